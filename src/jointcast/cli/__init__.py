@@ -1,0 +1,1 @@
+"""The `jointcast` command, one file per subcommand."""
