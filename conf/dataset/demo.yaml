@@ -7,5 +7,7 @@ dataset:
   seed: 0
   start: null
   end: null
+  resample: null
+  aggregate: null
   tasks:
     rolling: {horizon: 24, windows: 14}

@@ -1,11 +1,51 @@
-"""What follows from the step between rows: the season and a sensible horizon."""
+"""The step between rows: its spellings, and the season and horizon that follow from it."""
+
+import re
 
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from jointcast.errors import UserError
+
 DAY = 86_400.0
 WEEK = 7 * DAY
 YEAR = 365.25 * DAY
+
+_SPELLINGS = {
+    "us": "U",
+    "ms": "L",
+    "s": "S sec second seconds secondly",
+    "min": "T Min MIN minute minutes minutely",
+    "h": "H hour hours hourly",
+    "D": "d day days daily",
+    "B": "b",
+    "W": "w week weeks weekly",
+    "ME": "M",
+    "MS": "month months monthly",
+    "BME": "BM",
+    "SME": "SM",
+    "QE": "Q",
+    "QS": "quarter quarters quarterly",
+    "BQE": "BQ",
+    "YE": "A Y",
+    "YS": "AS year years yearly annual",
+    "BYE": "BA BY",
+    "BYS": "BAS",
+}
+_CURRENT = {other: alias for alias, others in _SPELLINGS.items() for other in others.split()}
+
+
+def canonical(freq: str, key: str = "dataset.freq") -> str:
+    """The alias that pandas uses today, from an old or spelled-out one: `30T` is `30min`, `M` is `ME`."""
+    problem = UserError(f"{key}={freq} is not a step. Use a pandas alias such as 15min, h, D, B, W-MON, MS, QS or YS.")
+    match = re.fullmatch(r"([1-9]\d{0,8})?[ _]?([A-Za-z]+)(-[0-9A-Za-z]+)?", freq.strip())
+    if match is None:
+        raise problem
+    count, unit, anchor = match.groups(default="")
+    try:
+        return to_offset(count + _CURRENT.get(unit, unit) + anchor.upper()).freqstr
+    except ValueError:
+        raise problem from None
 
 
 def step_seconds(freq: str) -> float:

@@ -57,3 +57,8 @@ class Panel:
         if times is not None:
             times = times.append(pd.date_range(times[-1], periods=steps + 1, freq=self.freq)[1:])
         return Panel(values, self.names, times, self.freq, self.breaks)
+
+
+def position_names(count: int) -> tuple[str, ...]:
+    """Names for series that come without any."""
+    return tuple(f"series_{index}" for index in range(count))
