@@ -1,0 +1,38 @@
+# Any value may be a map that picks by recipe, {paper: , tuned: }, by budget, {smoke: , quick: , full: },
+# or by dataset, {default: , exchange: }. A key given on the command line replaces the whole map.
+defaults:
+  - _self_
+  - task: rolling
+  - dataset: demo
+  - model: manf
+  - trainer: auto
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+
+recipe: tuned   # tuned | paper
+budget: quick   # smoke | quick | full
+seed: 0
+samples: 100
+
+train:               # the schedule of a network; each model's file sets its own
+  steps: 0
+  batch_size: auto   # auto: 64, or fewer when a window holds many series
+  lr: 1.0e-3
+  decay: cosine      # cosine (after a short warm-up) | constant | steps (x0.1 at each fifth)
+  weight_decay: 0.0
+  max_grad_norm: 10.0
+  checks: {smoke: 2, quick: 10, full: 10}   # validations, evenly spread over the steps
+  patience: null     # stop after this many checks without a better score
+
+data_dir: null       # null: $JOINTCAST_DATA, else the user's cache
+output_dir: outputs
+run_dir: null        # null: a folder under output_dir, named by the run's content
+force: false         # run again even if finished; the earlier result is kept
+
+hydra:
+  output_subdir: null
+  job: {name: jointcast, chdir: false}
+  run: {dir: .}
+  sweep:
+    dir: ${output_dir}/sweeps/${now:%Y-%m-%d_%H-%M-%S}
+    subdir: .

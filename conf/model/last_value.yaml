@@ -1,0 +1,6 @@
+# @package _global_
+# Each series stays at its last observed value.
+model:
+  name: last_value
+  label: last_value
+  context: 128   # how far back to look for an observed value

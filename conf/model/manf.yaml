@@ -1,0 +1,31 @@
+# @package _global_
+# Multi-scale Attention Normalizing Flow (Feng et al.). See docs/models/manf.md.
+model:
+  name: manf
+  label: manf
+  context: null   # null: four horizons
+  width: 32
+  layers: 3
+  heads: {paper: {default: 8, exchange: 4, solar: 4, electricity: 4}, tuned: 4}
+  flow_width: {paper: 100, tuned: 32}
+  dropout: 0.1
+  mixup: {paper: 0.2, tuned: 0.0}
+  batch_norm: {paper: true, tuned: false}
+  dequantise: 0.0
+  positions: relative
+  encoder_attention: multi_scale
+  decoder_attention: plain
+  flow_condition: each_layer
+  scaling: {paper: mean, tuned: auto}
+  lags: {paper: false, tuned: true}
+  factors: {paper: 0, tuned: 4}
+  clip: {paper: false, tuned: true}
+  calibrate: {paper: false, tuned: true}
+train:
+  steps: {smoke: 4, quick: 1500, full: 6000}
+  batch_size: {paper: 64, tuned: auto}
+  lr: {paper: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}, tuned: 3.0e-3}
+  decay: {paper: constant, tuned: cosine}
+  weight_decay: {paper: 0.0, tuned: 0.05}
+task:
+  validation_steps: {paper: 0, tuned: null}

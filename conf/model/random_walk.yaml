@@ -1,0 +1,6 @@
+# @package _global_
+# The last value plus a whole past path of changes, the same stretch of the past for all series.
+model:
+  name: random_walk
+  label: random_walk
+  context: null   # null: 500 steps more than the horizon

@@ -1,0 +1,4 @@
+# A GPU if there is one, else the CPU.
+accelerator: auto
+devices: 1           # a count, or a list of GPU numbers such as [1]
+precision: 32-true   # 32-true | bf16-mixed | 16-mixed

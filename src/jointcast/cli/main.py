@@ -1,0 +1,61 @@
+"""The entry point: picks the subcommand, and turns errors into one message and a status."""
+
+import importlib
+import logging
+import sys
+
+from jointcast.errors import JointcastError, unknown
+
+COMMANDS = {
+    "train": "[-m] KEY=VALUE...\n\nTrain, sample, score and log one run; with -m, a sweep.",
+    "forecast": "run_dir=DIR [dataset.path=FILE] out=FILE\n\nForecast past the end of the data with a saved run.",
+    "data": "dataset=NAME [dataset.path=FILE] [json=true] [export=FILE]\n\nShow how the data was read.",
+    "ui": "[output_dir=DIR] [port=5000]\n\nOpen MLflow on the project's store.",
+}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "help"):
+        print(_overview())
+        return 0
+    if command == "--version":
+        print(importlib.import_module("jointcast").__version__)
+        return 0
+    log_to_stderr()
+    try:
+        if command not in COMMANDS:
+            raise unknown("command", command, COMMANDS)
+        module = importlib.import_module(f"jointcast.cli.{command}")
+        if "-h" in rest or "--help" in rest:
+            print(f"usage: jointcast {command} {COMMANDS[command]}")
+            print(module.details() if hasattr(module, "details") else "", end="")
+            return 0
+        return module.main(rest)
+    except JointcastError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return error.status
+    except OSError as error:
+        print(f"error: {error}. Check the path, its permissions and the free space, then run again.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. The same command continues from the last checkpoint.", file=sys.stderr)
+        return 130
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def log_to_stderr() -> None:
+    logger = logging.getLogger("jointcast")
+    logger.handlers = [_Stderr()]
+    logger.setLevel(logging.INFO)
+
+
+def _overview() -> str:
+    lines = [f"  {name:<10}{usage.splitlines()[-1]}" for name, usage in COMMANDS.items()]
+    example = "Try: jointcast train dataset=demo model=manf\nMore: jointcast COMMAND --help"
+    return "\n".join(["usage: jointcast COMMAND [KEY=VALUE...]", "", *lines, "", example])

@@ -1,0 +1,116 @@
+"""From words on the command line to one plain, resolved dictionary."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from jointcast.errors import UserError, require, unknown
+
+Config = dict[str, Any]
+
+_PACKAGED = Path(__file__).resolve().parents[1] / "conf"
+CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] / "conf"
+
+GROUPS = ("dataset", "task", "model", "trainer")
+RECIPES = ("tuned", "paper")
+BUDGETS = ("smoke", "quick", "full")
+PATH_KEYS = ("dataset.path", "data_dir", "output_dir", "run_dir", "out", "export", "plot", "paths")
+TEXT_KEYS = ("dataset.start", "dataset.end", "task.target")
+
+
+def choices(group: str) -> list[str]:
+    """The names that `group=` takes. Files named `common` only hold what the others share."""
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml") if not path.stem.endswith("common"))
+
+
+def compose(arguments: Iterable[str], extra: Mapping[str, Any] | None = None) -> Config:
+    """Compose and resolve the config. `extra` gives a command's own keys with their defaults."""
+    overrides = [quoted(argument) for argument in arguments]
+    own = [f"++{override}" if override.split("=")[0] in (extra or {}) else override for override in overrides]
+    return {**(extra or {}), **resolve(compose_raw(own, extra or {}))}
+
+
+def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictConfig:
+    """Hydra's composition, with its errors put into a user's words."""
+    for override in overrides:
+        key, equals, value = override.partition("=")
+        require(equals or key.startswith("~"), f"'{override}' is not a setting. Write settings as KEY=VALUE.")
+        if key in GROUPS and "," not in value and value not in choices(key):
+            raise unknown(key, value, choices(key))
+    host = GlobalHydra.instance().hydra  # the calling program may use Hydra itself
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            try:
+                return hydra.compose("config", overrides)
+            except (HydraException, OmegaConfBaseException) as error:
+                raise _explained(error, overrides, extra_keys) from None
+    finally:
+        GlobalHydra.instance().hydra = host
+
+
+def resolve(raw: DictConfig) -> Config:
+    """Pick each value for the recipe, budget and dataset, and give the task the dataset's defaults."""
+    try:
+        config: Any = OmegaConf.to_container(raw, resolve=True)
+    except OmegaConfBaseException as error:
+        raise UserError(f"The settings cannot be resolved: {str(error).splitlines()[0]}") from None
+    config.pop("hydra", None)
+    for key, allowed in (("recipe", RECIPES), ("budget", BUDGETS)):
+        if config[key] not in allowed:
+            raise unknown(key, config[key], allowed)
+    for group in ("model", "train", "task"):
+        config[group] = {key: _picked(value, config) for key, value in config[group].items()}
+    task = config["task"]
+    for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
+        if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
+            task[key] = value
+    return config
+
+
+def quoted(argument: str) -> str:
+    """Quote a path, a time or a series name, which may hold signs of Hydra's grammar or look like a number."""
+    key, equals, value = argument.partition("=")
+    literal = value in ("", "null") or value[0] in "'\"" or (key not in PATH_KEYS and value[0] == "[")
+    if not equals or key not in PATH_KEYS + TEXT_KEYS or literal:
+        return argument
+    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+
+
+def _picked(value: Any, config: Config) -> Any:
+    while isinstance(value, dict):
+        keys = [key for key in (config["recipe"], config["budget"], config["dataset"]["name"], "default") if key in value]
+        if not keys:
+            break
+        value = value[keys[0]]
+    return value
+
+
+def _horizon_differs(raw: DictConfig, task: Config) -> bool:
+    """A dataset's number of windows goes with its own horizon."""
+    return task["horizon"] not in (None, raw.dataset.tasks[task["name"]].get("horizon"))
+
+
+def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]) -> UserError:
+    text = str(error)
+    if isinstance(error, OverrideParseException):
+        return UserError(f"Cannot read '{error.override}'. Put a value with special signs in quotes: \"key='value'\".")
+    if text.startswith("Ambiguous value"):
+        setting = text.splitlines()[0].removeprefix("Ambiguous value for argument ")
+        return UserError(f"{setting} has several values. Add -m to sweep over them, or write a list as [a,b].")
+    if match := re.match(r"Could not override '([^']*)'", text):
+        chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in GROUPS])
+        keys = [*chosen, *extra_keys]
+        keys += [f"{group}.{key}" for group in (*GROUPS, "train") for key in chosen[group] if key != "tasks"]
+        group = match[1].partition(".")[0]
+        siblings = [key for key in keys if str(key).startswith(f"{group}.")]
+        return unknown("key", match[1], siblings or [key for key in keys if "." not in match[1] and "." not in str(key)] or keys)
+    return UserError(f"The settings cannot be composed: {text.splitlines()[0]}")

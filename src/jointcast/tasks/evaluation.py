@@ -1,0 +1,80 @@
+"""Sampling a forecaster over many windows and scoring it, in bounded memory."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jointcast.errors import JointcastError
+from jointcast.scores.digest import digest
+from jointcast.scores.marginal import pooled
+from jointcast.scores.scorecard import Blocks, Scorecard
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History, Windows
+
+BATCH_CELLS = 4_000_000
+
+
+class Sampler(Protocol):
+    context: int
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks: ...
+
+
+class Evaluation(NamedTuple):
+    scorecard: Scorecard
+    samples: np.ndarray | None  # [window, sample, scored step, target], if they were kept
+
+
+def evaluate(
+    sampler: Sampler, windows: Windows, origins: np.ndarray, target: np.ndarray, count: int, seed: int, keep_bytes: int = 0
+) -> Evaluation:
+    """Score `count` samples at each origin. The samples are kept if they fit in `keep_bytes`."""
+    scorecard = Scorecard(target)
+    kept = np.empty((len(origins), count, *target.shape[1:])) if 8 * count * target.size <= keep_bytes else None
+    for batch, blocks in stream(sampler, windows, origins, count, seed):
+        scorecard.add(batch, blocks if kept is None else _copied_into(kept[batch], blocks), count)
+    return Evaluation(scorecard, kept)
+
+
+def validation_crps(sampler: Sampler, data: TrainingData, origins: np.ndarray, count: int, seed: int) -> float:
+    """The CRPS alone, for choices made in training. If all targets are zero, the plain quantile loss stands in."""
+    target = data.validation_target(origins)
+    loss = np.empty_like(target)
+    for batch, blocks in stream(sampler, data.windows, origins, count, seed):
+        for series, samples in blocks:
+            loss[batch, :, series] = digest(samples, target[batch, :, series]).pinball
+    size = np.abs(target)
+    return float(pooled(loss, size if np.nansum(size) > 0 else ~np.isnan(target)))
+
+
+def stream(
+    sampler: Sampler, windows: Windows, origins: np.ndarray, count: int, seed: int
+) -> Iterator[tuple[slice, Blocks]]:
+    """Yield a few windows at a time with their samples of the scored steps, in blocks of series."""
+    problem = windows.problem
+    cells = max(count * problem.horizon * max(len(problem.targets), 64), sampler.context * problem.series)
+    size = int(np.clip(BATCH_CELLS // cells, 1, 256))
+    for start in range(0, len(origins), size):
+        batch = slice(start, start + size)
+        history = windows.history(origins[batch], sampler.context)
+        blocks = sampler.blocks(history, count, np.random.default_rng([seed, origins[start]]))
+        yield batch, ((series, _finite(samples[:, :, problem.scored_steps])) for series, samples in blocks)
+
+
+def series_blocks(series: int, cells_per_series: int) -> list[slice]:
+    """Runs of series whose samples fit in memory together."""
+    size = max(1, BATCH_CELLS // cells_per_series)
+    return [slice(start, min(start + size, series)) for start in range(0, series, size)]
+
+
+def _copied_into(store: np.ndarray, blocks: Blocks) -> Blocks:
+    for series, samples in blocks:
+        store[..., series] = samples
+        yield series, samples
+
+
+def _finite(samples: np.ndarray) -> np.ndarray:
+    if not np.isfinite(samples).all():
+        raise JointcastError("The model's forecasts are not finite. Try a lower train.lr, or recipe=tuned.")
+    return samples

@@ -1,0 +1,73 @@
+"""Where training ends and where the test windows lie, for each kind of task."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jointcast.data.dataset import OfficialSplit
+from jointcast.errors import require
+
+
+class Split(NamedTuple):
+    """Rows before `train_end` train, rows from there to `validation_end` validate, and each origin starts a test."""
+
+    train_end: int
+    validation_end: int
+    test_origins: np.ndarray
+
+
+def rolling(
+    steps: int,
+    horizon: int,
+    windows: int | None,
+    stride: int | None,
+    validation_steps: int | None,
+    official: OfficialSplit | None,
+) -> Split:
+    """The last windows of the data. A benchmark's own origins hold unless the question differs from its own."""
+    if official and horizon == official.horizon and stride is None and windows in (None, len(official.origins)):
+        origins = np.array(official.origins)
+    else:
+        stride = stride or horizon
+        span = steps - official.origins[0] if official else min(steps // 5, 7 * horizon)
+        windows = windows or max(1, (span - horizon) // stride + 1)
+        needed = (windows - 1) * stride + horizon
+        require(needed < steps, _too_short(steps, f"the test alone ({windows} windows of {horizon}) takes {needed}"))
+        origins = np.arange(steps - needed, steps - horizon + 1, stride)
+    end = min(int(origins[0]), official.train_end) if official else int(origins[0])
+    if validation_steps is None:
+        validation_steps = max(horizon, min(steps - int(origins[0]), int(0.15 * end)))
+    return _checked(Split(end - validation_steps, end, origins), steps, horizon)
+
+
+def ratio(steps: int, horizon: int, stride: int | None, validation_steps: int | None) -> Split:
+    """7:1:2, with test windows that lie wholly in the last part."""
+    test_start = steps - steps // 5
+    require(steps // 5 >= horizon, _too_short(steps, f"its last fifth must hold a window of {horizon}"))
+    train_end = steps * 7 // 10 if validation_steps is None else test_start - validation_steps
+    origins = np.arange(test_start, steps - horizon + 1, stride or horizon)
+    return _checked(Split(train_end, test_start, origins), steps, horizon)
+
+
+def single_target(steps: int, horizon: int, stride: int | None, validation_steps: int | None) -> Split:
+    """60/20/20, with every row of the last part forecast from `horizon` steps before.
+
+    Validation ends at the first test origin, so that no later row has a say in training.
+    """
+    first = steps * 8 // 10 - (horizon - 1)
+    train_end = min(steps * 6 // 10, first) if validation_steps is None else first - validation_steps
+    return _checked(Split(train_end, first, np.arange(first, steps - horizon + 1, stride or 1)), steps, horizon)
+
+
+def _checked(split: Split, steps: int, horizon: int) -> Split:
+    test, validation = steps - split.validation_end, split.validation_end - split.train_end
+    why = f"the test takes {test}, validation takes {validation} and training needs at least {horizon + 2}"
+    require(split.train_end >= horizon + 2, _too_short(steps, why))
+    return split
+
+
+def _too_short(steps: int, why: str) -> str:
+    return (
+        f"The data is too short for the task: it has {steps} steps, but {why}. "
+        "Use more data, or lower task.horizon, task.windows or task.validation_steps."
+    )

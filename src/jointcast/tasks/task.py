@@ -1,0 +1,120 @@
+"""The task: it owns the question, and it alone decides what a model sees."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from jointcast.data.dataset import Dataset
+from jointcast.data.frequency import DAY, default_horizon, default_season, step_seconds
+from jointcast.data.panel import Panel
+from jointcast.errors import require, unknown
+from jointcast.settings import Count, Natural, Share
+from jointcast.tasks import splits
+from jointcast.tasks.calendar import calendar_features, cycles_for
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import Windows
+
+Names = str | int | list[str | int]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    name: str
+    panel: Panel
+    windows: Windows
+    split: splits.Split
+    nowcast: bool
+    hide_inputs: float
+
+    @property
+    def problem(self) -> Problem:
+        return self.windows.problem
+
+    @property
+    def target_names(self) -> list[str]:
+        return [self.panel.names[column] for column in self.problem.targets]
+
+    def training_data(self) -> TrainingData:
+        """All that a model may learn from. The test rows are not in it."""
+        return TrainingData(self.windows.until(self.split.validation_end), self.split.train_end)
+
+    def test_target(self) -> np.ndarray:
+        """The truth `[window, scored step, target]`."""
+        return self.windows.future(self.split.test_origins, np.arange(self.problem.horizon)[self.problem.scored_steps])
+
+
+def build_task(
+    dataset: Dataset,
+    seed: int = 0,
+    *,
+    name: Literal["rolling", "ratio", "single_target"] = "rolling",
+    horizon: Count | None = None,
+    windows: Count | None = None,
+    stride: Count | None = None,
+    season: Count | None = None,
+    validation_steps: Natural | None = None,
+    target: Names | None = None,
+    known: Names | None = None,
+    nowcast: bool = False,
+    hide_inputs: Share = 0.0,
+) -> Task:
+    """Put a question to a dataset. Whatever is left unset follows from the data."""
+    panel, official, single = dataset.panel, dataset.split, name == "single_target"
+    targets, shown = _roles(panel, target, known, nowcast, single)
+    rows = np.flatnonzero(~np.isnan(panel.values)[:, targets].all(1))
+    require(len(rows), "The series to forecast have no values at all.")
+    steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
+
+    horizon = horizon or (1 if single else official.horizon if official else default_horizon(panel.freq))
+    if name == "rolling":
+        split = splits.rolling(steps, horizon, windows, stride, validation_steps, official)
+    else:
+        split = (splits.single_target if single else splits.ratio)(steps, horizon, stride, validation_steps)
+    require(
+        np.count_nonzero(rows < split.train_end) >= 2,
+        f"The series to forecast have no values to train on: training ends at row {split.train_end}, and they "
+        f"begin at row {rows[0]}. Move dataset.start to where they begin.",
+    )
+
+    season = season or default_season(panel.freq)
+    daily = panel.freq is not None and season > 1 and season * step_seconds(panel.freq) == DAY
+    cycles = cycles_for(panel.freq, season, split.train_end)
+    problem = Problem(panel.series, targets, shown, horizon, single, season, 7 * season * daily, cycles, split.train_end)
+    inputs = _hidden(panel.values, hide_inputs, seed)
+    cut = Windows(problem, panel.values, inputs, calendar_features(panel, cycles, season), panel.breaks)
+    return Task(name, panel, cut, split, nowcast, hide_inputs)
+
+
+def _roles(
+    panel: Panel, target: Names | None, known: Names | None, nowcast: bool, single: bool
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The columns to forecast, and those whose future is shown."""
+    shown, targets = _columns(panel, known, "task.known"), _columns(panel, target, "task.target")
+    if not targets:
+        free = sorted(set(range(panel.series)) - set(shown))
+        targets = tuple(free[-1:] if single else free)
+    require(targets, "task.known names every series, which leaves none to forecast.")
+    both = [panel.names[column] for column in set(targets) & set(shown)]
+    require(not both, f"A series cannot be both forecast and known ahead: remove {both} from task.known.")
+    if nowcast:
+        shown = tuple(sorted(set(range(panel.series)) - set(targets)))
+        require(shown, "task.nowcast=true shows the other series, but every series is a target. Set task.target.")
+    return targets, shown
+
+
+def _columns(panel: Panel, names: Names | None, key: str) -> tuple[int, ...]:
+    wanted = [] if names is None else [str(name) for name in (names if isinstance(names, list) else [names])]
+    position = {name: column for column, name in enumerate(panel.names)}
+    for name in wanted:
+        if name not in position:
+            raise unknown(f"series in {key}:", name, panel.names)
+    return tuple(sorted({position[name] for name in wanted}))
+
+
+def _hidden(values: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """The mask depends on the seed alone, so every model misses the same inputs."""
+    if not share:
+        return values
+    return np.where(np.random.default_rng(seed).random(values.shape, dtype=np.float32) < share, np.nan, values)

@@ -1,0 +1,83 @@
+"""The part of a task that a model may learn from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jointcast.scores.marginal import observed_mean
+from jointcast.tasks.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """`windows` end with the validation span, which begins at `train_end`."""
+
+    windows: Windows
+    train_end: int
+
+    @property
+    def values(self) -> np.ndarray:
+        """The training rows `[time, series]`, NaN where missing."""
+        return self.windows.values[: self.train_end]
+
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each series' mean and standard deviation in training.
+
+        A series without values has mean zero. One that never varies gets a small but positive deviation.
+        """
+        mean, deviation = np.empty((2, self.values.shape[1]))
+        for start in range(0, len(mean), 1024):
+            block = slice(start, start + 1024)
+            mean[block] = np.nan_to_num(observed_mean(self.values[:, block], (0,)))
+            deviation[block] = np.sqrt(observed_mean((self.values[:, block] - mean[block]) ** 2, (0,)))
+        varies = deviation > 1e-13 * np.abs(mean)
+        smallest = deviation[varies].min() if varies.any() else 1.0
+        return mean, np.where(varies, deviation, np.where(mean != 0, 1e-3 * np.abs(mean), smallest))
+
+    def train_origins(self, past: int, steps: int) -> np.ndarray:
+        """Origins with `steps` training rows ahead, some of them observed.
+
+        Each has its whole `past` behind it too, unless that would cost more than a third of its segment.
+        """
+        origins = np.arange(1, self.train_end)
+        start, stop = self.windows.until(self.train_end).segment_of(origins)
+        inside = (origins - start >= np.clip((stop - start - steps) // 3, 1, past)) & (origins + steps <= stop)
+        useful = self._any_observed(origins, np.minimum(origins + steps, stop))
+        useful &= self._any_observed(np.maximum(origins - past, start), origins)
+        return next((origins[keep] for keep in (inside & useful, useful) if keep.any()), origins)
+
+    def validation_origins(self, limit: int) -> np.ndarray:
+        """Up to `limit` evenly spread origins, which may overlap. None if there is nothing to validate on.
+
+        When the span is shorter than the horizon, its one window starts inside training.
+        """
+        end, horizon = len(self.windows.values), self.windows.problem.horizon
+        origins = np.arange(max(1, min(self.train_end, end - horizon)), end - horizon + 1)
+        first_scored = np.maximum(origins + self.windows.problem.scored_steps.start, self.train_end)
+        return spread_evenly(origins[self._any_observed(first_scored, origins + horizon)], limit)
+
+    def validation_target(self, origins: np.ndarray) -> np.ndarray:
+        """The truth `[window, scored step, target]`, with any training rows left out as missing."""
+        problem = self.windows.problem
+        steps = np.arange(problem.horizon)[problem.scored_steps]
+        target = self.windows.future(origins, steps)
+        target[origins[:, None] + steps < self.train_end] = np.nan
+        return target
+
+    @cached_property
+    def _observed_before(self) -> np.ndarray:
+        """For each row, the number of earlier rows in which some target was observed."""
+        observed = ~np.isnan(self.windows.values)[:, self.windows.problem.targets].all(1)
+        return np.concatenate([[0], np.cumsum(observed)])
+
+    def _any_observed(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        return self._observed_before[stop] > self._observed_before[start]
+
+
+def spread_evenly(origins: np.ndarray, limit: int) -> np.ndarray:
+    """At most `limit` of the origins, the last among them."""
+    if len(origins) <= limit:
+        return origins
+    return origins[np.linspace(len(origins) - 1, 0, limit).round().astype(int)[::-1]]
