@@ -3,12 +3,12 @@
 import logging
 import re
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
 from jointcast.data.dataset import Dataset, OfficialSplit
-from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 
 log = logging.getLogger(__name__)
@@ -19,29 +19,27 @@ def cut(dataset: Dataset, start: str | None, end: str | None) -> Dataset:
     if start is None and end is None:
         return dataset
     panel = dataset.panel
-    kept = np.ones(panel.steps, dtype=bool)
-    if start is not None:
-        kept &= _labels(panel) >= _span(panel, "dataset.start", start)[0]
-    if end is not None:
-        kept &= _labels(panel) <= _span(panel, "dataset.end", end)[1]
-    rows = np.flatnonzero(kept)
-    require(
-        rows.size,
-        f"dataset.start={start} and dataset.end={end} leave no rows. "
-        f"The data runs from {_labels(panel)[0]} to {_labels(panel)[-1]}.",
-    )
+    rows = np.flatnonzero(within(pd.RangeIndex(panel.steps) if panel.times is None else panel.times, start, end))
     first, stop = int(rows[0]), int(rows[-1]) + 1
     split = None if dataset.split is None else _shifted(dataset.split, first, stop)
     return replace(dataset, panel=panel.rows(first, stop), split=split)
 
 
-def _labels(panel: Panel) -> pd.Index:
-    return pd.RangeIndex(panel.steps) if panel.times is None else panel.times
+def within(labels: pd.Index, start: str | None, end: str | None) -> np.ndarray:
+    """Which of these times or row numbers lie from `start` to `end`. At least one does."""
+    kept = np.ones(len(labels), dtype=bool)
+    if start is not None:
+        kept &= labels >= _span(labels, "dataset.start", start)[0]
+    if end is not None:
+        kept &= labels <= _span(labels, "dataset.end", end)[1]
+    given = " and ".join(f"dataset.{key}={text}" for key, text in (("start", start), ("end", end)) if text)
+    require(kept.any(), f"No rows are left with {given}. The data runs from {labels.min()} to {labels.max()}.")
+    return kept
 
 
-def _span(panel: Panel, key: str, text: str) -> tuple[int, int] | tuple[pd.Timestamp, pd.Timestamp]:
+def _span(labels: pd.Index, key: str, text: str) -> tuple[int, int] | tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last label that the text stands for."""
-    if panel.times is None:
+    if not isinstance(labels, pd.DatetimeIndex):
         require(text.isdecimal(), f"This data has no times, so {key} must be a row number from 0, not '{text}'.")
         return int(text), int(text)
     problem = UserError(f"{key}={text} is not a time. Write the year first, as in 2015, 2015-03 or 2015-03-31T23:30.")
@@ -50,15 +48,16 @@ def _span(panel: Panel, key: str, text: str) -> tuple[int, int] | tuple[pd.Times
     try:
         if re.fullmatch(r"\d{4}(-?Q[1-4]|[-/]\d\d?([-/]\d\d?)?|\d{4})?", text):
             period = pd.Period(text)
-            first, last = period.start_time, (period + 1).start_time - pd.Timedelta(1, "us")
+            first, last = (pd.Timestamp(str(period.asfreq("s", side))) for side in ("start", "end"))
+            last += timedelta(microseconds=999_999)
         else:
             first = last = pd.to_datetime(text, format="ISO8601")
     except (ValueError, OverflowError):
         raise problem from None
     if first.tz is not None:
-        require(panel.times.tz, f"{key}={text} has a time zone, but the data's times have none. Leave it out.")
+        require(labels.tz, f"{key}={text} has a time zone, but the data's times have none. Leave it out.")
         return first, last
-    zone = panel.times.tz
+    zone = labels.tz
     return (
         first.tz_localize(zone, ambiguous=True, nonexistent="shift_forward"),
         last.tz_localize(zone, ambiguous=False, nonexistent="shift_backward"),

@@ -40,7 +40,9 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
             if path.name.lower().endswith(PARQUET_ENDINGS):
                 frame.rename(columns=str).to_parquet(draft, index=False)
             else:
-                _defused(frame).to_csv(draft, index=False, lineterminator="\r\n" if _has_return(frame) else "\n")
+                missing = "NaN" if frame.isna().all(axis=1).any() else ""  # readers skip a row of empty cells
+                line_end = "\r\n" if _has_return(frame) else "\n"
+                _defused(frame).to_csv(draft, index=False, na_rep=missing, lineterminator=line_end)
     except OSError as error:
         raise UserError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
 

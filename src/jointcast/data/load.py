@@ -1,34 +1,48 @@
 """From the `dataset:` settings to a dataset."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from jointcast.data.benchmarks.archive import read_archive
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.cut import cut
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
-from jointcast.data.panel import Panel, position_names
+from jointcast.data.readers.read import read_file, read_frame
+from jointcast.data.readers.source import stem
+from jointcast.data.resample import resample
 from jointcast.data.settings import Settings
+from jointcast.errors import UserError, unknown
 
 
 def load_dataset(
     settings: Mapping[str, Any], data_dir: Path | str | None, frame: pd.DataFrame | None = None
 ) -> Dataset:
-    """Load the demo, a benchmark, the user's file, or `frame`."""
+    """Load the demo, a benchmark or the user's file. A `frame` takes the place of any of them.
+
+    Args:
+        settings: The `dataset:` node of the config.
+        data_dir: Where benchmarks are looked for and downloaded to; if None, `$JOINTCAST_DATA` or the user's cache.
+        frame: A table from Python, read like a file.
+    """
     given = Settings.from_config(settings)
-    if frame is None and given.name == "demo":
-        dataset = Dataset("demo", DemoProcess(given.series, given.steps, given.seed).panel())
-    elif frame is None and given.name == "exchange":
-        path = given.path or Path(data_dir or os.environ["JOINTCAST_DATA"]) / BENCHMARKS["exchange"].file
-        dataset = Dataset("exchange", *read_archive(path, "B", 30))
-    else:
-        name = "frame" if frame is not None else given.path.name.split(".")[0]
-        table = pd.read_csv(given.path, index_col=0, parse_dates=True) if frame is None else frame
-        names = tuple(map(str, table.columns)) or position_names(table.shape[1])
-        dataset = Dataset(name, Panel(table.to_numpy(float), names, table.index, pd.infer_freq(table.index)))
-    return cut(dataset, given.start, given.end)
+    dataset = cut(_source(given, data_dir, frame), given.start, given.end)
+    return resample(dataset, given.resample, given.aggregate)
+
+
+def _source(settings: Settings, data_dir: Path | str | None, frame: pd.DataFrame | None) -> Dataset:
+    if frame is not None:
+        return Dataset("frame", read_frame(frame, settings))
+    if settings.name in BENCHMARKS:
+        from jointcast.data.benchmarks.load import load_benchmark  # its network libraries are slow to import
+
+        return load_benchmark(settings.name, settings.path, data_dir)
+    if settings.name not in ("demo", "file"):
+        raise unknown("dataset", settings.name, ["demo", "file", *BENCHMARKS])
+    if settings.path is not None:
+        return Dataset(stem(settings.path), read_file(settings.path, settings))
+    if settings.name == "file":
+        raise UserError("dataset=file needs a file. Add dataset.path=FILE.")
+    return Dataset("demo", DemoProcess(settings.series, settings.steps, settings.seed).panel())

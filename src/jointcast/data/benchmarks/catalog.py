@@ -14,7 +14,7 @@ class Benchmark:
         checksum: `git:ID` (a git blob id) or `sha256:HEX`; None where the publisher gives none.
         layout: `archive` (GluonTS train and test lines), `text` (commas, one row per step) or `npy`.
         series: The number of series.
-        steps: The least and the most rows expected; for an archive, rows of training data.
+        steps: The number of rows: of training data for an archive, and at least for an array.
         freq: The step, or None where the rows have no regular times.
         start: The first time, for files that hold none.
         horizon: The length of an archive's test windows.
@@ -27,7 +27,7 @@ class Benchmark:
     checksum: str | None
     layout: Literal["archive", "text", "npy"]
     series: int
-    steps: tuple[int, int | None]
+    steps: int
     freq: str | None = None
     start: str | None = None
     horizon: int = 0
@@ -40,18 +40,18 @@ def _gp_copula(
 ) -> Benchmark:
     folder = folder or "https://raw.githubusercontent.com/mbohlkeschneider/gluon-ts/mv_release/datasets"
     file = f"{name}.tar.gz"
-    return Benchmark(file, f"{folder}/{file}", checksum, "archive", series, (steps, steps), freq, None, horizon, windows)
+    return Benchmark(file, f"{folder}/{file}", checksum, "archive", series, steps, freq, None, horizon, windows)
 
 
 def _lstnet(path: str, blob: str, series: int, steps: int, freq: str, start: str) -> Benchmark:
     url = f"https://raw.githubusercontent.com/laiguokun/multivariate-time-series-data/master/{path}"
-    return Benchmark(path.split("/")[-1], url, f"git:{blob}", "text", series, (steps, steps), freq, start)
+    return Benchmark(path.split("/")[-1], url, f"git:{blob}", "text", series, steps, freq, start)
 
 
 def _deepglo(file: str, drive_id: str, series: int, steps: int, freq: str) -> Benchmark:
     """The start is DeepGLO's own placeholder: the files hold no dates."""
     url = f"https://drive.google.com/uc?export=download&id={drive_id}"
-    return Benchmark(file, url, None, "npy", series, (steps, None), freq, "2012-01-01")
+    return Benchmark(file, url, None, "npy", series, steps, freq, "2012-01-01")
 
 
 BENCHMARKS: dict[str, Benchmark] = {
@@ -79,7 +79,7 @@ BENCHMARKS: dict[str, Benchmark] = {
         "git:40ed88ef1d2b30d6b4bef6d2b6f248bb5fbba01f",
         "text",
         series=82,
-        steps=(40560, 40560),
+        steps=40560,
         header=True,
     ),
     "lstnet_exchange": _lstnet(

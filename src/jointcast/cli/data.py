@@ -1,0 +1,81 @@
+"""Show how a dataset was read."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jointcast.data.dataset import Dataset
+from jointcast.data.export import check_table_path, panel_table, write_table
+from jointcast.data.frequency import default_horizon, default_season
+from jointcast.data.load import load_dataset
+from jointcast.data.panel import Panel
+from jointcast.errors import require
+from jointcast.runs.config import compose
+
+SHOWN_SERIES = 20
+
+
+def main(arguments: list[str]) -> int:
+    config = compose(arguments, extra={"json": False, "export": None})
+    require(isinstance(config["json"], bool), f"json must be true or false, not {config['json']!r}.")
+    export = None if config["export"] is None else Path(str(config["export"])).expanduser()
+    if export is not None:
+        check_table_path(export)
+        source = Path(str(config["dataset"].get("path"))).expanduser()
+        overwrites = export.exists() and source.exists() and export.samefile(source)
+        require(not overwrites, f"export={export} would overwrite the data itself. Choose another name.")
+    dataset = load_dataset(config["dataset"], config["data_dir"])
+    if export is not None:
+        write_table(panel_table(dataset.panel), export)
+    print(json.dumps(facts(dataset.panel)) if config["json"] else describe(dataset, config["dataset"].get("tasks")))
+    return 0
+
+
+def facts(panel: Panel) -> dict[str, Any]:
+    return {
+        "series": panel.series,
+        "steps": panel.steps,
+        "freq": panel.freq,
+        "start": None if panel.times is None else panel.times[0].isoformat(),
+        "end": None if panel.times is None else panel.times[-1].isoformat(),
+        "missing": int(np.isnan(panel.values).sum()),
+        "names": list(panel.names),
+    }
+
+
+def describe(dataset: Dataset, tasks: dict[str, Any] | None) -> str:
+    panel, split = dataset.panel, dataset.split
+    known = facts(panel)
+    rolling = (tasks or {}).get("rolling") or {}
+    horizon = rolling.get("horizon") or default_horizon(panel.freq)
+    season = rolling.get("season") or default_season(panel.freq)
+    lines = {
+        "Dataset": dataset.name,
+        "Size": f"{panel.series:,} series, {panel.steps:,} steps",
+        "Times": f"{known['start']} to {known['end']}, step {panel.freq}" if panel.freq else "none; rows are in order",
+        "Segments": f"{len(panel.breaks) + 1}" if panel.breaks else "",
+        "Missing": f"{known['missing']:,} cells ({known['missing'] / panel.values.size:.1%})",
+        "Rolling": f"horizon {horizon}, season {season}",
+        "Test": f"{len(split.origins)} official windows after {split.train_end:,} training steps" if split else "",
+        "Flags": "; ".join(dataset.flags),
+    }
+    summary = [f"{label:<9}{text}" for label, text in lines.items() if text]
+    return "\n".join([*summary, "", *_series_table(panel)])
+
+
+def _series_table(panel: Panel) -> list[str]:
+    rows = [["series", "missing", "first", "last", "min", "mean", "max"]]
+    for name, column in zip(panel.names[:SHOWN_SERIES], panel.values.T, strict=False):
+        seen = column[~np.isnan(column)]
+        figures = (seen[0], seen[-1], seen.min(), seen.mean(), seen.max()) if len(seen) else (np.nan,) * 5
+        shown = name if name.isprintable() else repr(name)
+        rows.append([shown[:40], f"{len(column) - len(seen):,}", *(f"{figure:.7g}" for figure in figures)])
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([name.ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))])
+        for name, *cells in rows
+    ]
+    more = panel.series - SHOWN_SERIES
+    return [*lines, f"and {more:,} more series"] if more > 0 else lines

@@ -1,0 +1,253 @@
+"""Which columns of a table tell the time, and what time they tell."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from jointcast.data.readers import vocabulary
+from jointcast.data.readers.dates import YEARS, cell_text, read_times
+from jointcast.data.readers.numbers import is_missing, is_number
+from jointcast.data.readers.spellings import is_date, read_clock, read_month
+from jointcast.data.readers.table import Table, is_text
+from jointcast.data.readers.vocabulary import PARTS, key
+from jointcast.data.readers.wording import listed, quoted
+from jointcast.data.settings import Settings
+from jointcast.errors import UserError, require
+
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A time or a count of steps for each row, missing where its `columns` cannot be read."""
+
+    times: pd.Index
+    columns: list[str]
+
+
+def find_timeline(table: Table, settings: Settings) -> Timeline | None:
+    if settings.time_column is False:
+        return None
+    columns = table.find("dataset.time_column", settings.time_column) or time_columns(table, settings)
+    if not columns:
+        return None
+    cells = table.cells[columns]
+    parts = _parts(columns)
+    if "year" in parts and len(parts) > 1:
+        require(len(parts) == len(columns), f"Cannot make a time of the columns {listed(columns)}. Rename them.")
+        return Timeline(_from_parts(cells, parts), columns)
+    if len(columns) == 2 and _share(cells.iloc[:, 1], _is_clock) > 0.5 and is_text(cells.iloc[:, 0]):
+        return Timeline(read_times(_date_and_clock(cells), settings), columns)
+    times = read_times(cells.iloc[:, 0], settings)
+    for name in columns[1:]:
+        require(
+            isinstance(times, pd.DatetimeIndex),
+            f"Cannot make a time of the columns {listed(columns)}. In dataset.time_column, name a date and then "
+            "a time of day, or columns called year, month, day and hour.",
+        )
+        times = times + _time_of_day(cells[name])
+    return Timeline(times, columns)
+
+
+def time_columns(table: Table, settings: Settings) -> list[str]:
+    """Dates by their content; else a year with its parts; else numbers under the name of a time."""
+    cells = table.cells
+    taken = table.find("dataset.value_columns", settings.value_columns)
+    taken += table.find("dataset.id_columns", settings.id_columns or ())
+    kinds = {name: dtype.kind for name, dtype in cells.dtypes.items() if name not in taken}
+    named = [name for name in kinds if vocabulary.names_a_time(name)]
+    dated = [
+        name for name, kind in kinds.items() if kind == "M" or (kind == "O" and _share(cells[name], is_date) > 0.5)
+    ]
+    dated = [name for name in dated if name in named or cells[name].notna().mean() > 0.5]
+    dated += [name for name in named if name not in dated and _holds_encoded_dates(cells[name])]
+    varying = [name for name in dated if cells[name].nunique() > 1]
+    parts = _parts(list(kinds))
+    if varying or (dated and "year" not in parts):
+        best = max(varying or dated, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
+        return [best, *_clock_columns(cells, best, list(kinds))]
+    if "year" in parts and _share(cells[parts["year"]], _is_year) > 0.5:
+        return _year_columns(parts)
+    for name in sorted(named, key=lambda name: not vocabulary.names_a_date(name)):
+        if _is_time_by_name(cells[name], first=name == cells.columns[0]):
+            return [name]
+    first = next(iter(kinds), None)
+    return [first] if first == cells.columns[0] and _is_time_by_content(table, first) else []
+
+
+def row_number_columns(table: Table) -> list[str]:
+    """Columns that only number the rows, as pandas, R and databases write them."""
+    cells = table.cells
+    headed = len(table.unnamed) < cells.shape[1]
+    names = [name for name in cells.columns[:3] if key(name) in vocabulary.ROW_NUMBERS or name in table.unnamed]
+    found = []
+    for name in names:
+        numbers = _as_numbers(cells[name])
+        if len(numbers) < 3 or np.isnan(numbers).any() or np.any(numbers % 1) or cells.shape[1] == 1:
+            continue
+        counting = np.all(np.diff(numbers) == 1) and numbers[0] in (0, 1)
+        index = headed and (name in table.unnamed or key(name) in ("index", "id", "rowid", "level0", "rownames"))
+        if counting or (index and (name in table.unnamed or len(set(numbers)) == len(numbers))):
+            found.append(name)
+    return found
+
+
+def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
+    """Columns such as `month` that only repeat a part of the time."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return []
+    parts = {part: name for part, name in _parts(list(cells.columns)).items() if part != "week"}
+    return [name for part, name in parts.items() if np.array_equal(_as_numbers(cells[name]), getattr(times, part))]
+
+
+def _share(column: pd.Series, test: Callable[[str], bool]) -> float:
+    """The share of a column's cells that pass a test, from a sample of those that are not missing."""
+    cells = column.dropna()
+    texts = [cell_text(cell) for cell in cells.iloc[:: max(1, len(cells) // 30)]]
+    passed = [test(text) for text in texts if not is_missing(text)]
+    return float(np.mean(passed)) if passed else 0.0
+
+
+def _is_year(text: str) -> bool:
+    return bool(re.fullmatch(r"[12]\d{3}(\.\d+)?", text))
+
+
+def _is_clock(text: str) -> bool:
+    return (not is_number(text) and read_clock(text) is not None) or bool(re.fullmatch(r"\d\d? ?[AaPp][Mm]", text))
+
+
+def _holds_encoded_dates(column: pd.Series) -> bool:
+    """20240131, 202401 or seconds since 1970."""
+    encoded = r"(19|20)\d\d[0-5]\d([0-3]\d)?|\d{9,19}(\.\d+)?"
+    return _share(column, lambda text: bool(re.fullmatch(encoded, text))) > 0.5
+
+
+def _is_time_by_name(column: pd.Series, first: bool) -> bool:
+    """A column called `date` must be one. Numbers called `time` or `T` are measurements unless they run in order."""
+    name = key(str(column.name))
+    if column.isna().all():
+        return False
+    if _share(column, is_number) <= 0.5:
+        return name in vocabulary.DATES or (first and column.nunique() > 31 and _share(column, _is_clock) <= 0.5)
+    numbers = _as_numbers(column)
+    numbers = numbers[~np.isnan(numbers)]
+    gaps, distinct = np.diff(numbers), np.diff(np.unique(numbers))
+    if name in vocabulary.DATES or not len(distinct):
+        return name in vocabulary.DATES
+    even = np.mean(np.isclose(distinct, np.median(distinct), rtol=0.1)) > 0.8
+    ordered = max(np.mean(gaps >= 0), np.mean(gaps <= 0)) > 0.8
+    cyclic = name in PARTS["month"] | PARTS["hour"] | PARTS["quarter"] | PARTS["day"] and len(distinct) < 31
+    if cyclic and len(distinct) + 1 < len(numbers):
+        return False
+    return bool((even and (ordered or (name != "t" and not np.any(numbers % 1)))) or (first and np.all(gaps > 0)))
+
+
+def _is_time_by_content(table: Table, name: str) -> bool:
+    """A first column of any name that runs evenly through years, dates such as 20240131, or seconds since 1970."""
+    column = table.cells[name]
+    if table.cells.shape[1] == 1 or len(column) < 4:
+        return False
+    numbers = _as_numbers(column)
+    gaps = np.diff(numbers)
+    if not (np.all(gaps > 0) or np.all(gaps < 0)) or np.mean(gaps == np.median(gaps)) < 0.6:
+        return False
+    return bool(YEARS[0] <= numbers.min() <= numbers.max() <= YEARS[1]) or _holds_encoded_dates(column)
+
+
+def _parts(names: list[str]) -> dict[str, str]:
+    parts = {part: name for name in reversed(names) for part, words in PARTS.items() if key(name) in words}
+    for before, name in pairwise(names):
+        if key(name) == "min" and before == parts.get("hour"):  # elsewhere it is a minimum
+            parts.setdefault("minute", name)
+    return parts
+
+
+def _year_columns(parts: dict[str, str]) -> list[str]:
+    """The year and the finest unbroken chain of parts below it."""
+    chains = (("month", "day", *_SECONDS), ("dayofyear", *_SECONDS), ("week",), ("month",), ("quarter",))
+    chain = next((chain for chain in chains if set(chain[:2]) - {"hour"} <= set(parts)), ())
+    count = next((index for index, part in enumerate(chain) if part not in parts), len(chain))
+    return [parts[part] for part in ("year", *chain[:count])]
+
+
+def _clock_columns(cells: pd.DataFrame, date: str, names: list[str]) -> list[str]:
+    """The columns that give the time of day for dates that have none."""
+    column = cells[date].dropna()
+    if column.dtype.kind == "M":
+        has_clock = bool((column != column.dt.normalize()).any())
+    else:
+        has_clock = _share(column, lambda text: bool(re.search(r":(?!00(:00)?$)|[1-9]\d?:|\d{10}", text))) > 0
+    if has_clock or column.nunique() > 0.9 * len(column):
+        return []
+    others = [name for name in names if name != date]
+    clocks = [name for name in others if is_text(cells[name]) and _share(cells[name], _is_clock) > 0.5]
+    if clocks:
+        return [max(clocks, key=vocabulary.names_a_time)]
+    parts = _parts(others)
+    if "hour" in parts:
+        return [parts[part] for part in ("hour", "minute") if part in parts]
+    return [name for name in others if key(name) in ("time", "zeit", "uhrzeit", "hhmm")][:1]
+
+
+def _date_and_clock(cells: pd.DataFrame) -> pd.Series:
+    date, clock = (cells.iloc[:, position].astype(object).map(cell_text, na_action="ignore") for position in (0, 1))
+    return (date.str.replace(r"[T ]0?0:00(:00)?$", "", regex=True) + " " + clock).rename(cells.columns[0])
+
+
+def _time_of_day(column: pd.Series) -> pd.TimedeltaIndex:
+    """From a clock's text, a count of hours or minutes, a number such as 1330, or a spreadsheet's part of a day."""
+    name = key(str(column.name))
+    if _share(column, _is_clock) > 0.5:
+        codes, cells = pd.factorize(column)
+        seconds = np.array([*((read_clock(cell_text(cell)) or (np.nan,))[0] for cell in cells), np.nan])[codes]
+    else:
+        numbers = _as_numbers(column)
+        largest = np.fmax.reduce(numbers)
+        if name in PARTS["minute"] | PARTS["second"] | {"min"}:
+            seconds = numbers * (1 if name in PARTS["second"] else 60)
+        elif largest < 1:
+            seconds = np.round(numbers * 86_400)
+        elif largest <= 25:
+            seconds = numbers * 3600
+        elif 100 <= largest <= 2400 and np.fmax.reduce(numbers % 100) < 60:
+            seconds = numbers // 100 * 3600 + numbers % 100 * 60
+        else:
+            raise UserError(f"Column {quoted(column.name)} holds no times of day. Set dataset.time_column.")
+    return pd.to_timedelta(seconds, unit="s").as_unit("us")
+
+
+def _from_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.DatetimeIndex:
+    numbers = {part: _as_numbers(cells[name], labels=True) for part, name in parts.items()}
+    year = numbers["year"]
+    if "week" in numbers and "day" not in numbers:
+        january_4 = _dates(year, 1, 4)  # always in ISO week 1
+        days = pd.to_timedelta(7 * (numbers["week"] - 1) - january_4.dayofweek, unit="D")
+        times = (january_4 + days).where((numbers["week"] >= 0) & (numbers["week"] <= 53))
+    elif "dayofyear" in numbers:
+        times = _dates(year, 1, 1) + pd.to_timedelta(numbers["dayofyear"] - 1, unit="D")
+    else:
+        times = _dates(year, numbers.get("month", 3 * numbers.get("quarter", 1) - 2), numbers.get("day", 1))
+    for part in _SECONDS:
+        if part in parts:
+            times = times + _time_of_day(cells[parts[part]])
+    return times.as_unit("us")
+
+
+def _dates(year: np.ndarray, month: np.ndarray | int, day: np.ndarray | int) -> pd.DatetimeIndex:
+    fields = pd.DataFrame({"year": year, "month": month, "day": day})
+    return pd.DatetimeIndex(pd.to_datetime(fields.fillna(0), errors="coerce"))
+
+
+def _as_numbers(column: pd.Series, labels: bool = False) -> np.ndarray:
+    """Plain numbers, NaN elsewhere. With `labels`, also the numbers behind `March`, `Q2`, `M03` and `W07`."""
+    if not is_text(column):
+        return column.to_numpy(float) if column.dtype.kind in "fiub" else np.full(len(column), np.nan)
+    texts = column.cat.categories.map(cell_text)
+    if labels:
+        texts = texts.map(lambda text: str(read_month(text) or re.sub(r"^(?i:q|m|w|week|qtr) ?", "", text)))
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
+    return np.append(numbers, np.nan)[column.cat.codes]

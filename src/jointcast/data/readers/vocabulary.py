@@ -1,0 +1,63 @@
+"""What people call their columns. Names are compared as `key(name)`."""
+
+import re
+import unicodedata
+
+
+def key(name: str) -> str:
+    """Lower case, without accents, punctuation or a unit in brackets: `Date/Time (UTC)` gives `datetime`."""
+    bare = re.sub(r"(?<=\S)\s*[(\[].*", "", unicodedata.normalize("NFKD", name))
+    return unicodedata.normalize("NFC", re.sub(r"[\W_]+", "", bare)).casefold()
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+PARTS = {
+    "year": _words("year yr yyyy yy jahr annee ano anno jaar rok год 年"),
+    "quarter": _words("quarter qtr quartal trimestre"),
+    "month": _words("month mon mo mm mnth monat mois mes mese maand месяц 月"),
+    "week": _words("week wk weekofyear isoweek weeknumber kw woche semaine semana"),
+    "day": _words("day dd dy dayofmonth tag jour dia giorno dag день 日"),
+    "dayofyear": _words("doy dayofyear"),
+    "hour": _words("hour hr hh hourofday hourending he stunde heure hora ora uur"),
+    "minute": _words("minute mn mi"),
+    "second": _words("second sec ss"),
+}
+DATES = _words(
+    "ds date dates datetime timestamp timestamps datum fecha zeitstempel zeitpunkt dateheure yearmonth yearweek "
+    "yyyymm yyyymmdd timeperiod observationdate refdate unixtime epoch дата 日期 日付 날짜"
+)
+STEPS = _words("time times t ts dt period periode step timestep timeidx timeindex zeit uhrzeit время 时间")
+TIMES = DATES | STEPS | PARTS["year"] | PARTS["quarter"] | PARTS["month"] | PARTS["week"] | PARTS["day"] | PARTS["hour"]
+ROW_NUMBERS = _words("index idx id no nr n row rowid rownames rownumber record instant obs level0 x")
+SERIES_IDS = _words("uniqueid itemid seriesid series seriesname timeseriesid tsid id uid ticker symbol variable")
+GROUPS = _words(
+    "store shop item sku product dept department category family station sensor site meter device customer client "
+    "region country state city zone location area branch warehouse building account group entity name key channel"
+)
+TARGETS = (_words("y target"), _words("value values obsvalue"), _words("sales weeklysales unitsales demand"))
+TOTAL = re.compile(
+    r"\b(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|all"
+    r"|итого|合计|合計)\b",
+    re.IGNORECASE,
+)
+
+
+def names_a_time(name: str) -> bool:
+    """`Date`, and also `order_date` or `Time (UTC)`, but not `update` or `wait_time`."""
+    return key(name) in TIMES or names_a_date(name)
+
+
+def names_a_date(name: str) -> bool:
+    return key(name) in DATES or bool({"date", "datetime", "timestamp", "epoch", "unix"} & set(_split(name)))
+
+
+def names_a_series(name: str) -> bool:
+    """`unique_id`, `Store`, `store_nbr`, `SensorID`."""
+    return key(name) in SERIES_IDS | GROUPS or _split(name)[-1] in ("id", "nbr", "code", "no", "key")
+
+
+def _split(name: str) -> list[str]:
+    return re.split(r"[\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
