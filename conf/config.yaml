@@ -21,6 +21,7 @@ train:               # the schedule of a network; each model's file sets its own
   decay: cosine      # cosine (after a short warm-up) | constant | steps (x0.1 at each fifth)
   weight_decay: 0.0
   max_grad_norm: 10.0
+  averaging: 0.0     # validate and keep a moving average of the weights over this share of the steps
   checks: {smoke: 2, quick: 10, full: 10}   # validations, evenly spread over the steps
   patience: null     # stop after this many checks without a better score
 
@@ -33,6 +34,4 @@ hydra:
   output_subdir: null
   job: {name: jointcast, chdir: false}
   run: {dir: .}
-  sweep:
-    dir: ${output_dir}/sweeps/${now:%Y-%m-%d_%H-%M-%S}
-    subdir: .
+  sweep: {subdir: .}

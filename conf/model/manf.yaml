@@ -3,12 +3,13 @@
 model:
   name: manf
   label: manf
-  context: null   # null: four horizons
+  context: null   # null: context_horizons times the horizon
+  context_horizons: {paper: 4, tuned: 2}
   width: 32
   layers: 3
-  heads: {paper: {default: 8, exchange: 4, solar: 4, electricity: 4}, tuned: 4}
+  heads: {paper: {default: 8, exchange: 4, solar: 4, electricity: 4}, tuned: 2}
   flow_width: {paper: 100, tuned: 32}
-  dropout: 0.1
+  dropout: {paper: 0.1, tuned: 0.0}
   mixup: {paper: 0.2, tuned: 0.0}
   batch_norm: {paper: true, tuned: false}
   dequantise: 0.0
@@ -19,13 +20,15 @@ model:
   scaling: {paper: mean, tuned: auto}
   lags: {paper: false, tuned: true}
   factors: {paper: 0, tuned: 4}
+  damping: {paper: false, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:
   steps: {smoke: 4, quick: 1500, full: 6000}
   batch_size: {paper: 64, tuned: auto}
-  lr: {paper: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}, tuned: 3.0e-3}
+  lr: {paper: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}, tuned: 5.0e-3}
   decay: {paper: constant, tuned: cosine}
   weight_decay: {paper: 0.0, tuned: 0.05}
+  averaging: {paper: 0.0, tuned: 0.1}
 task:
   validation_steps: {paper: 0, tuned: null}

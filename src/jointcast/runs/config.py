@@ -7,7 +7,8 @@ from typing import Any
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -22,7 +23,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 GROUPS = ("dataset", "task", "model", "trainer")
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
-PATH_KEYS = ("dataset.path", "data_dir", "output_dir", "run_dir", "out", "export", "plot", "paths")
+PATH_KEYS = ("dataset.path", "data_dir", "output_dir", "run_dir", "out", "export", "plot", "paths", "hydra.sweep.dir")
 TEXT_KEYS = ("dataset.start", "dataset.end", "task.target")
 
 
@@ -40,10 +41,10 @@ def compose(arguments: Iterable[str], extra: Mapping[str, Any] | None = None) ->
 
 def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictConfig:
     """Hydra's composition, with its errors put into a user's words."""
-    for override in overrides:
-        key, equals, value = override.partition("=")
-        require(equals or key.startswith("~"), f"'{override}' is not a setting. Write settings as KEY=VALUE.")
-        if key in GROUPS and "," not in value and value not in choices(key):
+    for override, meaning in zip(overrides, parsed(overrides), strict=True):
+        key, _, value = override.partition("=")
+        require(not meaning.is_delete(), f"'{override}' would remove a key that is needed. Set it to null instead.")
+        if key in GROUPS and not meaning.is_sweep_override() and value not in choices(key):
             raise unknown(key, value, choices(key))
     host = GlobalHydra.instance().hydra  # the calling program may use Hydra itself
     GlobalHydra.instance().clear()
@@ -55,6 +56,27 @@ def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictCon
                 raise _explained(error, overrides, extra_keys) from None
     finally:
         GlobalHydra.instance().hydra = host
+
+
+def parse_own_keys(arguments: Iterable[str], defaults: Mapping[str, Any]) -> Config:
+    """The settings of a command that needs no composed config."""
+    keys = dict(defaults)
+    for override in parsed([quoted(argument) for argument in arguments]):
+        if override.key_or_group not in keys:
+            raise unknown("key", override.key_or_group, keys)
+        require(not override.is_sweep_override(), f"'{override.input_line}' has several values. Write a list as [a,b].")
+        keys[override.key_or_group] = override.value()
+    return keys
+
+
+def parsed(overrides: list[str]) -> list[Override]:
+    for override in overrides:
+        require("=" in override, f"'{override}' is not a setting. Write settings as KEY=VALUE.")
+    try:
+        return OverridesParser.create().parse_overrides(overrides)
+    except OverrideParseException as error:
+        hint = "Put a value with special signs in quotes: \"key='value'\"."
+        raise UserError(f"Cannot read '{error.override}'. {hint}") from None
 
 
 def resolve(raw: DictConfig) -> Config:
@@ -76,18 +98,25 @@ def resolve(raw: DictConfig) -> Config:
     return config
 
 
-def quoted(argument: str) -> str:
-    """Quote a path, a time or a series name, which may hold signs of Hydra's grammar or look like a number."""
+def quoted(argument: str, sweep: bool = False) -> str:
+    """Quote a path, a time or a series name, which may hold signs of Hydra's grammar or look like a number.
+
+    In a sweep, commas separate the values of the data's path and of the keys that are no paths.
+    """
     key, equals, value = argument.partition("=")
     literal = value in ("", "null") or value[0] in "'\"" or (key not in PATH_KEYS and value[0] == "[")
     if not equals or key not in PATH_KEYS + TEXT_KEYS or literal:
         return argument
-    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+    several = sweep and (key in TEXT_KEYS or (key == "dataset.path" and not Path(value).exists()))
+    values = value.split(",") if several else [value]
+    return f"{key}=" + ",".join(QuotedString(each, Quote.single).with_quotes() for each in values)
 
 
 def _picked(value: Any, config: Config) -> Any:
     while isinstance(value, dict):
-        keys = [key for key in (config["recipe"], config["budget"], config["dataset"]["name"], "default") if key in value]
+        keys = [
+            key for key in (config["recipe"], config["budget"], config["dataset"]["name"], "default") if key in value
+        ]
         if not keys:
             break
         value = value[keys[0]]
@@ -101,8 +130,6 @@ def _horizon_differs(raw: DictConfig, task: Config) -> bool:
 
 def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]) -> UserError:
     text = str(error)
-    if isinstance(error, OverrideParseException):
-        return UserError(f"Cannot read '{error.override}'. Put a value with special signs in quotes: \"key='value'\".")
     if text.startswith("Ambiguous value"):
         setting = text.splitlines()[0].removeprefix("Ambiguous value for argument ")
         return UserError(f"{setting} has several values. Add -m to sweep over them, or write a list as [a,b].")
@@ -112,5 +139,7 @@ def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]
         keys += [f"{group}.{key}" for group in (*GROUPS, "train") for key in chosen[group] if key != "tasks"]
         group = match[1].partition(".")[0]
         siblings = [key for key in keys if str(key).startswith(f"{group}.")]
-        return unknown("key", match[1], siblings or [key for key in keys if "." not in match[1] and "." not in str(key)] or keys)
+        return unknown(
+            "key", match[1], siblings or [key for key in keys if "." not in match[1] and "." not in str(key)] or keys
+        )
     return UserError(f"The settings cannot be composed: {text.splitlines()[0]}")

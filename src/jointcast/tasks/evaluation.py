@@ -1,5 +1,6 @@
 """Sampling a forecaster over many windows and scoring it, in bounded memory."""
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ from jointcast.errors import JointcastError
 from jointcast.scores.digest import digest
 from jointcast.scores.marginal import pooled
 from jointcast.scores.scorecard import Blocks, Scorecard
+from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, Windows
 
@@ -24,17 +26,36 @@ class Sampler(Protocol):
 class Evaluation(NamedTuple):
     scorecard: Scorecard
     samples: np.ndarray | None  # [window, sample, scored step, target], if they were kept
+    sample_seconds: float
 
 
 def evaluate(
-    sampler: Sampler, windows: Windows, origins: np.ndarray, target: np.ndarray, count: int, seed: int, keep_bytes: int = 0
+    sampler: Sampler,
+    windows: Windows,
+    origins: np.ndarray,
+    target: np.ndarray,
+    count: int,
+    seed: int,
+    keep_bytes: int = 0,
 ) -> Evaluation:
     """Score `count` samples at each origin. The samples are kept if they fit in `keep_bytes`."""
     scorecard = Scorecard(target)
     kept = np.empty((len(origins), count, *target.shape[1:])) if 8 * count * target.size <= keep_bytes else None
+    seconds = 0.0
+
+    def timed_and_kept(batch: slice, blocks: Blocks) -> Blocks:
+        nonlocal seconds
+        start = time.perf_counter()
+        for series, samples in blocks:
+            seconds += time.perf_counter() - start
+            if kept is not None:
+                kept[batch, ..., series] = samples
+            yield series, samples
+            start = time.perf_counter()
+
     for batch, blocks in stream(sampler, windows, origins, count, seed):
-        scorecard.add(batch, blocks if kept is None else _copied_into(kept[batch], blocks), count)
-    return Evaluation(scorecard, kept)
+        scorecard.add(batch, timed_and_kept(batch, blocks), count)
+    return Evaluation(scorecard, kept, seconds)
 
 
 def validation_crps(sampler: Sampler, data: TrainingData, origins: np.ndarray, count: int, seed: int) -> float:
@@ -53,25 +74,23 @@ def stream(
 ) -> Iterator[tuple[slice, Blocks]]:
     """Yield a few windows at a time with their samples of the scored steps, in blocks of series."""
     problem = windows.problem
-    cells = max(count * problem.horizon * max(len(problem.targets), 64), sampler.context * problem.series)
-    size = int(np.clip(BATCH_CELLS // cells, 1, 256))
-    for start in range(0, len(origins), size):
-        batch = slice(start, start + size)
+    for batch in batches_of(len(origins), sampler.context, problem, count):
         history = windows.history(origins[batch], sampler.context)
-        blocks = sampler.blocks(history, count, np.random.default_rng([seed, origins[start]]))
+        blocks = sampler.blocks(history, count, np.random.default_rng([seed, origins[batch.start]]))
         yield batch, ((series, _finite(samples[:, :, problem.scored_steps])) for series, samples in blocks)
+
+
+def batches_of(windows: int, context: int, problem: Problem, count: int) -> list[slice]:
+    """Runs of windows whose histories and samples fit in memory together, on any machine."""
+    cells = max(count * problem.horizon * max(len(problem.targets), 64), context * problem.series)
+    size = int(np.clip(BATCH_CELLS // cells, 1, 256))
+    return [slice(start, start + size) for start in range(0, windows, size)]
 
 
 def series_blocks(series: int, cells_per_series: int) -> list[slice]:
     """Runs of series whose samples fit in memory together."""
     size = max(1, BATCH_CELLS // cells_per_series)
     return [slice(start, min(start + size, series)) for start in range(0, series, size)]
-
-
-def _copied_into(store: np.ndarray, blocks: Blocks) -> Blocks:
-    for series, samples in blocks:
-        store[..., series] = samples
-        yield series, samples
 
 
 def _finite(samples: np.ndarray) -> np.ndarray:

@@ -36,6 +36,10 @@ class Task:
     def target_names(self) -> list[str]:
         return [self.panel.names[column] for column in self.problem.targets]
 
+    @property
+    def first_scored_rows(self) -> np.ndarray:
+        return self.split.test_origins + self.problem.scored_steps.start
+
     def training_data(self) -> TrainingData:
         """All that a model may learn from. The test rows are not in it."""
         return TrainingData(self.windows.until(self.split.validation_end), self.split.train_end)
@@ -63,8 +67,7 @@ def build_task(
     """Put a question to a dataset. Whatever is left unset follows from the data."""
     panel, official, single = dataset.panel, dataset.split, name == "single_target"
     targets, shown = _roles(panel, target, known, nowcast, single)
-    rows = np.flatnonzero(~np.isnan(panel.values)[:, targets].all(1))
-    require(len(rows), "The series to forecast have no values at all.")
+    rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
     horizon = horizon or (1 if single else official.horizon if official else default_horizon(panel.freq))
@@ -81,10 +84,19 @@ def build_task(
     season = season or default_season(panel.freq)
     daily = panel.freq is not None and season > 1 and season * step_seconds(panel.freq) == DAY
     cycles = cycles_for(panel.freq, season, split.train_end)
-    problem = Problem(panel.series, targets, shown, horizon, single, season, 7 * season * daily, cycles, split.train_end)
+    problem = Problem(
+        panel.series, targets, shown, horizon, single, season, 7 * season * daily, cycles, split.train_end
+    )
     inputs = _hidden(panel.values, hide_inputs, seed)
     cut = Windows(problem, panel.values, inputs, calendar_features(panel, cycles, season), panel.breaks)
     return Task(name, panel, cut, split, nowcast, hide_inputs)
+
+
+def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
+    """The rows in which some target has a value."""
+    rows = np.flatnonzero(~np.isnan(panel.values)[:, targets].all(1))
+    require(len(rows), "The series to forecast have no values at all.")
+    return rows
 
 
 def _roles(

@@ -20,9 +20,10 @@ class History(NamedTuple):
     future_known_observed: np.ndarray
     targets: np.ndarray  # the columns of `past_values` to forecast
 
-    def past_targets(self) -> np.ndarray:
-        """The targets' past `[batch, past, target]`, NaN where it was not observed."""
-        return np.where(self.past_observed, self.past_values, np.nan)[..., self.targets]
+    def past_targets(self, block: slice = slice(None)) -> np.ndarray:
+        """The past `[batch, past, target]` of a run of the targets, NaN where it was not observed."""
+        columns = self.targets[block]
+        return np.where(self.past_observed.take(columns, -1), self.past_values.take(columns, -1), np.nan)
 
 
 @dataclass(frozen=True, eq=False)

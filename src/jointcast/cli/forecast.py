@@ -1,0 +1,69 @@
+"""`jointcast forecast`: forecasts past the end of the data with a saved run."""
+
+from pathlib import Path
+
+from jointcast.data.export import check_table_path, write_table
+from jointcast.errors import require
+from jointcast.runs.config import parse_own_keys
+from jointcast.settings import checked_value
+
+DEFAULTS = {
+    "run_dir": None,
+    "out": None,
+    "dataset.path": None,
+    "quantiles": None,
+    "total": False,
+    "paths": None,
+    "plot": None,
+    "samples": None,
+    "seed": 0,
+}
+
+
+def main(arguments: list[str]) -> int:
+    reading = [each for each in arguments if each.startswith("dataset.") and not each.startswith("dataset.path=")]
+    keys = parse_own_keys([each for each in arguments if each not in (*reading, "dataset=file")], DEFAULTS)
+    require(keys["run_dir"] and keys["out"], "Give the run and the table to write: run_dir=DIR out=FILE.")
+    total = checked_value("total", keys["total"], bool)
+    out, paths = (Path(keys[key]).expanduser() if keys[key] else None for key in ("out", "paths"))
+    assert out is not None
+    plot = (
+        Path(keys["plot"]).expanduser()
+        if keys["plot"]
+        else out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png")
+    )
+    require(plot.suffix.lower() in (".png", ".svg", ".pdf"), f"Cannot draw {plot}: end its name in .png, .svg or .pdf.")
+    tables = [path for path in (out, paths) if path]
+    for path in tables:
+        check_table_path(path)
+
+    from jointcast.api import load
+    from jointcast.runs.forecast import QUANTILES, checked_levels
+
+    levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
+    run = load(keys["run_dir"])
+    data = Path(keys["dataset.path"]).expanduser() if keys["dataset.path"] else None
+    sources = {Path(str(source)).resolve() for source in (data, run.config["dataset"].get("path")) if source}
+    written = {path.resolve() for path in tables}
+    require(len(written - sources) == len(tables), "out and paths must differ from each other and from the data file.")
+
+    forecast = run.forecast(data, samples=keys["samples"], seed=keys["seed"], overrides=reading)
+    write_table(forecast.to_frame(levels, total), out)
+    if paths:
+        write_table(forecast.paths(total), paths)
+    forecast.plot(plot)
+    kind = "Nowcast" if run.config["task"]["nowcast"] else "Forecast"
+    print(f"{kind} of {len(forecast.names)} series from {forecast.times[0]} to {forecast.times[-1]}")
+    print("Wrote " + ", ".join(map(str, [*tables, plot])))
+    return 0
+
+
+def details() -> str:
+    return """
+  dataset.path=FILE      newer data with the same series; other dataset.* keys say how to read it
+  quantiles=[0.1,0.9]    the quantile columns
+  total=true             add the total of all series
+  paths=FILE             also write every sample path
+  plot=FILE              where the plot goes; by default beside the table
+  samples=N  seed=N
+"""

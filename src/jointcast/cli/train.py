@@ -1,0 +1,29 @@
+"""`jointcast train`: one run, or with -m a sweep."""
+
+import textwrap
+
+from jointcast.runs.config import GROUPS, choices, compose
+
+SWEEP_FLAGS = ("-m", "--multirun")
+
+
+def main(arguments: list[str]) -> int:
+    overrides = [argument for argument in arguments if argument not in SWEEP_FLAGS]
+    if len(overrides) < len(arguments):
+        from jointcast.runs.sweep import sweep
+
+        return sweep(overrides)
+    config = compose(overrides)
+    from jointcast.runs.run import run  # only now, so that a mistyped key does not wait for torch
+    from jointcast.runs.summary import summary
+
+    print(summary(run(config)))
+    return 0
+
+
+def details() -> str:
+    menu = [f"{group}={' | '.join(choices(group))}" for group in GROUPS]
+    menu += ["recipe=tuned | paper", "budget=quick | smoke | full", "seed=0  samples=100  output_dir=outputs"]
+    menu += ["dataset.path=FILE  task.horizon=N  task.windows=N  model.context=N  train.steps=N  train.lr=X"]
+    lines = (textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ") for line in menu)
+    return "\n" + "\n".join(lines) + "\n\nEvery key is described in docs/configuration.md.\n"

@@ -1,0 +1,32 @@
+"""From a model's settings to a forecaster."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+
+from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.network import NetworkForecaster
+from jointcast.forecasters.residuals import ResidualSampler
+from jointcast.nn.network import Network
+from jointcast.registry import registered
+from jointcast.settings import checked
+from jointcast.tasks.problem import Problem
+
+NETWORK_KEYS = ("clip", "calibrate")
+
+
+def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) -> Forecaster:
+    """Build the `model` node of a config. A point model comes wrapped, so that it too gives samples."""
+    kind = registered(model["name"])
+    settings = {key: value for key, value in model.items() if key not in ("name", "label")}
+    forecaster: Forecaster
+    if issubclass(kind, Network):
+        outer = {key: settings.pop(key) for key in NETWORK_KEYS if key in settings}
+        with torch.random.fork_rng([]):
+            torch.default_generator.manual_seed(seed)
+            network = kind(problem, **checked(kind, settings, "model"))
+        forecaster = NetworkForecaster(network, **checked(NetworkForecaster, outer, "model"))
+    else:
+        forecaster = kind(problem, **checked(kind, settings, "model"))
+    return ResidualSampler(forecaster) if forecaster.point else forecaster

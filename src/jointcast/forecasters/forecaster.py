@@ -1,0 +1,98 @@
+"""The three verbs of a forecaster: fit, sample, and give its state as arrays."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+import torch
+
+from jointcast.exhibit import Exhibit
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.evaluation import series_blocks
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan
+
+State = dict[str, np.ndarray]
+
+
+class Forecaster(ABC):
+    """Its settings are its constructor's keyword-only arguments, where it may also raise `NotApplicableError`.
+
+    Attributes:
+        revision: Raised whenever the same settings give other results, so that old fits are not reused.
+        learned: The attributes that `fit` sets to arrays. By default they are the whole state.
+        point: Whether `sample` returns a single path, which residual paths then turn into samples.
+        uses_known: Whether it reads `future_known`.
+        trains: Whether the `train` settings bear on it.
+        context: The steps of history that it reads.
+    """
+
+    revision: ClassVar[int] = 1
+    learned: ClassVar[tuple[str, ...]] = ()
+    point: bool = False
+    uses_known: bool = False
+    trains: bool = False
+
+    def __init__(self, problem: Problem, context: int) -> None:
+        self.problem, self.context = problem, context
+
+    @abstractmethod
+    def fit(self, data: TrainingData, plan: Plan) -> None: ...
+
+    @abstractmethod
+    def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw `[batch, count, step, target]` in the data's units."""
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        """The samples, a run of targets at a time."""
+        yield slice(0, len(history.targets)), self.sample(history, count, rng)
+
+    def window_bytes(self, count: int) -> int:
+        """Roughly the memory that drawing and scoring one window takes."""
+        return 32 * count * self.problem.horizon * len(self.problem.targets)
+
+    def state(self) -> State:
+        return {name: np.asarray(getattr(self, name)) for name in self.learned}
+
+    def load_state(self, state: State) -> None:
+        for name in self.learned:
+            setattr(self, name, state[name])
+
+    def to(self, device: torch.device) -> None:  # noqa: B027
+        """Sample on this device from now on, if that means anything."""
+
+    def exhibits(self, history: History) -> list[Exhibit]:
+        """Figures of the model's inner workings on some test windows."""
+        return []
+
+
+class BlockwiseForecaster(Forecaster):
+    """One that can draw a run of targets at a time, so that the samples of all never need to fit in memory."""
+
+    @abstractmethod
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks: ...
+
+    def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
+        return np.concatenate([samples for _, samples in self.blocks(history, count, rng)], axis=-1)
+
+    def window_bytes(self, count: int) -> int:
+        return 48 * count * self.problem.horizon
+
+    def _runs_of_targets(self, history: History, count: int) -> list[slice]:
+        return series_blocks(len(history.targets), len(history.past_values) * count * self.problem.horizon)
+
+
+def nested(prefix: str, state: State) -> State:
+    """A part's state under a prefix, for a forecaster that wraps others."""
+    return {f"{prefix}.{name}": array for name, array in state.items()}
+
+
+def unnested(prefix: str, state: State) -> State:
+    return {name.removeprefix(f"{prefix}."): array for name, array in state.items() if name.startswith(f"{prefix}.")}
+
+
+def even_draws(options: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` of the numbers below `options`, each as often as any other, give or take one."""
+    return np.resize(rng.permutation(options), count)

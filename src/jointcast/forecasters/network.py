@@ -1,0 +1,150 @@
+"""The forecaster that stands for every network."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from jointcast.exhibit import Exhibit
+from jointcast.forecasters.calibration import best_widening, widened
+from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
+from jointcast.nn.network import Batch, Network
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.batches import Standardiser, TrainingBatches
+from jointcast.training.plan import Plan
+
+CHECK_SAMPLES = 20
+
+
+class NetworkForecaster(BlockwiseForecaster):
+    """Standardises the data, trains the network, and returns its samples in the data's units.
+
+    Args:
+        clip: Keep at or above zero any series that was so in training and in the window's history.
+        calibrate: Widen or narrow the samples about their median by the one factor that validates best.
+    """
+
+    learned = ("mean", "deviation", "never_negative", "widening", "best_step")
+    trains = True
+
+    def __init__(self, network: Network, *, clip: bool = False, calibrate: bool = False) -> None:
+        super().__init__(network.problem, network.past)
+        self.network, self._clip, self._calibrate = network, clip, calibrate
+        self.point, self.uses_known = network.point, network.uses_known
+        self._known = np.array(self.problem.known, dtype=int)
+        self.widening, self.best_step = 1.0, 0
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        network = self.network
+        self.mean, self.deviation = data.moments
+        self.never_negative = ~(data.values < 0).any(0)
+        batches = TrainingBatches(network, data, self._standardiser)
+        windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
+        with torch.no_grad():
+            network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
+
+        origins = data.validation_origins(self._check_windows())
+        count = 1 if self.point else CHECK_SAMPLES
+
+        def validate() -> float:
+            return validation_crps(self, data, origins, count, plan.seed)
+
+        if plan.schedule.steps:
+            from jointcast.training.fit import fit_network  # Lightning takes seconds to import
+
+            self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
+        self.to(plan.hardware.device)
+        if self._calibrate and len(origins) and not self.point:
+            self.widening = best_widening(self, data, origins, plan.seed)
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        floor = self._floor(history)
+        for block, standardised in self._standardised_blocks(history, count, rng):
+            columns = history.targets[block]
+            samples = widened(standardised, float(self.widening)) * self.deviation[columns]
+            samples += self.mean[columns]
+            yield block, np.maximum(samples, floor[..., block], out=samples) if self._clip else samples
+
+    def window_bytes(self, count: int) -> int:
+        return super().window_bytes(count) + 4 * count * self.problem.horizon * self.network.target_count
+
+    def state(self) -> State:
+        weights = {name: tensor.cpu().numpy() for name, tensor in self.network.state_dict().items()}
+        return super().state() | nested("network", weights)
+
+    def load_state(self, state: State) -> None:
+        super().load_state(state)
+        self.network.load_state_dict(
+            {name: torch.as_tensor(array) for name, array in unnested("network", state).items()}
+        )
+        self.network.eval()
+
+    def to(self, device: torch.device) -> None:
+        self.network.to(device).eval()
+
+    def exhibits(self, history: History) -> list[Exhibit]:
+        with _drawing(np.random.default_rng(0), self._device):
+            return self.network.exhibits(self._batch(self._standardiser.history(history, self._known), slice(0, 1)))
+
+    @property
+    def _standardiser(self) -> Standardiser:
+        return Standardiser(self.mean, self.deviation)
+
+    @property
+    def _device(self) -> torch.device:
+        return next(self.network.parameters()).device
+
+    def _check_windows(self) -> int:
+        """As many validation windows as cost little beside the training between two checks."""
+        problem, cells = self.problem, 300_000 if self.network.joint else 50_000
+        most = 1024 if problem.last_step_only else 64
+        return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
+
+    def _floor(self, history: History) -> np.ndarray:
+        positive = self.never_negative & ~(history.past_values < 0).any(1)
+        return np.where(positive[:, None, None, history.targets], 0.0, -np.inf)
+
+    def _standardised_blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        history = self._standardiser.history(history, self._known)
+        runs, windows = self._runs_of_targets(history, count), len(history.past_values)
+        if self.network.joint:
+            samples = self._draw(self._batch(history, slice(None)), count, rng)
+            yield from ((block, samples[..., block]) for block in runs)
+            return
+        for block in runs:
+            samples = self._draw(self._batch(history, block), count, rng)
+            yield block, samples.reshape(windows, -1, count, self.problem.horizon).transpose(0, 2, 3, 1)
+
+    def _batch(self, history: History, block: slice) -> Batch:
+        standardiser = self._standardiser
+        joint = self.network.joint
+        batch = standardiser.batch(history) if joint else standardiser.one_at_a_time(history, self._known, block)
+        return Batch._make(tensor.to(self._device) for tensor in batch)
+
+    def _draw(self, batch: Batch, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Sample in passes of bounded size, each with a seed of its own."""
+        network, windows = self.network, len(batch.past_values)
+        path = (self.problem.horizon, network.target_count)
+        paths = max(1, min(BATCH_CELLS * 2 // (path[0] * path[1]), network.max_paths))
+        per_pass = min(count, paths)
+        together = int(np.clip(paths // per_pass, 1, network.max_windows))
+        samples = np.empty((windows, count, *path), np.float32)
+        for first in range(0, windows, together):
+            rows = slice(first, first + together)
+            for start in range(0, count, per_pass):
+                with _drawing(rng, self._device):
+                    drawn = network.sample(batch.windows(rows), min(per_pass, count - start))
+                samples[rows, start : start + per_pass] = drawn.float().cpu().numpy()
+        return samples
+
+
+@contextmanager
+def _drawing(rng: np.random.Generator, device: torch.device) -> Iterator[None]:
+    """Torch's random state follows from `rng` inside, and is as it was afterwards."""
+    with torch.no_grad(), torch.random.fork_rng([device] if device.type == "cuda" else []):
+        torch.manual_seed(rng.integers(2**62))
+        yield

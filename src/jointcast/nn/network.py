@@ -1,0 +1,105 @@
+"""What every network receives and what it must offer."""
+
+from typing import ClassVar, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from jointcast.exhibit import Exhibit
+from jointcast.tasks.problem import Problem
+
+
+class Batch(NamedTuple):
+    """A history as tensors. Each series is standardised with its training moments, and zero where unobserved.
+
+    A network that takes one series at a time finds it in column 0, followed by the known columns.
+    """
+
+    past_values: Tensor  # [batch, past, series]
+    past_observed: Tensor
+    past_calendar: Tensor  # [batch, past, feature]
+    future_calendar: Tensor  # [batch, step, feature]
+    future_known: Tensor  # [batch, step, known series]
+    future_known_observed: Tensor
+    zero: Tensor  # [batch, 1, series]: where the data's own zero lies after standardising
+    unit: Tensor  # [batch, 1, series]: the size of the data's own 1 after standardising
+    series_id: Tensor  # [batch]: the place among the targets, when series come one at a time
+
+    def columns(self, columns: Tensor | slice) -> "Batch":
+        """The same windows with only these series' past."""
+        fields = ("past_values", "past_observed", "zero", "unit")
+        return self._replace(**{field: getattr(self, field)[..., columns] for field in fields})
+
+    def windows(self, windows: slice) -> "Batch":
+        return Batch(*(tensor[windows] for tensor in self))
+
+
+class Future(NamedTuple):
+    """The targets `[batch, step, target]` in the units of `Batch`, zero where unobserved."""
+
+    values: Tensor
+    observed: Tensor
+
+
+class Network(nn.Module):
+    """A plain module with `loss` and `sample`. Its settings are its constructor's keyword-only arguments.
+
+    Attributes:
+        revision: Raised whenever the same settings give other results, so that old fits are not reused.
+        joint: Whether a window holds all series or one.
+        point: Whether `sample` returns a single path, which residual paths then turn into samples.
+        uses_known: Whether it reads `future_known`.
+        past: The steps of history in a batch.
+        future: The steps of future in a training batch.
+        max_windows: The most windows that fit in one training pass. Larger batches accumulate gradients.
+        max_paths: The most sample paths, over all windows, that fit in one call of `sample`.
+        targets: The target columns of a batch.
+    """
+
+    revision: ClassVar[int] = 1
+    joint: ClassVar[bool] = True
+    point: bool = False
+    uses_known: bool = False
+    max_paths: int = 8192
+
+    def __init__(self, problem: Problem, past: int, future: int | None = None, max_windows: int = 1024) -> None:
+        super().__init__()
+        self.problem, self.past, self.future = problem, past, future or problem.horizon
+        self.max_windows = max(1, max_windows)
+        self.target_count = len(problem.targets) if self.joint else 1
+        self.register_buffer("_targets", torch.tensor(problem.targets), persistent=False)
+
+    @property
+    def targets(self) -> Tensor | slice:
+        if not self.joint:
+            return slice(0, 1)
+        return slice(None) if self.target_count == self.problem.series else self.get_buffer("_targets")
+
+    def prepare(self, batch: Batch, future: Future) -> None:
+        """Set whatever depends on the data from one large training batch, before the first step."""
+
+    def loss(self, batch: Batch, future: Future) -> Tensor:
+        raise NotImplementedError
+
+    def sample(self, batch: Batch, count: int) -> Tensor:
+        """Draw `[batch, count, horizon, target]`, in the units of the batch."""
+        raise NotImplementedError
+
+    def exhibits(self, batch: Batch) -> list[Exhibit]:
+        """Figures of the network's inner workings on some test windows."""
+        return []
+
+
+def masked_mean(
+    values: Tensor, observed: Tensor, dim: int | tuple[int, ...] | None = None, keepdim: bool = False
+) -> Tensor:
+    """The mean of the observed values, and zero where there are none."""
+    weights = observed.to(values.dtype).expand_as(values)
+    return (values * weights).sum(dim, keepdim=keepdim) / weights.sum(dim, keepdim=keepdim).clamp_min(1)
+
+
+def zeroed(layer: nn.Linear) -> nn.Linear:
+    """The layer with all weights at zero, so that its part of the network starts by changing nothing."""
+    for parameter in layer.parameters():
+        nn.init.zeros_(parameter)
+    return layer

@@ -1,0 +1,124 @@
+"""A config made concrete: the data read, the task cut, the model built, and the run named by its content."""
+
+import hashlib
+import json
+import logging
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import psutil
+from pydantic import Field
+
+from jointcast.data.dataset import Dataset
+from jointcast.data.load import load_dataset
+from jointcast.errors import require
+from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.forecaster import Forecaster
+from jointcast.registry import registered
+from jointcast.runs.config import Config
+from jointcast.settings import Count, checked, checked_value
+from jointcast.tasks.task import Task, build_task
+from jointcast.training.plan import Hardware, Schedule
+
+log = logging.getLogger(__name__)
+
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Folder = Annotated[str, Field(min_length=1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    config: Config
+    dataset: Dataset
+    task: Task
+    forecaster: Forecaster
+    schedule: Schedule
+    hardware: Hardware
+
+    @property
+    def title(self) -> str:
+        nowcast = " nowcast" if self.task.nowcast else ""
+        return f"{self.config['model']['label']} on {self.dataset.name}{nowcast}, seed {self.config['seed']}"
+
+    @property
+    def output_dir(self) -> Path:
+        return Path(self.config["output_dir"]).expanduser().resolve()
+
+    @property
+    def folder(self) -> Path:
+        if self.config["run_dir"]:
+            return Path(self.config["run_dir"]).expanduser().resolve()
+        words = [self.dataset.name, *["nowcast"] * self.task.nowcast, self.config["model"]["label"], self.run_id]
+        safe = ("".join(sign if sign.isalnum() else "_" for sign in str(word))[:48] for word in words)
+        return self.output_dir / "runs" / "-".join(safe)
+
+    @cached_property
+    def fit_id(self) -> str:
+        """All that the fitted model depends on. Paths, hardware, labels and unset keys are left out."""
+        model, task = self.config["model"], self.task
+        content = {
+            "data": task.panel.fingerprint,
+            "problem": asdict(task.problem),
+            "validation_end": task.split.validation_end,
+            "hide_inputs": task.hide_inputs,
+            "model": {key: value for key, value in model.items() if key != "label"},
+            "revision": registered(model["name"]).revision,  # type: ignore[attr-defined]
+            "seed": self.config["seed"],
+        }
+        if self.forecaster.trains:
+            content |= {"schedule": asdict(self.schedule), "precision": self.hardware.precision}
+        return _hash(content)
+
+    @cached_property
+    def run_id(self) -> str:
+        """The fit, and how it is evaluated."""
+        origins = self.task.split.test_origins.tolist()
+        return _hash({"fit": self.fit_id, "origins": origins, "samples": self.config["samples"]})
+
+
+def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
+    """Check every setting and build every part. Nothing is trained or written."""
+    kinds = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
+    config = config | {key: checked_value(key, config[key], kind) for key, kind in kinds.items()}
+    schedule = Schedule(**checked(Schedule, config["train"], "train"))
+    hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
+    question = checked(build_task, config["task"], "task")
+
+    dataset = load_dataset(config["dataset"], config["data_dir"], frame)
+    task = build_task(dataset, config["seed"], **question)
+    forecaster = build_forecaster(config["model"], task.problem, config["seed"])
+    require_memory(forecaster, config["samples"])
+    if task.problem.known and not forecaster.uses_known:
+        shown = "the nowcast's drivers" if task.nowcast else "task.known"
+        log.warning(
+            "%s cannot use the future values of %s, and forecasts without them.", config["model"]["label"], shown
+        )
+
+    problem, split = task.problem, task.split
+    derived = {"horizon": problem.horizon, "season": problem.season}
+    derived |= {"windows": len(split.test_origins)} if task.name == "rolling" else {}
+    config["task"] = config["task"] | derived
+    return Experiment(config, dataset, task, forecaster, schedule, hardware)
+
+
+def require_memory(forecaster: Forecaster, samples: int) -> None:
+    needed, present = forecaster.window_bytes(samples), psutil.virtual_memory().total
+    require(
+        needed < present,
+        f"samples={samples} needs about {needed / 1e9:,.0f} GB for one window, and this machine has "
+        f"{present / 1e9:,.0f} GB. Ask for fewer samples.",
+    )
+
+
+def _hash(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(_canonical(content), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _canonical(value: Any) -> Any:
+    """Without unset keys, and with 1.0 as 1."""
+    if isinstance(value, dict):
+        return {key: _canonical(each) for key, each in value.items() if each is not None}
+    return int(value) if isinstance(value, float) and value.is_integer() else value

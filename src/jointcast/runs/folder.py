@@ -1,0 +1,165 @@
+"""The run folder. `metrics.json` is written last, so a folder that has it is whole."""
+
+import itertools
+import json
+import logging
+import math
+import platform
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+from filelock import FileLock, Timeout
+
+from jointcast.data.export import write_table
+from jointcast.errors import UserError, require
+from jointcast.files import replacing, write_json, write_text
+from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
+from jointcast.runs.config import Config
+from jointcast.runs.experiment import Experiment
+from jointcast.tasks.evaluation import Evaluation
+from jointcast.tasks.task import Task
+
+log = logging.getLogger(__name__)
+
+CONFIG, RECORD, METRICS = "config.yaml", "run.json", "metrics.json"
+CHECKPOINT, FORECAST = "checkpoint.pt", "forecast.npz"
+TABLES = ("per_window", "per_step", "per_series")
+LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / METRICS).exists()
+
+    def require_finished(self) -> None:
+        require(self.path.is_dir(), f"There is no run folder at {self.path}. Check run_dir.")
+        require(
+            self.finished and (self.path / RECORD).exists(),
+            f"{self.path} holds no finished run. Give the folder that `jointcast train` printed when it ended.",
+        )
+        require_known_format(self.record()["format_version"], self.path)
+
+    def config(self) -> Config:
+        return self._read(CONFIG)
+
+    def record(self) -> dict[str, Any]:
+        return self._read(RECORD)
+
+    def metrics(self) -> dict[str, float]:
+        return _from_json(self._read(METRICS))
+
+    def reference_metrics(self) -> dict[str, float]:
+        return _from_json(self.record()["reference"]["metrics"])
+
+    def claim(self, experiment: Experiment) -> None:
+        """Make this the experiment's folder. A finished run in it is never overwritten."""
+        same = (self.path / RECORD).exists() and self.record().get("run_id") == experiment.run_id
+        if self.finished and experiment.config["force"]:
+            self._set_aside()
+        elif same:
+            return
+        elif (self.path / RECORD).exists() and not self.finished:
+            log.info("Taking over %s from a run that never finished.", self.path)
+        else:
+            require(
+                not any((self.path / name).exists() for name in (METRICS, CONFIG, CHECKPOINT, FORECAST)),
+                f"{self.path} already holds another run's files. Choose another run_dir"
+                + (", or add force=true, which keeps the earlier run beside it." if self.finished else "."),
+            )
+        write_json(self.path / RECORD, _record(experiment))
+        write_text(self.path / CONFIG, yaml.safe_dump(experiment.config, sort_keys=False, allow_unicode=True))
+
+    def write_forecast(self, task: Task, evaluation: Evaluation) -> None:
+        cells = evaluation.scorecard.cells
+        arrays: dict[str, Any] = {"target": cells.target, "mean": cells.mean, "format_version": FORMAT_VERSION}
+        arrays |= {"names": task.target_names, "origins": task.first_scored_rows}
+        arrays |= {} if evaluation.samples is None else {"samples": evaluation.samples}
+        with replacing(self.path / FORECAST) as draft:
+            np.savez(draft, **arrays)
+
+    def write_tables(self, task: Task, evaluation: Evaluation) -> None:
+        steps = np.arange(1, task.problem.horizon + 1)[task.problem.scored_steps]
+        keys = ({"origin": task.first_scored_rows}, {"step": steps}, {"series": task.target_names})
+        for axis, (name, key) in enumerate(zip(TABLES, keys, strict=True)):
+            table = pd.DataFrame({**key, **evaluation.scorecard.breakdown(axis)})
+            write_table(table.assign(task="nowcast") if task.nowcast else table, self.path / f"{name}.csv")
+
+    def finish(self, metrics: dict[str, float], reference: str, reference_metrics: dict[str, float]) -> None:
+        beside = {"reference": {"model": reference, "metrics": _to_json(reference_metrics)}}
+        write_json(self.path / RECORD, self.record() | beside)
+        write_json(self.path / METRICS, _to_json(metrics))
+
+    def _set_aside(self) -> None:
+        names = (self.path.with_name(f"{self.path.name}.{number}") for number in itertools.count(1))
+        earlier = next(name for name in names if not name.exists())
+        earlier.mkdir()
+        own = (RECORD, METRICS, CONFIG, CHECKPOINT, FORECAST, "plots", *(f"{table}.csv" for table in TABLES))
+        for name in own:
+            if (self.path / name).exists():
+                (self.path / name).rename(earlier / name)
+        log.info("The earlier result is kept in %s.", earlier)
+
+    def _read(self, name: str) -> dict[str, Any]:
+        try:
+            text = (self.path / name).read_text(encoding="utf-8")
+            return dict(yaml.safe_load(text) if name == CONFIG else json.loads(text))
+        except (OSError, ValueError, TypeError, yaml.YAMLError) as error:
+            raise UserError(
+                f"{self.path / name} is missing or damaged. Copy the run folder again, or remove it."
+            ) from error
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Create the folder and hold it against other processes, waiting for any that holds it now."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / ".lock")
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.info("Waiting for another process that is working on %s.", folder)
+        lock.acquire()
+    except OSError as error:
+        raise UserError(f"Cannot write to {folder}: {error.strerror}. Choose another output_dir or run_dir.") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _record(experiment: Experiment) -> dict[str, Any]:
+    panel, split = experiment.task.panel, experiment.task.split
+    data = {"name": experiment.dataset.name, "fingerprint": panel.fingerprint, "flags": list(experiment.dataset.flags)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "title": experiment.title,
+        "run_id": experiment.run_id,
+        "fit_id": experiment.fit_id,
+        "attempt": uuid.uuid4().hex,
+        "data": data | {"series": panel.series, "steps": panel.steps, "freq": panel.freq},
+        "split": {
+            "train_end": split.train_end,
+            "validation_end": split.validation_end,
+            "windows": len(split.test_origins),
+        },
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+    }
+
+
+def _to_json(metrics: dict[str, float]) -> dict[str, float | None]:
+    return {name: value if math.isfinite(value) else None for name, value in metrics.items()}
+
+
+def _from_json(metrics: dict[str, float | None]) -> dict[str, float]:
+    return {name: math.nan if value is None else value for name, value in metrics.items()}

@@ -1,0 +1,140 @@
+"""A run's plots. They are drawn without pyplot, so no window opens and no global state changes."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from jointcast.data.panel import Panel
+from jointcast.exhibit import Exhibit
+from jointcast.files import replacing
+from jointcast.scores.digest import Digest
+from jointcast.scores.marginal import coverage_90
+from jointcast.scores.scorecard import Scorecard
+from jointcast.tasks.task import Task
+
+INK, BLUE = "#222222", "#1f6fb2"
+SHOWN_SERIES = 5
+STYLE: Any = {
+    "text.parse_math": False,  # a series may be named "$x$"
+    "date.converter": "concise",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+}
+
+
+class Fan(NamedTuple):
+    """One panel: what happened over `rows`, and forecasts as (rows, 5% quantile, median, 95% quantile)."""
+
+    title: str
+    rows: np.ndarray
+    actual: np.ndarray
+    forecasts: list[tuple[np.ndarray, ...]]
+
+
+def shown_series(count: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, SHOWN_SERIES).round().astype(int).tolist()))
+
+
+def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path, first_row: int = 0) -> None:
+    def x(rows: np.ndarray) -> np.ndarray:
+        return rows + first_row if panel.times is None else panel.times[rows].tz_localize(None).to_numpy()
+
+    with _figure(len(fans), title, path) as (figure, panels):
+        for axes, fan in zip(panels, fans, strict=True):
+            axes.plot(x(fan.rows), fan.actual, color=INK, label="actual")
+            for rows, low, median, high in fan.forecasts:
+                alone = len(rows) == 1
+                axes.fill_between(x(rows), low, high, color=BLUE, alpha=0.25, lw=6 * alone, label="90% interval")
+                axes.plot(x(rows), median, color=BLUE, marker="o" if alone else "", label="median")
+            axes.set_title(fan.title[:70], loc="left")
+        handles, labels = panels[0].get_legend_handles_labels()
+        figure.legend(handles[:3], labels[:3], loc="outside lower center", ncols=3)
+
+
+def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) -> None:
+    """The first test windows of a few series and of the total; for single steps, the whole curve and its error."""
+    cells, starts, steps = scorecard.cells, task.first_scored_rows, scorecard.cells.target.shape[1]
+    apart = np.arange(len(starts))[:: max(1, steps // max(1, int(np.diff(starts[:2]).sum())))]
+    windows = apart[:400] if steps == 1 else apart[: max(1, min(7, 720 // steps))]
+    start = max(0, starts[0] - (0 if steps == 1 else min(2 * steps, max(steps, 168))))
+    start = max([start, *(row for row in task.panel.breaks if row <= starts[0])])
+    rows = np.arange(start, starts[windows[-1]] + steps)
+    actual = task.panel.values[rows][:, task.problem.targets]
+
+    def fan(name: str, truth: np.ndarray, digest: Digest, column: int) -> Fan:
+        parts = [starts[windows, None] + np.arange(steps)]
+        parts += [quantile[windows, :, column] for quantile in (digest.q05, digest.q50, digest.q95)]
+        return Fan(
+            name, rows, truth, [tuple(part[:, 0] for part in parts)] if steps == 1 else list(zip(*parts, strict=True))
+        )
+
+    fans = [fan(task.target_names[each], actual[:, each], cells, each) for each in shown_series(actual.shape[1])]
+    if actual.shape[1] > 1:
+        total = np.where(np.isnan(actual).all(1), np.nan, np.nansum(actual, 1))
+        fans.append(fan("Total of the observed series", total, scorecard.totals, 0))
+    draw_fans(fans, task.panel, title, path)
+    if task.problem.last_step_only:
+        target, mean = cells.target[:, 0, 0], cells.mean[:, 0, 0]
+        panels: Any = {
+            "Prediction": {"actual": target, "forecast": mean},
+            "Error": {"forecast - actual": mean - target},
+        }
+        curves = Exhibit("curves", f"{task.target_names[0]} over the test span", "test origin", "value", panels)
+        draw_exhibit(curves, title, path.with_name("curves.png"))
+
+
+def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
+    """Where the truth falls among the quantiles, flat if calibrated; and the coverage at each step."""
+    with _figure(3, title, path, columns=3) as (_, (single, total, by_step)):
+        for axes, name, digest in ((single, "Single series", scorecard.cells), (total, "Total", scorecard.totals)):
+            ranks = digest.rank[~np.isnan(digest.rank)]
+            axes.hist(ranks, bins=10, range=(0, 1), density=True, color=BLUE, alpha=0.6, edgecolor="white")
+            axes.axhline(1, color=INK, ls="--")
+            axes.set(title=name, xlabel="rank of the truth in the forecast", ylabel="density")
+            coverage = coverage_90(digest, (0, 2))
+            by_step.plot(np.arange(1, len(coverage) + 1), coverage, marker=".", label=name.lower())
+        by_step.axhline(0.9, color=INK, ls="--")
+        by_step.set(title="Coverage of the 90% interval", xlabel="scored step", ylim=(0, 1.02))
+        by_step.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        by_step.legend()
+
+
+def draw_exhibit(exhibit: Exhibit, title: str, path: Path) -> None:
+    with _figure(len(exhibit.panels), f"{exhibit.title}: {title}", path) as (figure, panels):
+        for axes, (name, content) in zip(panels, exhibit.panels.items(), strict=True):
+            if isinstance(content, dict):
+                for label, line in content.items():
+                    axes.plot(line, label=label, marker="o" if len(line) <= 16 else "")
+            else:
+                figure.colorbar(axes.imshow(content, aspect="auto", interpolation="nearest", cmap="Blues"), ax=axes)
+                axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.set(xlabel=exhibit.x_label, ylabel=exhibit.y_label)
+            axes.set_title(name, loc="left")
+        if panels[0].get_legend_handles_labels()[0]:
+            figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+
+
+@contextmanager
+def _figure(count: int, title: str, path: Path, columns: int = 2) -> Iterator[tuple[Figure, list[Axes]]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(12, 1.2 + 2.3 * rows), layout="constrained")
+        figure.suptitle(title)
+        yield figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=100)

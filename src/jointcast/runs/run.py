@@ -1,0 +1,99 @@
+"""One run, from its config to its results."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.forecaster import Forecaster
+from jointcast.runs import plots
+from jointcast.runs.checkpoint import save_fit
+from jointcast.runs.config import Config
+from jointcast.runs.experiment import Experiment, prepare
+from jointcast.runs.fitting import fitted
+from jointcast.runs.folder import CHECKPOINT, RunFolder, locked
+from jointcast.tasks.evaluation import Evaluation, evaluate, validation_crps
+from jointcast.tasks.task import Task
+from jointcast.tasks.training_data import TrainingData, spread_evenly
+from jointcast.training.plan import Plan
+
+log = logging.getLogger(__name__)
+
+KEPT_SAMPLE_BYTES = 256 * 2**20
+SIDE_SAMPLES = 100  # the most drawn for `val_crps` and for the naive reference
+
+
+def run(config: Config, frame: pd.DataFrame | None = None) -> RunFolder:
+    """Train, sample, score and log, skipping whatever an earlier call has finished."""
+    experiment = prepare(config, frame)
+    folder = RunFolder(experiment.folder)
+    with locked(folder.path):
+        folder.claim(experiment)
+        from jointcast.runs.store import Store, TrackedRun  # only now, so that mistakes are refused quickly
+
+        tracked = TrackedRun(Store(experiment.output_dir), folder)
+        if folder.finished:
+            log.info("%s has finished before. Add force=true to run it again.", experiment.title)
+        if not (folder.finished and tracked.finished):
+            with tracked.running():
+                if not folder.finished:
+                    _announce(experiment)
+                    fit = fitted(experiment, tracked.log_curve)
+                    save_fit(fit, folder.path / CHECKPOINT)
+                    _score(experiment, fit.forecaster, fit.train_seconds, folder)
+    return folder
+
+
+def _announce(experiment: Experiment) -> None:
+    panel, split = experiment.task.panel, experiment.task.split
+    log.info(
+        "%s: %d series; %d steps to train on, %d to validate on, and %d test windows of %d.",
+        *(experiment.title, panel.series, split.train_end, split.validation_end - split.train_end),
+        *(len(split.test_origins), experiment.task.problem.horizon),
+    )
+
+
+def _score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, folder: RunFolder) -> None:
+    task, count, seed = experiment.task, experiment.config["samples"], experiment.config["seed"]
+    data, origins = task.training_data(), task.split.test_origins
+    spread = data.moments[1][list(task.problem.targets)]
+    reference, reference_metrics = _reference(task, data, spread, seed)
+
+    forecaster.to(experiment.hardware.device)
+    evaluation = evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, KEPT_SAMPLE_BYTES)
+    metrics = evaluation.scorecard.metrics(spread)
+    if len(validation := data.validation_origins(_validation_windows(task))):
+        metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, SIDE_SAMPLES), seed)
+    metrics |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
+
+    folder.write_forecast(task, evaluation)
+    folder.write_tables(task, evaluation)
+    _draw(experiment, forecaster, evaluation, folder)
+    folder.finish(metrics, reference, reference_metrics)
+
+
+def _reference(task: Task, data: TrainingData, spread: np.ndarray, seed: int) -> tuple[str, dict[str, float]]:
+    """The naive model that suits the task, and its scores."""
+    seasonal = {"name": "seasonal_ensemble", "seasons": 7, "context": None}
+    model: Config = seasonal if task.problem.season > 1 else {"name": "random_walk", "context": None}
+    naive = build_forecaster(model, task.problem)
+    naive.fit(data, Plan(seed=seed))
+    evaluation = evaluate(naive, task.windows, task.split.test_origins, task.test_target(), SIDE_SAMPLES, seed)
+    return model["name"], evaluation.scorecard.metrics(spread)
+
+
+def _validation_windows(task: Task) -> int:
+    """The same for every model, so that `val_crps` compares them."""
+    affordable = 500_000 // (task.problem.horizon * len(task.problem.targets))
+    return int(np.clip(affordable, 1, np.clip(len(task.split.test_origins), 16, 1000)))
+
+
+def _draw(experiment: Experiment, forecaster: Forecaster, evaluation: Evaluation, folder: RunFolder) -> None:
+    task, title, into = experiment.task, experiment.title, folder.path / "plots"
+    plots.draw_test_windows(task, evaluation.scorecard, title, into / "forecast.png")
+    plots.draw_calibration(evaluation.scorecard, title, into / "calibration.png")
+    shown = int(np.clip(2_000_000 // (forecaster.context * task.panel.series), 1, 64))
+    history = task.windows.history(spread_evenly(task.split.test_origins, shown), forecaster.context)
+    for exhibit in forecaster.exhibits(history):
+        plots.draw_exhibit(exhibit, title, into / f"{exhibit.name}.png")

@@ -1,0 +1,98 @@
+"""How a network is to be trained: for how long, on what, and who hears of it. Lightning is not imported here."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import torch
+
+from jointcast.errors import require
+from jointcast.settings import Count, Natural, NonNegative, Positive, Share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """The `train` settings. Everything is counted in steps, so that results repeat."""
+
+    steps: Natural = 0
+    batch_size: Count | Literal["auto"] = "auto"
+    lr: Positive = 1e-3
+    decay: Literal["cosine", "constant", "steps"] = "cosine"
+    weight_decay: NonNegative = 0.0
+    max_grad_norm: Positive = 10.0
+    averaging: Share = 0.0
+    checks: Count = 10
+    patience: Count | None = None
+
+    @property
+    def steps_per_check(self) -> int:
+        return max(1, math.ceil(self.steps / self.checks))
+
+    def windows_per_step(self, series_per_window: int) -> int:
+        if self.batch_size == "auto":
+            return (
+                64
+                if series_per_window == 1
+                else min(16, max(1 if series_per_window > 8192 else 2, 1024 // series_per_window))
+            )
+        return self.batch_size
+
+    def lr_factor(self, step: int) -> float:
+        progress = step / max(1, self.steps)
+        if self.decay == "cosine":
+            return min(1.0, (step + 1) / (1 + self.steps // 30)) * (1 + math.cos(math.pi * progress)) / 2
+        return 0.1 ** int(5 * progress) if self.decay == "steps" else 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hardware:
+    """The `trainer` settings."""
+
+    accelerator: Literal["auto", "cpu", "gpu"] = "auto"
+    devices: Count | list[Natural] = 1
+    precision: Literal["32-true", "bf16-mixed", "16-mixed"] = "32-true"
+
+    def __post_init__(self) -> None:
+        found = _gpu_count()
+        require(
+            found or self.accelerator != "gpu",
+            "trainer=gpu was asked for, but torch finds no GPU here. Use trainer=cpu, or install a GPU build of torch.",
+        )
+        numbers = self.devices if isinstance(self.devices, list) else list(range(self.devices))
+        require(len(numbers) == 1, f"trainer.devices={self.devices} is not one device, and a run trains on one.")
+        if isinstance(self.devices, list):
+            on_gpu = self.device.type != "cpu" and max(numbers) < found
+            require(on_gpu, f"trainer.devices={self.devices} names a GPU that is not in use; {found} were found.")
+        require(
+            self.precision != "16-mixed" or self.device.type != "cpu",
+            "trainer.precision=16-mixed needs a GPU. On a CPU, use bf16-mixed.",
+        )
+
+    @property
+    def device(self) -> torch.device:
+        if self.accelerator == "cpu" or not _gpu_count():
+            return torch.device("cpu")
+        number = self.devices[0] if isinstance(self.devices, list) else 0
+        return torch.device("cuda", number) if torch.cuda.is_available() else torch.device("mps")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that `fit` is told beside the data.
+
+    Attributes:
+        folder: Where training keeps the checkpoint from which it resumes, if anywhere.
+        report: Takes the points of the loss curves, as (name, step, value).
+    """
+
+    schedule: Schedule = field(default_factory=Schedule)
+    hardware: Hardware = field(default_factory=Hardware)
+    seed: int = 0
+    folder: Path | None = None
+    report: Callable[[list[tuple[str, int, float]]], None] = lambda points: None
+
+
+def _gpu_count() -> int:
+    return torch.cuda.device_count() if torch.cuda.is_available() else int(torch.backends.mps.is_available())

@@ -1,0 +1,60 @@
+"""Small panels, and fitting a model config on them without a run folder or MLflow."""
+
+import copy
+import functools
+
+import numpy as np
+import pandas as pd
+
+from jointcast.data.dataset import Dataset
+from jointcast.data.demo import DemoProcess
+from jointcast.data.panel import Panel
+from jointcast.forecasters.build import build_forecaster
+from jointcast.runs.config import compose
+from jointcast.tasks.evaluation import evaluate
+from jointcast.tasks.task import build_task
+from jointcast.training.plan import Plan, Schedule
+
+
+def panel_of(values, freq="h", breaks=()):
+    values = np.array(values, dtype=float).reshape(len(values), -1)
+    times = pd.date_range("2024-01-01", periods=len(values), freq=freq) if freq else None
+    return Panel(values, tuple(f"s{column}" for column in range(values.shape[1])), times, freq, breaks)
+
+
+def demo_values(series=3, steps=240):
+    return DemoProcess(series, steps).panel().values
+
+
+def task_of(values, freq="h", breaks=(), **settings):
+    return build_task(Dataset("test", panel_of(values, freq, breaks)), **settings)
+
+
+@functools.cache
+def _composed(overrides):
+    return compose(overrides)
+
+
+def config_of(*overrides):
+    return copy.deepcopy(_composed(overrides))
+
+
+def fit(task, *overrides, folder=None, report=lambda points: None):
+    """The forecaster of a config, such as "model=manf", "train.steps=50", fitted on a task."""
+    config = config_of(*overrides)
+    forecaster = build_forecaster(config["model"], task.problem, config["seed"])
+    plan = Plan(Schedule(**config["train"]), seed=config["seed"], folder=folder, report=report)
+    forecaster.fit(task.training_data(), plan)
+    return forecaster
+
+
+def evaluated(forecaster, task, count=100, seed=0):
+    return evaluate(forecaster, task.windows, task.split.test_origins, task.test_target(), count, seed, 2**28)
+
+
+def samples_of(forecaster, task, count=8, seed=0):
+    return evaluated(forecaster, task, count, seed).samples
+
+
+def scores_of(forecaster, task, count=100):
+    return evaluated(forecaster, task, count).scorecard.metrics(1.0)
