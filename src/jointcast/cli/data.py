@@ -29,7 +29,7 @@ def main(arguments: list[str]) -> int:
     dataset = load_dataset(config["dataset"], config["data_dir"])
     if export is not None:
         write_table(panel_table(dataset.panel), export)
-    print(json.dumps(facts(dataset.panel)) if config["json"] else describe(dataset, config["dataset"].get("tasks")))
+    print(json.dumps(facts(dataset.panel)) if config["json"] else describe(dataset, config["task"]))
     return 0
 
 
@@ -45,19 +45,18 @@ def facts(panel: Panel) -> dict[str, Any]:
     }
 
 
-def describe(dataset: Dataset, tasks: dict[str, Any] | None) -> str:
+def describe(dataset: Dataset, task: dict[str, Any]) -> str:
     panel, split = dataset.panel, dataset.split
     known = facts(panel)
-    rolling = (tasks or {}).get("rolling") or {}
-    horizon = rolling.get("horizon") or default_horizon(panel.freq)
-    season = rolling.get("season") or default_season(panel.freq)
+    horizon = task.get("horizon") or default_horizon(panel.freq)
+    season = task.get("season") or default_season(panel.freq)
     lines = {
         "Dataset": dataset.name,
         "Size": f"{panel.series:,} series, {panel.steps:,} steps",
         "Times": f"{known['start']} to {known['end']}, step {panel.freq}" if panel.freq else "none; rows are in order",
         "Segments": f"{len(panel.breaks) + 1}" if panel.breaks else "",
         "Missing": f"{known['missing']:,} cells ({known['missing'] / panel.values.size:.1%})",
-        "Rolling": f"horizon {horizon}, season {season}",
+        "Task": f"{task['name']}, horizon {horizon}, season {season}",
         "Test": f"{len(split.origins)} official windows after {split.train_end:,} training steps" if split else "",
         "Flags": "; ".join(dataset.flags),
     }

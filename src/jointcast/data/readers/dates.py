@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 YEARS = (1500, 2300)  # numbers in this range may be years
 _EPOCH_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COUNTERS = ("t", "step", "timestep", "timeidx", "timeindex", "index", "hour")
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
 
 
@@ -79,7 +80,7 @@ def _from_numbers(numbers: pd.Index, name: str, unit: str | None) -> pd.Index:
             times = pd.to_datetime(texts.where(texts.str.len() == digits), format=_COMPACT[digits], errors="coerce")
         if times.notna().mean() > 0.9:
             return times
-    if unit == "excel" or (unit is None and 10_000 < typical < 80_000 and vocabulary.names_a_date(name)):
+    if unit == "excel" or (unit is None and _may_hold_day_numbers(numbers, name)):
         if unit is None:
             message = "Read column %s as spreadsheet day numbers. dataset.date_format=excel confirms it."
             log.warning(message, quoted(name))
@@ -91,7 +92,12 @@ def _from_numbers(numbers: pd.Index, name: str, unit: str | None) -> pd.Index:
 
 
 def _may_hold_years(name: str) -> bool:
-    return vocabulary.key(name) not in ("t", "step", "timestep", "timeidx", "timeindex", "day", "hour", "week")
+    return vocabulary.key(name) not in (*_COUNTERS, "day", "week")
+
+
+def _may_hold_day_numbers(numbers: pd.Index, name: str) -> bool:
+    """A spreadsheet counts days from 1900, so these are the years 1927 to 2064."""
+    return vocabulary.key(name) not in _COUNTERS and numbers.min() > 10_000 and np.nanmedian(numbers) < 60_000
 
 
 def _from_years(years: pd.Index) -> pd.Index:
@@ -105,7 +111,7 @@ def _from_years(years: pd.Index) -> pd.Index:
 
 
 def _since_1970(seconds: np.ndarray) -> pd.DatetimeIndex:
-    possible = np.where((seconds > -6e10) & (seconds < 2.5e11), seconds, np.nan)
+    possible = np.where((seconds >= -62_135_596_800) & (seconds < 253_402_300_800), seconds, np.nan)  # years 1 to 9999
     return pd.DatetimeIndex(np.round(possible * 1e6).astype("M8[us]"))
 
 
@@ -136,7 +142,7 @@ def _order(readings: list[pd.DatetimeIndex], cells: pd.Index, name: str, dayfirs
     if all(readings[order].equals(readings[orders[0]]) for order in orders):
         return orders[0]
     scores = {order: evenness(readings[order].dropna()) for order in orders}
-    if 2 in orders and scores[2] < 2 * max(scores[order] for order in orders[:-1]):
+    if 2 in orders and scores[2] <= 2 * max(scores[order] for order in orders[:-1]):
         orders.pop()  # a short year comes first only where nothing else makes sense
     best, *others = sorted(orders, key=lambda order: -scores[order])
     others = [order for order in others if not readings[order].equals(readings[best])]

@@ -43,11 +43,9 @@ class Header:
 def kind(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.EMPTY
-    if is_number(cell):
-        return Kind.NUMBER
     if is_date(cell):
         return Kind.DATE
-    return Kind.NUMBER if read_clock(cell) else Kind.TEXT
+    return Kind.NUMBER if is_number(cell) or read_clock(cell) else Kind.TEXT
 
 
 def find_header(rows: list[Row], header: int | Literal[False] | None) -> Header:

@@ -11,7 +11,7 @@ from jointcast.data.readers import vocabulary
 from jointcast.data.readers.crossed import dated_columns, unfolded
 from jointcast.data.readers.grid import Readings
 from jointcast.data.readers.ids import long_ids, name_groups, natural_order, row_ids
-from jointcast.data.readers.notes import without_notes, without_undated
+from jointcast.data.readers.notes import without_notes, without_total, without_undated
 from jointcast.data.readers.numbers import NumberReader
 from jointcast.data.readers.table import Table, distinct_names
 from jointcast.data.readers.timeline import calendar_copies, find_timeline, row_number_columns
@@ -26,7 +26,7 @@ def read_table(table: Table, settings: Settings) -> Readings:
     table = without_notes(table)
     numbers = NumberReader(settings.decimal, table.decimal, table.separator, settings.na_values)
     if (dated := dated_columns(table, settings)) is not None:
-        return _series_in_rows(table, dated, numbers, settings)
+        return _series_in_rows(without_total(table), dated, numbers, settings)
     return _series_in_columns(table, numbers, settings)
 
 
@@ -85,7 +85,7 @@ def _value_columns(cells: pd.DataFrame, groups: np.ndarray | None, numbers: Numb
     if groups is not None and len(columns) > 1:
         targets = ([name for name in columns if vocabulary.key(name) in words] for words in vocabulary.TARGETS)
         columns = (
-            next(filter(None, targets), None)
+            next((found for found in targets if found), [])
             or [name for name in columns if cells[name].groupby(groups).nunique().max() > 1]
             or columns
         )

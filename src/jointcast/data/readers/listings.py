@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -58,6 +59,7 @@ def read_tsf(content: bytes, settings: Settings) -> Readings:
 
 def read_json(content: bytes) -> list[Any] | dict[str, Any]:
     """One JSON document, or one per line."""
+    content = re.sub(rb"(?m)^(//|#|```).*", b"", content)
     with suppress(json.JSONDecodeError):
         document = json.loads(content)
         return [document] if isinstance(document, dict) and "target" in document and "start" in document else document

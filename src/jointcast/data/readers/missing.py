@@ -37,7 +37,7 @@ def blank_out(values: np.ndarray, markers: Sequence[str]) -> None:
 
 
 def without_empty(panel: Panel) -> Panel:
-    """Drop the series that have no value, and the dated steps at either end in which no series has one."""
+    """Drop the series that have no value, and the dated steps at the end in which no series has one."""
     has_values = ~np.isnan(np.fmax.reduce(panel.values, axis=0))
     require(has_values.any(), "The data holds no values: every cell is empty or marked as missing.")
     if not has_values.all():
@@ -47,10 +47,10 @@ def without_empty(panel: Panel) -> Panel:
         panel = replace(panel, values=panel.values.compress(has_values, axis=1), names=names)
     if panel.times is None:
         return panel
-    first, last = np.flatnonzero(~np.isnan(np.fmax.reduce(panel.values, axis=1)))[[0, -1]]
-    if dropped := panel.steps - (last + 1 - first):
-        log.warning("Dropped %s without any value at the start or end.", counted(dropped, "step"))
-    return panel.rows(int(first), int(last) + 1)
+    stop = int(np.flatnonzero(~np.isnan(np.fmax.reduce(panel.values, axis=1)))[-1]) + 1
+    if stop < panel.steps:
+        log.warning("Dropped %s without any value at the end.", counted(panel.steps - stop, "step"))
+    return panel.rows(0, stop)
 
 
 def warn_of_markers(panel: Panel) -> None:

@@ -27,7 +27,7 @@ def without_notes(table: Table) -> Table:
     notes = np.zeros(len(cells), dtype=bool)
     if is_text(first):
         suspects = [cell for cell in first.cat.categories if cell == first.name or str(cell).startswith("#")]
-        for row in np.flatnonzero(first.isin(suspects))[:10_000]:
+        for row in np.flatnonzero(first.isin(suspects))[:10_000].tolist():
             texts = _texts(cells, row)
             notes[row] = texts == list(cells.columns) or not _holds_data(texts)
     for row in range(len(cells) - 1, max(0, len(cells) - 200), -1):
@@ -38,22 +38,28 @@ def without_notes(table: Table) -> Table:
     return replace(table, cells=cells[~notes]) if notes.any() and not notes.all() else table
 
 
+def without_total(table: Table) -> Table:
+    """Drop a last row that is labelled as a total."""
+    cells = table.cells
+    labels = [text for text in _texts(cells, len(cells) - 1) if kind(text) is Kind.TEXT]
+    if len(cells) > 1 and labels and TOTAL.fullmatch(labels[0]) and (cells.iloc[:-1] != labels[0]).all(axis=None):
+        log.warning("Left out row %s, %s, as a summary of the others.", cells.index[-1], quoted(labels[0]))
+        return replace(table, cells=cells.iloc[:-1])
+    return table
+
+
 def without_undated(table: Table, timeline: Timeline | None) -> tuple[Table, pd.Index | None]:
     """Drop totals and the odd row without a time. A time that cannot be read is refused."""
     cells = table.cells
     if timeline is None:
-        labels = [text for text in _texts(cells, len(cells) - 1) if kind(text) is Kind.TEXT]
-        if labels and TOTAL.fullmatch(labels[0]) and (cells.iloc[:-1] != labels[0]).all(axis=None):
-            log.warning("Left out row %s, %s.", cells.index[-1], quoted(labels[0]))
-            return replace(table, cells=cells.iloc[:-1]), None
-        return table, None
+        return without_total(table), None
     undated = np.asarray(timeline.times.isna())
     if not undated.any():
         return table, timeline.times
     others = cells.drop(columns=timeline.columns)
     last_dated = np.flatnonzero(~undated).max(initial=-1)
     dropped, accidents = [], 0
-    for row in np.flatnonzero(undated & (last_dated < 0 or others.notna().any(axis=1).to_numpy())):
+    for row in np.flatnonzero(undated & (last_dated < 0 or others.notna().any(axis=1).to_numpy())).tolist():
         label = " ".join(text for text in _texts(cells[timeline.columns], row) if kind(text) is not Kind.EMPTY)
         if last_dated >= 0 and not _holds_data(_texts(others, row)):
             continue

@@ -24,7 +24,7 @@ _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY)"
 _NUMBER = re.compile(
     rf"(?P<before>[-+(]?\s*(?:{_CURRENCY}\s*)?[-+(]?)"
     r"(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*\.?|[.,]\d+|(?i:inf(?:inity)?)$)(?P<exponent>[eE][-+]?\d+)?"
-    rf"(?P<after>-?\s*(?:%|{_CURRENCY})?\)?)\*{{0,3}}(?P<unit>\s?(?:[^\W\d_]|°)[^\s\d]{{0,7}}[23]?)?"
+    rf"(?P<after>-?(?:\s*(?:%|{_CURRENCY}))?\)?)\*{{0,3}}(?P<unit>\s?(?:[^\W\d_]|°)[^\s\d]{{0,7}}(?:(?<=m)[23])?)?"
 )
 _VALID = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([, '’]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|(?i:inf.*)"),

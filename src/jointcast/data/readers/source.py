@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import tarfile
@@ -10,6 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
+
+import pyarrow as pa
 
 from jointcast.data.readers.wording import listed
 from jointcast.errors import UserError, require, unknown
@@ -77,7 +80,7 @@ def text_format(content: bytes) -> str:
     head = content[:100_000]
     if re.search(rb"^@attribute ", head, re.MULTILINE) and re.search(rb"^@data\s*$", head, re.MULTILINE):
         return "tsf"
-    return "json" if re.match(rb'\s*(\{\s*"|\[\s*[{\[])', head) else "csv"
+    return "json" if re.match(rb'(\s*(//|#|```).*\n)*\s*(\{\s*"|\[\s*[{\[])', head) else "csv"
 
 
 def _peek(stream: IO[bytes]) -> bytes:
@@ -90,10 +93,6 @@ def _peek(stream: IO[bytes]) -> bytes:
 def _decompressed(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
     head = _peek(stream)
     if head.startswith(b"\x28\xb5\x2f\xfd"):  # Zstandard, whose stream cannot seek
-        import io
-
-        import pyarrow as pa
-
         return io.BytesIO(pa.CompressedInputStream(pa.BufferReader(stream.read()), "zstd").read())
     for signature, open_compressed in _COMPRESSIONS.items():
         if head.startswith(signature):

@@ -83,7 +83,7 @@ def read_month(text: str) -> int | None:
 
 def is_date(text: str) -> bool:
     """Whether the text is a date and could not be a plain number."""
-    return not re.fullmatch(r"[\d\s]*[.,]?\d*", text) and read_moment(text) is not None
+    return not re.fullmatch(r"-?[\d\s]*[.,]?\d*", text) and read_moment(text) is not None
 
 
 def _plain(text: str) -> str:

@@ -153,8 +153,8 @@ def _calendar_freq(times: pd.DatetimeIndex) -> str | None:
     if max(map(np.mean, anchors.values())) < 0.9:
         if np.all(gaps % _commonest(gaps) == 0) and days.day.nunique() > 1:
             return None  # every 28 or 30 days, whatever the month
-        anchors["B{}E"] = days == days + offsets.BMonthEnd(0)
-        anchors["B{}S"] = days == days + offsets.BMonthBegin(0)
+        anchors["B{}E"] = days.map(offsets.BMonthEnd().is_on_offset)
+        anchors["B{}S"] = days.map(offsets.BMonthBegin().is_on_offset)
     anchor = max(anchors, key=lambda anchor: np.mean(anchors[anchor]))
     if np.mean(anchors[anchor]) < 0.75:
         anchor = "{}E" if days.day.min() > 20 else "{}S"

@@ -11,7 +11,6 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from jointcast.data.export import from_text
 from jointcast.data.readers.dates import cell_text
 from jointcast.errors import unknown
 
@@ -62,8 +61,8 @@ def make_table(
 
 
 def tidy(text: str) -> str:
-    """Text without the space, invisible marks and formula guard around it, and with accents in one form."""
-    return unicodedata.normalize("NFC", from_text(text.strip("\ufeff\u200b\x1a").strip())).strip()
+    """Text without the space and invisible marks around it, and with accents in one form."""
+    return unicodedata.normalize("NFC", text.strip("\ufeff\u200b\x1a").strip())
 
 
 def label_text(label: object) -> str:

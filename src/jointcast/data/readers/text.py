@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections import Counter
 from itertools import islice, zip_longest
@@ -11,12 +12,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from jointcast.data.export import from_text
 from jointcast.data.readers import vocabulary
 from jointcast.data.readers.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, kind
 from jointcast.data.readers.numbers import decimal_mark, is_number, may_be_grouped
 from jointcast.data.readers.table import Table, make_table
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+
+log = logging.getLogger(__name__)
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_COLUMN = "\x1f"
@@ -49,6 +53,8 @@ def read_text(content: bytes, settings: Settings) -> Table:
     except pa.ArrowInvalid:
         cells = _parse_untidy(body, separator, numeric, decimal or ".", skipped)
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
+    if b"'" in content:
+        names, cells = list(map(from_text, names)), _unguarded(cells)
     return make_table(_without_blank_rows(cells, body, separator), names, separator, decimal)
 
 
@@ -104,9 +110,10 @@ def _fitted(names: list[str], sample: list[Row], separator: str) -> list[str]:
         return [""] * max(len(row) for row in sample if len(row) == width or kind(row[0]) is not Kind.TEXT)
     if width > len(names) and any(any(row[len(names) :]) for row in sample if len(row) == width):
         labels = [row[0] for row in sample]
-        indexed = not vocabulary.names_a_time(names[0]) and len(set(labels)) == len(labels)
-        if width == len(names) + 1 and indexed:
-            return ["", *names]  # R names all columns but the first
+        headed = vocabulary.names_a_time(names[0]) and kind(sample[0][1]) is not Kind.DATE
+        if width == len(names) + 1 and len(set(labels)) == len(labels) and not headed:
+            log.warning("The rows have one cell more than the header, so the first is taken as a row label, as in R.")
+            return ["", *names]
         if separator == " " and width == len(names) + 1 and ":" in sample[0][1]:
             return [names[0], "", *names[1:]]  # the space within a time
         return names
@@ -176,6 +183,13 @@ def _parse_untidy(body: memoryview, separator: str, numeric: list[bool], decimal
     return cells.iloc[:, : len(numeric)]
 
 
+def _unguarded(cells: pd.DataFrame) -> pd.DataFrame:
+    """Remove the apostrophes that keep names such as `=1+1` from being formulas."""
+    for name in [name for name, dtype in cells.dtypes.items() if dtype.kind == "O"]:
+        cells[name] = cells[name].map(lambda cell: from_text(cell) if isinstance(cell, str) else cell)
+    return cells
+
+
 def _without_blank_rows(cells: pd.DataFrame, body: memoryview, separator: str) -> pd.DataFrame:
     """Drop rows with nothing written in them. A row of `NaN`s is a step, and so is a gap within a single column."""
     blank = np.arange(len(cells))
@@ -187,6 +201,9 @@ def _without_blank_rows(cells: pd.DataFrame, body: memoryview, separator: str) -
     lines = bytes(body).split(b"\n")
     if len(lines) - (not lines[-1]) == len(cells):  # else cells span lines
         blank = blank[[not lines[row].strip(b'" \t' + separator.encode()) for row in blank]]
-    if cells.shape[1] == 1 and 2 * len(blank) < len(cells) - 1:
+    double_spaced = (
+        np.isin(np.arange(1, len(cells), 2), blank).all() or np.isin(np.arange(0, len(cells), 2), blank).all()
+    )
+    if cells.shape[1] == 1 and not double_spaced:
         blank = blank[blank == np.arange(len(cells) - len(blank), len(cells))]
     return cells.drop(index=cells.index[blank])

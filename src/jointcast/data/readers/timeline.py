@@ -67,27 +67,33 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
     dated += [name for name in named if name not in dated and _holds_encoded_dates(cells[name])]
     varying = [name for name in dated if cells[name].nunique() > 1]
     parts = _parts(list(kinds))
-    if varying or (dated and "year" not in parts):
-        best = max(varying or dated, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
+    varying = varying or [name for name in dated if vocabulary.key(name) in vocabulary.DATES and "year" not in parts]
+    if varying:
+        best = max(varying, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
         return [best, *_clock_columns(cells, best, list(kinds))]
     if "year" in parts and _share(cells[parts["year"]], _is_year) > 0.5:
         return _year_columns(parts)
     for name in sorted(named, key=lambda name: not vocabulary.names_a_date(name)):
         if _is_time_by_name(cells[name], first=name == cells.columns[0]):
             return [name]
-    first = next(iter(kinds), None)
-    return [first] if first == cells.columns[0] and _is_time_by_content(table, first) else []
+    first = cells.columns[0]
+    if first in kinds and _is_time_by_content(table, first):
+        return [first]
+    one_day = [[name, *_clock_columns(cells, name, list(kinds))] for name in dated]
+    return next((columns for columns in one_day if len(columns) > 1), [])
 
 
 def row_number_columns(table: Table) -> list[str]:
     """Columns that only number the rows, as pandas, R and databases write them."""
     cells = table.cells
     headed = len(table.unnamed) < cells.shape[1]
-    names = [name for name in cells.columns[:3] if key(name) in vocabulary.ROW_NUMBERS or name in table.unnamed]
-    found = []
-    for name in names:
+    found: list[str] = []
+    for position, name in enumerate(cells.columns[:3]):
+        leading = position == len(found) and (name in table.unnamed or name == "X")  # R reads a blank name as X
+        if not leading and key(name) not in vocabulary.ROW_NUMBERS:
+            continue
         numbers = _as_numbers(cells[name])
-        if len(numbers) < 3 or np.isnan(numbers).any() or np.any(numbers % 1) or cells.shape[1] == 1:
+        if len(numbers) < 3 or not np.isfinite(numbers).all() or np.any(numbers % 1) or cells.shape[1] == 1:
             continue
         counting = np.all(np.diff(numbers) == 1) and numbers[0] in (0, 1)
         index = headed and (name in table.unnamed or key(name) in ("index", "id", "rowid", "level0", "rownames"))
@@ -134,7 +140,7 @@ def _is_time_by_name(column: pd.Series, first: bool) -> bool:
     if _share(column, is_number) <= 0.5:
         return name in vocabulary.DATES or (first and column.nunique() > 31 and _share(column, _is_clock) <= 0.5)
     numbers = _as_numbers(column)
-    numbers = numbers[~np.isnan(numbers)]
+    numbers = numbers[np.isfinite(numbers)]
     gaps, distinct = np.diff(numbers), np.diff(np.unique(numbers))
     if name in vocabulary.DATES or not len(distinct):
         return name in vocabulary.DATES

@@ -31,7 +31,7 @@ DATES = _words(
 )
 STEPS = _words("time times t ts dt period periode step timestep timeidx timeindex zeit uhrzeit время 时间")
 TIMES = DATES | STEPS | PARTS["year"] | PARTS["quarter"] | PARTS["month"] | PARTS["week"] | PARTS["day"] | PARTS["hour"]
-ROW_NUMBERS = _words("index idx id no nr n row rowid rownames rownumber record instant obs level0 x")
+ROW_NUMBERS = _words("index idx id no nr row rowid rownames rownumber record instant obs level0")
 SERIES_IDS = _words("uniqueid itemid seriesid series seriesname timeseriesid tsid id uid ticker symbol variable")
 GROUPS = _words(
     "store shop item sku product dept department category family station sensor site meter device customer client "
