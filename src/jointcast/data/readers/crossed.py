@@ -39,7 +39,8 @@ def dated_columns(table: Table, settings: Settings) -> pd.Series | None:
         dated = {name: text for name, text in texts.items() if _is_period(text) or is_date(text)}
     spelled_out = not all(text.isdecimal() for text in dated.values())
     enough = len(dated) >= (1 if forced else 2 if spelled_out or 2 * len(dated) >= len(names) else 4)
-    if enough and (forced or (spelled_out and len(dated) > len(names) / 2) or not time_columns(table, settings)):
+    plain = spelled_out and len(dated) > len(names) / 2 and not vocabulary.names_a_time(cells.columns[0])
+    if enough and (forced or plain or not time_columns(table, settings)):
         times = read_times(pd.Series(list(dated.values()), name="header"), settings)
         unread = [name for name, time in zip(dated, times, strict=True) if pd.isna(time)]
         first, last = names.index(next(iter(dated))), names.index(next(reversed(dated)))

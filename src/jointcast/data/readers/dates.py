@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data.readers import vocabulary
-from jointcast.data.readers.spellings import Moment, read_moment
+from jointcast.data.readers.spellings import Moment, is_fiscal_year, read_moment
 from jointcast.data.readers.steps import evenness
 from jointcast.data.readers.wording import quoted
 from jointcast.data.settings import Settings
-from jointcast.errors import UserError
+from jointcast.errors import UserError, require
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def read_times(column: pd.Series, settings: Settings) -> pd.Index:
     if settings.date_format not in (None, "excel", *_EPOCH_UNITS):
         times = _formatted(cells.map(cell_text), str(settings.date_format))
     elif (numbers := _as_numbers(cells)) is not None:
-        times = _from_numbers(numbers, str(column.name), settings.date_format)
+        times = _from_numbers(numbers, str(column.name), settings)
     else:
         times = _from_text(cells.map(cell_text), str(column.name), settings.dayfirst)
     if isinstance(times, pd.DatetimeIndex):
@@ -64,22 +64,25 @@ def _as_numbers(cells: pd.Index) -> pd.Index | None:
     return pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
 
 
-def _from_numbers(numbers: pd.Index, name: str, unit: str | None) -> pd.Index:
+def _from_numbers(numbers: pd.Index, name: str, settings: Settings) -> pd.Index:
     """Judged by the median, so that one stray value is reported as such and does not change the reading."""
     if numbers.isna().all():
         return numbers
     typical, whole = float(np.nanmedian(numbers)), bool(np.all(numbers.dropna() % 1 == 0))
-    digits = len(f"{typical:.0f}")
+    digits, unit = len(f"{typical:.0f}"), settings.date_format
     if unit is None and YEARS[0] <= typical <= YEARS[1] and numbers.min() >= 1000 and _may_hold_years(name):
         return _from_years(numbers)
-    if unit is None and whole and digits in _COMPACT and 1800 <= typical // 10 ** (digits - 4) <= 2200:
+    if unit is None and whole and digits in _COMPACT and 1800 <= typical // 10 ** (digits - 4) < 2100:
         texts = numbers.map(cell_text)
-        if digits == 6 and ("week" in name.lower() or np.mean(numbers % 100 > 12) > 0.5):
+        if digits == 6 and ("week" in name.lower() or np.mean(numbers % 100 > 31) > 0.1):
             times = pd.to_datetime(texts + "1", format="%G%V%u", errors="coerce")
         else:
             times = pd.to_datetime(texts.where(texts.str.len() == digits), format=_COMPACT[digits], errors="coerce")
         if times.notna().mean() > 0.9:
             return times
+    if unit is None and whole and 100_000 < numbers.max() < 32_000_000 and vocabulary.names_a_date(name):
+        padded = numbers.map(cell_text).str.zfill(6 if numbers.max() < 1_000_000 else 8)  # 31012024 or 240131
+        return _from_text(padded.str.replace(r"^(..)(..)", r"\1/\2/", regex=True), name, settings.dayfirst)
     if unit == "excel" or (unit is None and _may_hold_day_numbers(numbers, name)):
         if unit is None:
             message = "Read column %s as spreadsheet day numbers. dataset.date_format=excel confirms it."
@@ -120,11 +123,25 @@ def _from_text(cells: pd.Index, name: str, dayfirst: bool | None) -> pd.Datetime
         times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
         if not times.hasnans:
             return times
+    if len(cells) > 1 and all(map(is_fiscal_year, cells)):
+        cells = cells.str[:4]
+    _require_years(cells, name)
     moments = [read_moment(cell) for cell in cells]
     readings = [_in_order(moments, order) for order in range(3)]
     times = readings[_order(readings, cells, name, dayfirst)]
     offsets = np.array([np.nan if moment is None or moment.offset is None else moment.offset for moment in moments])
     return times if np.isnan(offsets).all() else _with_offsets(times, offsets, cells, name)
+
+
+def _require_years(cells: pd.Index, name: str) -> None:
+    """`Jan 05` is January 2005, unless the next row is `Jan 06`."""
+    if len(cells) > 2 and all(re.fullmatch(r"[^\W\d]+\W+[0-3]?\d|[0-3]?\d\W+[^\W\d]+", cell) for cell in cells):
+        months = cells.str.replace(r"[\W\d]", "", regex=True)
+        require(
+            np.mean(months[1:] == months[:-1]) < 0.5,
+            f"The dates in column {quoted(name)}, such as {quoted(cells[0])}, seem to have no year. Add it, give "
+            "their pattern as in dataset.date_format='%b %y', or set dataset.time_column=false.",
+        )
 
 
 def _in_order(moments: list[Moment | None], order: int) -> pd.DatetimeIndex:

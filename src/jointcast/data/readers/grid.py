@@ -66,6 +66,7 @@ def to_panel(readings: Readings, settings: Settings) -> Panel:
     if not isinstance(readings.times, pd.DatetimeIndex):
         rows = _counted_steps(readings.times.to_numpy(float))
         _check_size(readings, rows, "steps")
+        _report_gaps(rows, "the numbers in the time column")
         return Panel(_filled(readings, rows, settings), readings.names)
 
     times = _in_zone(readings.times, readings, settings.timezone)
@@ -172,12 +173,16 @@ def _report_guesses(readings: Readings, placement: Placement, grid: pd.DatetimeI
             "Moved %s onto the grid of step %s, such as %s to %s. dataset.freq sets another step.",
             *(counted(moved.sum(), "time"), placement.freq, readings.describe(first), grid[placement.rows[first]]),
         )
-    present = len(pd.unique(placement.rows))
-    if present < 0.6 * len(grid):
+    _report_gaps(placement.rows, placement.freq)
+
+
+def _report_gaps(rows: np.ndarray, step: str) -> None:
+    present, steps = len(pd.unique(rows)), rows.max() + 1
+    if present < 0.6 * steps:
         log.warning(
             "Only %s of the %s steps of %s have a row; the rest are missing. dataset.freq sets another step, and "
             "dataset.freq=false closes the gaps.",
-            *(f"{present:,}", f"{len(grid):,}", placement.freq),
+            *(f"{present:,}", f"{steps:,}", step),
         )
 
 

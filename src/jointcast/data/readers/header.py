@@ -150,22 +150,26 @@ def _names_above(rows: list[Row], start: int, columns: dict[int, Kind]) -> Heade
     width = max((sum(map(bool, row)) for row in rows[start : start + 20]), default=0)
     least = 1 if width <= 1 or _is_index_column(rows, start, width) else max(2, (width + 1) // 2)
     candidates = [index for index in range(start) if sum(map(bool, rows[index])) >= least]
-    candidates = [index for index in candidates if index == candidates[-1] or not rows[index][0].startswith("#")]
+    if candidates and not rows[candidates[-1]][0].startswith("#"):
+        candidates = [index for index in candidates if not rows[index][0].startswith("#")]
     if not candidates:
         return Header([], start)
 
-    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+    def merit(index: int) -> tuple[int, ...]:
         row = rows[index]
         cells = [cell for cell in row if cell]
         adjacent = all(any(between) for between in rows[index : candidates[-1]])
         units = 2 * sum(cell[0] in "([" or cell == "-" for cell in cells) >= len(cells)
         dated = any(vocabulary.names_a_time(row[position]) for position in columns if position < len(row))
         timed = dated and not any(kind(cell) is Kind.DATE for cell in cells[:2])
-        return adjacent, not units, timed, min(len(set(cells)), width), -index if timed else index
+        kinds = Counter(map(kind, cells[:HEAD_COLUMNS]))
+        worded = 2 * kinds[Kind.NUMBER] < kinds.total()
+        distinct = min(len(set(cells)), width)
+        return adjacent, not units, timed, worded, distinct, not kinds[Kind.DATE], -index if timed else index
 
     best = max(candidates, key=merit)
     names = [label_text(cell) for cell in rows[best]]
-    names[0] = names[0].removeprefix("# ").removeprefix("#").strip() if len(names[0]) > 1 else names[0]
+    names[0] = names[0].removeprefix("# ")
     if names[0] == "#" and len(names) == len(rows[min(start, len(rows) - 1)]) + 1:
         names.pop(0)
     for other in (best - 1, best + 1):

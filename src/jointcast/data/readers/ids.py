@@ -1,5 +1,6 @@
 """Which columns name the series, in a long table or in one with a row per series."""
 
+import logging
 import re
 
 import numpy as np
@@ -10,6 +11,9 @@ from jointcast.data.readers.dates import cell_text
 from jointcast.data.readers.grid import few
 from jointcast.data.readers.numbers import NumberReader
 from jointcast.data.readers.table import distinct_names, is_text
+from jointcast.data.readers.wording import listed
+
+log = logging.getLogger(__name__)
 
 
 def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, expected: bool) -> list[str]:
@@ -24,8 +28,10 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
     moments = pd.factorize(times)[0]
     allowed = few(len(cells))
     if _repeats(moments) <= allowed and not expected:
-        return certain[:1] or [name for name in named if _comes_in_blocks(cells[name], numbers)][:1]
+        sure = [name for name in certain if vocabulary.key(name) != "id" or not numbers.holds_numbers(cells[name])]
+        return sure[:1] or [name for name in named if _comes_in_blocks(cells[name], numbers)][:1]
     texts = [name for name in cells.columns if not numbers.holds_numbers(cells[name]) and _may_be_id(cells[name])]
+    texts = [name for name in texts if not vocabulary.names_a_date(name)]
     whole = [name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments)]
     chosen = certain[:1]
     for candidates in (named, texts, whole if cells.shape[1] > 1 else []):
@@ -34,23 +40,30 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
         if left <= allowed and (candidates is not named or not left):
             break
     else:
-        return _separating(cells, moments, certain[:1], named)  # the repeats are reported, or combined if so asked
+        return certain[:1]  # a list of events, whose repeats are reported, or combined if the user asks
+    groups = _joint(np.zeros_like(moments), cells, chosen).max() + 1
+    if len(cells) < groups * min(3, (moments.max() + 1) / 2):
+        return certain[:1]  # so many labels tell any rows apart
     for name in reversed(chosen[len(certain[:1]) :]):
         rest = [other for other in chosen if other != name]
         if _repeats(_joint(moments, cells, rest)) <= left + (0 if name in named else allowed // 10):
             chosen = rest
+    if guessed := [name for name in chosen if name not in named + texts]:
+        log.warning("Took the numbers in %s as names of series. dataset.id_columns chooses others.", listed(guessed))
     return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
 
 
 def row_ids(labels: pd.DataFrame, numbers: NumberReader) -> list[str]:
-    """The first label that differs in every row, else the fewest that do together."""
+    """The first label that differs in every row, words before numbers; else the fewest that do together."""
     names = [name for name in labels if vocabulary.names_a_series(name) or not numbers.holds_numbers(labels[name])]
-    names = names or list(labels.columns[:1])
+    names = sorted(names, key=lambda name: numbers.holds_numbers(labels[name])) or list(labels.columns[:1])
     for name in names:
         if labels[name].nunique() == len(labels):
             return [name]
     chosen = _separating(labels, np.zeros(len(labels), dtype=np.int64), [], names)
-    return [name for name in names if name in chosen] or names[:1]
+    if labels[chosen].isna().all(axis=1).any():
+        chosen += [name for name in names if labels[name].notna().all()][:1]
+    return [name for name in labels if name in chosen] or names[:1]
 
 
 def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:

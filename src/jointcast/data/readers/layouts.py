@@ -33,7 +33,7 @@ def read_table(table: Table, settings: Settings) -> Readings:
 def _series_in_rows(table: Table, dated: pd.Series, numbers: NumberReader, settings: Settings) -> Readings:
     """`dated` maps the names of the columns that hold values to their times."""
     cells = table.cells
-    labels = cells.drop(columns=[*dated.index, *(name for name in row_number_columns(table) if name not in dated)])
+    labels = cells.drop(columns=list({*dated.index, *table.unnamed.intersection(row_number_columns(table))}))
     ids = table.find("dataset.id_columns", settings.id_columns or ())
     ids = ids or ([] if settings.id_columns is False else row_ids(labels, numbers))
     names = position_names(len(cells))
@@ -68,7 +68,7 @@ def _series_in_columns(table: Table, numbers: NumberReader, settings: Settings) 
         "dataset.header, or name the columns with dataset.value_columns.",
     )
     if counters := [name for name in spare if name not in chosen + ids and name not in table.unnamed]:
-        log.warning("Left out %s, which only counts rows or repeats the time.", listed(counters))
+        log.warning("Left out what only counts the rows or repeats the time: %s.", listed(counters))
     elif spare and set(table.cells.columns) <= table.unnamed and not chosen:
         log.warning("Left out the first column, which only counts the rows. dataset.value_columns chooses others.")
     values = _matrix(table.cells, columns, numbers)

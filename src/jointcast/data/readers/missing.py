@@ -62,7 +62,9 @@ def warn_of_markers(panel: Panel) -> None:
             if len(rest) < 5 or len(np.unique(rest)) < 4:
                 continue
             distance = np.abs(rest - marker).min()
-            only_negative = marker < 0 <= rest.min() and (marker < -9 or np.sum(column == marker) > 2)
+            only_negative = marker < 0 <= rest.min() and (
+                marker < -9 or (rest.min() > 0 and np.sum(column == marker) > 2)
+            )
             if only_negative or distance > 3 * rest.std():
                 log.warning(
                     "%g stands far from the other values of %s and fills %s in all. If it marks a missing value, "

@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +83,7 @@ class NumberReader:
             return column.to_numpy(dtype=np.float64, na_value=np.nan)
         codes, cells = pd.factorize(column)
         values = np.full(len(cells) + 1, np.nan)  # code -1, an empty cell, picks the last
-        numbers, words = {}, []
+        numbers, words, bounds = {}, [], []
         for code, cell in enumerate(cells):
             if not isinstance(cell, str):
                 values[code] = cell
@@ -91,6 +91,9 @@ class NumberReader:
                 continue
             elif number := _split(cell):
                 numbers[code] = number
+            elif cell[0] in "<>" and (number := _split(cell[1:].strip())):
+                numbers[code] = number
+                bounds.append(cell)
             elif cell.lower() in _TRUTHS:
                 values[code] = _TRUTHS[cell.lower()]
             elif cell.startswith("#") or not re.search(r"\d", cell):
@@ -100,6 +103,15 @@ class NumberReader:
         if words:
             where = f"{counted(column.isin(words).sum(), 'cell')} of column {quoted(column.name)}"
             log.warning("Read %s as missing in %s. List it in dataset.na_values to confirm.", listed(words), where)
+        if bounds:
+            message = "Read %s in column %s as the limit itself. dataset.na_values makes it missing."
+            log.warning(message, listed(bounds), quoted(column.name))
+        for code, value in self._values(column, cells, numbers):
+            values[code] = value
+        return values[codes]
+
+    def _values(self, column: pd.Series, cells: pd.Index, numbers: dict[int, _Number]) -> Iterator[tuple[int, float]]:
+        """The numbers under the column's one decimal mark. A unit must be the same throughout, or be `K`, `M` or `B`."""
         mark = self.decimal or self._mark(column, list(numbers.values()))
         units = {number.unit.strip() for number in numbers.values()}
         if shared_unit := len(units) == 1 and units != {""}:
@@ -108,8 +120,7 @@ class NumberReader:
             bare = shared_unit or not number.unit or _STATUS_FLAG.fullmatch(number.unit)
             if mark not in number.marks or not (bare or number.unit in _MULTIPLES):
                 raise _not_a_number(column, cells[code])
-            values[code] = _value(number, mark) * (1 if bare else _MULTIPLES[number.unit])
-        return values[codes]
+            yield code, _value(number, mark) * (1 if bare else _MULTIPLES[number.unit])
 
     def _is_missing(self, cell: object) -> bool:
         return isinstance(cell, str) and (cell in self.markers or is_missing(cell))

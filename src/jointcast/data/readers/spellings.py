@@ -86,6 +86,11 @@ def is_date(text: str) -> bool:
     return not re.fullmatch(r"-?[\d\s]*[.,]?\d*", text) and read_moment(text) is not None
 
 
+def is_fiscal_year(text: str) -> bool:
+    """`2019-20` or `2019/2020`. Only its column tells whether `2001-02` is one."""
+    return bool(re.fullmatch(r"\d{4}[-/](\d\d){1,2}", text)) and str(int(text[:4]) + 1).endswith(text[5:])
+
+
 def _plain(text: str) -> str:
     if not text.isascii():
         text = re.sub(r"\s*[年月년월]\s*(?=\d)", "-", text)
@@ -110,6 +115,8 @@ def _unambiguous_day(text: str) -> date | None:
         return _date(parts[1], parts[3], parts[4])
     if parts := re.fullmatch(r"(\d{4})(?:(\d\d)(\d\d))?", text):
         return _date(parts[1], parts[2] or 1, parts[3] or 1)
+    if is_fiscal_year(text) and not 1 <= int(text[5:]) <= 12:
+        return _date(text[:4], 1, 1)
     if parts := re.fullmatch(r"(?P<y>\d{4})(?:[-/._]|[- ]?m)(?P<m>\d\d?)", text) or re.fullmatch(
         r"(?P<m>\d\d?)[-/.](?P<y>\d{4})", text
     ):

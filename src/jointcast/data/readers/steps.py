@@ -140,16 +140,15 @@ def _place_in_months(times: pd.DatetimeIndex, offset: offsets.BaseOffset) -> Pla
 def _calendar_freq(times: pd.DatetimeIndex) -> str | None:
     """Half months, months, quarters or years."""
     days = times.normalize().unique()
-    gaps = np.diff(days.asi8) // DAY
+    gaps, ends = np.diff(days.asi8) // DAY, days.day == days.days_in_month
     if 13 <= np.median(gaps) <= 17 and np.any(gaps % 14):
-        ends = days.is_month_end
         for middle in (15, 16):
             if np.all((days.day == 1) | (days.day == middle)):
                 return f"SMS-{middle}"
         return "SME-15" if np.all(ends | (days.day == 15)) else None
     if np.median(gaps) < 28:
         return None
-    anchors = {"{}S": days.is_month_start, "{}E": days.is_month_end}
+    anchors = {"{}S": days.day == 1, "{}E": ends}
     if max(map(np.mean, anchors.values())) < 0.9:
         if np.all(gaps % _commonest(gaps) == 0) and days.day.nunique() > 1:
             return None  # every 28 or 30 days, whatever the month

@@ -1,5 +1,6 @@
 """Which columns of a table tell the time, and what time they tell."""
 
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from jointcast.data.readers.wording import listed, quoted
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
 
+log = logging.getLogger(__name__)
+
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
@@ -35,8 +38,15 @@ def find_timeline(table: Table, settings: Settings) -> Timeline | None:
     columns = table.find("dataset.time_column", settings.time_column) or time_columns(table, settings)
     if not columns:
         return None
+    first = table.cells[columns[0]]
+    if not (settings.time_column or vocabulary.names_a_time(columns[0]) or first.dtype.kind in "MO"):
+        log.warning(
+            "Took the numbers in %s as times. If they are values, set dataset.time_column=false.", listed(columns)
+        )
     cells = table.cells[columns]
     parts = _parts(columns)
+    if "year" in parts and len(columns) == 2 and key(columns[1]) == "period":
+        parts["quarter" if np.fmax.reduce(_as_numbers(cells[columns[1]], labels=True)) <= 4 else "month"] = columns[1]
     if "year" in parts and len(parts) > 1:
         require(len(parts) == len(columns), f"Cannot make a time of the columns {listed(columns)}. Rename them.")
         return Timeline(_from_parts(cells, parts), columns)
@@ -72,7 +82,8 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
         best = max(varying, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
         return [best, *_clock_columns(cells, best, list(kinds))]
     if "year" in parts and _share(cells[parts["year"]], _is_year) > 0.5:
-        return _year_columns(parts)
+        columns = _year_columns(parts)
+        return columns if len(columns) > 1 else columns + [name for name in named if _divides_years(cells[name])][:1]
     for name in sorted(named, key=lambda name: not vocabulary.names_a_date(name)):
         if _is_time_by_name(cells[name], first=name == cells.columns[0]):
             return [name]
@@ -103,11 +114,14 @@ def row_number_columns(table: Table) -> list[str]:
 
 
 def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
-    """Columns such as `month` that only repeat a part of the time."""
+    """Columns such as `month` that only repeat a part of the time, or the time itself as another number."""
     if not isinstance(times, pd.DatetimeIndex):
         return []
     parts = {part: name for part, name in _parts(list(cells.columns)).items() if part != "week"}
-    return [name for part, name in parts.items() if np.array_equal(_as_numbers(cells[name]), getattr(times, part))]
+    copies = [name for part, name in parts.items() if np.array_equal(_as_numbers(cells[name]), getattr(times, part))]
+    timed = [name for name in cells if re.search(r"(\b|_)(date|time|timestamp)$", name.lower()) and len(cells) > 9]
+    with np.errstate(all="ignore"):
+        return copies + [name for name in timed if np.corrcoef(_as_numbers(cells[name]), times.asi8)[0, 1] > 0.9999]
 
 
 def _share(column: pd.Series, test: Callable[[str], bool]) -> float:
@@ -158,8 +172,9 @@ def _is_time_by_content(table: Table, name: str) -> bool:
     if table.cells.shape[1] == 1 or len(column) < 4:
         return False
     numbers = _as_numbers(column)
+    numbers = numbers[np.isfinite(numbers)]
     gaps = np.diff(numbers)
-    if not (np.all(gaps > 0) or np.all(gaps < 0)) or np.mean(gaps == np.median(gaps)) < 0.6:
+    if len(gaps) < 3 or max(np.mean(gaps > 0), np.mean(gaps < 0)) < 0.95 or np.mean(gaps == np.median(gaps)) < 0.6:
         return False
     return bool(YEARS[0] <= numbers.min() <= numbers.max() <= YEARS[1]) or _holds_encoded_dates(column)
 
@@ -167,7 +182,7 @@ def _is_time_by_content(table: Table, name: str) -> bool:
 def _parts(names: list[str]) -> dict[str, str]:
     parts = {part: name for name in reversed(names) for part, words in PARTS.items() if key(name) in words}
     for before, name in pairwise(names):
-        if key(name) == "min" and before == parts.get("hour"):  # elsewhere it is a minimum
+        if key(name) in ("min", "mm") and before == parts.get("hour"):  # elsewhere a minimum or a month
             parts.setdefault("minute", name)
     return parts
 
@@ -180,6 +195,11 @@ def _year_columns(parts: dict[str, str]) -> list[str]:
     return [parts[part] for part in ("year", *chain[:count])]
 
 
+def _divides_years(column: pd.Series) -> bool:
+    """A `period` of 1 to 4 or of 1 to 12, with 13 for the year as a whole."""
+    return key(str(column.name)) == "period" and np.fmax.reduce(_as_numbers(column, labels=True)) in (4, 12, 13)
+
+
 def _clock_columns(cells: pd.DataFrame, date: str, names: list[str]) -> list[str]:
     """The columns that give the time of day for dates that have none."""
     column = cells[date].dropna()
@@ -190,13 +210,22 @@ def _clock_columns(cells: pd.DataFrame, date: str, names: list[str]) -> list[str
     if has_clock or column.nunique() > 0.9 * len(column):
         return []
     others = [name for name in names if name != date]
+    beside = [name for name in names[max(0, names.index(date) - 1) : names.index(date) + 2] if name != date]
     clocks = [name for name in others if is_text(cells[name]) and _share(cells[name], _is_clock) > 0.5]
+    clocks = [name for name in clocks if name in beside or vocabulary.names_a_time(name)]
     if clocks:
         return [max(clocks, key=vocabulary.names_a_time)]
     parts = _parts(others)
     if "hour" in parts:
         return [parts[part] for part in ("hour", "minute") if part in parts]
-    return [name for name in others if key(name) in ("time", "zeit", "uhrzeit", "hhmm")][:1]
+    slots = [name for name in beside if key(name).endswith("period") and _slots_per_day(cells[name])]
+    return slots or [name for name in beside if key(name) in ("time", "zeit", "uhrzeit", "hhmm")][:1]
+
+
+def _slots_per_day(column: pd.Series) -> int | None:
+    """Markets number the hours, half hours or quarter hours of a day from 1. A clock change adds an hour."""
+    largest = np.fmax.reduce(_as_numbers(column))
+    return next((slots for slots in (24, 48, 96, 288) if largest in (slots, slots + slots // 24)), None)
 
 
 def _date_and_clock(cells: pd.DataFrame) -> pd.Series:
@@ -213,8 +242,10 @@ def _time_of_day(column: pd.Series) -> pd.TimedeltaIndex:
     else:
         numbers = _as_numbers(column)
         largest = np.fmax.reduce(numbers)
-        if name in PARTS["minute"] | PARTS["second"] | {"min"}:
+        if name in PARTS["minute"] | PARTS["second"] | {"min", "mm"}:
             seconds = numbers * (1 if name in PARTS["second"] else 60)
+        elif name.endswith("period") and (slots := _slots_per_day(column)):
+            seconds = (numbers - 1) * 86_400 / slots
         elif largest < 1:
             seconds = np.round(numbers * 86_400)
         elif largest <= 25:

@@ -1,0 +1,54 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from jointcast.cli.data import main
+from jointcast.errors import UserError
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "sales (2024), final.csv"
+    path.write_text("Date;=a;b\n13.03.2024;1,5;2\n14.03.2024;;-200\n16.03.2024;3;4\n")
+    return path
+
+
+def test_json_states_what_was_understood(file, capsys):
+    assert main(["dataset=file", f"dataset.path={file}", "dataset.na_values=-200", "json=true"]) == 0
+    assert json.loads(capsys.readouterr().out) == {
+        "series": 2,
+        "steps": 4,
+        "freq": "D",
+        "start": "2024-03-13T00:00:00",
+        "end": "2024-03-16T00:00:00",
+        "missing": 4,
+        "names": ["=a", "b"],
+    }
+
+
+def test_export_is_a_plain_wide_table(file, tmp_path):
+    main(
+        [
+            "dataset=file",
+            f"dataset.path={file}",
+            "dataset.end=2024-03-13T12:00",
+            "dataset.freq=D",
+            f"export={tmp_path}/out.csv",
+        ]
+    )
+    assert pd.read_csv(tmp_path / "out.csv").to_dict("list") == {"timestamp": ["2024-03-13"], "'=a": [1.5], "b": [2]}
+
+
+def test_export_never_replaces_the_source(file):
+    with pytest.raises(UserError, match="overwrite"):
+        main(["dataset=file", f"dataset.path={file}", f"export={file}"])
+
+
+def test_the_summary_needs_no_heavy_library():
+    heavy = "{'torch', 'mlflow', 'pytorch_lightning', 'matplotlib', 'scipy'}"
+    script = f"import sys; from jointcast.cli.data import main; main([]); assert not {heavy} & set(sys.modules)"
+    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "8 series, 4,032 steps" in shown and "horizon 24, season 24" in shown
