@@ -64,10 +64,9 @@ def _read_matrix(benchmark: Benchmark, path: Path) -> Panel:
             values = read_npy(file, transpose=lambda shape: shape[1] != benchmark.series)
         names = position_names(values.shape[1])
     else:
-        header = 0 if benchmark.header else None
-        table = pd.read_csv(path, header=header, dtype=np.float64, float_precision="round_trip")
-        values = np.ascontiguousarray(table.to_numpy(copy=True))
-        names = tuple(table.columns) if benchmark.header else position_names(values.shape[1])
+        columns = pd.read_csv(path, nrows=0).columns
+        values = np.loadtxt(path, delimiter=",", skiprows=int(benchmark.header), ndmin=2)
+        names = tuple(columns) if benchmark.header else position_names(values.shape[1])
     if benchmark.freq is None:
         return Panel(values, names)
     times = pd.date_range(benchmark.start, periods=len(values), freq=benchmark.freq)

@@ -11,7 +11,7 @@ from jointcast.data.readers.dates import YEARS, read_times
 from jointcast.data.readers.grid import Readings
 from jointcast.data.readers.numbers import is_number
 from jointcast.data.readers.spellings import is_date, read_clock, read_month
-from jointcast.data.readers.table import Table, is_text
+from jointcast.data.readers.table import Table, is_text, label_text
 from jointcast.data.readers.timeline import time_columns
 from jointcast.data.readers.wording import listed, quoted
 from jointcast.data.settings import Settings
@@ -39,7 +39,7 @@ def dated_columns(table: Table, settings: Settings) -> pd.Series | None:
         dated = {name: text for name, text in texts.items() if _is_period(text) or is_date(text)}
     spelled_out = not all(text.isdecimal() for text in dated.values())
     enough = len(dated) >= (1 if forced else 2 if spelled_out or 2 * len(dated) >= len(names) else 4)
-    plain = spelled_out and len(dated) > len(names) / 2 and not vocabulary.names_a_time(cells.columns[0])
+    plain = spelled_out and len(dated) > len(names) / 2 and not is_date(label_text(cells.iat[0, 0]))
     if enough and (forced or plain or not time_columns(table, settings)):
         times = read_times(pd.Series(list(dated.values()), name="header"), settings)
         unread = [name for name, time in zip(dated, times, strict=True) if pd.isna(time)]
@@ -91,7 +91,7 @@ def unfolded(readings: Readings) -> Readings:
         return readings
     months = {at: month for at, name in enumerate(readings.names[:40]) if (month := read_month(name))}
     clocks = {at: clock[0] for at, name in enumerate(readings.names) if ":" in name and (clock := read_clock(name))}
-    if sorted(months.values()) == list(range(1, 13)) and np.all(times.dayofyear == 1):
+    if sorted(months.values()) == list(range(1, 13)) and np.all(times.day_of_year == 1):
         columns, shifted = list(months), [times + pd.DateOffset(months=month - 1) for month in months.values()]
     elif len(clocks) >= max(4, len(readings.names) - 3):
         columns, shifted = list(clocks), [times + pd.Timedelta(seconds=seconds) for seconds in clocks.values()]

@@ -20,7 +20,7 @@ YEARS = (1500, 2300)  # numbers in this range may be years
 _EPOCH_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COUNTERS = ("t", "step", "timestep", "timeidx", "timeindex", "index", "hour")
-_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
+ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
 
 
 def read_times(column: pd.Series, settings: Settings) -> pd.Index:
@@ -119,7 +119,7 @@ def _since_1970(seconds: np.ndarray) -> pd.DatetimeIndex:
 
 
 def _from_text(cells: pd.Index, name: str, dayfirst: bool | None) -> pd.DatetimeIndex:
-    if len(cells) and np.all(cells.astype("string[pyarrow]").str.fullmatch(_ISO)):
+    if len(cells) and np.all(cells.astype("string[pyarrow]").str.fullmatch(ISO)):
         times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
         if not times.hasnans:
             return times

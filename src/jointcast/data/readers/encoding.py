@@ -31,6 +31,8 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
             f"Row {row} holds a zero byte, so the file is damaged or is not text. Save it again as CSV, Excel or "
             "Parquet, or set dataset.encoding."
         )
+    if b"\r" not in content:
+        return content
     return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

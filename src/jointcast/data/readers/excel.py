@@ -32,7 +32,7 @@ def read_excel(stream: IO[bytes], settings: Settings) -> Table:
 
 
 def _cells(book: pd.ExcelFile, sheet: str, rows: int | None = None) -> pd.DataFrame:
-    return book.parse(sheet, header=None, dtype=object, nrows=rows, keep_default_na=False, na_values=[""])
+    return pd.read_excel(book, sheet, header=None, dtype=object, nrows=rows, keep_default_na=False, na_values=[""])
 
 
 def _head(sheet: pd.DataFrame) -> list[Row]:

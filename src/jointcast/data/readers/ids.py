@@ -32,10 +32,10 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
         return sure[:1] or [name for name in named if _comes_in_blocks(cells[name], numbers)][:1]
     texts = [name for name in cells.columns if not numbers.holds_numbers(cells[name]) and _may_be_id(cells[name])]
     texts = [name for name in texts if not vocabulary.names_a_date(name)]
-    whole = [name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments)]
+    whole = (name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments))
     chosen = certain[:1]
     for candidates in (named, texts, whole if cells.shape[1] > 1 else []):
-        chosen = _separating(cells, moments, chosen, candidates)
+        chosen = _separating(cells, moments, chosen, list(candidates))
         left = _repeats(_joint(moments, cells, chosen))
         if left <= allowed and (candidates is not named or not left):
             break

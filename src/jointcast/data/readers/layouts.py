@@ -53,7 +53,7 @@ def _series_in_columns(table: Table, numbers: NumberReader, settings: Settings) 
     table, times = without_undated(table, timeline)
     used = timeline.columns if timeline else []
     spare = [name for name in row_number_columns(table) + calendar_copies(table.cells, times) if name not in used]
-    rest = table.cells.drop(columns=list({*used, *spare, *ids, *chosen}))
+    rest = _without(table.cells, {*used, *spare, *ids, *chosen})
     if not ids and settings.id_columns is not False and settings.layout != "wide":
         ids = long_ids(rest, times, numbers, expected=settings.layout == "long")
         require(
@@ -61,7 +61,7 @@ def _series_in_columns(table: Table, numbers: NumberReader, settings: Settings) 
         )
     groups, group_names = name_groups(table.cells[ids]) if ids else (None, ())
 
-    columns = chosen or _value_columns(rest.drop(columns=ids, errors="ignore"), groups, numbers)
+    columns = chosen or _value_columns(_without(rest, set(ids)), groups, numbers)
     require(
         columns,
         f"No column of numbers was found among {listed(table.cells.columns)}. Check dataset.separator and "
@@ -77,6 +77,14 @@ def _series_in_columns(table: Table, numbers: NumberReader, settings: Settings) 
     if settings.layout is None and not chosen:
         readings = unfolded(readings)
     return _grouped(readings, group_names) if ids else readings
+
+
+def _without(cells: pd.DataFrame, names: set[str]) -> pd.DataFrame:
+    """Like `drop`, which copies every other column in pandas 2."""
+    rest = cells.copy(deep=False)
+    for name in names.intersection(cells.columns):
+        del rest[name]
+    return rest
 
 
 def _value_columns(cells: pd.DataFrame, groups: np.ndarray | None, numbers: NumberReader) -> list[str]:

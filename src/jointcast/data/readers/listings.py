@@ -153,12 +153,12 @@ def _times(listings: list[Listing], freq: str, settings: Settings) -> pd.Datetim
         )
         count = len(listing.values)
         if (start, count) not in ranges:
-            if offset.name.startswith("W"):  # weeks begin on the start's own weekday
+            if offset.rule_code.startswith("W"):  # weeks begin on the start's own weekday
                 first, step = start, f"{7 * offset.n}D"
             elif is_subdaily(freq) or step_seconds(freq) < 27 * 86_400:
                 first, step = start, freq
             else:  # the month, quarter or year that the start lies in
-                ends = offset.name.split("-")[0].endswith("E")
+                ends = offset.rule_code.split("-")[0].endswith("E")
                 first, step = offset.rollforward(start) if ends else offset.rollback(start), freq
             ranges[start, count] = pd.date_range(first, periods=count, freq=step, unit="us")
         parts.append(ranges[start, count])

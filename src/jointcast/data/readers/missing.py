@@ -65,7 +65,7 @@ def warn_of_markers(panel: Panel) -> None:
             only_negative = marker < 0 <= rest.min() and (
                 marker < -9 or (rest.min() > 0 and np.sum(column == marker) > 2)
             )
-            if only_negative or distance > 3 * rest.std():
+            if only_negative or distance > np.ptp(np.percentile(rest, [2, 98])):
                 log.warning(
                     "%g stands far from the other values of %s and fills %s in all. If it marks a missing value, "
                     "set dataset.na_values=%g.",

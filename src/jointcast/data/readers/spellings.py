@@ -48,6 +48,9 @@ def read_moment(text: str) -> Moment | None:
     """A date with or without a time of day. A range stands for its beginning."""
     if len(text) > 80:
         return None
+    day, _, rest = text.partition("T" if text[10:11] == "T" else " ")
+    if (clock := read_clock(rest)) and any(days := _days(day)):  # the usual case, and both halves are cached
+        return Moment(days, *clock)
     text = _RANGE.split(_plain(text))[0]
     if parts := re.fullmatch(r"(\w{3} \w{3} \d\d?) (\d\d:.*) (\d{4})", text):  # C's asctime
         text = f"{parts[1]} {parts[3]} {parts[2]}"
@@ -55,8 +58,8 @@ def read_moment(text: str) -> Moment | None:
         text = f"{parts[1]} {parts[2]}:{parts[3]}:{parts[4] or '00'}{parts[5]}"
     elif parts := re.fullmatch(r"(\d{4}-\d\d-\d\d)[t ](\d\d?)", text):
         text = f"{parts[1]} {parts[2]}:00"
-    day, *rest = _BEFORE_CLOCK.split(text, maxsplit=1)
-    days, clock = _days(day), read_clock(rest[0]) if rest else (0.0, None)
+    day, *after = _BEFORE_CLOCK.split(text, maxsplit=1)
+    days, clock = _days(day), read_clock(after[0]) if after else (0.0, None)
     return Moment(days, *clock) if any(days) and clock else None
 
 

@@ -33,7 +33,7 @@ class Placement:
         steps = int(self.rows.max()) + 1
         if self.freq == "B":  # pandas builds business days one by one
             days = pd.date_range(self.first, periods=steps * 7 // 5 + 7, freq="D", unit="us")
-            return days[days.dayofweek < 5][:steps]
+            return days[days.day_of_week < 5][:steps]
         return pd.date_range(self.first, periods=steps, freq=self.freq, unit="us")
 
 
@@ -50,8 +50,8 @@ def infer_freq(times: pd.DatetimeIndex) -> str | None:
     if step is None:
         return None
     if step % (7 * DAY) == 0:
-        return to_offset(f"{step // (7 * DAY)}W-{_DAY_CODES[_commonest(times.dayofweek)]}").freqstr
-    if step == DAY and times.dayofweek.max() < 5 and (times[-1] - times[0]).days >= 7:
+        return to_offset(f"{step // (7 * DAY)}W-{_DAY_CODES[_commonest(times.day_of_week)]}").freqstr
+    if step == DAY and times.day_of_week.max() < 5 and (times[-1] - times[0]).days >= 7:
         return "B"
     unit = next(unit for unit, length in _UNITS.items() if step % length == 0)
     return to_offset(f"{step // _UNITS[unit]}{unit}").freqstr
@@ -91,7 +91,7 @@ def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
     offset = to_offset(freq)
     if not is_subdaily(freq):
         times = times.tz_localize(None)
-    ticks, name = times.asi8, offset.name.split("-")[0]
+    ticks, name = times.asi8, offset.rule_code.split("-")[0]
     if name.removeprefix("B") in ("MS", "ME", "QS", "QE", "YS", "YE"):
         return _place_in_months(times, offset)
     if name == "B" and offset.n == 1:
@@ -114,7 +114,7 @@ def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
         rows = (ticks - phase + step // 2) // step
     first = pd.Timestamp(np.datetime64(int(phase + rows.min() * step), "us"))
     if name == "W":  # a weekly step follows the data's own weekday
-        freq = to_offset(f"{offset.n}W-{_DAY_CODES[first.dayofweek]}").freqstr
+        freq = to_offset(f"{offset.n}W-{_DAY_CODES[first.day_of_week]}").freqstr
     return Placement(
         rows - rows.min(), first if times.tz is None else first.tz_localize("UTC").tz_convert(times.tz), freq
     )
@@ -125,7 +125,7 @@ def _week_start(times: pd.DatetimeIndex, offset: offsets.Week) -> int:
 
 
 def _place_in_months(times: pd.DatetimeIndex, offset: offsets.BaseOffset) -> Placement:
-    name = offset.name.split("-")[0].removeprefix("B")
+    name = offset.rule_code.split("-")[0].removeprefix("B")
     length = offset.n * _MONTHS_IN[name[0]]
     earliest = times.min().normalize()
     if name[1] == "S":

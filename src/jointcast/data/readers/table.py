@@ -49,11 +49,11 @@ def make_table(
 ) -> Table:
     """Name the columns and tidy their text. Columns with neither a name nor a value are left out."""
     labels = distinct_names([name or f"column_{position}" for position, name in enumerate(names, 1)])
-    cells = body.set_axis(labels, axis=1)
-    plain = [isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in cells.dtypes]
-    if not all(plain):
-        tidied = {label: _tidy_column(cells[label]) for label, done in zip(labels, plain, strict=True) if not done}
-        cells = pd.concat([cells.loc[:, plain], pd.DataFrame(tidied, index=cells.index)], axis=1)[list(labels)]
+    cells = body.copy(deep=False)
+    cells.columns = pd.Index(labels, dtype=object)
+    for position, dtype in enumerate(cells.dtypes):
+        if not (isinstance(dtype, np.dtype) and dtype.kind in "fiubM"):
+            cells.isetitem(position, _tidy_column(cells.iloc[:, position]))
     unnamed = [label for label, name in zip(labels, names, strict=True) if not name]
     if empty := [label for label in unnamed if cells[label].isna().all()]:
         cells = cells.drop(columns=empty)

@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from jointcast.data.export import from_text
 from jointcast.data.readers import vocabulary
+from jointcast.data.readers.dates import ISO
 from jointcast.data.readers.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, kind
 from jointcast.data.readers.numbers import decimal_mark, is_number, may_be_grouped
 from jointcast.data.readers.table import Table, make_table
@@ -26,6 +27,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_COLUMN = "\x1f"
 _NULLS = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "#N/A", "?", "-", "."]
 _HEAD_BYTES = 1 << 20
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}  # later, the default
 
 
 def read_text(content: bytes, settings: Settings) -> Table:
@@ -46,10 +48,11 @@ def read_text(content: bytes, settings: Settings) -> Table:
     columns = list(islice(zip_longest(*sample[: max(5, 20_000 // len(names))], fillvalue=""), len(names)))
     columns += [()] * (len(names) - len(columns))
     measured = [cells for name, cells in zip(names, columns, strict=True) if not vocabulary.names_a_time(name)]
-    decimal = settings.decimal or decimal_mark(cell for cells in measured[:200] for cell in cells[:100])
+    decimal = settings.decimal or decimal_mark(cell for cells in measured[:100] for cell in cells[:50])
     numeric = [_is_plain(name, cells, decimal, separator) for name, cells in zip(names, columns, strict=True)]
+    timed = [settings.date_format is None and _is_iso(cells) for cells in columns]
     try:
-        cells = _parse_tidy(body, separator, numeric, decimal or ".")
+        cells = _parse_tidy(body, separator, numeric, timed, decimal or ".")
     except pa.ArrowInvalid:
         cells = _parse_untidy(body, separator, numeric, decimal or ".", skipped)
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
@@ -131,20 +134,20 @@ def _is_plain(name: str, cells: tuple[str, ...], decimal: str | None, separator:
     return decimal is not None or not (separator == ";" or may_be_grouped(cells))
 
 
-def _parse_tidy(body: memoryview, separator: str, numeric: list[bool], decimal: str) -> pd.DataFrame:
+def _is_iso(cells: tuple[str, ...]) -> bool:
+    return bool(cells) and all(re.fullmatch(ISO, cell) for cell in cells)
+
+
+def _parse_tidy(body: memoryview, separator: str, numeric: list[bool], timed: list[bool], decimal: str) -> pd.DataFrame:
     if separator == " " or re.search(re.escape(separator.encode()) + rb' +"', body[:_HEAD_BYTES]):
         raise pa.ArrowInvalid("Arrow does not skip the space after a separator")
-    names = [str(position) for position in range(len(numeric))]
-    text = pa.dictionary(pa.int32(), pa.string())
+    text, time = pa.dictionary(pa.int32(), pa.string()), pa.timestamp("us")
+    types = {str(at): pa.float64() if plain else time if timed[at] else text for at, plain in enumerate(numeric)}
     table = pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 24),
+        pyarrow.csv.ReadOptions(column_names=list(types), block_size=1 << 23),
         pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
-        pyarrow.csv.ConvertOptions(
-            column_types={name: pa.float64() if plain else text for name, plain in zip(names, numeric, strict=True)},
-            null_values=_NULLS,
-            decimal_point=decimal,
-        ),
+        pyarrow.csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal),
     )
     return table.to_pandas()
 
@@ -163,8 +166,8 @@ def _parse_untidy(body: memoryview, separator: str, numeric: list[bool], decimal
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                float_precision="round_trip",
                 low_memory=False,
+                **_EXACT,
             ).iloc[1:]  # the blank first row stops pandas from taking extra cells for an index
             break
         except pd.errors.ParserError as error:
@@ -195,7 +198,7 @@ def _without_blank_rows(cells: pd.DataFrame, body: memoryview, separator: str) -
     blank = np.arange(len(cells))
     for position in range(cells.shape[1]):
         column = cells.iloc[blank, position]
-        blank = blank[(column.isna() | column.isin(["", " "])).to_numpy()]
+        blank = blank[(column.isna() | (column.dtype.kind == "O" and column.isin(["", " "]))).to_numpy()]
         if not len(blank):
             return cells
     lines = bytes(body).split(b"\n")

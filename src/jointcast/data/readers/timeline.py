@@ -21,6 +21,7 @@ from jointcast.errors import UserError, require
 
 log = logging.getLogger(__name__)
 
+_PART_OF = {word: part for part, words in PARTS.items() for word in words}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
@@ -120,6 +121,7 @@ def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
     parts = {part: name for part, name in _parts(list(cells.columns)).items() if part != "week"}
     copies = [name for part, name in parts.items() if np.array_equal(_as_numbers(cells[name]), getattr(times, part))]
     timed = [name for name in cells if re.search(r"(\b|_)(date|time|timestamp)$", name.lower()) and len(cells) > 9]
+    timed = [name for name in timed if _share(cells[name], is_number) > 0.5]
     with np.errstate(all="ignore"):
         return copies + [name for name in timed if np.corrcoef(_as_numbers(cells[name]), times.asi8)[0, 1] > 0.9999]
 
@@ -180,7 +182,7 @@ def _is_time_by_content(table: Table, name: str) -> bool:
 
 
 def _parts(names: list[str]) -> dict[str, str]:
-    parts = {part: name for name in reversed(names) for part, words in PARTS.items() if key(name) in words}
+    parts = {_PART_OF[key(name)]: name for name in reversed(names) if key(name) in _PART_OF}
     for before, name in pairwise(names):
         if key(name) in ("min", "mm") and before == parts.get("hour"):  # elsewhere a minimum or a month
             parts.setdefault("minute", name)
@@ -189,7 +191,7 @@ def _parts(names: list[str]) -> dict[str, str]:
 
 def _year_columns(parts: dict[str, str]) -> list[str]:
     """The year and the finest unbroken chain of parts below it."""
-    chains = (("month", "day", *_SECONDS), ("dayofyear", *_SECONDS), ("week",), ("month",), ("quarter",))
+    chains = (("month", "day", *_SECONDS), ("day_of_year", *_SECONDS), ("week",), ("month",), ("quarter",))
     chain = next((chain for chain in chains if set(chain[:2]) - {"hour"} <= set(parts)), ())
     count = next((index for index, part in enumerate(chain) if part not in parts), len(chain))
     return [parts[part] for part in ("year", *chain[:count])]
@@ -262,10 +264,10 @@ def _from_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.DatetimeIndex:
     year = numbers["year"]
     if "week" in numbers and "day" not in numbers:
         january_4 = _dates(year, 1, 4)  # always in ISO week 1
-        days = pd.to_timedelta(7 * (numbers["week"] - 1) - january_4.dayofweek, unit="D")
+        days = pd.to_timedelta(7 * (numbers["week"] - 1) - january_4.day_of_week, unit="D")
         times = (january_4 + days).where((numbers["week"] >= 0) & (numbers["week"] <= 53))
-    elif "dayofyear" in numbers:
-        times = _dates(year, 1, 1) + pd.to_timedelta(numbers["dayofyear"] - 1, unit="D")
+    elif "day_of_year" in numbers:
+        times = _dates(year, 1, 1) + pd.to_timedelta(numbers["day_of_year"] - 1, unit="D")
     else:
         times = _dates(year, numbers.get("month", 3 * numbers.get("quarter", 1) - 2), numbers.get("day", 1))
     for part in _SECONDS:

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
+@lru_cache(maxsize=1 << 16)
 def key(name: str) -> str:
     """Lower case, without accents, punctuation or a unit in brackets: `Date/Time (UTC)` gives `datetime`."""
     bare = re.sub(r"(?<=\S)\s*[(\[].*", "", unicodedata.normalize("NFKD", name))
@@ -20,7 +22,7 @@ PARTS = {
     "month": _words("month mon mo mm mnth monat mois mes mese maand месяц 月"),
     "week": _words("week wk weekofyear isoweek weeknumber kw woche semaine semana"),
     "day": _words("day dd dy dayofmonth tag jour dia giorno dag день 日"),
-    "dayofyear": _words("doy dayofyear"),
+    "day_of_year": _words("doy dayofyear"),
     "hour": _words("hour hr hh hourofday hourending he stunde heure hora ora uur"),
     "minute": _words("minute mn mi"),
     "second": _words("second sec ss"),
@@ -59,5 +61,6 @@ def names_a_series(name: str) -> bool:
     return key(name) in SERIES_IDS | GROUPS or _split(name)[-1] in ("id", "nbr", "code", "no", "key")
 
 
+@lru_cache(maxsize=1 << 16)
 def _split(name: str) -> list[str]:
     return re.split(r"[\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
