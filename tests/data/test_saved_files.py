@@ -56,7 +56,9 @@ def workbook(**sheets):
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
         for name, rows in sheets.items():
-            pd.DataFrame([[*row, *[None] * 50][:50] for row in rows]).to_excel(writer, sheet_name=name, header=False, index=False, startcol=1)
+            pd.DataFrame([[*row, *[None] * 50][:50] for row in rows]).to_excel(
+                writer, sheet_name=name, header=False, index=False, startcol=1
+            )
     return buffer.getvalue()
 
 

@@ -141,6 +141,23 @@ SOURCES = {
         "day,00:00,06:00,12:00,18:00\n2024-03-13,1,2,3,4\n2024-03-14,5,6,7,8\n",
         (("value",), "6h", "2024-03-13", [[i] for i in range(1, 9)]),
     ),
+    "year and period": (
+        rows("Series ID,Year,Period,Value", "CU1,2020,M{n:02},{i}", 13),
+        (("CU1",), "MS", "2020-01-01", [[0], [1]]),
+    ),
+    "half hours by number": (rows("date,period,x", "2024-03-13,{n},{i}", 48), (("x",), "30min", "2024-03-13", [[0]])),
+    "fiscal years": ("Year,x\n2010/11,1\n2011/12,2\n2012/13,3\n", (("x",), "YS-JAN", "2010-01-01", [[1], [2], [3]])),
+    "dates without separators": ("date,x\n31012024,1\n01022024,2\n", (("x",), "D", "2024-01-31", [[1], [2]])),
+    "a second time as a number": (
+        rows("open_time,x,close_time", "17000{i:02}000,5,17000{i:02}999"),
+        (("x",), "1000s", "2023-11-14 22:13:20", [[5]]),
+    ),
+    "a time of day that is no part of the time": (
+        "date,city,sunrise,x\n" + "".join(f"{DAYS[i // 2]},{'AB'[i % 2]},06:{i:02},{i}\n" for i in range(24)),
+        (("A", "B"), "D", "2024-03-13", [[0, 1]]),
+    ),
+    "a limit of detection": (rows("date,x", "{day},{n}").replace(",1\n", ",<1\n"), (("x",), "D", "2024-03-13", [[1]])),
+    "missing from the first row": ("a,b\nNaN,NaN\n1,2\n", (("a", "b"), None, None, [[nan, nan], [1, 2]])),
     "tsf": (
         "# note\n@attribute name string\n@attribute start date\n@frequency monthly\n@data\n"
         "A:2020-01-01 00-00-00:1,?,3\nB:2020-02-01 00-00-00:4,5\n",
@@ -173,12 +190,29 @@ def test_other_scripts_in_legacy_encodings(encoding, names, read):
     assert read(rows(f"date,{','.join(names)}", "{day},1,2").encode(encoding)).names == names
 
 
+def test_dates_without_a_year_are_refused(read):
+    with pytest.raises(UserError, match="no year"):
+        read(rows("date,x", "Jan {n:02},{i}"))
+
+
+def test_a_list_of_orders_is_not_taken_for_many_series(read):
+    text = "date,customer,amount\n" + "".join(f"{DAYS[i % 12]},c{i // 2},1\n" for i in range(120)).replace("0,1", "0,2")
+    with pytest.raises(UserError, match=r"dataset\.aggregate"):
+        read(text)
+    assert read(text, aggregate="sum").values.sum() == 132
+
+
 def test_a_number_that_reads_both_ways_needs_the_key(read):
     text = rows("date;x", "{day};1.25{i}", 9)
     with pytest.raises(UserError, match=r"'1\.250'.*dataset\.decimal"):
         read(text)
     assert read(text, decimal="point").values[0, 0] == 1.25
     assert read(text, decimal="comma").values[0, 0] == 1250
+
+
+def test_a_comma_in_two_roles_is_not_read_silently(read):
+    with pytest.raises(UserError, match=r"dataset\.decimal"):
+        read("a;b\n2,5;987\n2,75;1,034\n")
 
 
 def test_a_likely_marker_is_kept_with_a_warning_until_it_is_listed(read, caplog):

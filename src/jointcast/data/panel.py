@@ -55,7 +55,7 @@ class Panel:
         values = np.concatenate([self.values, np.full((steps, self.series), np.nan)])
         times = self.times
         if times is not None:
-            times = times.append(pd.date_range(times[-1], periods=steps + 1, freq=self.freq)[1:])
+            times = times.append(pd.date_range(times[-1], periods=steps + 1, freq=self.freq, unit=times.unit)[1:])
         return Panel(values, self.names, times, self.freq, self.breaks)
 
 

@@ -37,7 +37,7 @@ def read_times(column: pd.Series, settings: Settings) -> pd.Index:
         times = _from_text(cells.map(cell_text), str(column.name), settings.dayfirst)
     if isinstance(times, pd.DatetimeIndex):
         return times.as_unit("us").take(codes, fill_value=pd.NaT)
-    return times.astype(float).take(codes, fill_value=np.nan)
+    return times.astype(float).where(np.isfinite(times)).take(codes, fill_value=np.nan)
 
 
 def cell_text(cell: object) -> str:
@@ -54,7 +54,7 @@ def _formatted(cells: pd.Index, date_format: str) -> pd.DatetimeIndex:
 
 def _as_numbers(cells: pd.Index) -> pd.Index | None:
     if cells.dtype.kind in "fiu":
-        return cells
+        return cells.where(np.isfinite(cells))
     sample = cells[:: max(1, len(cells) // 50)].map(cell_text)
     if not len(sample) or np.mean(sample.str.fullmatch(r"-?\d+([.,]\d+)?([eE]\+?\d+)?")) <= 0.5:
         return None

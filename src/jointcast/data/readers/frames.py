@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from jointcast.data.readers.dates import YEARS
 from jointcast.data.readers.table import Table, label_text, make_table
 from jointcast.errors import require
 
@@ -31,4 +30,4 @@ def _is_meaningful(level: pd.Index, names: list[str], levels: int) -> bool:
         return label_text(level.name) not in names
     if level.dtype.kind not in "iu" or levels > 1:
         return True
-    return YEARS[0] <= level.min() <= level.max() <= YEARS[1]
+    return 1800 <= level.min() <= level.max() <= 2100  # years

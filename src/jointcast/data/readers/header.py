@@ -149,6 +149,8 @@ def _are_periods(cells: Row) -> bool:
 def _names_above(rows: list[Row], start: int, columns: dict[int, Kind]) -> Header:
     width = max((sum(map(bool, row)) for row in rows[start : start + 20]), default=0)
     least = 1 if width <= 1 or _is_index_column(rows, start, width) else max(2, (width + 1) // 2)
+    while start and all(cell.lower() in ("na", "nan") for cell in rows[start - 1]):
+        start -= 1
     candidates = [index for index in range(start) if sum(map(bool, rows[index])) >= least]
     if candidates and not rows[candidates[-1]][0].startswith("#"):
         candidates = [index for index in candidates if not rows[index][0].startswith("#")]

@@ -70,6 +70,10 @@ def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each row's group, in order of appearance, and the groups' names: `store/item`."""
     groups = _joint(np.zeros(len(ids), dtype=np.int64), ids, list(ids.columns))
     firsts = ids[~pd.Index(groups).duplicated()].astype(object).to_numpy()
+    if (blank := ids.isna().all(axis=1)).any():
+        log.warning(
+            "Row %s names no series in %s. Such rows are called 'unnamed'.", blank.idxmax(), listed(ids.columns)
+        )
     names = ["/".join(cell_text(cell) for cell in row if not pd.isna(cell)) or "unnamed" for row in firsts]
     return groups, distinct_names(names)
 

@@ -60,6 +60,13 @@ def may_be_grouped(cells: Iterable[str]) -> bool:
     return any(number and _is_unsure(number) for number in map(_split, cells))
 
 
+def crosses_a_thousand(cells: Sequence[str]) -> bool:
+    """Whether a column holds only cells such as `987` and `1.034`, whatever mark the other columns use."""
+    if not all(re.fullmatch(r"[1-9]\d\d|[1-9]\d{0,2}[.,]\d{3}|", cell) for cell in cells):
+        return False
+    return any(len(cell) == 3 for cell in cells) and any(len(cell) == 5 for cell in cells)
+
+
 class NumberReader:
     """Reads the columns of one table, which share their markers for missing values and, in doubt, a decimal mark."""
 
@@ -111,7 +118,7 @@ class NumberReader:
         return values[codes]
 
     def _values(self, column: pd.Series, cells: pd.Index, numbers: dict[int, _Number]) -> Iterator[tuple[int, float]]:
-        """The numbers under the column's one decimal mark. A unit must be the same throughout, or be `K`, `M` or `B`."""
+        """The numbers under the column's one decimal mark. A unit is the same throughout, or `K`, `M` or `B`."""
         mark = self.decimal or self._mark(column, list(numbers.values()))
         units = {number.unit.strip() for number in numbers.values()}
         if shared_unit := len(units) == 1 and units != {""}:
@@ -126,7 +133,8 @@ class NumberReader:
         return isinstance(cell, str) and (cell in self.markers or is_missing(cell))
 
     def _mark(self, column: pd.Series, numbers: list[_Number]) -> str:
-        mark = _proven(numbers) or self.usual_decimal
+        proven = _proven(numbers)
+        mark = proven or (None if crosses_a_thousand([number.digits for number in numbers]) else self.usual_decimal)
         unsure = [number.digits for number in numbers if _is_unsure(number)]
         if mark or not unsure:
             return mark or "."
@@ -136,7 +144,8 @@ class NumberReader:
             return unsure[0][-4]
         if "." in unsure[0] and self.separator != ";" and not (beside_whole and len(unsure) >= 10):
             return "."
-        if "," in unsure[0] and (self.separator == "," or (beside_whole and len(unsure) >= 10)):
+        grouped = self.separator == "," or (beside_whole and len(unsure) >= 10)
+        if "," in unsure[0] and grouped and self.usual_decimal != ",":
             if not beside_whole:
                 message = "Read %s in column %s as thousands. If it has a decimal comma, set dataset.decimal=comma."
                 log.warning(message, quoted(unsure[0]), quoted(column.name))

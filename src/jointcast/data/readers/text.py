@@ -16,7 +16,7 @@ from jointcast.data.export import from_text
 from jointcast.data.readers import vocabulary
 from jointcast.data.readers.dates import ISO
 from jointcast.data.readers.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, kind
-from jointcast.data.readers.numbers import decimal_mark, is_number, may_be_grouped
+from jointcast.data.readers.numbers import crosses_a_thousand, decimal_mark, is_number, may_be_grouped
 from jointcast.data.readers.table import Table, make_table
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
@@ -129,7 +129,7 @@ def _is_plain(name: str, cells: tuple[str, ...], decimal: str | None, separator:
         return False
     mark = re.escape(decimal or ".")
     plain = re.compile(rf"[-+]?((0|[1-9]\d*)({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?")
-    if not all(cell in _NULLS or plain.fullmatch(cell) for cell in cells):
+    if not all(cell in _NULLS or plain.fullmatch(cell) for cell in cells) or crosses_a_thousand(cells):
         return False
     return decimal is not None or not (separator == ";" or may_be_grouped(cells))
 
@@ -141,15 +141,16 @@ def _is_iso(cells: tuple[str, ...]) -> bool:
 def _parse_tidy(body: memoryview, separator: str, numeric: list[bool], timed: list[bool], decimal: str) -> pd.DataFrame:
     if separator == " " or re.search(re.escape(separator.encode()) + rb' +"', body[:_HEAD_BYTES]):
         raise pa.ArrowInvalid("Arrow does not skip the space after a separator")
+    quoted = re.search(b'"', body) is not None
     text, time = pa.dictionary(pa.int32(), pa.string()), pa.timestamp("us")
     types = {str(at): pa.float64() if plain else time if timed[at] else text for at, plain in enumerate(numeric)}
     table = pyarrow.csv.read_csv(
         pa.BufferReader(body),
         pyarrow.csv.ReadOptions(column_names=list(types), block_size=1 << 23),
-        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
+        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=quoted),
         pyarrow.csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal),
     )
-    return table.to_pandas()
+    return table.to_pandas(use_threads=False)
 
 
 def _parse_untidy(body: memoryview, separator: str, numeric: list[bool], decimal: str, skipped: int) -> pd.DataFrame:

@@ -40,7 +40,9 @@ def find_timeline(table: Table, settings: Settings) -> Timeline | None:
     if not columns:
         return None
     first = table.cells[columns[0]]
-    if not (settings.time_column or vocabulary.names_a_time(columns[0]) or first.dtype.kind in "MO"):
+    if not (
+        settings.time_column or settings.date_format or vocabulary.names_a_time(columns[0]) or first.dtype.kind in "MO"
+    ):
         log.warning(
             "Took the numbers in %s as times. If they are values, set dataset.time_column=false.", listed(columns)
         )
@@ -89,7 +91,7 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
         if _is_time_by_name(cells[name], first=name == cells.columns[0]):
             return [name]
     first = cells.columns[0]
-    if first in kinds and _is_time_by_content(table, first):
+    if first in kinds and (settings.date_format or _is_time_by_content(table, first)):
         return [first]
     one_day = [[name, *_clock_columns(cells, name, list(kinds))] for name in dated]
     return next((columns for columns in one_day if len(columns) > 1), [])
@@ -278,7 +280,9 @@ def _from_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.DatetimeIndex:
 
 def _dates(year: np.ndarray, month: np.ndarray | int, day: np.ndarray | int) -> pd.DatetimeIndex:
     fields = pd.DataFrame({"year": year, "month": month, "day": day})
-    return pd.DatetimeIndex(pd.to_datetime(fields.fillna(0), errors="coerce"))
+    whole = fields.where(fields.ge(0) & fields.le([9999, 12, 31]), 0).astype(int)
+    texts = (whole["year"] * 10_000 + whole["month"] * 100 + whole["day"]).astype(str).str.zfill(8)
+    return pd.DatetimeIndex(pd.to_datetime(texts, format="%Y%m%d", errors="coerce"))
 
 
 def _as_numbers(column: pd.Series, labels: bool = False) -> np.ndarray:
