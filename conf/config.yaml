@@ -1,5 +1,6 @@
 # Any value may be a map that picks by recipe, {paper: , tuned: }, by budget, {smoke: , quick: , full: },
-# or by dataset, {default: , exchange: }. A key given on the command line replaces the whole map.
+# by dataset, {default: , exchange: }, or by size, {narrow: , wide: } (wide is over 10,000 series).
+# A key given on the command line replaces the whole map.
 defaults:
   - _self_
   - task: rolling
@@ -16,7 +17,7 @@ samples: 100
 
 train:               # the schedule of a network; each model's file sets its own
   steps: 0
-  batch_size: auto   # auto: 64, or fewer when a window holds many series
+  batch_size: auto   # auto: 64 windows of one series or 16 of all, and fewer of very wide or long ones
   lr: 1.0e-3
   decay: cosine      # cosine (after a short warm-up) | constant | steps (x0.1 at each fifth)
   weight_decay: 0.0

@@ -10,7 +10,7 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
 from jointcast.forecasters.build import build_forecaster
-from jointcast.runs.config import compose
+from jointcast.runs.config import compose, sized
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import build_task
 from jointcast.training.plan import Plan, Schedule
@@ -32,7 +32,7 @@ def task_of(values, freq="h", breaks=(), **settings):
 
 @functools.cache
 def _composed(overrides):
-    return compose(overrides)
+    return sized(compose(overrides), series=1)
 
 
 def config_of(*overrides):

@@ -24,11 +24,12 @@ model:
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: 1500, full: 6000}
+  steps: {smoke: 4, quick: {paper: 600, tuned: 1000}, full: 6000}
   batch_size: {paper: 64, tuned: auto}
   lr: {paper: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}, tuned: 5.0e-3}
   decay: {paper: constant, tuned: cosine}
   weight_decay: {paper: 0.0, tuned: 0.05}
   averaging: {paper: 0.0, tuned: 0.1}
+  patience: {paper: null, tuned: 4}
 task:
   validation_steps: {paper: 0, tuned: null}

@@ -21,8 +21,10 @@ _PACKAGED = Path(__file__).resolve().parents[1] / "conf"
 CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] / "conf"
 
 GROUPS = ("dataset", "task", "model", "trainer")
+KEYS = (*GROUPS, "train", "recipe", "budget", "seed", "samples", "data_dir", "output_dir", "run_dir", "force")
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
+WIDE = 10_000  # series
 PATH_KEYS = ("dataset.path", "data_dir", "output_dir", "run_dir", "out", "export", "plot", "paths", "hydra.sweep.dir")
 TEXT_KEYS = ("dataset.start", "dataset.end", "task.target")
 
@@ -36,7 +38,7 @@ def compose(arguments: Iterable[str], extra: Mapping[str, Any] | None = None) ->
     """Compose and resolve the config. `extra` gives a command's own keys with their defaults."""
     overrides = [quoted(argument) for argument in arguments]
     own = [f"++{override}" if override.split("=")[0] in (extra or {}) else override for override in overrides]
-    return {**(extra or {}), **resolve(compose_raw(own, extra or {}))}
+    return {**(extra or {}), **resolve(compose_raw(own, extra or {}), extra or {})}
 
 
 def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictConfig:
@@ -79,23 +81,43 @@ def parsed(overrides: list[str]) -> list[Override]:
         raise UserError(f"Cannot read '{error.override}'. {hint}") from None
 
 
-def resolve(raw: DictConfig) -> Config:
+def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
     """Pick each value for the recipe, budget and dataset, and give the task the dataset's defaults."""
     try:
         config: Any = OmegaConf.to_container(raw, resolve=True)
     except OmegaConfBaseException as error:
         raise UserError(f"The settings cannot be resolved: {str(error).splitlines()[0]}") from None
     config.pop("hydra", None)
+    for key, value in config.items():
+        if key not in (*KEYS, *extra_keys):
+            raise unknown("key", key, (*KEYS, *extra_keys))
+        require(
+            key not in (*GROUPS, "train") or isinstance(value, dict),
+            f"'{key}' is a group of settings: {key}.KEY=VALUE.",
+        )
     for key, allowed in (("recipe", RECIPES), ("budget", BUDGETS)):
         if config[key] not in allowed:
             raise unknown(key, config[key], allowed)
     for group in ("model", "train", "task"):
         config[group] = {key: _picked(value, config) for key, value in config[group].items()}
+    config["samples"] = _picked(config["samples"], config)
     task = config["task"]
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
             task[key] = value
     return config
+
+
+def sized(config: Config, series: int) -> Config:
+    """Pick the values that depend on the number of series, once the data has been read."""
+    size = "wide" if series > WIDE else "narrow"
+    return config | {
+        group: {
+            key: value[size] if isinstance(value, dict) and size in value else value
+            for key, value in config[group].items()
+        }
+        for group in ("model", "train")
+    }
 
 
 def quoted(argument: str, sweep: bool = False) -> str:
@@ -135,11 +157,11 @@ def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]
         return UserError(f"{setting} has several values. Add -m to sweep over them, or write a list as [a,b].")
     if match := re.match(r"Could not override '([^']*)'", text):
         chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in GROUPS])
-        keys = [*chosen, *extra_keys]
-        keys += [f"{group}.{key}" for group in (*GROUPS, "train") for key in chosen[group] if key != "tasks"]
         group = match[1].partition(".")[0]
-        siblings = [key for key in keys if str(key).startswith(f"{group}.")]
-        return unknown(
-            "key", match[1], siblings or [key for key in keys if "." not in match[1] and "." not in str(key)] or keys
-        )
+        if group in (*GROUPS, "train"):
+            return unknown("key", match[1], (f"{group}.{key}" for key in chosen[group] if key != "tasks"))
+        for group in ("task", "train", "model", "dataset", "trainer"):
+            if match[1] in chosen[group]:
+                return UserError(f"Unknown key '{match[1]}'. Did you mean '{group}.{match[1]}'?")
+        return unknown("key", match[1], (*KEYS, *extra_keys))
     return UserError(f"The settings cannot be composed: {text.splitlines()[0]}")

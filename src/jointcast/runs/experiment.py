@@ -18,7 +18,7 @@ from jointcast.errors import require
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.registry import registered
-from jointcast.runs.config import Config
+from jointcast.runs.config import Config, sized
 from jointcast.settings import Count, checked, checked_value
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
@@ -83,11 +83,12 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     """Check every setting and build every part. Nothing is trained or written."""
     kinds = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
     config = config | {key: checked_value(key, config[key], kind) for key, kind in kinds.items()}
-    schedule = Schedule(**checked(Schedule, config["train"], "train"))
     hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
     question = checked(build_task, config["task"], "task")
 
     dataset = load_dataset(config["dataset"], config["data_dir"], frame)
+    config = sized(config, dataset.panel.series)
+    schedule = Schedule(**checked(Schedule, config["train"], "train"))
     task = build_task(dataset, config["seed"], **question)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     require_memory(forecaster, config["samples"])

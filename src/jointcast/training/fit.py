@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate: Callable[[], float] | None) -> int:
     """Train the network, leave it with its best weights, and return the step that they are from."""
     schedule, hardware = plan.schedule, plan.hardware
-    windows = schedule.windows_per_step(network.problem.series if network.joint else 1)
+    windows = schedule.windows_per_step(network.problem.series if network.joint else 1, network.problem.horizon)
     sizes = [len(part) for part in np.array_split(range(windows), math.ceil(windows / network.max_windows))]
     checkpoint = plan.folder / "training.ckpt" if plan.folder else None
     with _quiet_lightning(), closing(Progress(schedule.steps)) as progress:
@@ -78,7 +78,7 @@ def _if_readable(checkpoint: Path | None) -> Path | None:
 
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
-    for name in ("pytorch_lightning", "lightning_fabric"):
+    for name in ("pytorch_lightning", "lightning_fabric", "lightning.pytorch"):  # the last once GluonTS is loaded
         logging.getLogger(name).setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")

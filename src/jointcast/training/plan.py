@@ -30,14 +30,13 @@ class Schedule:
     def steps_per_check(self) -> int:
         return max(1, math.ceil(self.steps / self.checks))
 
-    def windows_per_step(self, series_per_window: int) -> int:
-        if self.batch_size == "auto":
-            return (
-                64
-                if series_per_window == 1
-                else min(16, max(1 if series_per_window > 8192 else 2, 1024 // series_per_window))
-            )
-        return self.batch_size
+    def windows_per_step(self, series: int, horizon: int = 1) -> int:
+        """With `auto`, steps take about equal work whatever the series and the steps in a window."""
+        if self.batch_size != "auto":
+            return self.batch_size
+        if series == 1:
+            return min(64, max(4, 3072 // horizon))
+        return min(16, max(1 if series > 8192 else 2, 32768 // (series * max(horizon, 32))))
 
     def lr_factor(self, step: int) -> float:
         progress = step / max(1, self.steps)

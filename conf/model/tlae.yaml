@@ -1,0 +1,33 @@
+# @package _global_
+# Temporal Latent Auto-Encoder (Nguyen and Quanz), in its probabilistic form. See docs/models/tlae.md.
+model:
+  name: tlae
+  label: tlae
+  context: {paper: 194, tuned: null}   # L; null: two horizons, from 14 to 168 steps
+  span: {paper: 2.0, tuned: null}      # b / L; null: the context and one horizon
+  layers: {paper: [96, 64], tuned: {narrow: [64], wide: [32]}}
+  latent: {paper: {default: 32, traffic: 16, deepglo_traffic: 16}, tuned: 16}
+  lstm_width: 32
+  lstm_layers: {paper: 4, tuned: 1}
+  probabilistic: true
+  latent_weight: 0.005                 # λ
+  linear: false
+  pooled: {paper: false, tuned: true}
+  sliding: false
+  scaling: {paper: none, tuned: auto}
+  calendar: {paper: false, tuned: true}
+  feed_back: {paper: mean, tuned: sample}
+  learned_variance: {paper: false, tuned: true}
+  observation_noise: {paper: false, tuned: true}
+  rollout_weight: {paper: 0.0, tuned: 2.0}
+  clip: {paper: false, tuned: true}
+  calibrate: {paper: false, tuned: true}
+train:
+  steps: {smoke: 4, quick: {narrow: 1200, wide: 200}, full: {paper: 20000, tuned: 6000}}
+  batch_size: {paper: 1, tuned: auto}
+  lr: {paper: 1.0e-4, tuned: 3.0e-3}
+  decay: {paper: constant, tuned: cosine}
+  weight_decay: {paper: 0.0, tuned: 0.05}
+  averaging: {paper: 0.0, tuned: 0.1}
+  checks: {smoke: 2, quick: {narrow: 10, wide: 4}, full: 10}
+  patience: {paper: null, tuned: 4}

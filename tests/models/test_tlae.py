@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+import torch
+from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+
+from jointcast.forecasters.build import build_forecaster
+from jointcast.nn.latent import LatentLSTM
+
+
+def nonlinear_panel(steps=1500, series=40):
+    """Two periodic factors, of which each series is its own nonlinear function."""
+    rng, time = np.random.default_rng(0), np.arange(steps)[:, None]
+    factors = np.sin(2 * np.pi * time / np.array([24, 17]))
+    mixed = np.sin(factors @ rng.normal(scale=1.5, size=(2, series)) + rng.uniform(0, 6, series))
+    return 3 + mixed + 0.05 * rng.normal(size=(steps, series))
+
+
+def test_it_beats_its_linear_ablation_on_nonlinearly_mixed_factors():
+    task = task_of(nonlinear_panel(), freq=None, horizon=6, windows=20)
+    same = ("recipe=paper", "model.latent=3", "model.context=24", "model.lstm_layers=1")
+    same += ("train.steps=400", "train.checks=1", "train.lr=5e-3", "train.batch_size=8")
+    full, linear = (scores_of(fit(task, f"model={name}", *same), task)["mse"] for name in ("tlae", "tlae_linear"))
+    assert full < 0.6 * linear
+
+
+@pytest.mark.parametrize("sliding", [False, True])
+@torch.no_grad()
+def test_rolling_equals_one_step_forecasts_of_its_own_path(sliding):
+    torch.manual_seed(0)
+    lstm = LatentLSTM(latent=3, covariates=2, width=8, layers=2, context=5, sliding=sliding)
+    past, covariates, noise = torch.randn(2, 5, 3), torch.randn(2, 8, 2), torch.randn(2, 3, 4, 3)
+    path = lstm.roll(past, covariates, noise)[:, 1]
+    torch.testing.assert_close(lstm(torch.cat([past, path], dim=1), covariates)[0] + noise[:, 1], path)
+
+
+@torch.no_grad()
+def test_the_sliding_form_reads_exactly_its_context():
+    lstm, latents = LatentLSTM(3, 0, 8, 1, context=4, sliding=True), torch.randn(1, 9, 3)
+    expected = [lstm.out(lstm.lstm(latents[:, start : start + 4])[0][:, -1]) for start in range(5)]
+    torch.testing.assert_close(lstm(latents, torch.empty(1, 8, 0))[0], torch.stack(expected, dim=1))
+
+
+def test_lengths_shrink_to_fit_short_data_and_say_so(caplog):
+    task = task_of(demo_values(steps=114), horizon=6, windows=2)
+    forecaster = fit(task, "model=tlae", "recipe=paper", "model.sliding=true", "budget=smoke")
+    assert (forecaster.network.past, forecaster.network.future) == (30, 30)
+    assert "reads 30 steps of history, not 194" in caplog.text
+    assert np.isfinite(samples_of(forecaster, task)).all()
+
+
+def test_the_weights_grow_linearly_with_the_series():
+    def weights(series):
+        problem = task_of(np.ones((99, series)), horizon=4).problem
+        return sum(
+            each.numel() for each in build_forecaster(config_of("model=tlae")["model"], problem).network.parameters()
+        )
+
+    assert weights(3000) - weights(2000) == weights(2000) - weights(1000)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+import scipy.stats
+import torch
+from support import demo_values, fit, task_of
+
+from jointcast.nn.anchors import trimmed_mean
+from jointcast.nn.network import Future, Network
+from jointcast.nn.scaling import Scaler
+from jointcast.training.batches import Standardiser, TrainingBatches
+
+
+def frame_and_future(values, kind):
+    task = task_of(values, horizon=6, windows=2)
+    scaler, data = Scaler(task.problem, kind, context=12), task.training_data()
+    batches = TrainingBatches(Network(task.problem, scaler.past), data, Standardiser(*data.moments))
+    batch, future = batches.draw(4, np.random.default_rng(0))
+    return scaler(batch), future
+
+
+@pytest.mark.parametrize("kind", ["none", "mean", "last", "seasonal", "weekly"])
+def test_scaling_inverts_and_its_log_determinant_equals_autograds(kind):
+    frame, future = frame_and_future(demo_values(steps=600), kind)
+    values = future.values.requires_grad_()
+    scaled = frame.scale(Future(values, future.observed))
+    (slopes,) = torch.autograd.grad(scaled.sum(), values)
+    torch.testing.assert_close(frame.restore(scaled[:, None])[:, 0], values, atol=1e-4, rtol=0)
+    torch.testing.assert_close(frame.log_det(scaled), slopes.log(), atol=1e-4, rtol=0)
+
+
+def test_mean_scaling_divides_by_the_mean_of_the_context():
+    frame, _ = frame_and_future(demo_values(), "mean")
+    torch.testing.assert_close(frame.past.mean(1), torch.ones(4, 3))
+
+
+def test_the_trimmed_mean_skips_gaps():
+    values = torch.tensor([[1.0, 100, 0, 2, 4, -50], [0, 0, 3, 0, 5, 0], [0, 0, 0, 0, 0, 0]])
+    expected = [scipy.stats.trim_mean([1, 100, 2, 4, -50], 0.2), 4, 0]
+    assert trimmed_mean(values, values != 0)[0].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("kind", ["last", "seasonal", "weekly"])
+def test_the_anchor_follows_from_the_data(kind):
+    rng, hours = np.random.default_rng(0), np.arange(2000)[:, None]
+    noise, daily = rng.normal(size=(2000, 3)), 5 * np.sin(2 * np.pi * hours / 24)
+    values = {"last": noise.cumsum(0), "seasonal": daily + noise, "weekly": daily + 8 * (hours % 168 < 48) + noise}
+    assert fit(task_of(values[kind]), "model=manf", "train.steps=0").network.scaler.kind == kind

@@ -1,0 +1,92 @@
+import pytest
+from support import config_of
+
+from jointcast.errors import UserError
+from jointcast.runs.config import choices, compose, sized
+from jointcast.runs.experiment import prepare
+
+SMALL = ("dataset.steps=400", "dataset.series=2", "task.windows=2")
+
+
+def test_the_paper_recipe_is_the_published_one():
+    config = config_of("model=manf", "dataset=exchange", "recipe=paper", "budget=full")
+    assert [config["train"][key] for key in ("steps", "batch_size", "lr")] == [6000, 64, 5e-4]
+    assert [config["task"][key] for key in ("horizon", "windows", "validation_steps")] == [30, 5, 0]
+    assert config["model"]["heads"] == 4
+    assert config_of("model=manf", "dataset=traffic", "recipe=paper")["model"]["heads"] == 8
+
+
+def test_the_command_line_beats_recipe_budget_and_dataset_in_any_order():
+    mine = ["train.steps=7", "train.lr=0.5", "model.heads=1", "task.validation_steps=9", "task.windows=3", "samples=5"]
+    others = ["model=vmf", "dataset=exchange", "recipe=paper", "budget=full"]
+    for config in (compose(mine + others), compose(others + mine)):
+        assert (config["train"]["steps"], config["train"]["lr"], config["model"]["heads"]) == (7, 0.5, 1)
+        assert (config["task"]["validation_steps"], config["task"]["windows"], config["samples"]) == (9, 3, 5)
+
+
+def test_a_datasets_windows_go_with_its_own_task_and_horizon():
+    assert "windows" not in compose(["dataset=exchange", "task=ratio"])["task"]
+    assert compose(["dataset=exchange", "task.horizon=60"])["task"]["windows"] is None
+
+
+def test_settings_may_follow_the_number_of_series():
+    narrow, wide = (sized(compose(["model=tlae"]), series)["train"]["steps"] for series in (10_000, 10_001))
+    assert narrow > wide
+    assert sized(compose(["model=tlae", "train.steps=9"]), 10_001)["train"]["steps"] == 9
+
+
+@pytest.mark.parametrize("path", ["2024", "a,b=(c) [d]~#&é.csv", "it's here", "back\\slash", "[x].csv"])
+def test_a_path_needs_no_quotes(path):
+    assert compose(["dataset=file", f"dataset.path={path}"])["dataset"]["path"] == path
+
+
+@pytest.mark.parametrize("name", choices("dataset"))
+def test_every_dataset_composes(name):
+    assert compose([f"dataset={name}"])["dataset"]["name"] == name
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("modle=manf", "Did you mean 'model'"),
+        ("horizon=3", "Did you mean 'task.horizon'"),
+        ("model=mamf", "Did you mean 'manf'"),
+        ("model.widht=8", "Did you mean 'model.width'"),
+        ("+model.depth=8", "Unknown key 'model.depth'"),
+        ("+sample=8", "Did you mean 'samples'"),
+        ("model.name=os.system", "Unknown model.name"),
+        ("model.width=wide", "model.width=wide is not allowed"),
+        ("model.heads=5", "multiple of model.heads"),
+        ("model=3", "Unknown model"),
+        ("train=3", "group of settings"),
+        ("budget=huge", "Unknown budget"),
+        ("task.horizon=0", "task.horizon=0 is not allowed"),
+        ("task.hide_inputs=1.5", "less than 1"),
+        ("train.lr=-1", "greater than 0"),
+        ("trainer.precision=8", "32-true"),
+        ("seed=0,1", "Add -m"),
+        ("seed=-1", "seed=-1 is not allowed"),
+        ("samples=1000000000000", "fewer samples"),
+        ("exchange", "KEY=VALUE"),
+        ("~seed", "KEY=VALUE"),
+        ("seed=(", "Cannot read"),
+        ("seed=${nothing}", "cannot be resolved"),
+    ],
+)
+def test_a_mistake_is_named_before_any_work(setting, words):
+    with pytest.raises(UserError, match=words):
+        prepare(compose([*SMALL, setting]))
+
+
+def test_a_run_is_named_by_its_content():
+    def ids(*overrides):
+        experiment = prepare(compose([*SMALL, *overrides]))
+        return experiment.fit_id, experiment.run_id
+
+    fit, run = ids()
+    assert ids("output_dir=elsewhere", "trainer=cpu", "task.season=24", "model.dropout=0") == (fit, run)
+    assert ids("model=manf_p") == ids("model.positions=absolute")
+    assert ids("model=last_value", "budget=full") == ids("model=last_value")
+    assert ids("samples=7")[0] == fit and ids("samples=7")[1] != run
+    changes = ("seed=1", "dataset.seed=1", "train.lr=0.1", "model.width=8", "task.hide_inputs=0.1", "task.windows=3")
+    assert len({fit, *(ids(change)[0] for change in changes)}) == 1 + len(changes)

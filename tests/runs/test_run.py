@@ -1,0 +1,119 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import jointcast
+from jointcast.models.manf import MANF
+from jointcast.runs import plots
+from jointcast.runs.store import Store, TrackedRun
+
+TINY = ["budget=smoke", "task.windows=2", "model.layers=1"]
+
+
+@pytest.fixture
+def train(frame, output_dir):
+    def train(*overrides, model="manf"):
+        settings = [*(TINY if model == "manf" else TINY[:2]), f"output_dir={output_dir}", *overrides]
+        return jointcast.train(frame, model=model, horizon=6, overrides=settings)
+
+    return train
+
+
+def logged(output_dir, seed):
+    store = Store(output_dir)
+    return store.client, store.client.search_runs([store.experiment_id], f"params.seed = '{seed}'")
+
+
+def test_a_run_can_be_scored_again_from_its_folder(train, frame):
+    run = train()
+    saved = np.load(run.folder / "forecast.npz")
+    samples, target = saved["samples"], saved["target"]
+    assert samples.shape == (2, 100, 6, 3)
+    assert (saved["names"].tolist(), saved["origins"].tolist()) == (list(frame), [228, 234])
+    np.testing.assert_array_equal(target.reshape(12, 3), frame[228:])
+    levels = np.arange(1, 20) / 20
+    errors = np.quantile(samples, levels, axis=1, method="nearest") - target
+    crps = np.mean([2 * np.abs(e * ((e >= 0) - q)).sum() for e, q in zip(errors, levels, strict=True)]) / target.sum()
+    assert (run.metrics["crps"], run.metrics["mse"]) == pytest.approx((crps, ((saved["mean"] - target) ** 2).mean()))
+    assert json.loads((run.folder / "metrics.json").read_text()) == run.metrics
+    assert torch.load(run.folder / "checkpoint.pt", weights_only=True)["format_version"] == saved["format_version"] == 1
+    assert pd.read_csv(run.folder / "per_series.csv")["series"].tolist() == ["north", "'=1+1", "$x_$"]
+    assert "seasonal_ensemble" in repr(run) and str(run.folder) in repr(run)
+
+
+def test_mlflow_holds_parameters_curves_scores_tables_and_plots(train, output_dir):
+    run = train("seed=1")
+    client, (record,) = logged(output_dir, 1)
+    assert (record.info.status, record.info.run_name) == ("FINISHED", "manf on frame, seed 1")
+    assert {
+        "dataset": "frame",
+        "model": "manf",
+        "recipe": "tuned",
+        "train.steps": "4",
+    }.items() <= record.data.params.items()
+    assert run.metrics.items() <= record.data.metrics.items()
+    assert [point.step for point in client.get_metric_history(record.info.run_id, "train_loss")] == [1, 2, 3, 4]
+    assert record.data.tags["version.torch"] == torch.__version__ and len(record.data.tags["data.fingerprint"]) == 16
+    files = {each.path for part in ("plots", "tables") for each in client.list_artifacts(record.info.run_id, part)}
+    assert {"plots/forecast.png", "plots/calibration.png", "tables/per_series.json", "tables/per_step.json"} <= files
+
+
+def test_a_finished_run_is_skipped_and_other_samples_reuse_its_fit(train, output_dir, monkeypatch):
+    first = train("seed=2")
+    monkeypatch.delattr(MANF, "loss")
+    assert train("seed=2").metrics == first.metrics
+    assert len(logged(output_dir, 2)[1]) == 1
+    other = train("seed=2", "samples=7")
+    assert other.folder != first.folder and other.metrics["train_seconds"] == first.metrics["train_seconds"]
+
+
+def test_a_finished_run_is_never_overwritten(train, tmp_path):
+    into = f"run_dir={tmp_path / 'mine'}"
+    first = train(into, model="last_value")
+    with pytest.raises(jointcast.UserError, match="already holds another run"):
+        train(into, model="random_walk")
+    assert train(into, "force=true", model="random_walk").config["model"]["name"] == "random_walk"
+    assert jointcast.load(tmp_path / "mine.1").metrics == first.metrics
+
+
+def test_a_run_that_dies_never_looks_finished_and_goes_on_in_the_same_record(train, output_dir, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(plots, "draw_calibration", full_disk)
+        train("seed=3", f"run_dir={tmp_path}")
+    assert [record.info.status for record in logged(output_dir, 3)[1]] == ["FAILED"]
+    with pytest.raises(jointcast.UserError, match="no finished run"):
+        jointcast.load(tmp_path)
+    train("seed=3", f"run_dir={tmp_path}", "trainer=cpu")
+    assert [record.info.status for record in logged(output_dir, 3)[1]] == ["FINISHED"]
+
+
+def test_a_store_that_goes_away_loses_no_result(train, output_dir, tmp_path, monkeypatch):
+    def gone(*_):
+        raise ConnectionError("refused")
+
+    with monkeypatch.context() as patch, pytest.raises(jointcast.JointcastError, match="safe in its run folder"):
+        patch.setattr(TrackedRun, "_log_metrics", gone)
+        train("seed=4", f"run_dir={tmp_path}")
+    crps = jointcast.load(tmp_path).metrics["crps"]
+    train("seed=4", f"run_dir={tmp_path}")
+    assert [(each.info.status, each.data.metrics["crps"]) for each in logged(output_dir, 4)[1]] == [("FINISHED", crps)]
+
+
+def test_a_nowcast_is_called_one_everywhere(frame, output_dir, caplog):
+    settings = ["task=single_target", "task.nowcast=true", "seed=5", f"output_dir={output_dir}"]
+    run = jointcast.train(frame, model="last_value", overrides=settings)
+    (record,) = logged(output_dir, 5)[1]
+    tables = [(run.folder / f"per_{part}.csv").read_text() for part in ("window", "step", "series")]
+    assert all("nowcast" in text for text in (repr(run), run.folder.name, record.info.run_name, *tables))
+    assert "cannot use the future values" in caplog.text
+    assert run.metrics["rmse"] == pytest.approx(np.sqrt((frame.iloc[:, -1].diff()[192:] ** 2).mean()))
+
+
+def test_a_models_exhibits_are_drawn(train):
+    assert (train(model="tlae").folder / "plots" / "latents.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+import torch
+from support import config_of, demo_values, fit, samples_of, task_of
+
+from jointcast.errors import JointcastError, UserError
+from jointcast.forecasters import network as network_forecaster
+from jointcast.forecasters.build import build_forecaster
+from jointcast.models.manf import MANF
+from jointcast.training.plan import Hardware, Plan, Schedule
+
+SHORT = ("model=manf", "model.layers=1", "train.steps=12", "train.checks=3", "train.batch_size=4")
+
+
+@pytest.fixture
+def task():
+    return task_of(demo_values(), horizon=6, windows=2)
+
+
+def stop_at(step):
+    def report(points):
+        if points[-1][1] == step:
+            raise KeyboardInterrupt
+
+    return report
+
+
+@pytest.mark.parametrize("more", [("train.averaging=0.5", "model.dropout=0.1"), ("recipe=paper",)])
+def test_a_resumed_fit_equals_an_unbroken_one(task, tmp_path, more):
+    with pytest.raises(KeyboardInterrupt):
+        fit(task, *SHORT, *more, folder=tmp_path, report=stop_at(8))
+    points = []
+    resumed = fit(task, *SHORT, *more, folder=tmp_path, report=points.extend)
+    assert points[0][1] == 5
+    np.testing.assert_array_equal(samples_of(resumed, task), samples_of(fit(task, *SHORT, *more), task))
+
+
+def test_a_truncated_checkpoint_starts_training_again(task, tmp_path, caplog):
+    expected = samples_of(fit(task, *SHORT, folder=tmp_path), task)
+    (tmp_path / "training.ckpt").write_bytes((tmp_path / "training.ckpt").read_bytes()[:999])
+    np.testing.assert_array_equal(samples_of(fit(task, *SHORT, folder=tmp_path), task), expected)
+    assert "damaged" in caplog.text
+
+
+def test_the_weights_that_validate_best_are_kept_and_patience_ends_training(task, monkeypatch):
+    scores, seen = iter([3.0, 1.0, 2.0, 2.0, 0.0]), []
+
+    def scripted(forecaster, *_):
+        seen.append(forecaster.network.calendar_embedding.weight.clone())
+        return next(scores)
+
+    monkeypatch.setattr(network_forecaster, "validation_crps", scripted)
+    forecaster = fit(task, *SHORT, "train.checks=6", "train.patience=2")
+    assert (forecaster.best_step, len(seen)) == (4, 4)
+    assert [torch.equal(forecaster.network.calendar_embedding.weight, each) for each in seen] == [
+        False,
+        True,
+        False,
+        False,
+    ]
+
+
+def test_a_loss_that_stays_non_finite_stops_and_names_the_step(task, monkeypatch):
+    factors, loss = iter([1, float("nan"), 1, 1] + [float("nan")] * 99), MANF.loss
+    monkeypatch.setattr(MANF, "loss", lambda *arguments: loss(*arguments) * next(factors))
+    with pytest.raises(JointcastError, match="not been finite since step 5"):
+        fit(task, *SHORT)
+
+
+def test_a_batch_too_large_for_one_pass_is_accumulated(task, monkeypatch):
+    forecaster, sizes, loss = build_forecaster(config_of(*SHORT)["model"], task.problem), [], MANF.loss
+    forecaster.network.max_windows = 4
+    monkeypatch.setattr(MANF, "loss", lambda *given: sizes.append(len(given[2].values)) or loss(*given))
+    forecaster.fit(task.training_data(), Plan(Schedule(steps=2, batch_size=10, checks=1)))
+    assert (sizes, forecaster.best_step) == ([4, 3, 3] * 2, 2)
+
+
+@pytest.mark.parametrize("model", ["manf", "vmf", "tlae"])
+def test_mixed_precision(task, model):
+    forecaster = build_forecaster(config_of(f"model={model}")["model"], task.problem)
+    forecaster.fit(task.training_data(), Plan(Schedule(steps=2, checks=1), Hardware(precision="bf16-mixed")))
+    assert np.isfinite(samples_of(forecaster, task)).all()
+
+
+def test_schedules_stretch_with_the_steps():
+    assert [Schedule(steps=50, decay="steps").lr_factor(step) for step in (9, 10, 49)] == pytest.approx([1, 0.1, 1e-4])
+    assert [Schedule(steps=steps).lr_factor(steps // 2) for steps in (100, 1000)] == pytest.approx([0.5, 0.5])
+
+
+def test_devices_are_chosen_from_what_torch_finds(monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    with pytest.raises(UserError, match="finds no GPU"):
+        Hardware(accelerator="gpu")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    chosen = [Hardware(), Hardware(accelerator="gpu", devices=[1]), Hardware(accelerator="cpu")]
+    assert [str(hardware.device) for hardware in chosen] == ["cuda:0", "cuda:1", "cpu"]
+    with pytest.raises(UserError, match="2 were found"):
+        Hardware(devices=[2])
