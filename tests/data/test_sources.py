@@ -213,6 +213,7 @@ def test_a_number_that_reads_both_ways_needs_the_key(read):
 def test_a_comma_in_two_roles_is_not_read_silently(read):
     with pytest.raises(UserError, match=r"dataset\.decimal"):
         read("a;b\n2,5;987\n2,75;1,034\n")
+    assert read("a;b\n2,5;987\n2,75;1.034\n").values[1, 1] == 1034
 
 
 def test_a_likely_marker_is_kept_with_a_warning_until_it_is_listed(read, caplog):

@@ -133,8 +133,9 @@ class NumberReader:
         return isinstance(cell, str) and (cell in self.markers or is_missing(cell))
 
     def _mark(self, column: pd.Series, numbers: list[_Number]) -> str:
-        proven = _proven(numbers)
-        mark = proven or (None if crosses_a_thousand([number.digits for number in numbers]) else self.usual_decimal)
+        cells = [number.digits for number in numbers]
+        contradicted = crosses_a_thousand(cells) and any(str(self.usual_decimal) in cell for cell in cells)
+        mark = _proven(numbers) or (None if contradicted else self.usual_decimal)
         unsure = [number.digits for number in numbers if _is_unsure(number)]
         if mark or not unsure:
             return mark or "."

@@ -6,6 +6,7 @@ import logging
 import re
 from collections import Counter
 from itertools import islice, zip_longest
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -141,7 +142,7 @@ def _is_iso(cells: tuple[str, ...]) -> bool:
 def _parse_tidy(body: memoryview, separator: str, numeric: list[bool], timed: list[bool], decimal: str) -> pd.DataFrame:
     if separator == " " or re.search(re.escape(separator.encode()) + rb' +"', body[:_HEAD_BYTES]):
         raise pa.ArrowInvalid("Arrow does not skip the space after a separator")
-    quoted = re.search(b'"', body) is not None
+    quoted = b'"' in cast(bytes, body.obj)
     text, time = pa.dictionary(pa.int32(), pa.string()), pa.timestamp("us")
     types = {str(at): pa.float64() if plain else time if timed[at] else text for at, plain in enumerate(numeric)}
     table = pyarrow.csv.read_csv(
