@@ -16,6 +16,7 @@ model:
   sliding: false
   scaling: {paper: none, tuned: auto}
   calendar: {paper: false, tuned: true}
+  lags: {paper: false, tuned: true}
   feed_back: {paper: mean, tuned: sample}
   learned_variance: {paper: false, tuned: true}
   observation_noise: {paper: false, tuned: true}

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from jointcast.settings import Count, checked_value
 
 __all__ = ["Forecast", "Run", "load", "train"]
 
-Data = pd.DataFrame | pd.Series | str | os.PathLike[str]
+Data: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 
 # How to read a file carries over from a run to its newer data. Which file, and which part of it, does not.
 _NOT_CARRIED = ("name", "path", "start", "end")

@@ -4,7 +4,7 @@ import functools
 import importlib
 import pkgutil
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from jointcast.errors import unknown
 
@@ -23,7 +23,7 @@ def register(name: str) -> Callable[[Model], Model]:
     return add
 
 
-def registered(name: str) -> type:
+def registered(name: str) -> Any:
     _import_every_model()
     if name not in _MODELS:
         raise unknown("model.name", name, sorted(_MODELS))

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import sys
 
 from jointcast.errors import JointcastError, unknown
@@ -35,6 +36,9 @@ def main(arguments: list[str] | None = None) -> int:
     except JointcastError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.status
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except OSError as error:
         print(f"error: {error}. Check the path, its permissions and the free space, then run again.", file=sys.stderr)
         return 1

@@ -31,7 +31,7 @@ class Naive(BlockwiseForecaster):
         self.fallback = data.moments[0][list(self.problem.targets)]
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        choice = self._choose(history.past_observed.any(-1), count, rng)
+        choice = self._choose(np.asarray(history.past_observed.any(-1)), count, rng)
         for block in self._runs_of_targets(history, count):
             past = history.past_targets(block)
             last = forward_filled(past)[:, -1]

@@ -105,7 +105,7 @@ class NetworkForecaster(BlockwiseForecaster):
         return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
 
     def _floor(self, history: History) -> np.ndarray:
-        positive = self.never_negative & ~(history.past_values < 0).any(1)
+        positive = self.never_negative & (history.past_values.min(1) >= 0)
         return np.where(positive[:, None, None, history.targets], 0.0, -np.inf)
 
     def _standardised_blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

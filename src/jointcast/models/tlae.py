@@ -13,7 +13,7 @@ from jointcast.exhibit import Exhibit
 from jointcast.nn.flows import LOG_SQRT_2PI, bounded
 from jointcast.nn.latent import LatentLSTM, perceptron
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
-from jointcast.nn.scaling import Frame, Scaler, Scaling
+from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
 from jointcast.registry import register
 from jointcast.settings import Count, NonNegative
 from jointcast.tasks.problem import Problem
@@ -40,13 +40,14 @@ class TLAE(Network):
         sliding: bool,
         scaling: Scaling,
         calendar: bool,
+        lags: bool,
         feed_back: Literal["mean", "sample"],
         learned_variance: bool,
         observation_noise: bool,
         rollout_weight: NonNegative,
     ) -> None:
         context, future = _lengths(problem, context, span)
-        scaler = Scaler(problem, scaling, context)
+        scaler = Scaler(problem, scaling, context, lags)
         series = len(problem.targets)
         super().__init__(problem, scaler.past, future, max_windows=2**23 // ((scaler.past + future) * max(series, 256)))
         self.scaler, self.point, self.calendar = scaler, not probabilistic, calendar
@@ -62,10 +63,12 @@ class TLAE(Network):
         self.learned_variance = learned_variance and probabilistic
         covariates = problem.calendar_features + 1 if calendar else 0
         self.dynamics = LatentLSTM(latent, covariates, lstm_width, lstm_layers, context, sliding, self.learned_variance)
+        self.lag_weights = zeroed(nn.Linear(latent + 2, LAG_FEATURES)) if lags else None
         self.noisy = observation_noise and probabilistic
         if self.noisy:
             self.series_noise = nn.Parameter(torch.zeros(series))
             self.step_noise = nn.Parameter(torch.zeros(problem.horizon, 1))
+            self.lag_noise = nn.Parameter(torch.zeros(LAG_FEATURES if lags else 0))
         if scaling not in ("none", "mean"):  # start as the anchor
             zeroed(self.decoder[-1])  # type: ignore[arg-type]
 
@@ -84,19 +87,21 @@ class TLAE(Network):
         surprise = (errors / deviations).square() / 2 + deviations.log() + LOG_SQRT_2PI
         latent_loss = errors.square().mean(-1) if self.point else surprise.sum(-1)
         forecasts = means if self.point else means + deviations.detach() * torch.randn_like(means)
-        decoded = self.decoder(torch.cat([latents[:, :context], forecasts], dim=1))
+        decoded = torch.cat([self.decoder(latents[:, :context]), self._decode(forecasts[:, None], frame)[:, 0]], dim=1)
         loss = masked_mean((decoded - values).abs(), observed)
         loss = loss + self.latent_weight * masked_mean(latent_loss, future.observed.any(-1))
         if not self.rollout_weight:
             return loss
         ahead = slice(context, context + self.problem.horizon)
-        paths = self._paths(latents[:, :context], covariates, 1 if self.point else 2)
+        paths = self._paths(frame, latents[:, :context], covariates, 1 if self.point else 2)
         spread, unit = frame.spread[:, : self.problem.horizon] * observed[:, ahead], batch.unit[..., self.targets]
         return loss + self.rollout_weight * _path_loss(paths - values[:, None, ahead], spread, unit)
 
     def sample(self, batch: Batch, count: int) -> Tensor:
         frame: Frame = self.scaler(batch.columns(self.targets))
-        return frame.restore(self._paths(self._encode(frame.past, frame.observed), self._covariates(batch), count))
+        return frame.restore(
+            self._paths(frame, self._encode(frame.past, frame.observed), self._covariates(batch), count)
+        )
 
     def exhibits(self, batch: Batch) -> list[Exhibit]:
         batch = batch.windows(slice(-1, None))
@@ -131,12 +136,27 @@ class TLAE(Network):
         noise = past.new_zeros(shape) if self.point else torch.randn(shape, dtype=past.dtype, device=past.device)
         return self.dynamics.roll(past, covariates, noise, self.feed_samples)
 
-    def _paths(self, past: Tensor, covariates: Tensor, count: int) -> Tensor:
+    def _decode(self, latents: Tensor, frame: Frame) -> Tensor:
+        """Future latents `[batch, path, step, latent]` to series. They also set how much each series' lags count."""
+        decoded, steps = self.decoder(latents), latents.shape[2]
+        if self.lag_weights is None or frame.lags is None:
+            return decoded
+        lead = torch.arange(steps, device=latents.device)[:, None]
+        nearness = torch.cat([4 * torch.exp(-lead / 2), 2 * torch.exp(-lead / 8)], dim=-1).expand(*latents.shape[:3], 2)
+        weights = self.lag_weights(torch.cat([latents / latents.shape[-1], nearness], dim=-1))
+        return decoded + torch.einsum("bphf,bfhn->bphn", weights, frame.lags[:, :, :steps])
+
+    def _paths(self, frame: Frame, past: Tensor, covariates: Tensor, count: int) -> Tensor:
         """Scaled sample paths `[batch, count, step, series]`."""
-        paths = self.decoder(self._latent_paths(past, covariates, count))
+        paths = self._decode(self._latent_paths(past, covariates, count), frame)
         if not self.noisy:
             return paths
-        return torch.addcmul(paths, torch.randn_like(paths), bounded(4 * (self.series_noise + self.step_noise)).exp())
+        log_scale = self.series_noise + 4 * self.step_noise
+        if frame.lags is not None:
+            log_scale = (
+                log_scale + torch.einsum("f,bfhn->bhn", self.lag_noise, frame.lags[:, :, : paths.shape[2]])[:, None]
+            )
+        return torch.addcmul(paths, torch.randn_like(paths), bounded(log_scale).exp())
 
 
 def _path_loss(errors: Tensor, spread: Tensor, unit: Tensor) -> Tensor:

@@ -56,8 +56,10 @@ def _debye(order: float, x: Tensor) -> Tensor:
     """The expansion for a large order, uniform in x."""
     radius = torch.sqrt(order**2 + x * x)
     powers = (order / radius)[..., None] ** (2 * torch.arange(len(_DEBYE) + 1, device=x.device))
-    series = sum(
-        powers[..., : len(terms)] @ x.new_tensor(terms) / (denominator * radius**k)
-        for k, (terms, denominator) in enumerate(_DEBYE, start=1)
-    )
+    series = torch.stack(
+        [
+            powers[..., : len(terms)] @ x.new_tensor(terms) / (denominator * radius**k)
+            for k, (terms, denominator) in enumerate(_DEBYE, start=1)
+        ]
+    ).sum(0)
     return radius - order * torch.log(order + radius) - torch.log(2 * math.pi * radius) / 2 + torch.log(1 + series)

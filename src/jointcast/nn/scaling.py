@@ -129,7 +129,8 @@ class Scaler(nn.Module):
         recent = [masked_mean(past[:, -span:], observed[:, -span:], 1, True) for span in (1, 3, cycle)]
         unrest = masked_mean(past[:, -cycle:].abs(), observed[:, -cycle:], 1, True)
         season_ago = repeated(past[:, -self.problem.season :], 0, steps)
-        rivals = [anchors.last, repeated(anchors.seasonal, 0, steps), repeated(anchors.weekly, 0, steps), 0, zero]
+        rivals = [anchors.last, repeated(anchors.seasonal, 0, steps), repeated(anchors.weekly, 0, steps)]
+        rivals += [torch.zeros_like(zero), zero]  # the training mean, and the data's own zero
         offsets = compress(torch.stack([(rival - frame.centre) / frame.spread for rival in rivals])) / 2
         features = torch.broadcast_tensors(*recent, unrest, season_ago, *offsets, frame.spread.log() / 2)
         return torch.stack(features, dim=1)

@@ -65,7 +65,7 @@ class Experiment:
             "validation_end": task.split.validation_end,
             "hide_inputs": task.hide_inputs,
             "model": {key: value for key, value in model.items() if key != "label"},
-            "revision": registered(model["name"]).revision,  # type: ignore[attr-defined]
+            "revision": registered(model["name"]).revision,
             "seed": self.config["seed"],
         }
         if self.forecaster.trains:

@@ -90,7 +90,11 @@ class RunFolder:
 
     def write_tables(self, task: Task, evaluation: Evaluation) -> None:
         steps = np.arange(1, task.problem.horizon + 1)[task.problem.scored_steps]
-        keys = ({"origin": task.first_scored_rows}, {"step": steps}, {"series": task.target_names})
+        keys: tuple[dict[str, Any], ...] = (
+            {"origin": task.first_scored_rows},
+            {"step": steps},
+            {"series": task.target_names},
+        )
         for axis, (name, key) in enumerate(zip(TABLES, keys, strict=True)):
             table = pd.DataFrame({**key, **evaluation.scorecard.breakdown(axis)})
             write_table(table.assign(task="nowcast") if task.nowcast else table, self.path / f"{name}.csv")

@@ -38,11 +38,9 @@ class Standardiser:
         marks = (
             torch.from_numpy(mark.astype(np.float32)) for mark in (-self.mean[picked] / self.deviation[picked], unit)
         )
-        return Batch(
-            *(torch.from_numpy(np.ascontiguousarray(array)) for array in history[:6]),
-            *(mark.view(-1, 1, series).expand(size, 1, series) for mark in marks),
-            torch.from_numpy(np.zeros(size, np.int64) if series_id is None else series_id),
-        )
+        arrays = [*history[:6], np.zeros(size, np.int64) if series_id is None else series_id]
+        *windows, ids = (torch.from_numpy(np.ascontiguousarray(array)) for array in arrays)
+        return Batch._make([*windows, *(mark.view(-1, 1, series).expand(size, 1, series) for mark in marks), ids])
 
     def one_at_a_time(self, history: History, known: np.ndarray, block: slice) -> Batch:
         """A standardised history with a window for each origin and each target in the block, origin by origin."""

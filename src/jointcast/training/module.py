@@ -55,7 +55,7 @@ class TrainingModule(pl.LightningModule):
         torch.manual_seed(np.random.default_rng([self._plan.seed, self.global_rank, self.global_step]).integers(2**62))
 
     def transfer_batch_to_device(self, batch: tuple[Batch, Future], device: torch.device, dataloader_idx: int) -> Any:
-        return tuple(part._make(tensor.to(device) for tensor in part) for part in batch)
+        return Batch._make(x.to(device) for x in batch[0]), Future._make(x.to(device) for x in batch[1])
 
     def training_step(self, batch: tuple[Batch, Future]) -> Tensor:
         loss = self.network.loss(*batch)
