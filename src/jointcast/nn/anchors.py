@@ -11,18 +11,23 @@ from jointcast.tasks.problem import Problem
 MAX_LOOKBACK = 2048
 
 
-def season_count(season: int) -> int:
+def _longest(problem: Problem) -> int:
+    """The most steps worth reading, which is fewer for very many series."""
+    return min(MAX_LOOKBACK, max(64, 20_000_000 // problem.series))
+
+
+def season_count(problem: Problem) -> int:
     """Seven seasons; more if that is under 28 steps, fewer if it is very many."""
-    return max(1, min(max(7, 28 // season), MAX_LOOKBACK // season))
+    return max(1, min(max(7, 28 // problem.season), _longest(problem) // problem.season))
 
 
-def week_count(week: int) -> int:
-    return min(4, MAX_LOOKBACK // week) if week else 0
+def week_count(problem: Problem) -> int:
+    return min(4, _longest(problem) // problem.week) if problem.week else 0
 
 
 def lookback(problem: Problem) -> int:
     """The steps of history that the anchors read."""
-    return max(64, season_count(problem.season) * problem.season, week_count(problem.week) * problem.week)
+    return max(64, season_count(problem) * problem.season, week_count(problem) * problem.week)
 
 
 class Anchors:
@@ -77,15 +82,14 @@ class Anchors:
     @cached_property
     def weekly(self) -> Tensor:
         """The profile of the recent weeks, drawn to the seasonal one while the weeks are few."""
-        week = self._problem.week
-        if not week_count(week):
+        if not (weeks := week_count(self._problem)):
             return self.seasonal
-        profile, count = trimmed_mean(*self._cycles(week, week_count(week)))
+        profile, count = trimmed_mean(*self._cycles(self._problem.week, weeks))
         return self.seasonal.repeat(1, 7, 1).lerp(profile, count / (count + 0.7))
 
     @cached_property
     def _seasons(self) -> tuple[Tensor, Tensor]:
-        return self._cycles(self._problem.season, season_count(self._problem.season))
+        return self._cycles(self._problem.season, season_count(self._problem))
 
     def _cycles(self, period: int, count: int) -> tuple[Tensor, Tensor]:
         recent = slice(-period * count, None)

@@ -84,7 +84,7 @@ class Scaler(nn.Module):
         truth, observed = future.values[:, steps], future.observed[:, steps]
         errors = [
             masked_mean((truth - repeated(self._profile(anchors, kind), steps.start, steps.stop)).abs(), observed)
-            for kind in ANCHORED[: 3 if week_count(self.problem.week) else 2]
+            for kind in ANCHORED[: 3 if week_count(self.problem) else 2]
         ]
         self.choice.copy_(torch.stack(errors).argmin())
         spread = anchors.step_spread if self.kind == "last" else anchors.seasonal_spread.mean(1)
