@@ -27,6 +27,8 @@ def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate
     """Train the network, leave it with its best weights, and return the step that they are from."""
     schedule, hardware = plan.schedule, plan.hardware
     windows = schedule.windows_per_step(network.problem.series if network.joint else 1, network.problem.horizon)
+    if schedule.batch_size == "auto":
+        windows = network.auto_windows or windows
     sizes = [len(part) for part in np.array_split(range(windows), math.ceil(windows / network.max_windows))]
     checkpoint = plan.folder / "training.ckpt" if plan.folder else None
     with _quiet_lightning(), closing(Progress(schedule.steps)) as progress:
