@@ -1,0 +1,26 @@
+# @package _global_
+# Multiscale Recurrent Network with cross-scale guidance (Guo et al.). See docs/models/mrn.md.
+model:
+  name: mrn
+  label: mrn_csg
+  fusion: guidance
+  scales: 2
+  learn_filters: true
+  context: null   # null: 10, or the horizon if that is longer and some series are known ahead
+  width: {paper: 128, tuned: 16}
+  attention_width: {paper: null, tuned: 4}
+  auxiliary: 1.0
+  scaling: {paper: none, tuned: auto}
+  targets_drive: {paper: false, tuned: true}
+  mean_one: {paper: false, tuned: true}
+  aligned: {paper: false, tuned: true}
+  mirror: {paper: false, tuned: true}
+  loss: {paper: squared, tuned: huber}
+  clip: {paper: false, tuned: true}
+train:
+  steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1500, full: 5000}}
+  batch_size: {paper: 128, tuned: auto}   # auto: 128, or fewer on a wide panel
+  lr: {paper: 5.0e-4, tuned: 1.0e-2}
+  decay: {paper: steps, tuned: cosine}
+  weight_decay: {paper: 0.0, tuned: 0.01}
+  averaging: {paper: 0.0, tuned: 0.1}
