@@ -20,7 +20,7 @@ install: .venv/.installed
 	touch $@
 
 .venv/.developing: .venv/.installed
-	$(PIP) --editable '.[dev,baselines]'
+	$(PIP) --editable '.[dev,baselines,sweeps]'
 	touch $@
 
 run: install

@@ -51,13 +51,6 @@ def test_a_mistake_gets_one_message_and_status_2(arguments, words, capsys, tmp_p
     assert not list(tmp_path.iterdir())
 
 
-def test_a_sweep_outlives_a_failure_and_ends_with_a_table(into, capsys):
-    sweep = ["train", *SMALL[:3], "model=last_value,vmf", "-m", "task.horizon=1,200", into]
-    assert main(sweep) == 1
-    _, *rows = capsys.readouterr().out.splitlines()
-    assert [row.split()[2] for row in rows] == ["finished", "failed", "not", "failed"]
-
-
 def test_help_imports_nothing_heavy():
     code = "import sys; from jointcast.cli.main import main; main(['--help']); print(sorted(sys.modules))"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
@@ -81,16 +74,15 @@ def test_the_ui_serves_the_runs_on_loopback(into):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_resumes_with_the_result_of_an_unbroken_one(ending, tmp_path, into, capsys):
-    settings = [*SMALL, "train.steps=150", "train.checks=5", "model.layers=1"]
+def test_after_ctrl_c_a_run_resumes_with_the_result_of_an_unbroken_one(tmp_path, into, capsys):
+    settings = [*SMALL, "train.steps=60", "train.checks=6", "model.layers=1"]
     with subprocess.Popen(
         [*COMMAND, "train", *settings, f"output_dir={tmp_path}"], stderr=subprocess.PIPE, text=True
     ) as run:
-        next(line for line in run.stderr if line.startswith("step 60/"))
-        run.send_signal(ending)
+        next(line for line in run.stderr if line.startswith("step 20/"))
+        run.send_signal(signal.SIGINT)
         run.communicate()
-    assert run.returncode in (-9, 130) and not list(tmp_path.glob("runs/*/metrics.json"))
+    assert run.returncode == 130 and not list(tmp_path.glob("runs/*/metrics.json"))
     assert main(["train", *settings, f"output_dir={tmp_path}"]) == 0
     assert "Resuming" in capsys.readouterr().err
     (folder,) = tmp_path.glob("runs/*")

@@ -82,6 +82,21 @@ def test_mixed_precision(task, model):
     assert np.isfinite(samples_of(forecaster, task)).all()
 
 
+@pytest.mark.slow
+def test_two_processes_each_draw_their_own_half_of_the_batch_and_resume(task, tmp_path):
+    def trained(devices, **more):
+        forecaster = build_forecaster(config_of(*SHORT)["model"], task.problem)
+        schedule = Schedule(steps=6, batch_size=2 * devices, checks=3)
+        forecaster.fit(task.training_data(), Plan(schedule, Hardware(accelerator="cpu", devices=devices), **more))
+        return samples_of(forecaster, task)
+
+    together = trained(2)
+    assert not np.allclose(together, trained(1), rtol=1e-6)  # as it would be, had both drawn rank 0's windows
+    with pytest.raises(KeyboardInterrupt):
+        trained(2, folder=tmp_path, report=stop_at(4))
+    np.testing.assert_array_equal(trained(2, folder=tmp_path), together)
+
+
 def test_schedules_stretch_with_the_steps():
     assert [Schedule(steps=50, decay="steps").lr_factor(step) for step in (9, 10, 49)] == pytest.approx([1, 0.1, 1e-4])
     assert [Schedule(steps=steps).lr_factor(steps // 2) for steps in (100, 1000)] == pytest.approx([0.5, 0.5])

@@ -1,10 +1,10 @@
 """The entry point: picks the subcommand, and turns errors into one message and a status."""
 
 import importlib
-import logging
 import os
 import sys
 
+from jointcast.console import log_to_stderr
 from jointcast.errors import JointcastError, unknown
 
 COMMANDS = {
@@ -45,18 +45,6 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. The same command continues from the last checkpoint.", file=sys.stderr)
         return 130
-
-
-class _Stderr(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
-
-
-def log_to_stderr() -> None:
-    logger = logging.getLogger("jointcast")
-    logger.handlers = [_Stderr()]
-    logger.setLevel(logging.INFO)
 
 
 def _overview() -> str:

@@ -2,6 +2,7 @@
 
 import textwrap
 
+from jointcast.errors import require
 from jointcast.runs.config import GROUPS, choices, compose
 
 SWEEP_FLAGS = ("-m", "--multirun")
@@ -10,15 +11,28 @@ SWEEP_FLAGS = ("-m", "--multirun")
 def main(arguments: list[str]) -> int:
     overrides = [argument for argument in arguments if argument not in SWEEP_FLAGS]
     if len(overrides) < len(arguments):
-        from jointcast.runs.sweep import sweep
-
-        return sweep(overrides)
+        return _sweep(overrides)
+    launching = [each for each in overrides if each.startswith(("hydra/launcher", "hydra/sweeper"))]
+    require(not launching, f"{' '.join(launching)} is for sweeps. Add -m.")
     config = compose(overrides)
     from jointcast.runs.run import run  # only now, so that a mistyped key does not wait for torch
     from jointcast.runs.summary import summary
 
     print(summary(run(config)))
     return 0
+
+
+def _sweep(overrides: list[str]) -> int:
+    from jointcast.runs.outcome import table
+    from jointcast.runs.sweep import sweep
+
+    outcomes = sweep(overrides)
+    print(table(outcomes))
+    validated = [outcome for outcome in outcomes if "val_crps" in outcome.metrics]
+    if validated and any(each.startswith("hydra/sweeper=") for each in overrides):
+        best = min(validated, key=lambda outcome: outcome.metrics["val_crps"])
+        print(f"\nBest by val_crps: {' '.join(best.settings)}")
+    return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
 def details() -> str:

@@ -1,69 +1,98 @@
-"""Sweeps through Hydra. One failed run does not stop the rest, and the end is a table of all."""
+"""Many runs through Hydra's sweepers and launchers. One that fails does not stop the rest."""
 
 import itertools
 import json
-import logging
 import math
 import sys
 import time
-import traceback
 import uuid
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from jointcast.errors import JointcastError, NotApplicableError
+from jointcast.console import log_to_stderr
+from jointcast.errors import JointcastError, import_extra
 from jointcast.files import write_json
-from jointcast.runs.config import CONF, GROUPS, compose_raw, parsed, quoted, resolve
+from jointcast.runs.config import CONF, GROUPS, compose, compose_raw, parsed, quoted, resolve
+from jointcast.runs.outcome import Outcome, attempt
 
-log = logging.getLogger(__name__)
+PLUGINS = {
+    "hydra_joblib_launcher": ("parallel", "joblib"),
+    "hydra_submitit_launcher": ("slurm", "submitit_slurm", "submitit_local"),
+    "hydra_optuna_sweeper": ("search", "optuna"),
+}
 
-COLUMNS = ("crps", "crps_sum", "mse", "coverage_90", "val_crps")
 
-
-def sweep(arguments: list[str]) -> int:
-    """Run every combination, print the table, and return the exit status."""
+def sweep(arguments: list[str]) -> list[Outcome]:
+    """Run what a command line with -m asks for."""
     overrides = [quoted(argument, sweep=True) for argument in arguments]
-    folder = Path(_checked_output_dir(overrides)).expanduser().resolve() / "sweeps"
-    folder /= f"{time.strftime('%Y-%m-%d_%H-%M-%S')}-{uuid.uuid4().hex[:4]}"
-    own_arguments, sys.argv = sys.argv, ["jointcast", "-m", *overrides, quoted(f"hydra.sweep.dir={folder}")]
-    try:
-        hydra.main(str(CONF), "config", version_base="1.3")(job)()
-    finally:
-        sys.argv = own_arguments
-    outcomes = [json.loads(path.read_text()) for path in sorted(folder.glob("job-*.json"))]
-    print(_table(outcomes))
-    return int(any(outcome["status"] == "failed" for outcome in outcomes))
+    return list(_launch(overrides, _new_folder(_checked(overrides))).values())
+
+
+def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()) -> list[Outcome]:
+    """Run each list of settings, in this process or through the launcher that these `hydra` settings choose."""
+    jobs = [[*job, f"output_dir={output_dir}"] for job in jobs]
+    if not launcher or not jobs:
+        return [attempt(job, partial(compose, job)) for job in jobs]
+    _checked(list(launcher))
+    folder = _new_folder(output_dir)
+    write_json(folder / "cells.json", jobs)
+    outcomes = _launch([*launcher, f"+cell=range({len(jobs)})"], folder)
+    return [outcomes.get(number, Outcome(job)) for number, job in enumerate(jobs)]
 
 
 def job(raw: DictConfig) -> float:
-    """One run of a sweep. It leaves its outcome in the sweep's folder, and returns `val_crps` for a search."""
-    from jointcast.runs.run import run
+    """One run, in whichever process. It leaves its outcome in the sweep's folder, and gives a search its score."""
+    log_to_stderr()
+    context = HydraConfig.get()
+    folder = Path(context.sweep.dir)
+    if "cell" in raw:
+        settings = json.loads((folder / "cells.json").read_text(encoding="utf-8"))[raw.cell]
+        config = partial(compose, settings)
+    else:
+        settings, config = list(context.overrides.task), partial(resolve, raw)
+    path = folder / f"job-{context.job.num:06}.json"
+    write_json(path, asdict(Outcome(settings)))
+    outcome = attempt(settings, config)
+    write_json(path, asdict(outcome))
+    return outcome.metrics.get("val_crps", math.inf)
 
-    settings = HydraConfig.get()
-    outcome: dict[str, Any] = {"settings": list(settings.overrides.task), "status": "finished", "metrics": {}}
+
+def _launch(overrides: list[str], folder: Path) -> dict[int, Outcome]:
+    """The outcomes by job number. If the launcher itself breaks, its message stands above them."""
+    own_arguments, sys.argv = sys.argv, ["jointcast", "-m", *overrides, quoted(f"hydra.sweep.dir={folder}")]
+    broke = False
     try:
-        folder = run(resolve(raw))
-        metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
-        outcome |= {"metrics": metrics, "note": str(folder.path)}
-    except NotApplicableError as error:
-        outcome |= {"status": "not applicable", "note": str(error)}
-    except Exception as error:
-        expected = isinstance(error, JointcastError | OSError)
-        log.warning("%s failed: %s", " ".join(outcome["settings"]), error if expected else traceback.format_exc())
-        outcome |= {"status": "failed", "note": str(error) or type(error).__name__}
-    write_json(Path(settings.sweep.dir) / f"job-{settings.job.num:06}.json", outcome)
-    return outcome["metrics"].get("val_crps", math.inf)
+        hydra.main(str(CONF), "config", version_base="1.3")(job)()
+    except SystemExit:
+        broke = True
+    finally:
+        sys.argv = own_arguments
+    paths = {int(path.stem.removeprefix("job-")): path for path in sorted(folder.glob("job-*.json"))}
+    outcomes = {number: Outcome(**json.loads(path.read_text(encoding="utf-8"))) for number, path in paths.items()}
+    if broke and all(outcome.status != "failed" for outcome in outcomes.values()):
+        raise JointcastError(f"The launcher stopped after {len(outcomes)} runs; its message is above. Those are kept.")
+    return outcomes
 
 
-def _checked_output_dir(overrides: list[str]) -> str:
-    """Compose each combination of config groups, so that a mistyped name or key stops the sweep before it starts."""
+def _new_folder(output_dir: str) -> Path:
+    name = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}-{uuid.uuid4().hex[:4]}"
+    return Path(str(output_dir)).expanduser().resolve() / "sweeps" / name
+
+
+def _checked(overrides: list[str]) -> str:
+    """Compose each combination of config groups, so that a mistake stops the sweep at once. Return its output_dir."""
     options = []
     for text, override in zip(overrides, parsed(overrides), strict=True):
-        key = text.partition("=")[0]
+        key, _, value = text.partition("=")
+        for plugin, names in PLUGINS.items():
+            if key in ("hydra/launcher", "hydra/sweeper") and value in names:
+                import_extra(f"hydra_plugins.{plugin}", "sweeps")
         if override.is_interval_sweep():
             options.append([f"{key}={override.value().start}"])  # type: ignore[union-attr]
         elif override.is_sweep_override():
@@ -73,15 +102,3 @@ def _checked_output_dir(overrides: list[str]) -> str:
             options.append([text])
     configs = [resolve(compose_raw(list(combination))) for combination in itertools.product(*options)]
     return configs[0]["output_dir"]
-
-
-def _table(outcomes: list[dict[str, Any]]) -> str:
-    from jointcast.runs.summary import aligned, number
-
-    shared = set.intersection(*(set(outcome["settings"]) for outcome in outcomes))
-    rows = [["settings", "status", *COLUMNS, "folder or reason"]]
-    for outcome in outcomes:
-        settings = " ".join(each for each in outcome["settings"] if each not in shared or "nowcast" in each)
-        scores = (number(outcome["metrics"][name]) if name in outcome["metrics"] else "" for name in COLUMNS)
-        rows.append([settings, outcome["status"], *scores, outcome["note"].splitlines()[0]])
-    return aligned(rows)

@@ -4,34 +4,54 @@ import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from jointcast.files import replacing
 from jointcast.nn.network import Network
 from jointcast.training.batches import TrainingBatches
 from jointcast.training.datamodule import WindowsDataModule
-from jointcast.training.module import TrainingModule
-from jointcast.training.plan import Plan
+from jointcast.training.module import Best, TrainingModule
+from jointcast.training.plan import Plan, ignore
 from jointcast.training.progress import Progress
+from jointcast.training.ranks import Rank, helpers
 
 log = logging.getLogger(__name__)
+
+CHECKPOINT = "training.ckpt"
 
 
 def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate: Callable[[], float] | None) -> int:
     """Train the network, leave it with its best weights, and return the step that they are from."""
+    resume_from = _if_readable(plan.folder / CHECKPOINT if plan.folder else None)
+    # To a helper, `validate` only says whether there is a score: it is told rank 0's.
+    helper = partial(_train, network, batches, replace(plan, report=ignore), validate and float, resume_from)
+    with helpers(helper, plan.hardware):
+        best = _train(network, batches, plan, validate, resume_from, rank=0)
+    if best.weights:
+        network.load_state_dict(best.weights)
+    return best.step
+
+
+def _train(
+    network: Network,
+    batches: TrainingBatches,
+    plan: Plan,
+    validate: Callable[[], float] | None,
+    resume_from: Path | None,
+    rank: int,
+) -> Best:
     schedule, hardware = plan.schedule, plan.hardware
     windows = schedule.windows_per_step(network.problem.series if network.joint else 1, network.problem.horizon)
-    if schedule.batch_size == "auto":
-        windows = network.auto_windows or windows
+    windows = math.ceil(windows / hardware.ranks)
     sizes = [len(part) for part in np.array_split(range(windows), math.ceil(windows / network.max_windows))]
-    checkpoint = plan.folder / "training.ckpt" if plan.folder else None
-    with _quiet_lightning(), closing(Progress(schedule.steps)) as progress:
+    with _quiet_lightning(), closing(Progress(schedule.steps, shown=rank == 0)) as progress:
         module = TrainingModule(network.train(), plan, validate, progress)
         trainer = pl.Trainer(
             accelerator=hardware.device.type,
@@ -40,31 +60,32 @@ def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate
             max_epochs=math.ceil(schedule.steps / schedule.steps_per_check),
             accumulate_grad_batches=len(sizes),
             reload_dataloaders_every_n_epochs=1,
-            callbacks=[_Lifeline(checkpoint)],
-            plugins=[LightningEnvironment()],  # a run inside a Slurm job is still one process
+            callbacks=[_Lifeline(plan.folder)],
+            strategy="auto" if hardware.ranks == 1 else "ddp_find_unused_parameters_true",
+            use_distributed_sampler=False,
+            plugins=[Rank(rank)],
             logger=False,
             enable_progress_bar=False,
             enable_model_summary=False,
         )
         try:
-            trainer.fit(module, WindowsDataModule(batches, sizes, plan), ckpt_path=_if_readable(checkpoint))
+            trainer.fit(module, WindowsDataModule(batches, sizes, plan), ckpt_path=resume_from)
         except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM, the latter with status 0
             raise KeyboardInterrupt from None
-    if module.best.weights:
-        network.load_state_dict(module.best.weights)
-    return module.best.step or trainer.global_step
+    return module.best
 
 
 class _Lifeline(pl.callbacks.Checkpoint):
     """Replaces the one checkpoint after each check."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._path = path
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
 
     def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        if self._path is not None:
-            with replacing(self._path) as draft:
-                trainer.save_checkpoint(draft)
+        if self._folder is not None:
+            path = self._folder / CHECKPOINT
+            with replacing(path) if trainer.is_global_zero else nullcontext(path) as draft:
+                trainer.save_checkpoint(draft)  # every rank must ask, and rank 0 writes
 
 
 def _if_readable(checkpoint: Path | None) -> Path | None:
@@ -84,5 +105,5 @@ def _quiet_lightning() -> Iterator[None]:
         logging.getLogger(name).setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-        warnings.filterwarnings("ignore", message=".*(LeafSpec|lr_scheduler.step)")
+        warnings.filterwarnings("ignore", message=".*(LeafSpec|find_unused_parameters|lr_scheduler.step)")
         yield

@@ -67,7 +67,7 @@ class TrainingModule(pl.LightningModule):
         schedule = self._plan.schedule
         norm = torch.nn.utils.clip_grad_norm_(self._weights, schedule.max_grad_norm, foreach=self.device.type != "mps")
         self._progress.advance()
-        if torch.isfinite(norm + self._losses[-1]):
+        if torch.isfinite(norm + self.trainer.strategy.reduce(self._losses[-1].clone())):
             self._bad_steps = 0
             return
         for weight in self._weights:
@@ -111,7 +111,7 @@ class TrainingModule(pl.LightningModule):
         self.network.eval()
         score = validate()
         self.network.train()
-        return score
+        return self.trainer.strategy.broadcast(score)
 
     def _stop_if_stale(self) -> None:
         self.trainer.should_stop = self.best.checks_since >= (self._plan.schedule.patience or math.inf)

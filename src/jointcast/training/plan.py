@@ -60,14 +60,19 @@ class Hardware:
             "trainer=gpu was asked for, but torch finds no GPU here. Use trainer=cpu, or install a GPU build of torch.",
         )
         numbers = self.devices if isinstance(self.devices, list) else list(range(self.devices))
-        require(len(numbers) == 1, f"trainer.devices={self.devices} is not one device, and a run trains on one.")
-        if isinstance(self.devices, list):
-            on_gpu = self.device.type != "cpu" and max(numbers) < found
-            require(on_gpu, f"trainer.devices={self.devices} names a GPU that is not in use; {found} were found.")
+        require(0 < len(numbers) == len(set(numbers)), f"trainer.devices={self.devices} must name each GPU once.")
+        if isinstance(self.devices, list) or self.device.type != "cpu":
+            present = self.device.type != "cpu" and max(numbers) < found
+            require(present, f"trainer.devices={self.devices} asks for a GPU that is not there; {found} were found.")
         require(
             self.precision != "16-mixed" or self.device.type != "cpu",
             "trainer.precision=16-mixed needs a GPU. On a CPU, use bf16-mixed.",
         )
+
+    @property
+    def ranks(self) -> int:
+        """The processes that train together."""
+        return len(self.devices) if isinstance(self.devices, list) else self.devices
 
     @property
     def device(self) -> torch.device:
@@ -75,6 +80,10 @@ class Hardware:
             return torch.device("cpu")
         number = self.devices[0] if isinstance(self.devices, list) else 0
         return torch.device("cuda", number) if torch.cuda.is_available() else torch.device("mps")
+
+
+def ignore(points: list[tuple[str, int, float]]) -> None:
+    """The report of a fit that nobody follows."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +99,7 @@ class Plan:
     hardware: Hardware = field(default_factory=Hardware)
     seed: int = 0
     folder: Path | None = None
-    report: Callable[[list[tuple[str, int, float]]], None] = lambda points: None
+    report: Callable[[list[tuple[str, int, float]]], None] = ignore
 
 
 def _gpu_count() -> int:

@@ -9,9 +9,9 @@ log = logging.getLogger(__name__)
 
 
 class Progress:
-    def __init__(self, steps: int) -> None:
-        self._steps = steps
-        self._bar = tqdm(total=steps, desc="training", unit="step", leave=False, disable=not sys.stderr.isatty())
+    def __init__(self, steps: int, shown: bool) -> None:
+        self._steps, hidden = steps, not (shown and sys.stderr.isatty())
+        self._bar = tqdm(total=steps, desc="training", unit="step", leave=False, disable=hidden)
 
     def resume(self, step: int) -> None:
         self._bar.clear()
