@@ -45,3 +45,10 @@ def test_the_anchor_follows_from_the_data(kind):
     noise, daily = rng.normal(size=(2000, 3)), 5 * np.sin(2 * np.pi * hours / 24)
     values = {"last": noise.cumsum(0), "seasonal": daily + noise, "weekly": daily + 8 * (hours % 168 < 48) + noise}
     assert fit(task_of(values[kind]), "model=manf", "train.steps=0").network.scaler.kind == kind
+
+
+@pytest.mark.parametrize(("drift", "wanders"), [(0, True), (1, False)])
+def test_a_random_walk_is_told_from_a_trend(drift, wanders):
+    values = (drift + np.random.default_rng(0).normal(size=(2000, 4))).cumsum(0)
+    scaler = fit(task_of(values, freq=None, horizon=8), "model=manf", "train.steps=0").network.scaler
+    assert (scaler.kind, bool(scaler.wanders)) == ("last", wanders)

@@ -115,5 +115,11 @@ def test_a_nowcast_is_called_one_everywhere(frame, output_dir, caplog):
     assert run.metrics["rmse"] == pytest.approx(np.sqrt((frame.iloc[:, -1].diff()[192:] ** 2).mean()))
 
 
+def test_the_naive_reference_suits_the_data(frame, output_dir):
+    walks = pd.Series(np.random.default_rng(0).normal(size=240).cumsum(), frame.index)
+    run = jointcast.train(walks, model="last_value", horizon=2, overrides=[f"output_dir={output_dir}"])
+    assert "random_walk (naive)" in repr(run)
+
+
 def test_a_models_exhibits_are_drawn(train):
     assert (train(model="tlae").folder / "plots" / "latents.png").read_bytes().startswith(b"\x89PNG")

@@ -12,11 +12,13 @@ PULL_TO_ONE = 0.02
 
 
 def widened(samples: np.ndarray, factor: float) -> np.ndarray:
-    """Samples `[window, sample, ...]` stretched about their median, which keeps their ranks."""
+    """Stretch samples `[window, sample, ...]` about their median, in place. That keeps their ranks."""
     if factor == 1:
         return samples
     median = quantiles(samples, np.array([0.5]))[:, None, ..., 0]
-    return median + np.float32(factor) * (samples - median)
+    samples *= factor
+    samples += (1 - factor) * median
+    return samples
 
 
 def best_widening(sampler: Sampler, data: TrainingData, origins: np.ndarray, seed: int) -> float:

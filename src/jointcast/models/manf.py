@@ -107,7 +107,7 @@ class MANF(Network):
         self.scaler.prepare(batch.columns(self.targets), future)
         if self.damping:
             # Many series, or series that wander like random walks, give a network much to memorise.
-            wanders = self.scaler.kind == "last"
+            wanders = bool(self.scaler.wanders)
             self.gain.fill_(min(1.0, math.sqrt(8 / self.problem.series)) * (0.1 if wanders else 1.0))
             self.shift_gain.fill_(0.05 if wanders else 1.0)
             for bijection in self.flow.bijections:

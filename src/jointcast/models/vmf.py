@@ -170,7 +170,7 @@ class VMFTransformer(Network):
             # `vector` is read as the expected departure from the anchor, and `loc` as the length of the noise.
             shift, log_scale = (part[..., 0].float() for part in self.mixer(lags, hidden))
             stretch = torch.exp(STRETCH * (log_scale - log_scale.mean(1, keepdim=True)))
-            vector = (vector + shift) / stretch * (0.1 if self.scaler.kind == "last" else 1.0)
+            vector = (vector + shift) / stretch * (0.1 if self.scaler.wanders else 1.0)
         direction, size = direction_and_length(vector + 1e-4)
         if self.mixer is not None:
             kappa, loc = kappa * size[:, 0] / loc, torch.hypot(loc, size[:, 0])

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from jointcast.nn.anchors import Anchors, lookback, repeated, week_count
 from jointcast.nn.network import Batch, Future, masked_mean
@@ -64,6 +65,7 @@ class Scaler(nn.Module):
 
     choice: Tensor
     floor: Tensor
+    wanders: Tensor  # whether the series move like random walks, leaving next to nothing to predict
 
     def __init__(self, problem: Problem, kind: Scaling, context: int, lags: bool = False) -> None:
         super().__init__()
@@ -71,6 +73,7 @@ class Scaler(nn.Module):
         self.past = context if kind in ("none", "mean") and not lags else max(context, lookback(problem))
         self.register_buffer("choice", torch.tensor(0))
         self.register_buffer("floor", torch.tensor(1e-3))
+        self.register_buffer("wanders", torch.tensor(False))
 
     @property
     def kind(self) -> str:
@@ -90,6 +93,7 @@ class Scaler(nn.Module):
         spread = anchors.step_spread if self.kind == "last" else anchors.seasonal_spread.mean(1)
         if (spread > 1e-6).any():
             self.floor.copy_(0.02 * spread[spread > 1e-6].median())
+        self.wanders.fill_(self.kind == "last" and _momentum(self(batch), future) < 0.2)
 
     def forward(self, batch: Batch) -> Frame:
         anchors = Anchors(batch.past_values, batch.past_observed, self.problem)
@@ -134,3 +138,11 @@ class Scaler(nn.Module):
         offsets = compress(torch.stack([(rival - frame.centre) / frame.spread for rival in rivals])) / 2
         features = torch.broadcast_tensors(*recent, unrest, season_ago, *offsets, frame.spread.log() / 2)
         return torch.stack(features, dim=1)
+
+
+def _momentum(frame: Frame, future: Future) -> float:
+    """The strongest correlation of a past step's departure from the anchor with the future's, soon or on average."""
+    scaled = frame.scale(future)
+    ahead = torch.stack([scaled[:, 0], scaled.mean(1)]).flatten(1)
+    behind = frame.past.transpose(0, 1).flatten(1)
+    return float((F.normalize(behind, dim=1) @ F.normalize(ahead, dim=1).T).abs().max())

@@ -5,7 +5,6 @@ import logging
 import numpy as np
 import pandas as pd
 
-from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.runs import plots
 from jointcast.runs.checkpoint import save_fit
@@ -13,15 +12,15 @@ from jointcast.runs.config import Config
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.fitting import fitted
 from jointcast.runs.folder import CHECKPOINT, RunFolder, locked
+from jointcast.runs.reference import naive_reference
 from jointcast.tasks.evaluation import Evaluation, evaluate, validation_crps
 from jointcast.tasks.task import Task
-from jointcast.tasks.training_data import TrainingData, spread_evenly
-from jointcast.training.plan import Plan
+from jointcast.tasks.training_data import spread_evenly
 
 log = logging.getLogger(__name__)
 
 KEPT_SAMPLE_BYTES = 256 * 2**20
-SIDE_SAMPLES = 100  # the most drawn for `val_crps` and for the naive reference
+VALIDATION_SAMPLES = 100
 
 
 def run(config: Config, frame: pd.DataFrame | None = None) -> RunFolder:
@@ -58,29 +57,19 @@ def _score(experiment: Experiment, forecaster: Forecaster, train_seconds: float,
     task, count, seed = experiment.task, experiment.config["samples"], experiment.config["seed"]
     data, origins = task.training_data(), task.split.test_origins
     spread = data.moments[1][list(task.problem.targets)]
-    reference, reference_metrics = _reference(task, data, spread, seed)
+    reference, reference_metrics = naive_reference(task, data, spread, seed)
 
     forecaster.to(experiment.hardware.device)
     evaluation = evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, KEPT_SAMPLE_BYTES)
     metrics = evaluation.scorecard.metrics(spread)
     if len(validation := data.validation_origins(_validation_windows(task))):
-        metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, SIDE_SAMPLES), seed)
+        metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
     metrics |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
 
     folder.write_forecast(task, evaluation)
     folder.write_tables(task, evaluation)
     _draw(experiment, forecaster, evaluation, folder)
     folder.finish(metrics, reference, reference_metrics)
-
-
-def _reference(task: Task, data: TrainingData, spread: np.ndarray, seed: int) -> tuple[str, dict[str, float]]:
-    """The naive model that suits the task, and its scores."""
-    seasonal = {"name": "seasonal_ensemble", "seasons": 7, "context": None}
-    model: Config = seasonal if task.problem.season > 1 else {"name": "random_walk", "context": None}
-    naive = build_forecaster(model, task.problem)
-    naive.fit(data, Plan(seed=seed))
-    evaluation = evaluate(naive, task.windows, task.split.test_origins, task.test_target(), SIDE_SAMPLES, seed)
-    return model["name"], evaluation.scorecard.metrics(spread)
 
 
 def _validation_windows(task: Task) -> int:

@@ -1,0 +1,103 @@
+"""Reading finished runs back from the store, and logging a table that was made from them."""
+
+import hashlib
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jointcast.errors import UserError, require
+from jointcast.runs.config import Config
+from jointcast.runs.folder import CONFIG, METRICS, RECORD, RunFolder
+from jointcast.runs.store import Store
+
+log = logging.getLogger(__name__)
+
+TABLES_EXPERIMENT = "jointcast tables"
+BREAKDOWNS = {"per_window": "origin", "per_step": "step"}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run. `reference` holds the scores of its naive reference."""
+
+    config: Config
+    record: dict[str, Any]
+    metrics: dict[str, float]
+    reference: dict[str, float]
+    per_window: pd.DataFrame
+    per_step: pd.DataFrame
+
+
+def finished_runs(output_dir: Path) -> list[Result]:
+    """Oldest first, without those deleted in MLflow. A run whose folder is elsewhere is read from its artifacts."""
+    require(
+        os.environ.get("MLFLOW_TRACKING_URI") or (output_dir / "mlflow.db").exists(),
+        f"There are no runs in {output_dir}. Run `jointcast train` first, or give the right output_dir.",
+    )
+    store, results = Store(output_dir), []
+    with store.explaining():
+        runs = [run for run in _search(store) if "attempt" in run.data.tags]
+    for run in runs:
+        try:
+            results.append(_from_folder(run.data.tags, output_dir) or _from_artifacts(store, run.info.run_id))
+        except Exception as error:  # whatever the artifacts' server or file system raises
+            log.warning("Leaving out %s, whose files cannot be read: %s", run.info.run_name, error)
+    return results
+
+
+def log_table(output_dir: Path, name: str, table: pd.DataFrame, files: list[Path]) -> None:
+    """As a run in an experiment of its own, unless the very same table is there."""
+    store = Store(output_dir, TABLES_EXPERIMENT)
+    content = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
+    with store.explaining():
+        if store.client.search_runs([store.experiment_id], f"tags.content_id = '{content}' and status = 'FINISHED'"):
+            return
+        run_id = store.client.create_run(store.experiment_id, tags={"content_id": content}, run_name=name).info.run_id
+        store.client.log_table(run_id, table, "table.json")
+        for path in files:
+            store.client.log_artifact(run_id, str(path))
+        store.client.set_terminated(run_id)
+
+
+def _search(store: Store) -> Iterator[Any]:
+    token = None
+    while True:
+        page = store.client.search_runs(
+            [store.experiment_id], "status = 'FINISHED'", order_by=["start_time ASC"], page_token=token
+        )
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def _from_folder(tags: dict[str, str], output_dir: Path) -> Result | None:
+    """From where the run was made, or from where it is now if `output_dir` was moved."""
+    made = Path(tags["run_dir"])
+    for folder in map(RunFolder, (made, output_dir / "runs" / made.name)):
+        with suppress(UserError, OSError):
+            if folder.record()["attempt"] == tags["attempt"]:
+                return _result(folder, {name: pd.read_csv(folder.path / f"{name}.csv") for name in BREAKDOWNS})
+    return None
+
+
+def _from_artifacts(store: Store, run_id: str) -> Result:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in (CONFIG, METRICS, RECORD):
+            store.client.download_artifacts(run_id, name, scratch)
+        paths = {name: store.client.download_artifacts(run_id, f"tables/{name}.json", scratch) for name in BREAKDOWNS}
+        tables = {name: pd.DataFrame(**json.loads(Path(path).read_bytes())) for name, path in paths.items()}
+        return _result(RunFolder(Path(scratch)), tables)
+
+
+def _result(folder: RunFolder, tables: dict[str, pd.DataFrame]) -> Result:
+    folder.require_finished()
+    indexed = (tables[name].set_index(index) for name, index in BREAKDOWNS.items())
+    return Result(folder.config(), folder.record(), folder.metrics(), folder.reference_metrics(), *indexed)

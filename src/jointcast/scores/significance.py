@@ -1,0 +1,58 @@
+"""Whether two models differ by more than chance: from seed to seed, and from window to window."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+FEWEST_WINDOWS = 10
+ROUNDING = 1e-9  # relative to the scores
+
+
+class Verdict(NamedTuple):
+    """A two-sided test. The statistic is positive if the first scores are higher. Without a p-value, `why` says why."""
+
+    statistic: float = math.nan
+    p_value: float = math.nan
+    why: str = ""
+
+
+def paired_t(first: np.ndarray, second: np.ndarray) -> Verdict:
+    """Student's paired test on one score per seed."""
+    differences = _differences(first, second)
+    if len(differences) < 2:
+        return Verdict(why="too few seeds")
+    return _mean_is_zero(differences, lags=0)
+
+
+def diebold_mariano(first: np.ndarray, second: np.ndarray, overlap: int = 0) -> Verdict:
+    """Test one loss per window, in order of time. Each window's horizon reaches into the next `overlap` windows.
+
+    The variance is Newey and West's, over the cube root of the number of windows or twice the overlap, whichever is
+    more. It has the small-sample correction of Harvey, Leybourne and Newbold.
+    """
+    differences = _differences(first, second)
+    if len(differences) < FEWEST_WINDOWS * (overlap + 1):
+        return Verdict(why="too few windows")
+    return _mean_is_zero(differences, lags=max(2 * overlap, int(np.cbrt(len(differences)))))
+
+
+def _differences(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of the pairs in which both scores are defined, in units of the largest score."""
+    defined = np.isfinite(first) & np.isfinite(second)
+    size = np.abs([first[defined], second[defined]]).max(initial=0)
+    return (first[defined] - second[defined]) / (size or 1)
+
+
+def _mean_is_zero(differences: np.ndarray, lags: int) -> Verdict:
+    """With no lags, this is the t-test exactly."""
+    count, centred = len(differences), differences - differences.mean()
+    if np.abs(centred).max() < ROUNDING:
+        return Verdict(why="same scores" if abs(differences.mean()) < ROUNDING else "no variation")
+    span = lags + 1
+    shared = sum((1 - lag / span) * (centred[lag:] @ centred[:-lag]) for lag in range(1, span))
+    variance = (centred @ centred + 2 * shared) / count**2
+    correction = (count + 1 - 2 * span + span * lags / count) / count
+    statistic = float(differences.mean() * math.sqrt(correction / variance))
+    return Verdict(statistic, float(2 * stdtr(count - 1, -abs(statistic))))
