@@ -1,0 +1,6 @@
+# @package _global_
+# Informer: ProbSparse attention and a distilling encoder.
+defaults: [transformer, _self_]
+model:
+  name: informer
+  label: informer

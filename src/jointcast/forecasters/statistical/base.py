@@ -1,0 +1,92 @@
+"""What the classical models that simulate paths have in common."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from jointcast.forecasters.calibration import best_widening, widened
+from jointcast.forecasters.forecaster import Forecaster
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan
+
+Shocks = Literal["normal", "resampled"]
+
+MAX_SHOCKS = 4096
+MAX_SHOCK_CELLS = 8_000_000
+CALIBRATION_CELLS = 300_000
+
+
+class Simulator(Forecaster):
+    """Fits standardised series, and draws paths by running their recursion on shocks.
+
+    Args:
+        shocks: `normal` draws them with the covariance of the one-step errors. `resampled` draws whole rows of
+            those errors, mostly from a like time of day, week and year.
+        clip: Keep at or above zero any series that was so in training and in the window's history.
+        calibrate: Widen or narrow the samples about their median by the one factor that validates best.
+    """
+
+    learned: tuple[str, ...] = ("mean", "deviation", "never_negative", "widening", "errors", "error_calendar")  # type: ignore[misc]
+
+    def __init__(self, problem: Problem, context: int, shocks: Shocks, clip: bool, calibrate: bool) -> None:
+        super().__init__(problem, context)
+        self._shocks, self._clip, self._calibrate = shocks, clip, calibrate
+        self.widening = 1.0
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        self.mean, self.deviation = data.moments
+        self.never_negative = ~(data.values < 0).any(0)
+        errors, rows = self._estimate(data, np.random.default_rng(plan.seed))
+        recent = slice(-int(np.clip(MAX_SHOCK_CELLS // errors.shape[1], 1, MAX_SHOCKS)), None)
+        self.errors, self.error_calendar = errors[recent], data.windows.calendar[rows[recent]]
+        if self._shocks == "normal":
+            self.errors = np.linalg.qr(self.errors / np.sqrt(len(self.errors)), mode="r")  # RᵀR is their covariance
+        cells = len(self.problem.targets) * self.problem.horizon
+        origins = data.validation_origins(int(np.clip(CALIBRATION_CELLS // cells, 1, 64)))
+        if self._calibrate and len(origins):
+            self.widening = best_widening(self, data, origins, plan.seed)
+
+    def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
+        paths = self._simulate(history, self._draw_shocks(history.future_calendar, count, rng))
+        samples = widened(paths, float(self.widening)) * self.deviation[history.targets] + self.mean[history.targets]
+        if not self._clip:
+            return samples
+        positive = self.never_negative & ~(history.past_values < 0).any(1)
+        return np.maximum(samples, np.where(positive[:, None, None, history.targets], 0.0, -np.inf))
+
+    @abstractmethod
+    def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Set the parameters. Return the shocks `[row, ...]` that training implies, without gaps, and their rows."""
+
+    @abstractmethod
+    def _simulate(self, history: History, shocks: np.ndarray) -> np.ndarray:
+        """From shocks `[batch, count, step, ...]` to the targets' standardised paths."""
+
+    def _standardised(self, history: History) -> np.ndarray:
+        """The past, NaN where it was not observed."""
+        return np.where(history.past_observed, (history.past_values - self.mean) / self.deviation, np.nan)
+
+    def _draw_shocks(self, calendar: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        windows, steps, _ = calendar.shape
+        if self._shocks == "normal":
+            return np.tensordot(rng.standard_normal((windows, count, steps, len(self.errors))), self.errors, 1)
+        rows = np.empty((windows, count, steps), dtype=int)
+        for window, features in enumerate(calendar):
+            # Calendar vectors all have one length, so this is a Gaussian kernel of their distance.
+            weights = np.exp(features @ self.error_calendar.T).cumsum(1, dtype=float)
+            for step, cumulative in enumerate(weights):
+                rows[window, :, step] = cumulative.searchsorted(cumulative[-1] * rng.random(count))
+        return self.errors[rows]
+
+
+def without_gaps(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each NaN in `[row, series]` borrows another error of its series, or else a standard normal one."""
+    for column in errors.T:
+        missing = np.isnan(column)
+        if missing.any():
+            pool = rng.standard_normal(len(column)) if missing.all() else column[~missing]
+            column[missing] = rng.choice(pool, missing.sum())
+    return errors

@@ -1,0 +1,165 @@
+"""The Transformer, Informer and Autoformer of Hugging Face's `transformers`, each over all series at once."""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from jointcast.errors import NotApplicableError, import_extra, require
+from jointcast.models.baselines.adapter import Adapter, StudentT
+from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lags_for
+from jointcast.nn.network import Batch, Future
+from jointcast.nn.scaling import Frame, Scaler, Scaling
+from jointcast.registry import register
+from jointcast.settings import Count, Share
+from jointcast.tasks.problem import Problem
+
+DROPOUTS = ("dropout", "attention_dropout", "activation_dropout")
+MAX_AUTOFORMER_SERIES = 2048
+
+
+class TransformersNetwork(Adapter):
+    """Builds the library's `{architecture}ForPrediction` from a config. Nothing is downloaded."""
+
+    architecture: ClassVar[str]
+    uses_known = True
+
+    def __init__(
+        self,
+        problem: Problem,
+        context: int,
+        lags: list[int],
+        scaling: Scaling,
+        width: int,
+        layers: tuple[int, int],
+        heads: int,
+        dropout: float,
+        **settings: Any,
+    ) -> None:
+        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        scaler, length = Scaler(problem, scaling, context + lags[-1]), context + problem.horizon
+        cells = max(scaler.past * max(problem.series, 256), heads * length**2)
+        super().__init__(problem, scaler, max_windows=2**24 // cells)
+        self.max_paths = max(1, min(512, 2**24 // cells * 4))
+        for side, count in zip(("encoder", "decoder"), layers, strict=True):
+            settings |= {f"{side}_layers": count, f"{side}_attention_heads": heads}
+            settings |= {f"{side}_ffn_dim": 2 * width, f"{side}_layerdrop": 0.0}
+        library = import_extra("transformers", "baselines")
+        config = getattr(library, f"{self.architecture}Config")(
+            prediction_length=problem.horizon,
+            context_length=context,
+            input_size=self.target_count,
+            lags_sequence=lags,
+            num_time_features=covariate_count(problem),
+            scaling=False,
+            d_model=width,
+            init_std=(3 * width) ** -0.5,  # torch's usual size; the library's 0.02 suits far wider models
+            use_cache=False,
+            **dict.fromkeys(DROPOUTS, dropout),
+            **settings,
+        )
+        self.module = getattr(library, f"{self.architecture}ForPrediction")(config)
+        self.module.output_distribution = StudentT.of_last_step
+
+    def loss(self, batch: Batch, future: Future) -> Tensor:
+        frame = self._frame(batch)
+        x = frame.scale(future)
+        return self._given(batch, frame, x).loss(x, future.observed)
+
+    def sample(self, batch: Batch, count: int) -> Tensor:
+        frame = self._frame(batch)
+        self.module.config.num_parallel_samples = count
+        with frame.past.device:
+            paths = self.module.generate(**self._inputs(batch, frame)).sequences
+        return frame.restore(paths.view(*paths.shape[:3], -1))
+
+    def _given(self, batch: Batch, frame: Frame, future: Tensor) -> StudentT:
+        """Each step's distribution under teacher forcing."""
+        with frame.past.device:  # Informer makes its indices on the default device
+            outputs = self.module.model(**self._inputs(batch, frame), future_values=future.squeeze(-1))
+        return StudentT(self.module.output_params(outputs.last_hidden_state + getattr(outputs, "trend", 0)))
+
+    def _inputs(self, batch: Batch, frame: Frame) -> dict[str, Tensor]:
+        """The library wants a lone series without a dimension of its own."""
+        past = frame.past.shape[1]
+        features = covariates(batch, list(self.problem.known), past)
+        return {
+            "past_values": frame.past.squeeze(-1),
+            "past_observed_mask": frame.observed.float().squeeze(-1),
+            "past_time_features": features[:, :past],
+            "future_time_features": features[:, past:],
+        }
+
+
+@register("transformer")
+class Transformer(TransformersNetwork):
+    """An encoder, and a decoder that reads its own draws."""
+
+    architecture = "TimeSeriesTransformer"
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        context: Count | None,
+        context_horizons: Count,
+        width: Count,
+        encoder_layers: Count,
+        decoder_layers: Count,
+        heads: Count,
+        dropout: Share,
+        scaling: Scaling,
+        lag_steps: LagSteps,
+    ) -> None:
+        context, lags = max(4, context or context_horizons * problem.horizon), lags_for(problem, lag_steps)
+        super().__init__(problem, context, lags, scaling, width, (encoder_layers, decoder_layers), heads, dropout)
+
+
+@register("informer")
+class Informer(Transformer):
+    """The same with ProbSparse attention, and an encoder that halves its length from layer to layer."""
+
+    architecture = "Informer"
+
+
+@register("autoformer")
+class Autoformer(TransformersNetwork):
+    """Decomposition and auto-correlation. It forecasts all steps at once.
+
+    It has one head. Auto-correlation averages over the heads, so their number changes nothing, and with several the
+    library gives one window the delays of another.
+    """
+
+    architecture = "Autoformer"
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        context: Count | None,
+        context_horizons: Count,
+        width: Count,
+        encoder_layers: Count,
+        decoder_layers: Count,
+        moving_average: Count,
+        dropout: Share,
+        scaling: Scaling,
+    ) -> None:
+        require(moving_average % 2, f"model.moving_average={moving_average} must be odd.")
+        if len(problem.targets) > MAX_AUTOFORMER_SERIES:
+            raise NotApplicableError(
+                f"Autoformer's last layer grows with the square of the series, and {len(problem.targets):,} are too "
+                f"many; the limit is {MAX_AUTOFORMER_SERIES:,}. Try model=informer."
+            )
+        # The library cannot correlate a decoder with a shorter encoder, nor pick its delays among very few steps.
+        context = max(12, problem.horizon + 1, context or context_horizons * problem.horizon)
+        shown = min(context // 2, context - problem.horizon)
+        layers = (encoder_layers, decoder_layers)
+        super().__init__(
+            problem, context, [0], scaling, width, layers, 1, dropout, label_length=shown, moving_average=moving_average
+        )
+        self.max_paths = Adapter.max_paths
+
+    def sample(self, batch: Batch, count: int) -> Tensor:
+        frame = self._frame(batch)
+        return frame.restore(self._given(batch, frame, torch.zeros_like(frame.centre)).paths(count))

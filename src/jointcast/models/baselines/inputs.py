@@ -1,0 +1,45 @@
+"""What the baselines read beside the latest values: seasonal lags, and covariates."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn import functional as F
+
+from jointcast.nn.network import Batch
+from jointcast.nn.scaling import Frame, compress
+from jointcast.settings import Count
+from jointcast.tasks.problem import Problem
+
+LagSteps = Literal["few", "many"] | Annotated[list[Count], Field(min_length=1)]
+
+MAX_LAG = 1024
+
+
+def lags_for(problem: Problem, setting: LagSteps) -> list[int]:
+    """`few` is one step, one season, and a week or else two seasons. `many` adds the steps around each of these."""
+    if isinstance(setting, list):
+        return sorted(set(setting))
+    lags: Iterable[int] = (1, problem.season, problem.week or 2 * problem.season)
+    if setting == "many":
+        lags = (3, 2 * problem.season, *(lag + offset for lag in lags for offset in (-1, 0, 1)))
+    return sorted({1} | {lag for lag in lags if 1 <= lag <= min(MAX_LAG, problem.train_steps // 3)})
+
+
+def covariate_count(problem: Problem) -> int:
+    return problem.calendar_features + 1 + len(problem.known)
+
+
+def covariates(batch: Batch, known: list[int] | slice, past: int) -> Tensor:
+    """`[batch, past + step, feature]`: the calendar, how near the origin a future step is, and the known columns."""
+    calendar = torch.cat([batch.past_calendar[:, -past:], batch.future_calendar], dim=1)
+    nearness = F.pad(torch.arange(1, batch.future_calendar.shape[1] + 1, device=calendar.device).rsqrt(), (past, 0))
+    shown = compress(torch.cat([batch.past_values[:, -past:, known], batch.future_known], dim=1))
+    return torch.cat([calendar, nearness[:, None].expand(len(calendar), -1, 1), shown], dim=-1)
+
+
+def lag_features(frame: Frame, past: int) -> Tensor:
+    """The scaler's lag features `[batch, feature, past + step, series]`, zero in the past; none if it makes none."""
+    return F.pad(frame.centre[:, None][:, :0] if frame.lags is None else frame.lags, (0, 0, past, 0))

@@ -1,0 +1,82 @@
+"""LSTM-RealNVP, LSTM-MAF and Transformer-MAF: a sequence model conditions a flow at each step (Rasul et al.)."""
+
+from typing import Literal
+
+from torch import Tensor
+
+from jointcast.errors import require
+from jointcast.models.baselines.autoregressive import VectorAutoregressive
+from jointcast.models.baselines.inputs import LagSteps
+from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow, dequantised
+from jointcast.nn.made import MaskedAutoregression
+from jointcast.nn.network import Batch, Future
+from jointcast.nn.scaling import Scaling
+from jointcast.nn.sequence import Recurrent, SequenceModel, Transformer
+from jointcast.registry import register
+from jointcast.settings import Count, Natural, NonNegative, Share
+from jointcast.tasks.problem import Problem
+
+
+@register("temporal_flow")
+class TemporalFlow(VectorAutoregressive):
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        sequence: Literal["lstm", "transformer"],
+        flow: Literal["realnvp", "maf"],
+        context: Count | None,
+        context_horizons: Count,
+        width: Count,
+        layers: Count,
+        heads: Count = 1,
+        dropout: Share,
+        flow_blocks: Count,
+        flow_width: Count,
+        batch_norm: bool,
+        dequantise: NonNegative,
+        scaling: Scaling,
+        lag_steps: LagSteps,
+        lags: bool,
+        factors: Natural,
+        damping: bool,
+    ) -> None:
+        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+
+        def sequence_model(features: int) -> SequenceModel:
+            if sequence == "lstm":
+                return Recurrent(features, width, layers, dropout)
+            return Transformer(features, width, layers, heads, dropout)
+
+        context = context or context_horizons * problem.horizon
+        super().__init__(problem, sequence_model, context, scaling, lag_steps, lags, damping)
+        series, self.dequantise = self.target_count, dequantise
+
+        def bijection(index: int) -> Bijection:
+            if flow == "realnvp":
+                return AffineCoupling(series, width, flow_width, parity=index)
+            return MaskedAutoregression(series, width, flow_width, depth=2, reverse=index % 2 == 1)
+
+        steps = [
+            each for index in range(flow_blocks) for each in ([BatchNorm(series)] * batch_norm + [bijection(index)])
+        ]
+        self.flow = Flow([steps], FactorNormal(series, min(factors, series - 1)))
+
+    def prepare(self, batch: Batch, future: Future) -> None:
+        super().prepare(batch, future)
+        for bijection in self.flow.bijections:
+            if isinstance(bijection, AffineCoupling | MaskedAutoregression):
+                bijection.gain.copy_(self.gain**2)
+
+    def loss(self, batch: Batch, future: Future) -> Tensor:
+        if self.dequantise:
+            past = dequantised(batch.past_values, batch.unit, self.dequantise) * batch.past_observed
+            values = dequantised(future.values, batch.unit[..., self.targets], self.dequantise)
+            batch, future = batch._replace(past_values=past), future._replace(values=values)
+        return super().loss(batch, future)
+
+    def _log_prob(self, states: Tensor, x: Tensor, observed: Tensor) -> Tensor:
+        return self.flow.log_prob(x, observed, [states])
+
+    def _noise(self, states: Tensor) -> Tensor:
+        return self.flow.sample(states.shape[:2], [states])
