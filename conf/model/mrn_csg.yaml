@@ -18,7 +18,7 @@ model:
   loss: {paper: squared, tuned: huber}
   clip: {paper: false, tuned: true}
 train:
-  steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1500, full: 5000}}
+  steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1000, full: 5000}}
   batch_size: {paper: 128, tuned: auto}   # auto: 128, or fewer on a wide panel
   lr: {paper: 5.0e-4, tuned: 1.0e-2}
   decay: {paper: steps, tuned: cosine}
