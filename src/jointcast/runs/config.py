@@ -25,7 +25,10 @@ KEYS = (*GROUPS, "train", "recipe", "budget", "seed", "samples", "data_dir", "ou
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
 WIDE = 10_000  # series
-PATH_KEYS = ("dataset.path", "data_dir", "output_dir", "run_dir", "out", "export", "plot", "paths", "hydra.sweep.dir")
+PATH_KEYS = (
+    *("dataset.path", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
+    *("out", "export", "plot", "paths", "table"),
+)
 TEXT_KEYS = ("dataset.start", "dataset.end", "task.target")
 
 

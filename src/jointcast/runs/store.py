@@ -25,7 +25,7 @@ UNLOGGED = ("force", "run_dir", "output_dir", "data_dir", "model.label", "datase
 
 
 class Store:
-    def __init__(self, output_dir: Path) -> None:
+    def __init__(self, output_dir: Path, name: str = EXPERIMENT) -> None:
         logging.getLogger("mlflow").setLevel(logging.WARNING)
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the default waits minutes for a dead server
         shared = os.environ.get("MLFLOW_TRACKING_URI")
@@ -36,10 +36,10 @@ class Store:
         self.lock = FileLock(output_dir / ".mlflow.lock")  # processes that open a fresh store together break it
         with self.lock, self.explaining():
             self.client = MlflowClient(self.uri)
-            experiment = self.client.get_experiment_by_name(EXPERIMENT)
+            experiment = self.client.get_experiment_by_name(name)
             if experiment is None:
                 artifacts = None if shared else (output_dir / "artifacts").as_uri()
-                experiment = self.client.get_experiment(self.client.create_experiment(EXPERIMENT, artifacts))
+                experiment = self.client.get_experiment(self.client.create_experiment(name, artifacts))
             elif experiment.lifecycle_stage == "deleted":
                 self.client.restore_experiment(experiment.experiment_id)
         self.experiment_id: str = experiment.experiment_id

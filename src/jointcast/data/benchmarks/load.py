@@ -25,9 +25,7 @@ log = logging.getLogger(__name__)
 def load_benchmark(name: str, path: Path | None, data_dir: Path | str | None) -> Dataset:
     """Read the copy at `path`, else the one in `data_dir`, else a new download."""
     benchmark = BENCHMARKS[name]
-    if path is None:
-        folder = Path(str(data_dir or os.environ.get("JOINTCAST_DATA") or cache_folder() / "data")).expanduser()
-        path = _find(benchmark, folder) or download(benchmark, folder)
+    path = path or local_copy(name, data_dir) or download(benchmark, _folder(data_dir))
     require(path.is_file(), f"There is no file {path}. Point dataset.path at a copy of {benchmark.file}.")
     if benchmark.layout == "npy":  # as quick to read as its cache would be
         dataset = _parse(name, benchmark, path)
@@ -38,9 +36,15 @@ def load_benchmark(name: str, path: Path | None, data_dir: Path | str | None) ->
     return dataset
 
 
-def _find(benchmark: Benchmark, folder: Path) -> Path | None:
+def local_copy(name: str, data_dir: Path | str | None) -> Path | None:
+    """The benchmark's file, if it needs no download."""
+    benchmark, folder = BENCHMARKS[name], _folder(data_dir)
     names = [benchmark.file, f"{benchmark.file}.gz"] if benchmark.layout == "text" else [benchmark.file]
     return next((folder / name for name in names if (folder / name).is_file()), None)
+
+
+def _folder(data_dir: Path | str | None) -> Path:
+    return Path(str(data_dir or os.environ.get("JOINTCAST_DATA") or cache_folder() / "data")).expanduser()
 
 
 def _parse(name: str, benchmark: Benchmark, path: Path) -> Dataset:

@@ -1,0 +1,120 @@
+title: VMFTransformer and its baselines
+source: Zhou et al., VMFTransformer, Table 1
+seeds: 1   # the paper names no number
+step_seconds: 0.5
+metrics: [mae_standardised, mse_standardised, q50_risk, q90_risk]
+settings: [task=ratio]
+datasets:
+  deepglo_electricity: [dataset.end=2014-08-31]
+  lstnet_solar: [dataset.end=2006-08-31, dataset.resample=h]
+  deepglo_traffic: [dataset.end=2012-06-21]   # 173 days, as in the paper; the file's dates are placeholders
+cases:
+  horizon_24: [task.horizon=24]
+  horizon_168: [task.horizon=168]
+  horizon_720: [task.horizon=720]
+rows:
+  PatchTST: [model=patchtst]
+  DLinear: [model=dlinear]
+  DeepAR: [model=deepar]
+  SimpleFeedForward: [model=feedforward]
+  TFT: [model=tft]
+  Transformer: [model=transformer]
+  Autoformer: [model=autoformer]
+  Informer: [model=informer]
+  VMFTransformer: [model=vmf]
+differs: The paper's own cuts of the data are not available, and ours are the nearest. It gives neither its
+  normalisation nor its context, so MAE and MSE cannot be compared at all, and the risks only roughly.
+notes:
+  - As published, VMFTransformer's figures on solar differ from those of the paper's Table 2, and its MAE and MSE on
+    traffic are the same at horizons 24 and 168.
+published:
+  deepglo_electricity horizon_24:
+    PatchTST: [0.0610, 0.0081, 0.1840, 0.2291]
+    DLinear: [0.1069, 0.0309, 0.1161, 0.1180]
+    DeepAR: [0.0167, 0.0187, 0.0734, 0.0580]
+    SimpleFeedForward: [0.0152, 0.0113, 0.0784, 0.0433]
+    TFT: [0.0251, 0.0363, 0.1107, 0.0588]
+    Transformer: [0.0138, 0.0144, 0.0789, 0.0500]
+    Autoformer: [0.1236, 0.0252, 0.1224, 0.0653]
+    Informer: [0.0844, 0.0144, 0.2167, 0.1816]
+    VMFTransformer: [0.0116, 0.0077, 0.0722, 0.0427]
+  deepglo_electricity horizon_168:
+    PatchTST: [0.0957, 0.0169, 0.1171, 0.1189]
+    DLinear: [0.1559, 0.0595, 0.1750, 0.1874]
+    DeepAR: [0.0224, 0.0300, 0.1463, 0.0862]
+    SimpleFeedForward: [0.0210, 0.0281, 0.1397, 0.0730]
+    TFT: [0.0286, 0.0468, 0.2242, 0.1122]
+    Transformer: [0.0198, 0.0295, 0.1172, 0.0670]
+    Autoformer: [0.1197, 0.0241, 0.1342, 0.0790]
+    Informer: [0.1460, 0.0335, 0.3753, 0.2440]
+    VMFTransformer: [0.0128, 0.0204, 0.0839, 0.0597]
+  deepglo_electricity horizon_720:
+    PatchTST: [0.0843, 0.0623, 0.4222, 0.2998]
+    DLinear: [0.2529, 0.1401, 0.2802, 0.3319]
+    DeepAR: [0.0323, 0.0897, 0.1805, 0.1762]
+    SimpleFeedForward: [0.0239, 0.0491, 0.1336, 0.0854]
+    TFT: [0.0313, 0.0809, 0.1748, 0.0975]
+    Transformer: [0.0173, 0.0321, 0.1246, 0.0829]
+    Autoformer: [0.3857, 0.2345, 0.3384, 0.3138]
+    Informer: [0.1698, 0.0457, 0.3897, 0.2496]
+    VMFTransformer: [0.0147, 0.0136, 0.1028, 0.0798]
+  lstnet_solar horizon_24:
+    PatchTST: [0.1938, 0.0936, 0.5611, 0.5678]
+    DLinear: [0.2110, 0.1336, 0.2319, 0.2129]
+    DeepAR: [0.2619, 0.3243, 0.4626, 0.3097]
+    SimpleFeedForward: [0.3023, 0.4213, 0.5341, 0.3591]
+    TFT: [0.2748, 0.3189, 0.4855, 0.2471]
+    Transformer: [0.3031, 0.4502, 0.5354, 0.3502]
+    Autoformer: [0.2106, 0.1684, 0.2233, 0.2112]
+    Informer: [0.2607, 0.1823, 0.3456, 0.2480]
+    VMFTransformer: [0.2092, 0.1333, 0.2125, 0.1371]
+  lstnet_solar horizon_168:
+    PatchTST: [0.1836, 0.0942, 0.3462, 0.3976]
+    DLinear: [0.2129, 0.1250, 0.2458, 0.2326]
+    DeepAR: [0.3076, 0.3806, 0.5613, 0.2349]
+    SimpleFeedForward: [0.3228, 0.4122, 0.5890, 0.2557]
+    TFT: [0.3335, 0.5125, 0.6085, 0.2030]
+    Transformer: [0.3463, 0.4903, 0.6318, 0.3115]
+    Autoformer: [0.2784, 0.1843, 0.2354, 0.1588]
+    Informer: [0.2274, 0.1616, 0.5434, 0.2960]
+    VMFTransformer: [0.2136, 0.1390, 0.2318, 0.1473]
+  lstnet_solar horizon_720:
+    PatchTST: [0.3112, 0.2975, 0.5221, 0.2723]
+    DLinear: [0.2249, 0.1322, 0.2598, 0.2319]
+    DeepAR: [0.2220, 0.2004, 0.3543, 0.1451]
+    SimpleFeedForward: [0.2342, 0.2226, 0.3738, 0.1603]
+    TFT: [0.2027, 0.2141, 0.3234, 0.1084]
+    Transformer: [0.2170, 0.2536, 0.3463, 0.1600]
+    Autoformer: [0.4082, 0.2574, 0.6827, 0.5837]
+    Informer: [0.2647, 0.2599, 0.5601, 0.3097]
+    VMFTransformer: [0.2018, 0.2198, 0.2556, 0.5455]
+  deepglo_traffic horizon_24:
+    PatchTST: [0.2746, 0.2251, 0.4690, 0.4367]
+    DLinear: [0.2317, 0.2720, 0.3418, 0.3462]
+    DeepAR: [0.1667, 0.2042, 0.1526, 0.1082]
+    SimpleFeedForward: [0.2751, 0.3775, 0.2518, 0.2011]
+    TFT: [0.2164, 0.2912, 0.1981, 0.1478]
+    Transformer: [0.1796, 0.2050, 0.1644, 0.1087]
+    Autoformer: [0.2612, 0.1541, 0.2156, 0.1454]
+    Informer: [0.4620, 0.6446, 0.6055, 0.6649]
+    VMFTransformer: [0.1567, 0.1185, 0.1490, 0.0935]
+  deepglo_traffic horizon_168:
+    PatchTST: [0.0898, 0.0179, 0.3041, 0.3019]
+    DLinear: [0.2633, 0.3096, 0.3879, 0.3968]
+    DeepAR: [0.1712, 0.2115, 0.1553, 0.1012]
+    SimpleFeedForward: [0.2590, 0.2901, 0.2348, 0.1360]
+    TFT: [0.1670, 0.1952, 0.1514, 0.1019]
+    Transformer: [0.1918, 0.2081, 0.1739, 0.1063]
+    Autoformer: [0.2231, 0.1746, 0.2559, 0.1948]
+    Informer: [0.5549, 0.8068, 0.7194, 0.6800]
+    VMFTransformer: [0.1567, 0.1185, 0.1225, 0.1099]
+  deepglo_traffic horizon_720:
+    PatchTST: [0.5836, 0.4726, 0.7957, 0.4704]
+    DLinear: [0.4537, 0.5847, 0.6692, 0.7092]
+    DeepAR: [0.2958, 0.4112, 0.2724, 0.1883]
+    SimpleFeedForward: [0.2890, 0.3501, 0.2661, 0.1579]
+    TFT: [0.2069, 0.3467, 0.1906, 0.1266]
+    Transformer: [0.2047, 0.3921, 0.1885, 0.1226]
+    Autoformer: [0.3897, 0.3277, 0.3751, 0.2969]
+    Informer: [0.6165, 0.8749, 0.8969, 0.7540]
+    VMFTransformer: [0.2583, 0.3029, 0.5738, 0.3917]

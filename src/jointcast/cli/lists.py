@@ -1,0 +1,15 @@
+"""The types of a command's keys that take a list, for which one value may stand alone."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from jointcast.settings import Natural
+
+
+def _listed(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
+
+
+Names = Annotated[list[Annotated[str, BeforeValidator(str)]], Field(min_length=1), BeforeValidator(_listed)]
+Seeds = Annotated[list[Natural], Field(min_length=1), BeforeValidator(_listed)]

@@ -1,0 +1,82 @@
+"""`jointcast reproduce`: a paper's table, with our figures beside the published ones."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from jointcast.cli.lists import Names, Seeds
+from jointcast.errors import require
+from jointcast.reports.cells import Request, cost, whole
+from jointcast.reports.definition import by_key, load_table
+from jointcast.reports.sheet import Block, as_text
+from jointcast.runs.config import choices, compose, parse_own_keys, parsed, quoted
+from jointcast.settings import checked_value
+
+log = logging.getLogger(__name__)
+
+KEYS: dict[str, tuple[Any, Any]] = {
+    "table": (str | None, None),
+    "datasets": (Names | None, None),
+    "cases": (Names | None, None),
+    "models": (Names | None, None),
+    "seeds": (Seeds | None, None),
+    "dry_run": (bool, False),
+    "run": (bool, True),
+    "out": (str | None, None),
+}
+
+
+def main(arguments: list[str]) -> int:
+    if not arguments:
+        print(as_text([_listing()]))
+        return 0
+    parsed([quoted(argument) for argument in arguments])
+    own = [argument for argument in arguments if argument.partition("=")[0] in KEYS]
+    launcher = [argument for argument in arguments if argument.lstrip("+").startswith(("hydra/", "hydra."))]
+    settings = by_key([argument for argument in arguments if argument not in own + launcher])
+    given = parse_own_keys(own, {key: default for key, (_, default) in KEYS.items()})
+    keys = {key: checked_value(key, given[key], kind) for key, (kind, _) in KEYS.items()}
+    plain = [f"{key}={value}" for key, value in settings.items() if "." not in key and key not in ("dataset", "model")]
+    output_dir = str(compose(plain, extra=dict.fromkeys(KEYS))["output_dir"])
+    require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}.")
+    table = load_table(keys["table"])
+    request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings)
+    from jointcast.reports.reproduce import plan, reproduce, save  # only now, so that a mistake does not wait for torch
+
+    if keys["dry_run"]:
+        print(as_text([plan(table, request, launcher)]))
+        return 0
+    result = reproduce(table, request, output_dir, launcher, keys["run"])
+    print(as_text(result.blocks), flush=True)
+    store = Path(output_dir).expanduser().resolve()
+    paths = save(result, Path(keys["out"]).expanduser() if keys["out"] else store / "tables", store)
+    log.info(
+        "Wrote %s, and logged the table to MLflow.", ", ".join([str(paths[0]), *(each.suffix for each in paths[1:])])
+    )
+    return int(result.failed)
+
+
+def details() -> str:
+    return """
+  table=NAME | FILE.yaml   without any setting, list the tables and their cost
+  datasets=[a,b]  cases=[a,b]  models=[a,b]  seeds=[0,1]   narrow or extend the table
+  recipe=paper  budget=full  hydra/launcher=parallel       and any other setting of `jointcast train`
+  dry_run=true             show the plan
+  run=false                show the table from the runs that have finished
+  out=DIR                  where the files go; by default output_dir/tables
+
+Every key is described in docs/reproducing.md.
+"""
+
+
+def _listing() -> Block:
+    rows = [["table", "shows", "runs", "rough cost"]]
+    for table in map(load_table, choices("table")):
+        cells = [] if table.computed else whole(table)
+        runs = sum(len(cell.missing) for cell in cells)
+        rows.append([table.name, table.title, f"{runs:,}", cost(table, cells) if cells else "seconds"])
+    notes = [
+        "The cost is for one CPU core, with recipe=paper, budget=full and the paper's seeds.",
+        "Try: jointcast reproduce table=manf_ablation datasets=[exchange] seeds=[0] budget=quick dry_run=true",
+    ]
+    return Block("The papers' tables", [rows], notes)

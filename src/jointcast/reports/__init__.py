@@ -1,0 +1,1 @@
+"""The papers' tables, and the comparison of finished runs."""

@@ -1,0 +1,123 @@
+"""Tables of text with their headings and notes, written for the terminal, Markdown or LaTeX."""
+
+import math
+import re
+import statistics
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from jointcast.scores.significance import Verdict
+
+WIDTH = 120
+
+_MARKDOWN = re.compile(r"[\\`*\[\]<>|$~&]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is plain
+_LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
+
+class Block(NamedTuple):
+    """A heading, one or more tables whose first row is the header, and notes."""
+
+    heading: str
+    tables: list[list[list[str]]]
+    notes: Sequence[str] = ()
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    parts = []
+    for heading, tables, notes in blocks:
+        body = ["\n".join("  ".join(row).rstrip() for row in _padded(_each(_printable, rows))) for rows in tables]
+        wrapped = [textwrap.fill(_printable(note), WIDTH, subsequent_indent="  ") for note in notes]
+        title = _printable(heading)
+        parts.append("\n".join([title, "-" * min(len(title), WIDTH), *filter(None, ["\n\n".join(body)]), *wrapped]))
+    return "\n\n".join(parts)
+
+
+def as_markdown(blocks: Iterable[Block]) -> str:
+    parts = []
+    for index, (heading, tables, notes) in enumerate(blocks):
+        parts.append(f"{'##' if index else '#'} {_markdown(heading)}")
+        for header, *rows in (_each(_markdown, rows) for rows in tables):
+            parts.append("\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)))
+        parts += map(_markdown, notes)
+    return "\n\n".join(parts) + "\n"
+
+
+def as_latex(blocks: Iterable[Block]) -> str:
+    parts = [r"% Needs \usepackage{booktabs}."]
+    for heading, tables, notes in blocks:
+        parts.append(rf"\subsection*{{{_latex(heading)}}}")
+        for rows in tables:
+            header, *body = (" & ".join(row) + r" \\" for row in _each(_latex, rows))
+            start = rf"{{\scriptsize\noindent\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
+            parts.append("\n".join([start, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}}"]))
+        parts += map(_latex, notes)
+    return "\n\n".join(parts) + "\n"
+
+
+def fitted(names: list[list[str]], groups: Iterable[list[list[str]]]) -> list[list[list[str]]]:
+    """Lay groups of columns out in as few tables as fit the width. Each table starts with the `names` columns."""
+    tables = [list(names)]
+    for group in groups:
+        width = sum(max(map(len, column)) + 2 for column in tables[-1] + group) - 2
+        if width > WIDTH and len(tables[-1]) > len(names):
+            tables.append(list(names))
+        tables[-1] += group
+    return [[list(row) for row in zip(*columns, strict=True)] for columns in tables]
+
+
+def number(value: float, digits: int = 4) -> str:
+    """0.004312, 12.30 or 1.290e-4."""
+    if not math.isfinite(value):
+        return ""
+    if value == 0:
+        return "0"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if -3 <= int(exponent) < 4:
+        return f"{value:.{max(0, digits - 1 - int(exponent))}f}"
+    return f"{mantissa}e{int(exponent)}"
+
+
+def mean_and_spread(values: Iterable[float]) -> tuple[float, float]:
+    """The mean and the sample standard deviation of the defined values; NaN where there are too few."""
+    defined = [value for value in values if math.isfinite(value)]
+    return statistics.mean(defined or [math.nan]), statistics.stdev(defined) if len(defined) > 1 else math.nan
+
+
+def plus_minus(mean: float, spread: float) -> str:
+    rounding = spread < 1e-12 * abs(mean)
+    return " ± ".join(filter(None, [number(mean), number(0 if rounding else spread, 2)]))
+
+
+def p_value(verdict: Verdict) -> str:
+    return verdict.why or number(verdict.p_value, 2)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _printable(text: str) -> str:
+    return "".join(sign if sign.isprintable() else " " for sign in text)
+
+
+def _markdown(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", _printable(text))
+
+
+def _latex(text: str) -> str:
+    return _printable(text).translate(_LATEX)
+
+
+def _each(escape: Callable[[str], str], rows: list[list[str]]) -> list[list[str]]:
+    return [[escape(cell) for cell in row] for row in rows]
+
+
+def _padded(rows: list[list[str]]) -> list[list[str]]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [list(map(str.ljust, row, widths)) for row in rows]

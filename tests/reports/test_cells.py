@@ -1,0 +1,96 @@
+"""From a table's file and a command line to the settings of each run."""
+
+import pytest
+
+from jointcast.errors import UserError
+from jointcast.reports.cells import NAIVE, Request, cells_of, cost
+from jointcast.reports.definition import load_table
+from jointcast.runs.config import choices
+
+OWN = "title: Own\nmetrics: [mse]\ndatasets: [demo]\nrows: {Ridge: [model=ridge]}\n"
+
+
+def cells(name, **request):
+    return cells_of(load_table(name), Request(**request))
+
+
+@pytest.mark.parametrize("name", choices("table"))
+def test_every_table_names_models_and_datasets_that_exist(name):
+    for cell in cells(name):
+        assert cell.row.model in choices("model") and cell.settings["dataset"] in choices("dataset")
+
+
+def test_the_default_is_the_papers_recipe_schedule_and_seeds():
+    first = cells("mrn_main")[0]
+    assert {"recipe=paper", "budget=full", "seed=9"} <= set(first.job(9)) and first.seeds == list(range(10))
+
+
+def test_lists_narrow_and_extend_a_table():
+    chosen = cells("mrn_main", datasets=["demo"], cases=["horizon_3"], models=["mrn_sa", "tlae"], seeds=[4, 4, 2])
+    assert [(cell.row.label, cell.task) for cell in chosen] == [
+        ("MRN-SA", "nowcast"),
+        *((name, "forecast") for name in ("tlae", *NAIVE)),
+    ]
+    assert all({"dataset=demo", "task=single_target", "task.horizon=3"} <= set(cell.job(0)) for cell in chosen)
+    assert chosen[0].seeds == [4, 2]
+
+
+def test_the_command_line_wins_but_leaves_the_naive_models_alone():
+    settings = {"model.scaling": "mean", "budget": "quick"}
+    gp, _, naive, *_ = cells("manf_main", models=["gp_scaling"], settings=settings)
+    assert settings.items() <= gp.settings.items()
+    assert "model.scaling" not in naive.settings and naive.settings["budget"] == "quick"
+
+
+def test_a_test_keeps_the_model_that_it_tests_against():
+    assert "MRN-CSG" in [cell.row.label for cell in cells("mrn_significance", models=["da_rnn"])]
+
+
+def test_the_cost_counts_only_missing_runs():
+    table, (cell, *_) = load_table("manf_main"), cells("manf_main")
+    cell.steps = 7200
+    assert cost(table, [cell]) == "3 hours"
+    cell.folders = {0: "done", 1: "done"}
+    assert cost(table, [cell]) == "60 minutes"
+
+
+@pytest.mark.parametrize(
+    ("name", "asked", "words"),
+    [
+        ("manf_mian", {}, "Did you mean 'manf_main'"),
+        ("nowhere.yaml", {}, "no file"),
+        ("mrn_main", {"cases": ["horizon_2"]}, "horizon_1"),
+        ("manf_main", {"cases": ["horizon_2"]}, "no cases"),
+        ("manf_main", {"settings": {"seed": "1"}}, r"seeds=\["),
+        ("manf_main", {"settings": {"run_dir": "x"}}, "output_dir"),
+        ("manf_main", {"settings": {"dataset.path": "x"}}, "one dataset"),
+        ("mrn_main", {"settings": {"task.horizon": "2"}}, r"cases=\["),
+        ("manf_sensitivity", {"settings": {"train.lr": "1"}}, "varies train.lr"),
+    ],
+)
+def test_a_mistake_in_the_request_is_named(name, asked, words):
+    with pytest.raises(UserError, match=words):
+        cells(name, **asked)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "its content"),
+        ("rows: [", "line 1"),
+        (OWN + "colour: red", "colour"),
+        (OWN + "seeds: many", "seeds"),
+        (OWN.replace("[model=ridge]", "ridge"), "list of settings"),
+        (OWN.replace("model=ridge", ""), "names a model"),
+        (OWN + "versus: ridge", "p_value"),
+        (OWN + "published: {demo: {Ridge: [1]}}", "source"),
+        (OWN + "source: S\npublished: {demo: {Rigde: [1]}}", "Did you mean 'Ridge'"),
+        (OWN + "source: S\npublished: {solar: {Ridge: [1]}}", "column 'solar'"),
+        (OWN + "source: S\npublished: {demo: {Ridge: [1, 2]}}", "more figures"),
+        (OWN + "source: S\npublished: {demo: {Ridge: [good]}}", "published.demo.Ridge"),
+    ],
+)
+def test_a_mistake_in_a_users_table_is_named(text, words, tmp_path):
+    (tmp_path / "own.yaml").write_text(text)
+    with pytest.raises(UserError, match=words):
+        load_table(str(tmp_path / "own.yaml"))

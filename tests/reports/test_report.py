@@ -1,0 +1,135 @@
+"""Leaderboards from made-up results, and `jointcast report` on a real store."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import config_of
+
+from jointcast.cli.main import main
+from jointcast.errors import UserError
+from jointcast.reports.leaderboard import boards, selected
+from jointcast.reports.page import page
+from jointcast.runs.results import Result, finished_runs
+from jointcast.runs.store import Store
+from jointcast.scores.significance import diebold_mariano
+
+
+def result(model, crps, seed=0, windows=12, stride=24, data="demo", fingerprint="f", **changes):
+    config = config_of(f"model={model}") | {"seed": seed}
+    for key, value in changes.items():
+        group, _, name = key.rpartition("__")
+        (config[group] if group else config)[name] = value
+    record = {
+        "data": {"name": data, "fingerprint": fingerprint, "flags": [], "series": 2, "steps": 900},
+        "split": {"windows": windows},
+        "reference": {"model": "seasonal_ensemble"},
+    }
+    others = ("crps_sum", "coverage_90", "coverage_sum_90", "train_seconds", "sample_seconds")
+    losses = crps + np.random.default_rng([seed, len(model)]).random(windows)
+    per_window = pd.DataFrame({"quantile_loss": losses}, 100 + stride * np.arange(windows))
+    per_step = pd.DataFrame({"quantile_loss": [crps]}, [1])
+    return Result(config, record, {"crps": crps} | dict.fromkeys(others, 0.5), {"crps": 4.0}, per_window, per_step)
+
+
+def columns_of(board):
+    return {header: cells for group in board.columns() for header, *cells in group}
+
+
+def test_models_are_ranked_and_tested_against_the_best():
+    scores = {"vmf": [2.0, 3.0, 4.0, 3.0], "manf": [1.0, 1.5, 0.5]}
+    runs = {name: [result(name, crps, seed) for seed, crps in enumerate(own)] for name, own in scores.items()}
+    (board,) = boards([*runs["vmf"][::-1], *runs["manf"], result("last_value", np.nan)])
+    columns, vmf = columns_of(board), board.entries[1]
+    assert columns["model"] == ["manf", "vmf", "last_value"] and columns["seeds"] == ["3", "4", "1"]
+    assert columns["crps"][0] == "1.000 ± 0.50" and columns["skill"] == ["+75.0%", "+25.0%", ""]
+    assert columns["p seeds"][::2] == ["rival", "too few seeds"]
+    assert board.over_seeds(vmf).p_value == pytest.approx(stats.ttest_rel(scores["vmf"][:3], scores["manf"]).pvalue)
+    losses = (np.mean([run.per_window.quantile_loss for run in own], 0) for own in runs.values())
+    assert board.over_windows(vmf).statistic == pytest.approx(diebold_mariano(*losses).statistic)
+    assert boards([*runs["vmf"], *runs["manf"]], against="vmf")[0].rival.name == "vmf"
+
+
+@pytest.mark.parametrize("windows", [{"windows": 5}, {"windows": 200, "stride": 1}])
+def test_few_or_overlapping_windows_are_too_few_to_tell(windows):
+    (board,) = boards([result("manf", 1.0, **windows), result("vmf", 2.0, **windows)])
+    assert columns_of(board)["p windows"] == ["rival", "too few windows"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"fingerprint": "g"}, {"windows": 11}, {"stride": 12}, {"task__horizon": 12}),
+        *({"task__nowcast": True}, {"task__hide_inputs": 0.3}, {"task__known": ["a"]}, {"task__target": "a"}),
+    ],
+)
+def test_other_data_or_another_task_gets_a_board_of_its_own(change):
+    assert len(boards([result("manf", 1.0), result("manf", 1.0, **change)])) == 2
+
+
+def test_variants_of_a_model_are_named_by_what_differs():
+    runs = [
+        result("manf", 9.0),
+        result("manf", 1.0),  # the same again, as after force=true
+        result("manf", 2.0, model__width=8),
+        result("manf", 3.0, recipe="paper", task__validation_steps=0),
+        result("last_value", 4.0),
+        result("last_value", 4.0, seed=1, budget="smoke", train__checks=2),
+    ]
+    columns = columns_of(*boards(runs))
+    names = ["manf (tuned, quick) model.width=32", "manf (tuned, quick) model.width=8", "manf (paper, quick)"]
+    assert columns["model"] == [*names, "last_value"] and columns["seeds"] == ["1", "1", "1", "2"]
+
+
+def test_runs_are_selected_and_the_naive_ones_belong_to_every_budget():
+    runs = [result("manf", 1.0, budget="full"), result("vmf", 1.0), result("last_value", 1.0, data="other")]
+    assert selected(runs, {"budget": ["full"]}) == runs[::2] and selected(runs, {"datasets": ["other"]}) == runs[2:]
+    with pytest.raises(UserError, match="Did you mean 'manf'"):
+        selected(runs, {"models": ["mamf"]})
+    with pytest.raises(UserError, match="matches all"):
+        selected(runs, {"models": ["manf"], "datasets": ["other"]})
+
+
+def test_the_page_needs_no_other_file_and_keeps_names_as_text():
+    name = "<script>alert(1)</script> $x_$ {{ 7 * 7 }}"
+    html = page(boards([result("manf", 1.0, data=name, model__label=name), result("vmf", np.nan, data=name)]))
+    assert "<script" not in html and html.count("&lt;script&gt;alert(1)&lt;/script&gt; $x_$ {{ 7 * 7 }}") == 3
+    assert html.count("src=") == html.count('src="data:image/png') == 1 and "http:" not in html
+
+
+def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("jointcast.runs.run._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
+    pd.DataFrame({"a": np.sin(np.arange(200.0))}).to_csv(tmp_path / "waves.csv", index=False)
+    settings = ["dataset=file", f"dataset.path={tmp_path / 'waves.csv'}", "task.horizon=2", "task.windows=12"]
+    into = f"output_dir={output_dir}"
+    for model in ("last_value", "random_walk"):
+        assert main(["train", *settings, f"model={model}", into, f"run_dir={tmp_path / model}"]) == 0
+
+    def report():
+        capsys.readouterr()
+        assert main(["report", into, "datasets=[waves]", "metric=mae", f"out={tmp_path / 'r.html'}"]) == 0
+        return capsys.readouterr().out
+
+    out = report()
+    assert "waves: rolling forecast, horizon 2, 12 windows" in out and "<img" in (tmp_path / "r.html").read_text()
+    monkeypatch.setattr("jointcast.reports.page.page", lambda boards: "")
+    shutil.rmtree(tmp_path / "last_value")  # as if it had run on another machine
+    assert report() == out
+
+    store = Store(output_dir)
+    (run,) = store.client.search_runs([store.experiment_id], "run_name = 'last_value on waves, seed 0'")
+    store.client.delete_run(run.info.run_id)
+    assert "last_value on waves, seed 0" not in [run.record["title"] for run in finished_runs(output_dir)]
+
+
+@pytest.mark.parametrize(
+    ("argument", "words"),
+    [("metric=crps", "no runs"), ("metric=corr", "metric=corr"), ("out=a.pdf", ".html"), ("model=a", "'models'")],
+)
+def test_a_mistake_gets_one_message_and_writes_nothing(argument, words, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", argument]) == 2
+    out, err = capsys.readouterr()
+    assert not out and words in err and not list(tmp_path.iterdir())

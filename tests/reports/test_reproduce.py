@@ -1,0 +1,124 @@
+"""`jointcast reproduce` from the command line to its files and MLflow, with naive models."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jointcast.cli.main import main
+from jointcast.reports import filling
+from jointcast.runs.config import choices
+from jointcast.runs.outcome import Outcome
+from jointcast.runs.results import TABLES_EXPERIMENT, finished_runs
+from jointcast.runs.store import Store
+
+OWN = """
+title: Our own
+source: A paper
+seeds: 2
+metrics: [mse]
+datasets:
+  small: [dataset=demo, dataset.steps=200, dataset.series=2, task.horizon=1, task.windows=3]
+  solar: []
+rows:
+  Walk: [model=random_walk]
+  VMF: [model=vmf]
+  =Other: []
+published:
+  small: {Walk: [0.50 ± 0.01], =Other: [2e-3]}
+  solar: {Walk: [7.0]}
+"""
+
+
+@pytest.fixture
+def reproduce(tmp_path, output_dir, capsys, monkeypatch):
+    monkeypatch.setattr("jointcast.runs.run._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
+    monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("last_value", "random_walk"))
+    (tmp_path / "own, new.yaml").write_text(OWN, encoding="utf-8")
+
+    def reproduce(*arguments, status=0):
+        places = [f"table={tmp_path / 'own, new.yaml'}", f"output_dir={output_dir}", f"data_dir={tmp_path}"]
+        assert main(["reproduce", *places, f"out={tmp_path}", "budget=smoke", *arguments]) == status
+        return capsys.readouterr()
+
+    return reproduce
+
+
+def test_a_table_is_run_printed_written_and_logged_once(reproduce, downloads, tmp_path, output_dir):
+    out, err = reproduce()
+    assert "0 runs finished and 4 to go, roughly" in err and "to go" not in out
+    assert downloads == ["solar_nips.tar.gz"] and out.count("Could not download") == 1 and "7.0" in out
+    assert "not applicable" in out and "single step" in out and "0.50 ± 0.01" in out
+
+    table = pd.read_csv(tmp_path / "own, new-paper-smoke.csv").query("dataset == 'small' and metric == 'mse'")
+    scores = [json.loads(path.read_text())["mse"] for path in output_dir.glob("runs/demo-random_walk*/metrics.json")]
+    ours = table.query("method == 'Walk' and kind == 'measured'").iloc[0]
+    assert [ours.value, ours.spread, ours.seeds] == pytest.approx([np.mean(scores), np.std(scores, ddof=1), 2])
+    assert table.query("kind == 'published'").set_index("method").value.to_dict() == {"Walk": 0.5, "'=Other": 2e-3}
+    assert all("Walk" in (tmp_path / f"own, new-paper-smoke.{ending}").read_text() for ending in ("md", "tex"))
+
+    again = reproduce()
+    assert again.out == out and "4 runs finished and 0 to go" in again.err
+    store = Store(output_dir, TABLES_EXPERIMENT)
+    (logged,) = store.client.search_runs([store.experiment_id], "run_name = 'own, new-paper-smoke'")
+    assert "table.json" in [artifact.path for artifact in store.client.list_artifacts(logged.info.run_id)]
+
+    assert "0 runs finished and 2 to go" in reproduce("seeds=0", "datasets=small", "force=true", "dry_run=true").out
+    shown = reproduce("seeds=[1,7]", "datasets=[small]", "run=false").out
+    assert next(line for line in shown.splitlines() if line.startswith("Walk")).split()[1] == "1"
+    assert len([run for run in finished_runs(output_dir) if run.record["data"]["name"] == "demo"]) == 4
+
+
+def test_a_dry_run_downloads_and_writes_nothing(reproduce, downloads, tmp_path):
+    out = reproduce("dry_run=true", f"output_dir={tmp_path / 'fresh'}").out
+    assert "10 to go" in out and "solar_nips.tar.gz is not in data_dir" in out and "not applicable" in out
+    assert not downloads and [path.name for path in tmp_path.iterdir()] == ["own, new.yaml"]
+
+
+def test_the_launcher_gets_the_missing_runs_and_a_failure_is_shown(reproduce, monkeypatch, tmp_path):
+    asked = []
+
+    def run_all(jobs, output_dir, launcher):
+        asked.extend([len(jobs), *launcher])
+        return [Outcome(job, note="Out of memory.\nIn detail") for job in jobs]
+
+    monkeypatch.setattr(filling, "run_all", run_all)
+    launcher = ["hydra/launcher=parallel", "hydra.launcher.n_jobs=2"]
+    out = reproduce("datasets=[small]", "seeds=[5]", *launcher, f"out={tmp_path / 'a'}", "samples=7", status=1).out
+    assert asked == [2, *launcher] and "Walk; last_value: Out of memory.\n" in out and "samples=7" in out
+
+
+def test_a_varied_setting_is_drawn(reproduce, tmp_path, made_up):
+    path = tmp_path / "varied.yaml"
+    rows = "rows: {Last: [model=last_value]}\nvary: {model.context: [2, 4]}"
+    path.write_text(f"title: V\nmetrics: [crps_sum]\ndatasets: [exchange]\n{rows}")
+    out = reproduce(f"table={path}", f"data_dir={made_up('exchange', 400)}").out
+    assert "Last, model.context=4" in out and (tmp_path / "varied-paper-smoke.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_listing_gives_each_table_a_cost_without_its_data(capsys, downloads, monkeypatch):
+    monkeypatch.setattr("jointcast.reports.cells._full_steps", lambda model: 1000)
+    assert main(["reproduce"]) == 0
+    costs = {line.split()[0]: line.split()[-1] for line in capsys.readouterr().out.splitlines()}
+    assert all(costs[name] in ("seconds", "minutes", "hours", "days") for name in choices("table")) and not downloads
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["dryrun=true"], "Did you mean 'dry_run'"),
+        (["seeds=[a]"], "seeds="),
+        (["models=[]"], "models="),
+        (["models=[mamf]"], "Did you mean 'manf'"),
+        (["datasets=[solr]"], "Did you mean 'solar'"),
+        (["budget=long"], "Unknown budget"),
+        (["datasets=[small]", "train.lr=-1"], "train.lr=-1"),
+        (["manf_main"], "KEY=VALUE"),
+    ],
+)
+def test_a_mistake_gets_one_message_before_any_work(arguments, words, reproduce, downloads, tmp_path):
+    out, err = reproduce(*arguments, f"output_dir={tmp_path / 'fresh'}", status=2)
+    assert not out and words in err and len(err.splitlines()) == 1
+    assert not downloads and not Path(tmp_path / "fresh").exists()
