@@ -3,7 +3,7 @@
 model:
   name: manf
   label: manf
-  context: null   # null: context_horizons times the horizon
+  context: null   # null: context_horizons times the horizon, and at least 12
   context_horizons: {paper: 4, tuned: 2}
   width: 32
   layers: 3

@@ -10,9 +10,9 @@ from jointcast.nn.scaling import Scaler
 from jointcast.training.batches import Standardiser, TrainingBatches
 
 
-def frame_and_future(values, kind):
+def frame_and_future(values, kind, context=12, lags=False):
     task = task_of(values, horizon=6, windows=2)
-    scaler, data = Scaler(task.problem, kind, context=12), task.training_data()
+    scaler, data = Scaler(task.problem, kind, context, lags), task.training_data()
     batches = TrainingBatches(Network(task.problem, scaler.past), data, Standardiser(*data.moments))
     batch, future = batches.draw(4, np.random.default_rng(0))
     return scaler(batch), future
@@ -52,3 +52,9 @@ def test_a_random_walk_is_told_from_a_trend(drift, wanders):
     values = (drift + np.random.default_rng(0).normal(size=(2000, 4))).cumsum(0)
     scaler = fit(task_of(values, freq=None, horizon=8), "model=manf", "train.steps=0").network.scaler
     assert (scaler.kind, bool(scaler.wanders)) == ("last", wanders)
+
+
+def test_the_lags_do_not_depend_on_the_context():
+    short, long = (frame_and_future(demo_values(steps=600), "seasonal", context, True)[0] for context in (2, 48))
+    assert short.past.shape[1] == 2
+    torch.testing.assert_close(short.lags, long.lags)

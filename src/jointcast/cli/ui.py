@@ -38,10 +38,12 @@ def main(arguments: list[str]) -> int:
         f"There are no runs in {output_dir}. Run `jointcast train` first, or give the right output_dir.",
     )
     port = _free_port(wanted)
+    from jointcast.runs.results import save_view
     from jointcast.runs.store import Store
 
     store = Store(output_dir)
     address = f"http://{HOST}:{port}/#/experiments/{store.experiment_id}/runs?workflowType=machine_learning"
+    address += f"&viewStateShareKey={save_view(store)}"
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--no-serve-artifacts"]
     command += ["--default-artifact-root", (output_dir / "artifacts").as_uri()]
     command += ["--host", HOST, "--port", str(port), "--workers", "1"]

@@ -73,7 +73,7 @@ class MANF(Network):
         damping: bool,
     ) -> None:
         require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
-        context = context or context_horizons * problem.horizon
+        context = context or max(12, context_horizons * problem.horizon)
         scaler = Scaler(problem, scaling, context, lags)
         super().__init__(problem, scaler.past, max_windows=2**24 // (scaler.past * max(problem.series, 256)))
         self.scaler, self.mixup, self.dequantise, self.damping = scaler, mixup, dequantise, damping

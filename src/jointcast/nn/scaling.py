@@ -97,17 +97,19 @@ class Scaler(nn.Module):
 
     def forward(self, batch: Batch) -> Frame:
         anchors = Anchors(batch.past_values, batch.past_observed, self.problem)
-        context, kind = self.context, self.kind
+        kind, cycle = self.kind, max(7, self.problem.season)
+        context = max(self.context, cycle) if self.lags else self.context
         values, observed = batch.past_values[:, -context:], batch.past_observed[:, -context:]
-        centre, spread = self._centre_and_spread(batch, anchors, kind, batch.future_calendar.shape[1])
+        centre, spread = self._centre_and_spread(batch, anchors, context, batch.future_calendar.shape[1])
         past = (values - centre[:, :context]) / spread[:, :context] * observed
         past = compress(past) if kind in ANCHORED else past
         frame = Frame(past, observed, centre[:, context:], spread[:, context:], None, kind in ANCHORED)
-        return frame._replace(lags=self._lags(frame, anchors, batch.zero)) if self.lags else frame
+        lags = self._lags(frame, anchors, batch.zero, cycle) if self.lags else None
+        return frame._replace(past=past[:, -self.context :], observed=observed[:, -self.context :], lags=lags)
 
-    def _centre_and_spread(self, batch: Batch, anchors: Anchors, kind: str, steps: int) -> tuple[Tensor, Tensor]:
+    def _centre_and_spread(self, batch: Batch, anchors: Anchors, context: int, steps: int) -> tuple[Tensor, Tensor]:
         """Both over the context and the future."""
-        start, shape = -self.context, (-1, self.context + steps, -1)
+        kind, start, shape = self.kind, -context, (-1, context + steps, -1)
         if kind == "none":
             return torch.zeros_like(batch.zero).expand(shape), torch.ones_like(batch.zero).expand(shape)
         if kind == "mean":
@@ -126,10 +128,9 @@ class Scaler(nn.Module):
     def _profile(anchors: Anchors, kind: str) -> Tensor:
         return anchors.last if kind == "last" else anchors.seasonal if kind == "seasonal" else anchors.weekly
 
-    def _lags(self, frame: Frame, anchors: Anchors, zero: Tensor) -> Tensor:
+    def _lags(self, frame: Frame, anchors: Anchors, zero: Tensor, cycle: int) -> Tensor:
         """For each future step: recent departures from the anchor, and where other naive forecasts lie."""
         past, observed, steps = frame.past, frame.observed, frame.centre.shape[1]
-        cycle = max(7, self.problem.season)
         recent = [masked_mean(past[:, -span:], observed[:, -span:], 1, True) for span in (1, 3, cycle)]
         unrest = masked_mean(past[:, -cycle:].abs(), observed[:, -cycle:], 1, True)
         season_ago = repeated(past[:, -self.problem.season :], 0, steps)

@@ -1,4 +1,4 @@
-"""Reading finished runs back from the store, and logging a table that was made from them."""
+"""The store as a place to compare: its finished runs, a view of their scores, and the tables made from them."""
 
 import hashlib
 import json
@@ -22,6 +22,10 @@ log = logging.getLogger(__name__)
 
 TABLES_EXPERIMENT = "jointcast tables"
 BREAKDOWNS = {"per_window": "origin", "per_step": "step"}
+VIEW = {
+    "params": ("dataset", "task", "model", "recipe", "budget", "seed"),
+    "metrics": ("crps", "crps_sum", "rmse", "coverage_90"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,15 @@ def finished_runs(output_dir: Path) -> list[Result]:
         except Exception as error:  # whatever the artifacts' server or file system raises
             log.warning("Leaving out %s, whose files cannot be read: %s", run.info.run_name, error)
     return results
+
+
+def save_view(store: Store) -> str:
+    """MLflow hides parameters and scores until they are picked. Save a view that has them, and return its key."""
+    columns = [f"{kind}.`{name}`" for kind, names in VIEW.items() for name in names]
+    with store.explaining():
+        view = json.dumps({"selectedColumns": columns})
+        store.client.set_experiment_tag(store.experiment_id, "mlflow.sharedViewState.scores", view)
+    return "scores"
 
 
 def log_table(output_dir: Path, name: str, table: pd.DataFrame, files: list[Path]) -> None:
