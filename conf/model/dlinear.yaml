@@ -9,5 +9,5 @@ model:
   step_width: {paper: 20, tuned: 4}
   moving_average: 25
 train:
-  steps: {smoke: 4, quick: 5000, full: 10000}
+  steps: {smoke: 4, quick: 3500, full: 10000}
   batch_size: {paper: 32, tuned: 128}

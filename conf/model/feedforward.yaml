@@ -10,5 +10,5 @@ model:
   layers: {paper: 1, tuned: 2}
   step_width: {paper: 20, tuned: 4}
 train:
-  steps: {smoke: 4, quick: 7000, full: 15000}
+  steps: {smoke: 4, quick: 5000, full: 15000}
   batch_size: {paper: 32, tuned: 128}

@@ -60,7 +60,10 @@ def histories(frame: pd.DataFrame, ends: list[int], freq: str) -> ListDataset:
 def without_overflows(samples: np.ndarray) -> tuple[np.ndarray, float]:
     """Replace each path that overflowed by a finite one of its window. Also return the share of such paths."""
     finite = np.isfinite(samples).all((2, 3))
-    kept = [np.resize(paths[good], paths.shape) for paths, good in zip(samples, finite, strict=True)]
+    kept = [
+        np.resize(paths[good], paths.shape) if good.any() else paths
+        for paths, good in zip(samples, finite, strict=True)
+    ]
     return np.stack(kept), float(1 - finite.mean())
 
 

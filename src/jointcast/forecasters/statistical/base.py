@@ -1,7 +1,7 @@
 """What the classical models that simulate paths have in common."""
 
 from abc import abstractmethod
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Simulator(Forecaster):
         calibrate: Widen or narrow the samples about their median by the one factor that validates best.
     """
 
-    learned: tuple[str, ...] = ("mean", "deviation", "never_negative", "widening", "errors", "error_calendar")  # type: ignore[misc]
+    centres_shocks: ClassVar[bool] = False
+    learned: ClassVar[tuple[str, ...]] = ("mean", "deviation", "never_negative", "widening", "errors", "error_calendar")
 
     def __init__(self, problem: Problem, context: int, shocks: Shocks, clip: bool, calibrate: bool) -> None:
         super().__init__(problem, context)
@@ -73,13 +74,14 @@ class Simulator(Forecaster):
         windows, steps, _ = calendar.shape
         if self._shocks == "normal":
             return np.tensordot(rng.standard_normal((windows, count, steps, len(self.errors))), self.errors, 1)
-        rows = np.empty((windows, count, steps), dtype=int)
+        shocks = np.empty((windows, count, steps, self.errors.shape[1]))
         for window, features in enumerate(calendar):
             # Calendar vectors all have one length, so this is a Gaussian kernel of their distance.
-            weights = np.exp(features @ self.error_calendar.T).cumsum(1, dtype=float)
-            for step, cumulative in enumerate(weights):
-                rows[window, :, step] = cumulative.searchsorted(cumulative[-1] * rng.random(count))
-        return self.errors[rows]
+            weights = np.exp(features @ self.error_calendar.T, dtype=float)
+            weights /= weights.sum(1, keepdims=True)
+            rows = np.column_stack([rng.choice(len(each), count, p=each) for each in weights])
+            shocks[window] = self.errors[rows] - (weights @ self.errors if self.centres_shocks else 0)
+        return shocks
 
 
 def without_gaps(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:

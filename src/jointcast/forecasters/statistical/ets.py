@@ -73,6 +73,7 @@ class ETS(Simulator):
     """
 
     learned = (*Simulator.learned, "rates", "carry")
+    centres_shocks = True  # the level would add up the chance mean of a few like rows into a drift
 
     def __init__(
         self,

@@ -16,6 +16,7 @@ from jointcast.nn.sequence import SequenceModel
 from jointcast.tasks.problem import Problem
 
 MAX_DRAW = 1e3  # in scaled units; a path that runs away stays finite
+USUAL_DEPARTURE = 8.0  # compressed; about 55 spreads from the anchor
 MAX_MIXED = 3.0  # the mixer is quadratic in its inputs, so a large draw would feed a larger one
 
 
@@ -75,7 +76,7 @@ class Autoregressive(Network):
         steps = x.shape[1] if window.frame.compressed else states.shape[1]
         observed = torch.cat([window.frame.observed, future.observed], dim=1)
         x, seen = values[:, -steps:], observed[:, -steps:]
-        if self._wanders:
+        if self._from_last_value:
             kept, fresh = self._persistence(x)
             x, seen = (x - kept * values[:, -steps - 1 : -1]) / fresh, seen & observed[:, -steps - 1 : -1]
         return self._cell_loss(states[:, -steps:], cells.last(steps), x, seen)
@@ -93,10 +94,15 @@ class Autoregressive(Network):
             own = torch.cat([lagged, window.features[:, :, now].expand(-1, -1, count, -1)], dim=1)
             cells = Cells(own, window.shared[:, now].expand(-1, count, -1), series)
             x = self._draw(advance(self._embed(cells)), cells)
-            rows.append((kept[step] * rows[-1] + fresh[step] * x if self._wanders else x).clamp(-MAX_DRAW, MAX_DRAW))
+            x = kept[step] * rows[-1] + fresh[step] * x if self._from_last_value else x
+            rows.append(x.clamp(-MAX_DRAW, MAX_DRAW))
         paths = torch.stack(rows[-horizon:], dim=2)
         if window.scores is not None:
             paths = window.scores.inverse(paths.flatten(1, 2)).unflatten(1, (count, horizon))
+        if window.frame.compressed:
+            # Undoing the compression is exponential, and one path in a thousand that runs away would ruin the mean.
+            limit = (window.frame.past.abs().amax(1)[:, None, None] + 1).clamp_min(USUAL_DEPARTURE)
+            paths = paths.clamp(-limit, limit)
         return window.frame.restore(paths)
 
     def _embed(self, cells: Cells) -> Tensor:
@@ -117,7 +123,7 @@ class Autoregressive(Network):
         return self._all_series(batch)
 
     @property
-    def _wanders(self) -> bool:
+    def _from_last_value(self) -> bool:
         return self.scaler.kind == "last"
 
     @staticmethod
@@ -130,7 +136,7 @@ class Autoregressive(Network):
         whole = len(series) == self.problem.series
         frame: Frame = self.scaler(batch if whole else batch.columns(self.get_buffer("_targets")[series]))
         past, scores = frame.past[:, -self.context - self.lag_steps[-1] :], None
-        if self.copula and not self._wanders:  # a random walk has no marginal distribution to estimate
+        if self.copula and not self._from_last_value:  # a random walk has no marginal distribution to estimate
             recent = slice(-self.copula, None)
             scores = NormalScores(frame.past[:, recent], frame.observed[:, recent], tails=frame.compressed)
             past = scores(past, break_ties=self.training) * frame.observed[:, -past.shape[1] :]
@@ -171,8 +177,8 @@ class VectorAutoregressive(Autoregressive):
         super().prepare(batch, future)
         if self.damping:
             # Many series, or series that wander like random walks, give a network much to memorise.
-            self.gain.fill_(min(1.0, math.sqrt(8 / self.target_count)) * (0.1 if self._wanders else 1.0))
-            self.shift_gain.fill_(0.05 if self._wanders else 1.0)
+            self.gain.fill_(min(1.0, math.sqrt(8 / self.target_count)) * (0.1 if self.scaler.wanders else 1.0))
+            self.shift_gain.fill_(0.05 if self.scaler.wanders else 1.0)
 
     def _log_prob(self, states: Tensor, x: Tensor, observed: Tensor) -> Tensor:
         """The log-density `[batch, step]` of each step's observed series."""
