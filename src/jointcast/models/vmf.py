@@ -112,6 +112,7 @@ class VMFTransformer(Network):
         self.mixer = LagMixer(LAG_FEATURES, width) if lags else None
         if lags:
             self.lag_embedding = nn.Linear(LAG_FEATURES, width)
+            self.length_share = nn.Parameter(torch.tensor(0.5))
             zeroed(self.direction_head)
 
     def prepare(self, batch: Batch, future: Future) -> None:
@@ -167,13 +168,14 @@ class VMFTransformer(Network):
         kappa, loc, scale = kappa * steps, loc * math.sqrt(steps), scale * math.sqrt(steps) / 4
         stretch = torch.ones_like(vector)
         if self.mixer is not None:
-            # `vector` is read as the expected departure from the anchor, and `loc` as the length of the noise.
             shift, log_scale = (part[..., 0].float() for part in self.mixer(lags, hidden))
             stretch = torch.exp(STRETCH * (log_scale - log_scale.mean(1, keepdim=True)))
             vector = (vector + shift) / stretch * (0.1 if self.scaler.wanders else 1.0)
         direction, size = direction_and_length(vector + 1e-4)
         if self.mixer is not None:
-            kappa, loc = kappa * size[:, 0] / loc, torch.hypot(loc, size[:, 0])
+            # A long vector is a confident direction, and a sign of a long departure. One of no length is the anchor.
+            size = size[:, 0]
+            kappa, loc = kappa * size / math.sqrt(steps), torch.hypot(loc, self.length_share * size.detach())
         return Prediction(
             VonMisesFisher(direction, kappa, self.bound, False), TruncatedNormal(loc, scale, False), stretch
         )
