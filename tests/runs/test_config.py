@@ -40,6 +40,16 @@ def test_a_path_needs_no_quotes(path):
     assert compose(["dataset=file", f"dataset.path={path}"])["dataset"]["path"] == path
 
 
+def test_series_names_need_no_quotes():
+    task = compose(["task.target=CO(GT)", "task.known=[Côte A, 007]"])["task"]
+    assert (task["target"], task["known"]) == ("CO(GT)", ["Côte A", "007"])
+
+
+def test_lightnings_short_spellings_are_understood():
+    hardware = prepare(compose([*SMALL, "trainer=cpu", "trainer.precision=32", "trainer.devices=auto"])).hardware
+    assert (hardware.precision, hardware.ranks) == ("32-true", 1)
+
+
 @pytest.mark.parametrize("name", choices("dataset"))
 def test_every_dataset_composes(name):
     assert compose([f"dataset={name}"])["dataset"]["name"] == name

@@ -29,7 +29,7 @@ PATH_KEYS = (
     *("dataset.path", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
     *("out", "export", "plot", "paths", "table"),
 )
-TEXT_KEYS = ("dataset.start", "dataset.end", "task.target")
+TEXT_KEYS = ("dataset.start", "dataset.end", "task.target", "task.known")
 
 
 def choices(group: str) -> list[str]:
@@ -129,12 +129,17 @@ def quoted(argument: str, sweep: bool = False) -> str:
     In a sweep, commas separate the values of the data's path and of the keys that are no paths.
     """
     key, equals, value = argument.partition("=")
-    literal = value in ("", "null") or value[0] in "'\"" or (key not in PATH_KEYS and value[0] == "[")
-    if not equals or key not in PATH_KEYS + TEXT_KEYS or literal:
+    if not equals or key not in PATH_KEYS + TEXT_KEYS or value in ("", "null") or value[0] in "'\"":
         return argument
+    if key in TEXT_KEYS and value[0] == "[":
+        plain = re.fullmatch(r"\[([^\[\]'\"]+)\]", value)
+        return f"{key}=[{_each_quoted(name.strip() for name in plain[1].split(','))}]" if plain else argument
     several = sweep and (key in TEXT_KEYS or (key == "dataset.path" and not Path(value).exists()))
-    values = value.split(",") if several else [value]
-    return f"{key}=" + ",".join(QuotedString(each, Quote.single).with_quotes() for each in values)
+    return f"{key}={_each_quoted(value.split(',') if several else [value])}"
+
+
+def _each_quoted(values: Iterable[str]) -> str:
+    return ",".join(QuotedString(value, Quote.single).with_quotes() for value in values)
 
 
 def _picked(value: Any, config: Config) -> Any:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import torch
+from pydantic import BeforeValidator
 
 from jointcast.errors import require
 from jointcast.settings import Count, Natural, NonNegative, Positive, Share
@@ -45,13 +46,23 @@ class Schedule:
         return 0.1 ** int(5 * progress) if self.decay == "steps" else 1.0
 
 
+def _spelled_out_devices(devices: object) -> object:
+    return max(1, _gpu_count()) if devices in ("auto", -1) else devices
+
+
+def _spelled_out_precision(precision: object) -> object:
+    return {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}.get(str(precision), precision)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
     """The `trainer` settings."""
 
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
-    devices: Count | list[Natural] = 1
-    precision: Literal["32-true", "bf16-mixed", "16-mixed"] = "32-true"
+    devices: Annotated[Count | list[Natural], BeforeValidator(_spelled_out_devices)] = 1
+    precision: Annotated[Literal["32-true", "bf16-mixed", "16-mixed"], BeforeValidator(_spelled_out_precision)] = (
+        "32-true"
+    )
 
     def __post_init__(self) -> None:
         found = _gpu_count()
