@@ -87,6 +87,14 @@ def test_only_the_auxiliary_loss_trains_the_heads_of_the_scales(auxiliary, moves
     assert torch.equal(heads.flatten(1).any(1), torch.full((5,), moves))
 
 
+@pytest.mark.parametrize("walks", [True, False])
+def test_only_series_that_wander_are_mirrored(walks):
+    values = index_of_walks() if walks else np.sin(np.arange(600) / 4) ** 4
+    network = fit(task_of(values, None, name="single_target"), "model=mrn", "train.steps=0").model.network
+    assert network.windows.anchor == "last"
+    assert network.windows.wander(network.targets) == walks
+
+
 def test_mrn_is_short_for_mrn_csg():
     assert config_of("model=mrn") == config_of("model=mrn_csg")
 

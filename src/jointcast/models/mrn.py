@@ -67,6 +67,7 @@ class MRN(Network):
         drivers, targets = drivers or list(problem.targets), len(problem.targets)
         outputs = targets * (1 if problem.last_step_only else problem.horizon)
         over_inputs, over_time = attention_width or context, attention_width or width
+        # Roughly the activations that one window keeps for the backward pass.
         cells = scales * context * (len(drivers) * (over_inputs + 6) + context * (over_time + 4) + 32 * width)
         if max(cells, 2 * width * outputs * (1 + scales * (fusion == "attention"))) > MAX_CELLS:
             raise NotApplicableError(
@@ -74,7 +75,7 @@ class MRN(Network):
                 f"context of {context}. Name fewer series in task.target, or lower model.context or model.width."
             )
         windows = DriverWindows(problem, scaling, context)
-        cells += 3 * windows.scaler.past * problem.series + 4 * outputs
+        cells += 3 * windows.scaler.past * problem.series + 4 * outputs  # its anchors and its forecast
         super().__init__(problem, windows.scaler.past, max_windows=MAX_CELLS // cells)
         self.auto_windows = int(np.clip(STEP_CELLS // cells, 2, 128))
         self.windows, self.auxiliary, self.mirror, self.huber = windows, auxiliary, mirror, loss == "huber"
@@ -90,11 +91,7 @@ class MRN(Network):
         self.head = Dense(1, 2 * width, outputs, gain=0)
         self.fusion = None
         if fusion == "attention":
-            self.fusion = ScaleFusion(
-                Dense(scales, width, 1, bias=False, gain=3),
-                InputAttentionEncoder(1, scales, context, width, over_inputs, mean_one),
-                TemporalAttentionDecoder(1, targets, context, width, over_time, aligned),
-            )
+            self.fusion = ScaleFusion(scales, targets, context, width, attention_width, mean_one, aligned)
             self.auxiliary_heads = Dense(scales, 2 * width, outputs, gain=0)
 
     def prepare(self, batch: Batch, future: Future) -> None:
@@ -105,7 +102,7 @@ class MRN(Network):
         window, steps = self.windows(batch), self.problem.scored_steps
         centre, unit = window.centre[..., self.targets], self.windows.unit[self.targets]
         truth, values = ((future.values - centre) / unit)[:, steps], window.values
-        if self.mirror and self.training and self.windows.anchor == "last":  # a walk is as likely upside down
+        if self.mirror and self.training and self.windows.wander(self.targets):  # a walk is as likely upside down
             sign = 1 - 2 * (torch.arange(len(truth), device=truth.device) % 2).view(-1, 1, 1)
             truth, values = sign * truth, sign * values
         miss = self._departures(window._replace(values=values)) - truth
@@ -127,8 +124,8 @@ class MRN(Network):
         maps = dict(zip(scales, weights, strict=True))
         figures = [Exhibit("input_attention", "Mean input attention (1 is an even share)", "driver", "step", maps)]
         if reading.scale_attention is not None:
-            lines = dict(zip(scales, reading.scale_attention.mean(-1).T.cpu().numpy(), strict=True))
-            figures.append(Exhibit("scale_attention", "Mean scale attention", "step", "weight", {"": lines}))
+            maps = dict(zip(scales, reading.scale_attention.permute(1, 0, 2).cpu().numpy(), strict=True))
+            figures.append(Exhibit("scale_attention", "Scale attention", "test window", "step", maps))
         if len(scales) > 1:
             figures.append(filters_beside_db2(self.wavelets.filters.detach().cpu().numpy()))
         return figures
@@ -155,9 +152,13 @@ class MRN(Network):
 class ScaleFusion(nn.Module):
     """Eq. 14 to 24: each scale's contexts become one series, and these drive a second encoder and decoder."""
 
-    def __init__(self, reduce: Dense, encoder: InputAttentionEncoder, decoder: TemporalAttentionDecoder) -> None:
+    def __init__(
+        self, scales: int, targets: int, steps: int, width: int, attention: int | None, mean_one: bool, aligned: bool
+    ) -> None:
         super().__init__()
-        self.reduce, self.encoder, self.decoder = reduce, encoder, decoder
+        self.reduce = Dense(scales, width, 1, bias=False, gain=3)
+        self.encoder = InputAttentionEncoder(1, scales, steps, width, attention or steps, mean_one)
+        self.decoder = TemporalAttentionDecoder(1, targets, steps, width, attention or width, aligned)
 
     def forward(self, states: Tensor, temporal_attention: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
         """The decoder's summary, and the attention over the scales."""

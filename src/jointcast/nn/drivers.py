@@ -13,6 +13,7 @@ from jointcast.tasks.problem import Problem
 DriverScaling = Literal["none", "last", "seasonal", "weekly", "auto"]
 
 LEAST_SIZE = 0.1  # in units, for each series
+WANDERING_UNIT = 0.25  # in training deviations
 
 
 class Window(NamedTuple):
@@ -44,6 +45,10 @@ class DriverWindows(nn.Module):
     @property
     def anchor(self) -> str:
         return self.scaler.kind
+
+    def wander(self, targets: Tensor | slice) -> bool:
+        """Whether the targets are like random walks: within a window they move little beside their whole range."""
+        return self.anchor == "last" and bool(self.unit[targets].median() < WANDERING_UNIT)
 
     def prepare(self, batch: Batch, future: Future, targets: Tensor | slice) -> None:
         """Choose the anchor that suits the targets, and each series' unit: its usual distance from that anchor."""
