@@ -27,6 +27,9 @@ class Simulator(Forecaster):
             those errors, mostly from a like time of day, week and year.
         clip: Keep at or above zero any series that was so in training and in the window's history.
         calibrate: Widen or narrow the samples about their median by the one factor that validates best.
+
+    Attributes:
+        centres_shocks: Whether resampled shocks lose the mean of the rows that they are drawn from.
     """
 
     centres_shocks: ClassVar[bool] = False
@@ -40,11 +43,10 @@ class Simulator(Forecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.mean, self.deviation = data.moments
         self.never_negative = ~(data.values < 0).any(0)
-        errors, rows = self._estimate(data, np.random.default_rng(plan.seed))
-        recent = slice(-int(np.clip(MAX_SHOCK_CELLS // errors.shape[1], 1, MAX_SHOCKS)), None)
-        self.errors, self.error_calendar = errors[recent], data.windows.calendar[rows[recent]]
+        self.errors, rows = latest(*self._estimate(data, np.random.default_rng(plan.seed)))
+        self.error_calendar = data.windows.calendar[rows]
         if self._shocks == "normal":
-            self.errors = np.linalg.qr(self.errors / np.sqrt(len(self.errors)), mode="r")  # RᵀR is their covariance
+            self.errors = np.linalg.qr(self.errors).R / np.sqrt(len(rows))  # RᵀR is their covariance
         cells = len(self.problem.targets) * self.problem.horizon
         origins = data.validation_origins(int(np.clip(CALIBRATION_CELLS // cells, 1, 64)))
         if self._calibrate and len(origins):
@@ -55,7 +57,7 @@ class Simulator(Forecaster):
         samples = widened(paths, float(self.widening)) * self.deviation[history.targets] + self.mean[history.targets]
         if not self._clip:
             return samples
-        positive = self.never_negative & ~(history.past_values < 0).any(1)
+        positive = self.never_negative & (history.past_values.min(1) >= 0)
         return np.maximum(samples, np.where(positive[:, None, None, history.targets], 0.0, -np.inf))
 
     @abstractmethod
@@ -82,6 +84,17 @@ class Simulator(Forecaster):
             rows = np.column_stack([rng.choice(len(each), count, p=each) for each in weights])
             shocks[window] = self.errors[rows] - (weights @ self.errors if self.centres_shocks else 0)
         return shocks
+
+
+def end_of_training(data: TrainingData, steps: int) -> History:
+    """The last steps of training, as one window."""
+    return data.windows.until(data.train_end).history(np.array([data.train_end]), steps)
+
+
+def latest(errors: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As many of the last errors, and their rows, as are worth keeping."""
+    count = int(np.clip(MAX_SHOCK_CELLS // errors.shape[1], 1, MAX_SHOCKS))
+    return errors[-count:], rows[-count:]
 
 
 def without_gaps(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jointcast.forecasters.statistical.base import Shocks, Simulator, without_gaps
+from jointcast.forecasters.statistical.base import Shocks, Simulator, end_of_training, without_gaps
 from jointcast.registry import register
 from jointcast.scores.marginal import observed_mean
 from jointcast.settings import Count
@@ -94,7 +94,7 @@ class ETS(Simulator):
         self._start, self._carries = longest * max(1, context // 3 // longest), carry
 
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        past = self._targets_past(data.windows.history(np.array([data.train_end]), self.context))[:, 0]
+        past = self._targets_past(end_of_training(data, self.context))[:, 0]
         grid = self._grid()
         size = max(1, SEARCH_CELLS // (grid.shape[1] * max(256, sum(self.periods))))
         found = [self._search(past[:, first : first + size], grid) for first in range(0, past.shape[1], size)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from jointcast.errors import import_extra
 from jointcast.forecasters.statistical.autoregression import Autoregression, least_squares
-from jointcast.forecasters.statistical.base import MAX_SHOCK_CELLS, MAX_SHOCKS, Shocks
+from jointcast.forecasters.statistical.base import Shocks, latest
 from jointcast.models.baselines.inputs import LagSteps, lags_for
 from jointcast.registry import register
 from jointcast.settings import Count
@@ -54,9 +54,7 @@ class OrthogonalGARCH(Autoregression):
         return len(weights)
 
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        errors, rows = super()._estimate(data, rng)
-        recent = slice(-int(np.clip(MAX_SHOCK_CELLS // errors.shape[1], 1, MAX_SHOCKS)), None)
-        errors, rows = errors[recent], rows[recent]
+        errors, rows = latest(*super()._estimate(data, rng))
         _, sizes, directions = np.linalg.svd(errors / np.sqrt(len(errors)), full_matrices=False)
         kept = min(self._components, np.count_nonzero(sizes > 1e-6))
         self.loadings, self.projection = directions[:kept] * sizes[:kept, None], directions[:kept].T / sizes[:kept]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.statistical.base import end_of_training
 from jointcast.models.baselines.inputs import LagSteps, lags_for
 from jointcast.registry import register
 from jointcast.settings import Count, Positive
@@ -45,7 +46,7 @@ class TRMF(Forecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.mean, self.deviation = data.moments
         rows = max(self.context, min(data.train_end, MAX_ROWS, MAX_CELLS // self.problem.series))
-        values, observed = self._standardised(data.windows.history(np.array([data.train_end]), rows))
+        values, observed = self._standardised(end_of_training(data, rows))
         left, sizes, _ = np.linalg.svd(values[0], full_matrices=False)
         factors = (left * np.sqrt(sizes))[None, :, : self._rank]
         for _ in range(self._rounds):
