@@ -10,9 +10,9 @@ import pandas as pd
 from jointcast.data.readers import vocabulary
 from jointcast.data.readers.spellings import Moment, is_fiscal_year, read_moment
 from jointcast.data.readers.steps import evenness
-from jointcast.data.readers.wording import quoted
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+from jointcast.wording import quoted
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jointcast.data.readers.header import HEAD_ROWS, Kind, Row, find_header, kind
 from jointcast.data.readers.table import Table, label_text, make_table
-from jointcast.data.readers.wording import listed, quoted
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require, unknown
+from jointcast.wording import listed, quoted
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ import pandas as pd
 from jointcast.data.cut import within
 from jointcast.data.panel import Panel
 from jointcast.data.readers.steps import Placement, fixed_step, infer_freq, place
-from jointcast.data.readers.wording import counted
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+from jointcast.wording import counted
 
 log = logging.getLogger(__name__)
 

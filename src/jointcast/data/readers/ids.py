@@ -11,7 +11,7 @@ from jointcast.data.readers.dates import cell_text
 from jointcast.data.readers.grid import few
 from jointcast.data.readers.numbers import NumberReader
 from jointcast.data.readers.table import distinct_names, is_text
-from jointcast.data.readers.wording import listed
+from jointcast.wording import listed
 
 log = logging.getLogger(__name__)
 

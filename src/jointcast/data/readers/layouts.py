@@ -15,9 +15,9 @@ from jointcast.data.readers.notes import without_notes, without_total, without_u
 from jointcast.data.readers.numbers import NumberReader
 from jointcast.data.readers.table import Table, distinct_names
 from jointcast.data.readers.timeline import calendar_copies, find_timeline, row_number_columns
-from jointcast.data.readers.wording import listed
 from jointcast.data.settings import Settings
 from jointcast.errors import require
+from jointcast.wording import listed
 
 log = logging.getLogger(__name__)
 

@@ -18,9 +18,9 @@ from jointcast.data.readers.dates import read_times
 from jointcast.data.readers.grid import Readings
 from jointcast.data.readers.steps import is_subdaily
 from jointcast.data.readers.table import label_text
-from jointcast.data.readers.wording import quoted
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+from jointcast.wording import quoted
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from jointcast.data.panel import Panel
 from jointcast.data.readers.numbers import marker_values
-from jointcast.data.readers.wording import counted, listed, quoted
 from jointcast.errors import require
+from jointcast.wording import counted, listed, quoted
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +36,11 @@ def blank_out(values: np.ndarray, markers: Sequence[str]) -> None:
         log.warning("Read %s as missing.", counted(infinite, "infinite value"))
 
 
-def without_empty(panel: Panel) -> Panel:
+def without_empty(panel: Panel, keep_series: bool = False) -> Panel:
     """Drop the series that have no value, and the dated steps at the end in which no series has one."""
     has_values = ~np.isnan(np.fmax.reduce(panel.values, axis=0))
     require(has_values.any(), "The data holds no values: every cell is empty or marked as missing.")
-    if not has_values.all():
+    if not (has_values.all() or keep_series):
         empty = list(compress(panel.names, ~has_values))
         log.warning("Dropped %s empty series: %s.", f"{len(empty):,}", listed(empty))
         names = tuple(compress(panel.names, has_values))

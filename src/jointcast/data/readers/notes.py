@@ -13,8 +13,8 @@ from jointcast.data.readers.header import Kind, kind
 from jointcast.data.readers.table import Table, is_text
 from jointcast.data.readers.timeline import Timeline
 from jointcast.data.readers.vocabulary import TOTAL
-from jointcast.data.readers.wording import counted, listed, quoted
 from jointcast.errors import UserError, require
+from jointcast.wording import counted, listed, quoted
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jointcast.data.readers.wording import counted, listed, quoted
 from jointcast.errors import UserError
+from jointcast.wording import counted, listed, quoted
 
 log = logging.getLogger(__name__)
 

@@ -96,6 +96,6 @@ def _from_array(stream: IO[bytes], settings: Settings) -> Readings:
 
 def _finished(readings: Readings, settings: Settings) -> Panel:
     blank_out(readings.values, settings.na_values)
-    panel = without_empty(to_panel(readings, settings))
+    panel = without_empty(to_panel(readings, settings), settings.keep_empty)
     warn_of_markers(panel)
     return panel

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from jointcast.data.readers.wording import listed
 from jointcast.errors import UserError, require, unknown
+from jointcast.wording import listed
 
 _ENDINGS = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|data|xls[xmb]?|ods|parquet|pq|feather|arrow|tsf|jsonl?|ndjson|np[yz]"

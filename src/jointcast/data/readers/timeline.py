@@ -15,9 +15,9 @@ from jointcast.data.readers.numbers import is_missing, is_number
 from jointcast.data.readers.spellings import is_date, read_clock, read_month
 from jointcast.data.readers.table import Table, is_text
 from jointcast.data.readers.vocabulary import PARTS, key
-from jointcast.data.readers.wording import listed, quoted
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+from jointcast.wording import listed, quoted
 
 log = logging.getLogger(__name__)
 

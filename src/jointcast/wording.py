@@ -1,4 +1,4 @@
-"""Pieces of the readers' messages."""
+"""Pieces of messages."""
 
 from collections.abc import Iterable
 
