@@ -70,7 +70,7 @@ class Run:
         for key, value in self.config["dataset"].items():
             if key in settings and key not in _NOT_CARRIED and f"dataset.{key}" not in given:
                 settings[key] = value
-        return load_dataset(settings, config["data_dir"], frame).panel
+        return load_dataset(settings, config["data_dir"], frame, keep_empty=True).panel
 
 
 def train(

@@ -40,6 +40,8 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(into, caps
         (["forecast", "run_dir=nowhere", "out=f.csv"], "no run folder"),
         (["forecast", "run_dir=nowhere", "out=f.docx"], "f.docx"),
         (["forecast", "out=f.csv"], "run_dir=DIR"),
+        (["forecast", "run_dir=nowhere", "out=f.csv", "plot=fan"], "Cannot draw"),
+        (["train", "-m", "seed=0,1", "run_dir=one"], "cannot share"),
         (["ui"], "no runs"),
     ],
 )

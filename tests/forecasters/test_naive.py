@@ -36,6 +36,14 @@ def test_the_random_walk_adds_whole_past_paths_of_changes():
     assert len(rows(samples)) == 100
 
 
+def test_a_series_that_starts_late_walks_on_its_own_past():
+    values = walk(600, 2)
+    values[:540, 1] = np.nan
+    task = task_of(values, horizon=5, windows=1)
+    own = (values[594, 1] + values[start + 1 : start + 6, 1] - values[start, 1] for start in range(540, 590))
+    assert rows(samples_of(fit(task, "model=random_walk"), task, 100)[0, :, :, 1]) <= rows(own)
+
+
 @pytest.mark.parametrize("count", [1, 2, 99, 100])
 def test_the_mean_and_median_of_a_point_model_are_its_point(count):
     values = walk()

@@ -60,6 +60,8 @@ def test_every_dataset_composes(name):
     [
         ("modle=manf", "Did you mean 'model'"),
         ("horizon=3", "Did you mean 'task.horizon'"),
+        ("dataset.path=sales.csv", "add dataset=file"),
+        ("dataset=sales.csv", "dataset=file dataset.path=sales.csv"),
         ("model=mamf", "Did you mean 'manf'"),
         ("model.widht=8", "Did you mean 'model.width'"),
         ("+model.depth=8", "Unknown key 'model.depth'"),

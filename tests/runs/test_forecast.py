@@ -51,6 +51,28 @@ def test_newer_data_that_does_not_fit_is_named(train, frame, caplog):
     assert "'south'" in caplog.text
 
 
+def test_a_series_that_has_ended_is_no_obstacle(train, frame, caplog):
+    assert train(frame).forecast(frame.assign(north=np.nan)).names == tuple(frame)
+    assert "'north' had no value" in caplog.text
+
+
+@pytest.mark.parametrize("zone", ["Europe/Paris", "dateutil/Europe/Paris", "+05:30", "UTC"])
+def test_the_same_instants_in_another_zone_give_the_same_forecast(train, frame, zone):
+    frame = frame.tz_localize(zone)
+    run = train(frame, "recipe=paper", "train.steps=0", model="vmf")
+    own, converted = run.forecast(samples=5), run.forecast(frame.tz_convert("Asia/Tokyo"), samples=5)
+    np.testing.assert_array_equal(converted.samples, own.samples)
+    assert own.times[0] == converted.times[0] == frame.index[-1] + pd.Timedelta("1h")
+
+
+def test_the_table_never_replaces_the_training_data(train, frame, tmp_path, monkeypatch):
+    frame.to_csv(tmp_path / "data.csv")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(train("data.csv", "run_dir=run").folder)
+    assert main(["forecast", "run_dir=.", "out=../data.csv"]) == 2
+    assert len(pd.read_csv(tmp_path / "data.csv")) == 240
+
+
 def test_known_inputs_need_their_future_rows(train, frame):
     run = train(frame, "task.known=[north]", model="ridge")
     with pytest.raises(UserError, match="'north' ahead of time"):

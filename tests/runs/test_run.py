@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -123,3 +124,29 @@ def test_the_naive_reference_suits_the_data(frame, output_dir):
 
 def test_a_models_exhibits_are_drawn(train):
     assert (train(model="tlae").folder / "plots" / "latents.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["run.json", "config.yaml", "per_series.csv", "plots"])
+def test_the_users_own_files_in_a_run_dir_are_left_alone(train, tmp_path, name):
+    (tmp_path / name).write_text('{"mine": 1}')
+    with pytest.raises(jointcast.UserError, match=f"holds {name}"):
+        train(f"run_dir={tmp_path}", "force=true", model="last_value")
+    assert (tmp_path / name).read_text() == '{"mine": 1}'
+
+
+def test_a_moved_store_keeps_its_artifacts(train, output_dir, tmp_path):
+    train("seed=6", model="last_value")
+    moved = shutil.copytree(output_dir, tmp_path / "moved")
+    client, (record,) = logged(moved, 6)
+    assert record.info.artifact_uri.startswith(moved.as_uri())
+    assert client.list_artifacts(record.info.run_id, "plots")
+
+
+def test_what_cannot_be_learned_or_trusted_draws_a_warning(train, frame, caplog):
+    frame.iloc[:230, 0], frame.iloc[216:228] = 0, np.nan
+    frame.iloc[228:] += 1000
+    run = train(model="seasonal_ensemble")
+    assert all(words in caplog.text for words in ("learned of 'north'", "span has no values", "Do not rely"))
+    saved = np.load(run.folder / "forecast.npz")
+    errors = (saved["mean"] - saved["target"]) / frame[:216].std(ddof=0).replace(0, np.nan).to_numpy()
+    assert run.metrics["mse_standardised"] == pytest.approx(np.nanmean(errors**2))

@@ -108,3 +108,14 @@ def test_a_validation_span_shorter_than_the_horizon_scores_only_its_own_steps():
 def test_impossible_questions_are_refused(settings, words):
     with pytest.raises(UserError, match=words):
         task_of(numbered(100), **settings)
+
+
+def test_test_windows_that_meet_a_break_are_left_out():
+    assert split_of(task_of(numbered(200), breaks=(160, 175), horizon=10, windows=5))[2] == [150, 180, 190]
+
+
+def test_three_years_of_months_get_a_shorter_horizon_and_one_year_a_refusal(caplog):
+    assert task_of(numbered(36), freq="MS").problem.horizon == 11
+    assert "not the usual 12" in caplog.text
+    with pytest.raises(UserError, match="too short"):
+        task_of(numbered(12), freq="MS")

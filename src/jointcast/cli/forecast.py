@@ -25,21 +25,17 @@ def main(arguments: list[str]) -> int:
     keys = parse_own_keys([each for each in arguments if each not in (*reading, "dataset=file")], DEFAULTS)
     require(keys["run_dir"] and keys["out"], "Give the run and the table to write: run_dir=DIR out=FILE.")
     total = checked_value("total", keys["total"], bool)
-    out, paths = (Path(keys[key]).expanduser() if keys[key] else None for key in ("out", "paths"))
-    assert out is not None
-    plot = (
-        Path(keys["plot"]).expanduser()
-        if keys["plot"]
-        else out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png")
-    )
-    require(plot.suffix.lower() in (".png", ".svg", ".pdf"), f"Cannot draw {plot}: end its name in .png, .svg or .pdf.")
+    out, paths = Path(keys["out"]).expanduser(), Path(keys["paths"]).expanduser() if keys["paths"] else None
+    plot = Path(keys["plot"] or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png")).expanduser()
     tables = [path for path in (out, paths) if path]
     for path in tables:
         check_table_path(path)
 
     from jointcast.api import load
     from jointcast.runs.forecast import QUANTILES, checked_levels
+    from jointcast.runs.plots import check_image_path
 
+    check_image_path(plot)
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
     run = load(keys["run_dir"])
     data = Path(keys["dataset.path"]).expanduser() if keys["dataset.path"] else None

@@ -1,6 +1,7 @@
 """From the `dataset:` settings to a dataset."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,10 @@ from jointcast.errors import UserError, unknown
 
 
 def load_dataset(
-    settings: Mapping[str, Any], data_dir: Path | str | None, frame: pd.DataFrame | None = None
+    settings: Mapping[str, Any],
+    data_dir: Path | str | None,
+    frame: pd.DataFrame | None = None,
+    keep_empty: bool = False,
 ) -> Dataset:
     """Load the demo, a benchmark or the user's file. A `frame` takes the place of any of them.
 
@@ -26,8 +30,9 @@ def load_dataset(
         settings: The `dataset:` node of the config.
         data_dir: Where benchmarks are looked for and downloaded to; if None, `$JOINTCAST_DATA` or the user's cache.
         frame: A table from Python, read like a file.
+        keep_empty: Whether to keep series that have no value.
     """
-    given = Settings.from_config(settings)
+    given = replace(Settings.from_config(settings), keep_empty=keep_empty)
     dataset = cut(_source(given, data_dir, frame), given.start, given.end)
     return resample(dataset, given.resample, given.aggregate)
 

@@ -47,6 +47,8 @@ class Settings:
     dayfirst: bool | None = None
     timezone: str | None = None
     freq: str | Literal[False] | None = None
+    # No key: a saved run needs its series even if they have ended
+    keep_empty: bool = False
 
     @classmethod
     def from_config(cls, node: Mapping[str, Any]) -> "Settings":

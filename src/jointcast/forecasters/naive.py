@@ -58,7 +58,10 @@ class LastValue(Naive):
 
 @register("random_walk")
 class RandomWalk(Naive):
-    """The last value plus a whole past path of changes. A gap counts as no change until the next value."""
+    """The last value plus a whole past path of changes. A gap counts as no change until the next value.
+
+    A series that began after the chosen stretch takes one of its own.
+    """
 
     def __init__(self, problem: Problem, *, context: Count | None) -> None:
         super().__init__(problem, max(context or 500 + problem.horizon, problem.horizon + 1))
@@ -67,8 +70,14 @@ class RandomWalk(Naive):
         return _draw_among(observed_rows[:, : self.context - self.problem.horizon], count, rng)
 
     def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
-        rows = choice[..., None] + np.arange(self.problem.horizon + 1)
-        stretches = forward_filled(past)[np.arange(len(past))[:, None, None], rows]
+        steps, windows = np.arange(self.problem.horizon + 1), np.arange(len(past))[:, None, None]
+        filled, first = forward_filled(past), np.isnan(past).argmin(1)[:, None]
+        stretches = filled[windows, choice[..., None] + steps]
+        young = np.flatnonzero((first > choice.min(1)[:, None, None]).any((0, 1)))
+        start, first = choice[..., None], first[..., young]
+        start = np.where(start >= first, start, first + start % np.maximum(1, self.context - steps[-1] - first))
+        rows = np.minimum(start[:, :, None] + steps[:, None], self.context - 1)
+        stretches[..., young] = filled[windows[..., None], rows, young]
         return last[:, None, None] + np.nan_to_num(stretches[:, :, 1:] - stretches[:, :, :1], copy=False)
 
 

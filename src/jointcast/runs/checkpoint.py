@@ -1,6 +1,8 @@
 """A fitted model on disk: tensors and plain values only, with enough recent data to forecast from."""
 
+import logging
 from dataclasses import asdict, dataclass
+from datetime import timezone
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,11 @@ from jointcast.errors import UserError, require
 from jointcast.files import replacing
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.registry import registered
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 
@@ -39,9 +44,13 @@ class Fit:
 
 def save_fit(fit: Fit, path: Path) -> None:
     times = fit.recent.times
+    zone = None if times is None else getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
+    if times is not None and times.tz is not None and zone is None:  # a zone without a name keeps its latest offset
+        times = times.tz_convert(timezone(times[-1].utcoffset()))
     content = {
         "format_version": FORMAT_VERSION,
         "model": fit.model,
+        "revision": registered(fit.model["name"]).revision,
         "problem": asdict(fit.forecaster.problem),
         "state": {name: torch.tensor(array.copy()) for name, array in fit.forecaster.state().items()},
         "train_seconds": fit.train_seconds,
@@ -50,7 +59,7 @@ def save_fit(fit: Fit, path: Path) -> None:
             "names": [str(name) for name in fit.recent.names],
             "first_row": fit.first_row,
             "start": None if times is None else times[0].isoformat(),
-            "timezone": None if times is None or times.tz is None else str(times.tz),
+            "timezone": zone,
             "freq": fit.recent.freq,
         },
     }
@@ -65,6 +74,8 @@ def load_fit(path: Path) -> Fit:
         require_known_format(content["format_version"], path)
         forecaster = build_forecaster(content["model"], TypeAdapter(Problem).validate_python(content["problem"]))
         forecaster.load_state({name: tensor.numpy() for name, tensor in content["state"].items()})
+        if content["revision"] != registered(content["model"]["name"]).revision:
+            log.warning("The model has been revised since %s was saved, so its forecasts may differ from then.", path)
         recent = content["recent"]
         return Fit(content["model"], forecaster, _panel(recent), recent["first_row"], content["train_seconds"])
     except UserError:

@@ -50,6 +50,8 @@ def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictCon
         key, _, value = override.partition("=")
         require(not meaning.is_delete(), f"'{override}' would remove a key that is needed. Set it to null instead.")
         if key in GROUPS and not meaning.is_sweep_override() and value not in choices(key):
+            looks_like_a_file = key == "dataset" and any(sign in value for sign in "./\\")
+            require(not looks_like_a_file, f"To read a file, write: dataset=file dataset.path={value}")
             raise unknown(key, value, choices(key))
     host = GlobalHydra.instance().hydra  # the calling program may use Hydra itself
     GlobalHydra.instance().clear()
@@ -165,6 +167,8 @@ def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]
         return UserError(f"{setting} has several values. Add -m to sweep over them, or write a list as [a,b].")
     if match := re.match(r"Could not override '([^']*)'", text):
         chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in GROUPS])
+        if match[1] == "dataset.path":
+            return UserError("The demo is generated and has no dataset.path. To read a file, add dataset=file.")
         group = match[1].partition(".")[0]
         if group in (*GROUPS, "train"):
             return unknown("key", match[1], (f"{group}.{key}" for key in chosen[group] if key != "tasks"))

@@ -100,8 +100,10 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
 
     problem, split = task.problem, task.split
     derived = {"horizon": problem.horizon, "season": problem.season}
-    derived |= {"windows": len(split.test_origins)} if task.name == "rolling" else {}
+    derived |= {"windows": config["task"]["windows"] or len(split.test_origins)} if task.name == "rolling" else {}
     config["task"] = config["task"] | derived
+    if config["dataset"].get("path"):
+        config["dataset"] = config["dataset"] | {"path": str(Path(config["dataset"]["path"]).expanduser().resolve())}
     return Experiment(config, dataset, task, forecaster, schedule, hardware)
 
 

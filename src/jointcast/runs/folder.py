@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 CONFIG, RECORD, METRICS = "config.yaml", "run.json", "metrics.json"
 CHECKPOINT, FORECAST = "checkpoint.pt", "forecast.npz"
 TABLES = ("per_window", "per_step", "per_series")
+CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, "plots", *(f"{table}.csv" for table in TABLES))
 LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
 
 
@@ -64,19 +65,20 @@ class RunFolder:
 
     def claim(self, experiment: Experiment) -> None:
         """Make this the experiment's folder. A finished run in it is never overwritten."""
-        same = (self.path / RECORD).exists() and self.record().get("run_id") == experiment.run_id
-        if self.finished and experiment.config["force"]:
-            self._set_aside()
-        elif same:
-            return
-        elif (self.path / RECORD).exists() and not self.finished:
-            log.info("Taking over %s from a run that never finished.", self.path)
-        else:
+        holder = self.record().get("run_id") if (self.path / RECORD).exists() else None
+        if holder is None:
+            taken = [name for name in CONTENTS if (self.path / name).exists()]
             require(
-                not any((self.path / name).exists() for name in (METRICS, CONFIG, CHECKPOINT, FORECAST)),
-                f"{self.path} already holds another run's files. Choose another run_dir"
-                + (", or add force=true, which keeps the earlier run beside it." if self.finished else "."),
+                not taken, f"{self.path} holds {', '.join(taken)}, which a run would replace. Choose another run_dir."
             )
+        elif self.finished and experiment.config["force"]:
+            self._set_aside()
+        elif holder == experiment.run_id:
+            return
+        else:
+            cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
+            require(not self.finished, f"{self.path} already holds another run. {cure}")
+            log.info("Taking over %s from a run that never finished.", self.path)
         write_json(self.path / RECORD, _record(experiment))
         write_text(self.path / CONFIG, yaml.safe_dump(experiment.config, sort_keys=False, allow_unicode=True))
 
@@ -108,8 +110,7 @@ class RunFolder:
         names = (self.path.with_name(f"{self.path.name}.{number}") for number in itertools.count(1))
         earlier = next(name for name in names if not name.exists())
         earlier.mkdir()
-        own = (RECORD, METRICS, CONFIG, CHECKPOINT, FORECAST, "plots", *(f"{table}.csv" for table in TABLES))
-        for name in own:
+        for name in CONTENTS:
             if (self.path / name).exists():
                 (self.path / name).rename(earlier / name)
         log.info("The earlier result is kept in %s.", earlier)

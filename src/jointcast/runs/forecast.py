@@ -21,6 +21,7 @@ from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.evaluation import stream
 from jointcast.tasks.task import observed_rows
 from jointcast.tasks.windows import Windows
+from jointcast.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,7 @@ class Forecast:
 
     def plot(self, path: str | Path) -> None:
         """Draw a few series and the total to an image file."""
+        plots.check_image_path(Path(path))
         past = np.arange(max(0, self._rows[0] - 4 * max(7, len(self._rows))), self._rows[0])
         actual = self._panel.values[past]
 
@@ -117,13 +119,13 @@ def forecast(fit: Fit, newer: Panel | None, count: int, seed: int, title: str) -
         lacking = [panel.names[column] for column in problem.known if np.isnan(panel.values[origin:, column]).any()]
         require(
             not lacking,
-            f"The run reads {_listed(lacking)} ahead of time, but the data lacks their values for some of the "
+            f"The run reads {listed(lacking)} ahead of time, but the data lacks their values for some of the "
             f"{problem.horizon} steps to forecast. Add those rows to the file, with the forecast series left empty.",
         )
     silent = [panel.names[column] for column in problem.targets if np.isnan(panel.values[:origin, column]).all()]
     if silent:
         log.warning(
-            "%s had no value in the last %d steps, so their forecasts are rough guesses.", _listed(silent), origin
+            "%s had no value in the last %d steps, so their forecasts are rough guesses.", listed(silent), origin
         )
 
     calendar = calendar_features(panel, problem.cycles, problem.season, first_row)
@@ -139,20 +141,25 @@ def _matched(newer: Panel, trained: Panel) -> Panel:
     """The newer data with the run's series, in the run's order."""
     position = {name: column for column, name in enumerate(newer.names)}
     missing, extra = [name for name in trained.names if name not in position], sorted(position.keys() - trained.names)
-    instead = f" It has {_listed(extra)}, which the run does not know." if extra else ""
-    require(not missing, f"The data lacks series that the run was trained on: {_listed(missing)}.{instead}")
+    instead = f" It has {listed(extra)}, which the run does not know." if extra else ""
+    require(not missing, f"The data lacks series that the run was trained on: {listed(missing)}.{instead}")
     steps = [panel.freq or "rows without times" for panel in (trained, newer)]
     require(
         trained.freq in (None, newer.freq),
         f"The run was trained on steps of {steps[0]}, but this data has {steps[1]}. Give data with the same step, "
         "or set dataset.freq or dataset.resample.",
     )
-    if extra:
-        log.warning("The run was not trained on %s, so they are left out.", _listed(extra))
+    if extra := [name for name in extra if not np.isnan(newer.values[:, position[name]]).all()]:
+        log.warning("The run was not trained on %s, so they are left out.", listed(extra))
     values = newer.values[:, [position[name] for name in trained.names]]
-    return Panel(values, trained.names, newer.times, newer.freq, newer.breaks)
+    return Panel(values, trained.names, _on_the_clock_of(trained, newer.times), newer.freq, newer.breaks)
 
 
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
-    return ", ".join(f"'{name}'" for name in names[:10]) + more
+def _on_the_clock_of(trained: Panel, times: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
+    """The model knows the time of day by the clock of its training data."""
+    if times is None or trained.times is None:
+        return times
+    if (times.tz is None) != (trained.times.tz is None):
+        log.warning("Only one of this data and the run's has a time zone. Both are taken to show the same clock.")
+        return times
+    return times if times.tz is None else times.tz_convert(trained.times.tz)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jointcast.data.panel import Panel
+from jointcast.errors import require
 from jointcast.exhibit import Exhibit
 from jointcast.files import replacing
 from jointcast.scores.digest import Digest
@@ -41,6 +42,10 @@ class Fan(NamedTuple):
     rows: np.ndarray
     actual: np.ndarray
     forecasts: list[tuple[np.ndarray, ...]]
+
+
+def check_image_path(path: Path) -> None:
+    require(path.suffix.lower() in (".png", ".svg", ".pdf"), f"Cannot draw {path}: end its name in .png, .svg or .pdf.")
 
 
 def shown_series(count: int) -> list[int]:

@@ -16,6 +16,7 @@ from jointcast.runs.reference import naive_reference
 from jointcast.tasks.evaluation import Evaluation, evaluate, validation_crps
 from jointcast.tasks.task import Task
 from jointcast.tasks.training_data import spread_evenly
+from jointcast.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +52,17 @@ def _announce(experiment: Experiment) -> None:
         *(experiment.title, panel.series, split.train_end, split.validation_end - split.train_end),
         *(len(split.test_origins), experiment.task.problem.horizon),
     )
+    data = experiment.task.training_data()
+    if flat := [panel.names[column] for column in experiment.task.problem.targets if not data.varies[column]]:
+        log.warning("Nothing can be learned of %s: no values in training, or always the same one.", listed(flat))
+    if split.validation_end > split.train_end and not len(data.validation_origins(1)):
+        log.warning("The validation span has no values, so nothing is chosen on it. Raise task.validation_steps.")
 
 
 def _score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, folder: RunFolder) -> None:
     task, count, seed = experiment.task, experiment.config["samples"], experiment.config["seed"]
     data, origins = task.training_data(), task.split.test_origins
-    spread = data.moments[1][list(task.problem.targets)]
+    spread = np.where(data.varies, data.moments[1], np.nan)[list(task.problem.targets)]
     reference, reference_metrics = naive_reference(task, data, spread, seed)
 
     forecaster.to(experiment.hardware.device)
@@ -65,6 +71,11 @@ def _score(experiment: Experiment, forecaster: Forecaster, train_seconds: float,
     if len(validation := data.validation_origins(_validation_windows(task))):
         metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
     metrics |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
+
+    if metrics["coverage_90"] < 0.5:
+        log.warning(
+            "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
+        )
 
     folder.write_forecast(task, evaluation)
     folder.write_tables(task, evaluation)

@@ -3,9 +3,10 @@
 import logging
 import math
 import os
+import sqlite3
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,19 +30,19 @@ class Store:
         logging.getLogger("mlflow").setLevel(logging.WARNING)
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the default waits minutes for a dead server
         shared = os.environ.get("MLFLOW_TRACKING_URI")
-        self.uri = shared or "sqlite:///" + (output_dir / "mlflow.db").as_posix().replace("%", "%25").replace(
-            "?", "%3F"
-        )
+        database, artifacts = output_dir / "mlflow.db", None if shared else (output_dir / "artifacts").as_uri()
+        self.uri = shared or "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
         output_dir.mkdir(parents=True, exist_ok=True)
         self.lock = FileLock(output_dir / ".mlflow.lock")  # processes that open a fresh store together break it
         with self.lock, self.explaining():
             self.client = MlflowClient(self.uri)
             experiment = self.client.get_experiment_by_name(name)
             if experiment is None:
-                artifacts = None if shared else (output_dir / "artifacts").as_uri()
                 experiment = self.client.get_experiment(self.client.create_experiment(name, artifacts))
             elif experiment.lifecycle_stage == "deleted":
                 self.client.restore_experiment(experiment.experiment_id)
+            if artifacts and experiment.artifact_location != artifacts:
+                _follow_move(database, experiment.artifact_location, artifacts)
         self.experiment_id: str = experiment.experiment_id
 
     @contextmanager
@@ -121,6 +122,13 @@ class TrackedRun:
             if f"tables/{name}.json" not in logged:  # logging a table again would append to it
                 table = pd.read_csv(path / f"{name}.csv", converters={"series": str}, nrows=TABLE_ROWS)
                 self._client.log_table(self.id, table, f"tables/{name}.json")
+
+
+def _follow_move(database: Path, old: str, new: str) -> None:
+    """MLflow records where artifacts lie by absolute path, and has no call to change that when a store has moved."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, new))
 
 
 def _parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:

@@ -16,7 +16,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from jointcast.console import log_to_stderr
-from jointcast.errors import JointcastError, import_extra
+from jointcast.errors import JointcastError, import_extra, require
 from jointcast.files import write_json
 from jointcast.runs.config import CONF, GROUPS, compose, compose_raw, parsed, quoted, resolve
 from jointcast.runs.outcome import Outcome, attempt
@@ -31,6 +31,9 @@ PLUGINS = {
 def sweep(arguments: list[str]) -> list[Outcome]:
     """Run what a command line with -m asks for."""
     overrides = [quoted(argument, sweep=True) for argument in arguments]
+    several = any(override.is_sweep_override() for override in parsed(overrides))
+    shared = [each for each in overrides if each.startswith("run_dir=") and "${" not in each and each != "run_dir=null"]
+    require(not (several and shared), "The runs of a sweep cannot share one run_dir. Set output_dir instead.")
     return list(_launch(overrides, _new_folder(_checked(overrides))).values())
 
 

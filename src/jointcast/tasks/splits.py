@@ -59,6 +59,14 @@ def single_target(steps: int, horizon: int, stride: int | None, validation_steps
     return _checked(Split(train_end, first, np.arange(first, steps - horizon + 1, stride or 1)), steps, horizon)
 
 
+def within_segments(split: Split, horizon: int, breaks: tuple[int, ...]) -> Split:
+    """Without the test windows that cross a break, or that begin at one and so have no history."""
+    origins = split.test_origins
+    whole = origins[np.searchsorted(breaks, origins) == np.searchsorted(breaks, origins + horizon)]
+    require(len(whole), f"No test window of {horizon} steps fits between the data's breaks. Lower task.horizon.")
+    return split._replace(test_origins=whole)
+
+
 def _checked(split: Split, steps: int, horizon: int) -> Split:
     test, validation = steps - split.validation_end, split.validation_end - split.train_end
     why = f"the test takes {test}, validation takes {validation} and training needs at least {horizon + 2}"

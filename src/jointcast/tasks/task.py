@@ -1,5 +1,6 @@
 """The task: it owns the question, and it alone decides what a model sees."""
 
+import logging
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,6 +16,8 @@ from jointcast.tasks.calendar import calendar_features, cycles_for
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import Windows
+
+log = logging.getLogger(__name__)
 
 Names = str | int | list[str | int]
 
@@ -70,11 +73,12 @@ def build_task(
     rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
-    horizon = horizon or (1 if single else official.horizon if official else default_horizon(panel.freq))
+    horizon = horizon or (1 if single else official.horizon if official else _usual_horizon(panel.freq, steps))
     if name == "rolling":
         split = splits.rolling(steps, horizon, windows, stride, validation_steps, official)
     else:
         split = (splits.single_target if single else splits.ratio)(steps, horizon, stride, validation_steps)
+    split = splits.within_segments(split, horizon, panel.breaks)
     require(
         np.count_nonzero(rows < split.train_end) >= 2,
         f"The series to forecast have no values to train on: training ends at row {split.train_end}, and they "
@@ -97,6 +101,15 @@ def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
     rows = np.flatnonzero(~np.isnan(panel.values)[:, targets].all(1))
     require(len(rows), "The series to forecast have no values at all.")
     return rows
+
+
+def _usual_horizon(freq: str | None, steps: int) -> int:
+    """The horizon that suits the step; down to half of it, if only that leaves room for training and validation."""
+    usual, fitting = default_horizon(freq), (steps - 2) // 3
+    if usual / 2 <= fitting < usual:
+        log.warning("The data is short, so the horizon is %d steps, not the usual %d.", fitting, usual)
+        return fitting
+    return usual
 
 
 def _roles(

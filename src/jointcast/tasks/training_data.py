@@ -27,14 +27,24 @@ class TrainingData:
 
         A series without values has mean zero. One that never varies gets a small but positive deviation.
         """
+        (mean, deviation), varies = self._plain_moments, self.varies
+        smallest = deviation[varies].min() if varies.any() else 1.0
+        return mean, np.where(varies, deviation, np.where(mean != 0, 1e-3 * np.abs(mean), smallest))
+
+    @cached_property
+    def varies(self) -> np.ndarray:
+        """Whether each series takes more than one value in training."""
+        mean, deviation = self._plain_moments
+        return deviation > 1e-13 * np.abs(mean)
+
+    @cached_property
+    def _plain_moments(self) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = np.empty((2, self.values.shape[1]))
         for start in range(0, len(mean), 1024):
             block = slice(start, start + 1024)
             mean[block] = np.nan_to_num(observed_mean(self.values[:, block], (0,)))
             deviation[block] = np.sqrt(observed_mean((self.values[:, block] - mean[block]) ** 2, (0,)))
-        varies = deviation > 1e-13 * np.abs(mean)
-        smallest = deviation[varies].min() if varies.any() else 1.0
-        return mean, np.where(varies, deviation, np.where(mean != 0, 1e-3 * np.abs(mean), smallest))
+        return mean, deviation
 
     def train_origins(self, past: int, steps: int) -> np.ndarray:
         """Origins with `steps` training rows ahead, some of them observed.
