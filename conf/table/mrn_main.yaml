@@ -23,6 +23,8 @@ notes:
   - A nowcast sees the other series at the time that it forecasts, and a forecast does not. Rank only within one task.
   - The paper does not tell the two apart. Its equations make its own models and DA-RNN nowcasts. We take its other
     baselines for forecasts, since on NASDAQ100 they do no better than the last value.
+  - On NASDAQ100 at horizons 3 and 5, the published sMAPE of DSANet, DA-RNN and MRN is about twice what their
+    MAE implies.
 published:
   nasdaq100 horizon_1:
     BHT-ARIMA: [2.2649, 0.0335, 1.4946, 0.0154, 0.9994]

@@ -75,12 +75,13 @@ def test_variants_of_a_model_are_named_by_what_differs():
         result("manf", 1.0),  # the same again, as after force=true
         result("manf", 2.0, model__width=8),
         result("manf", 3.0, recipe="paper", task__validation_steps=0),
+        result("manf", 3.5, train__steps=0),
         result("last_value", 4.0),
         result("last_value", 4.0, seed=1, budget="smoke", train__checks=2),
     ]
     columns = columns_of(*boards(runs))
     names = ["manf (tuned, quick) model.width=32", "manf (tuned, quick) model.width=8", "manf (paper, quick)"]
-    assert columns["model"] == [*names, "last_value"] and columns["seeds"] == ["1", "1", "1", "2"]
+    assert columns["model"] == [*names, "manf untrained", "last_value"] and columns["seeds"] == [*"11112"]
 
 
 def test_runs_are_selected_and_the_naive_ones_belong_to_every_budget():

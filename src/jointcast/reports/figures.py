@@ -9,6 +9,7 @@ from itertools import groupby
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from jointcast.reports.beside import schedule
 from jointcast.reports.bessel import ORDERS, Bounds, X
@@ -20,7 +21,7 @@ from jointcast.runs.plots import STYLE
 
 @contextmanager
 def canvas(width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    with matplotlib.rc_context(STYLE | {"axes.formatter.useoffset": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure(figsize=(width, height), layout="constrained")
 
@@ -37,9 +38,9 @@ def draw_sensitivity(table: Table, cells: list[Cell]) -> bytes:
     varied = (cell for cell in cells if cell.row.varied)
     lines = {name: list(own) for name, own in groupby(varied, lambda cell: f"{cell.row.method} on {cell.column}")}
     lines = {name: own for name, own in lines.items() if any(cell.scores for cell in own)}
-    with canvas(max(8, 3.4 * len(metrics)), 1 + 2.1 * len(table.vary)) as figure:
+    with canvas(max(8, 3.8 * len(metrics)), 1 + 2.1 * len(table.vary)) as figure:
         figure.suptitle(f"{table.title}\n{schedule(cells)}; mean and standard deviation over seeds")
-        grid = figure.subplots(len(table.vary), len(metrics), squeeze=False)
+        grid = figure.subplots(len(table.vary), len(metrics), sharey="col", squeeze=False)
         for panels, (key, values) in zip(grid, table.vary.items(), strict=True):
             for axes, metric in zip(panels, metrics, strict=True):
                 for name, own in lines.items():
@@ -49,6 +50,9 @@ def draw_sensitivity(table: Table, cells: list[Cell]) -> bytes:
                 axes.set(xlabel=key, ylabel=metric, xlim=(-0.4, len(values) - 0.6))
                 if 0 < 10 * axes.dataLim.y0 < axes.dataLim.y1:
                     axes.set_yscale("log")
+                    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                    axes.yaxis.set_major_formatter("{x:g}")  # the usual labels need text.parse_math
+                    axes.yaxis.set_minor_formatter("")
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
         return png(figure)
 

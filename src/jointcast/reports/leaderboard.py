@@ -78,7 +78,9 @@ class Board:
         task, record = self.example.config["task"], self.example.record
         words = [f"{task['name']} {'nowcast' if task['nowcast'] else 'forecast'}", f"horizon {task['horizon']}"]
         words += [counted(record["split"]["windows"], "window")]
-        words += [f"{key}={task[key]}" for key in ("target", "known", "hide_inputs") if task[key]]
+        for key in filter(task.get, ("target", "known", "hide_inputs")):
+            values = list(map(str, task[key] if isinstance(task[key], list) else [task[key]]))
+            words.append(f"{key}={values[0]}" + f" and {len(values) - 1} more" * (len(values) > 1))
         return f"{record['data']['name']}: {', '.join(words)}"
 
     def skills(self, entry: Entry) -> list[float]:
@@ -184,9 +186,7 @@ def _settings(config: dict[str, Any]) -> dict[str, str]:
         flat |= {f"train.{key}": value for key, value in config["train"].items()}
         flat["trainer.precision"] = config["trainer"]["precision"]
     whole = {key: int(value) for key, value in flat.items() if isinstance(value, float) and value.is_integer()}
-    return {"train.steps": "0"} | {
-        key: "null" if value is None else str(value) for key, value in (flat | whole).items()
-    }
+    return {key: "null" if value is None else str(value) for key, value in (flat | whole).items()}
 
 
 def _entries(runs: list[Result]) -> list[Entry]:
@@ -198,13 +198,20 @@ def _entries(runs: list[Result]) -> list[Entry]:
 
 def _name(entry: Entry, entries: list[Entry]) -> str:
     """The model's label, and whatever tells the entry from others of that label."""
-    label, own = entry.config["model"]["label"], _settings(entry.config)
-    namesakes = [each for each in entries if each.config["model"]["label"] == label]
+    label, own = _label(entry, entries), _settings(entry.config)
+    namesakes = [each for each in entries if _label(each, entries) == label]
     peers = [_settings(each.config) for each in namesakes if _schedule(each) == _schedule(entry)]
     keys = [key for key in own if any(peer.get(key, own[key]) != own[key] for peer in peers)]
     keys = keys or [key for key in own if any(key not in peer for peer in peers)]  # as between two releases
     words = [f"({_schedule(entry)})"] * (len(peers) < len(namesakes))
-    return " ".join([str(label), *words, *(f"{key}={own[key]}" for key in keys)])
+    return " ".join([label, *words, *(f"{key}={own[key]}" for key in keys)])
+
+
+def _label(entry: Entry, entries: list[Entry]) -> str:
+    """A network with no steps is called untrained where it could be taken for the trained one."""
+    label = entry.config["model"]["label"]
+    trained = [each for each in entries if each.config["model"]["label"] == label and each.config["train"]["steps"]]
+    return f"{label} untrained" if trained and entry not in trained else str(label)
 
 
 def _schedule(entry: Entry) -> str:

@@ -42,8 +42,7 @@ def plan(table: Table, request: Request, launcher: Sequence[str] = ()) -> Block:
     cells = _cells(table, request, launcher, download=False)
     rows = [["column", "row", "task", "steps", "seeds finished", "seeds to run"]]
     for cell in cells:
-        to_run = cell.state or ",".join(map(str, cell.missing))
-        finished = ",".join(map(str, cell.folders))
+        finished, to_run = str(list(cell.folders)), cell.state or str(cell.missing)
         rows.append([str(cell.column), cell.row.label, cell.task, f"{cell.steps:,}", finished, to_run])
     notes = dict.fromkeys(cell.note for cell in cells if cell.note)
     return Block(f"{table.name}: {table.title}", [rows], [*notes, _price(table, cells)])
