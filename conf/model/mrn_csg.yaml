@@ -19,7 +19,7 @@ model:
   clip: {paper: false, tuned: true}
 train:
   steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1000, full: 5000}}
-  batch_size: {paper: 128, tuned: auto}   # auto: 128, or fewer on a wide panel
+  batch_size: {paper: 128, tuned: auto}
   lr: {paper: 5.0e-4, tuned: 1.0e-2}
   decay: {paper: steps, tuned: cosine}
   weight_decay: {paper: 0.0, tuned: 0.01}

@@ -105,4 +105,4 @@ def test_the_papers_point_scores_worked_by_hand():
 def test_a_score_without_a_denominator_is_undefined():
     scores = scored(np.zeros((1, 5, 2, 2)), np.zeros((1, 2, 2)))
     assert np.isnan([scores["crps"], scores["mape"], scores["corr"]]).all()
-    assert scores["mse"] == 0
+    assert scores["mse"] == scores["smape_mrn"] == 0

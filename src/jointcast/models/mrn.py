@@ -20,7 +20,6 @@ from jointcast.tasks.problem import Problem
 
 CONTEXT = 10
 HUBER_BEND = 0.3  # in units of a series' usual distance from its anchor
-STEP_CELLS = 6_000_000  # of the activations in one step of train.batch_size=auto
 MAX_CELLS = 2**26  # of the activations in one pass, and of the weights in the heads
 
 
@@ -77,7 +76,6 @@ class MRN(Network):
         windows = DriverWindows(problem, scaling, context)
         cells += 3 * windows.scaler.past * problem.series + 4 * outputs  # its anchors and its forecast
         super().__init__(problem, windows.scaler.past, max_windows=MAX_CELLS // cells)
-        self.auto_windows = int(np.clip(STEP_CELLS // cells, 2, 128))
         self.windows, self.auxiliary, self.mirror, self.huber = windows, auxiliary, mirror, loss == "huber"
         # A weight for every step of every target is much to memorise with, so many targets are damped.
         self.output_gain = 1.0 if scaling == "none" else 1 / targets

@@ -52,7 +52,6 @@ class Network(nn.Module):
         past: The steps of history in a batch.
         future: The steps of future in a training batch.
         max_windows: The most windows that fit in one training pass. Larger batches accumulate gradients.
-        auto_windows: What `train.batch_size=auto` means for it, if the schedule's general rule does not suit it.
         max_paths: The most sample paths, over all windows, that fit in one call of `sample`.
         targets: The target columns of a batch.
     """
@@ -61,7 +60,6 @@ class Network(nn.Module):
     joint: ClassVar[bool] = True
     point: bool = False
     uses_known: bool = False
-    auto_windows: int | None = None
     max_paths: int = 8192
 
     def __init__(self, problem: Problem, past: int, future: int | None = None, max_windows: int = 1024) -> None:

@@ -29,8 +29,8 @@ def smape(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
 
 
 def smape_mrn(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
-    """MRN's form: 100 times the mean of |y - ŷ| / (|y| + |ŷ|) where that is defined."""
-    return 100 * _mean_relative_error(target, forecast, np.abs(target) + np.abs(forecast))
+    """MRN's form: 100 times the mean of |y - ŷ| / (|y| + |ŷ|), where 0 / 0 counts as 0."""
+    return 100 * _mean_relative_error(target, forecast, np.abs(target) + np.abs(forecast) + np.finfo(float).tiny)
 
 
 def rrse(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
