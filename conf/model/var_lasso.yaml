@@ -4,4 +4,4 @@ defaults: [var, _self_]
 model:
   name: var_lasso
   label: var_lasso
-  penalty: 0.5
+  penalty: 2.0
