@@ -17,6 +17,8 @@ from jointcast.registry import register
 from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
+MIN_CONTEXT = 24  # some modules scale by their context's own moments, which a few steps cannot give
+
 
 @contextmanager
 def _quietly() -> Iterator[None]:
@@ -72,7 +74,8 @@ class GluonTSNetwork(Adapter):
 def _context(problem: Problem, context: int | None, horizons: int, cycle: bool) -> int:
     """Unless it is given: so many horizons, and with `cycle` at least a week or a season, if training has three."""
     longest = problem.week or problem.season
-    return context or max(horizons * problem.horizon, longest if cycle and 3 * longest <= problem.train_steps else 0)
+    longest = longest if cycle and 3 * longest <= problem.train_steps else 0
+    return context or max(horizons * problem.horizon, longest, MIN_CONTEXT)
 
 
 @register("deepar")
@@ -229,7 +232,7 @@ class TFT(GluonTSNetwork):
         lags: bool,
     ) -> None:
         require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
-        context = context or context_horizons * problem.horizon
+        context = _context(problem, context, context_horizons, cycle=False)
         super().__init__(problem, scaling, context, lags)
         self.module = _gluonts("model.tft").TemporalFusionTransformerModel(
             context_length=context,
