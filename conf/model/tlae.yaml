@@ -5,7 +5,8 @@ model:
   label: tlae
   context: {paper: 194, tuned: null}   # L; null: two horizons, from 14 to 168 steps
   span: {paper: 2.0, tuned: null}      # b / L; null: the context and one horizon
-  layers: {paper: [96, 64], tuned: {narrow: [64], wide: [32]}}
+  # Hydra cannot put a list in the place of a map, so this map is made only after the command line has been applied.
+  layers: "${oc.create:{paper: [96, 64], tuned: {narrow: [64], wide: [32]}}}"
   latent: {paper: {default: 32, traffic: 16, deepglo_traffic: 16}, tuned: 16}
   lstm_width: 32
   lstm_layers: {paper: 4, tuned: 1}

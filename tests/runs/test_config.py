@@ -24,6 +24,14 @@ def test_the_command_line_beats_recipe_budget_and_dataset_in_any_order():
         assert (config["task"]["validation_steps"], config["task"]["windows"], config["samples"]) == (9, 3, 5)
 
 
+def test_every_list_can_be_replaced_from_the_command_line():
+    configs = {model: config_of(f"model={model}")["model"] for model in choices("model")}
+    lists = [(model, key) for model in configs for key, value in configs[model].items() if isinstance(value, list)]
+    assert configs["tlae"]["layers"] == [64]
+    for model, key in lists:
+        assert compose([f"model={model}", f"model.{key}=[3,2]"])["model"][key] == [3, 2]
+
+
 def test_a_datasets_windows_go_with_its_own_task_and_horizon():
     assert "windows" not in compose(["dataset=exchange", "task=ratio"])["task"]
     assert compose(["dataset=exchange", "task.horizon=60"])["task"]["windows"] is None

@@ -134,7 +134,7 @@ class MANF(Network):
         frame, inputs = self._read(batch)
         conditions, shift, log_scale = self._decode(inputs)
         x = self.flow.sample((len(shift), count, shift.shape[1]), [each[:, None] for each in conditions])
-        return frame.restore(torch.addcmul(shift[:, None], x, log_scale.exp()[:, None]))
+        return frame.restore(frame.reined_in(torch.addcmul(shift[:, None], x, log_scale.exp()[:, None])))
 
     def _read(self, batch: Batch) -> tuple[Frame, Inputs]:
         """Scale a batch and embed it; return the targets' frame and the inputs."""

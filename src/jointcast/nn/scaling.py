@@ -14,6 +14,7 @@ Scaling = Literal["none", "mean", "last", "seasonal", "weekly", "auto"]
 
 ANCHORED = ("last", "seasonal", "weekly")
 LAG_FEATURES = 11
+USUAL_DEPARTURE = 8.0  # compressed; about 55 spreads from the anchor
 
 
 def compress(values: Tensor) -> Tensor:
@@ -48,6 +49,13 @@ class Frame(NamedTuple):
     def log_det(self, scaled: Tensor) -> Tensor:
         """log |d scaled / d value| for each cell."""
         return -self.spread.log() - (torch.cosh(scaled / 2).log() if self.compressed else 0)
+
+    def reined_in(self, samples: Tensor) -> Tensor:
+        """Undoing the compression is exponential, and one path in a thousand that runs away would ruin the mean."""
+        if not self.compressed:
+            return samples
+        limit = (self.past.abs().amax(1)[:, None, None] + 1).clamp_min(USUAL_DEPARTURE)
+        return samples.clamp(-limit, limit)
 
     def restore(self, samples: Tensor) -> Tensor:
         """Scaled samples `[batch, sample, step, series]` in the units of the batch."""

@@ -1,5 +1,6 @@
 """Getting a run's fit: reused if it exists, resumed if it was begun, and else trained."""
 
+import importlib
 import json
 import logging
 import time
@@ -25,6 +26,8 @@ def fitted(experiment: Experiment, report: Callable[[Points], None]) -> Fit:
         if experiment.config["force"] and (folder / CHECKPOINT).exists():
             for name in ("training.json", CHECKPOINT):
                 (folder / name).unlink(missing_ok=True)
+        if experiment.forecaster.trains and experiment.schedule.steps and not (folder / CHECKPOINT).exists():
+            importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
         journal = _Journal(folder / "training.json", report)
         if (folder / CHECKPOINT).exists():
             try:

@@ -16,7 +16,6 @@ from jointcast.nn.sequence import SequenceModel
 from jointcast.tasks.problem import Problem
 
 MAX_DRAW = 1e3  # in scaled units; a path that runs away stays finite
-USUAL_DEPARTURE = 8.0  # compressed; about 55 spreads from the anchor
 MAX_MIXED = 3.0  # the mixer is quadratic in its inputs, so a large draw would feed a larger one
 
 
@@ -99,11 +98,7 @@ class Autoregressive(Network):
         paths = torch.stack(rows[-horizon:], dim=2)
         if window.scores is not None:
             paths = window.scores.inverse(paths.flatten(1, 2)).unflatten(1, (count, horizon))
-        if window.frame.compressed:
-            # Undoing the compression is exponential, and one path in a thousand that runs away would ruin the mean.
-            limit = (window.frame.past.abs().amax(1)[:, None, None] + 1).clamp_min(USUAL_DEPARTURE)
-            paths = paths.clamp(-limit, limit)
-        return window.frame.restore(paths)
+        return window.frame.restore(window.frame.reined_in(paths))
 
     def _embed(self, cells: Cells) -> Tensor:
         """The sequence model's inputs `[sequence, step, feature]`."""

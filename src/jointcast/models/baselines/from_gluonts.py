@@ -72,10 +72,13 @@ class GluonTSNetwork(Adapter):
 
 
 def _context(problem: Problem, context: int | None, horizons: int, cycle: bool) -> int:
-    """Unless it is given: so many horizons, and with `cycle` at least a week or a season, if training has three."""
+    """Unless it is given: so many horizons, up to 1,024 steps.
+
+    With `cycle`, at least a week or a season, if training has three.
+    """
     longest = problem.week or problem.season
     longest = longest if cycle and 3 * longest <= problem.train_steps else 0
-    return context or max(horizons * problem.horizon, longest, MIN_CONTEXT)
+    return context or max(min(horizons * problem.horizon, 1024), longest, MIN_CONTEXT)
 
 
 @register("deepar")
