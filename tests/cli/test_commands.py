@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import urllib.request
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -78,9 +79,9 @@ def test_the_ui_serves_the_runs_on_loopback(into):
 @pytest.mark.slow
 def test_after_ctrl_c_a_run_resumes_with_the_result_of_an_unbroken_one(tmp_path, into, capsys):
     settings = [*SMALL, "train.steps=60", "train.checks=6", "model.layers=1"]
-    with subprocess.Popen(
-        [*COMMAND, "train", *settings, f"output_dir={tmp_path}"], stderr=subprocess.PIPE, text=True
-    ) as run:
+    command = [*COMMAND, "train", *settings, f"output_dir={tmp_path}"]
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as run:
         next(line for line in run.stderr if line.startswith("step 20/"))
         run.send_signal(signal.SIGINT)
         run.communicate()

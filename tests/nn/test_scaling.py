@@ -63,4 +63,4 @@ def test_the_lags_do_not_depend_on_the_context():
 def test_a_runaway_sample_is_reined_in_and_an_ordinary_one_is_not():
     frame, _ = frame_and_future(demo_values(steps=600), "seasonal")
     ordinary, runaway = frame.reined_in(torch.tensor([3.0, 15]).view(1, 2, 1, 1).expand(4, 2, 6, 3)).unbind(1)
-    assert (ordinary == 3).all() and runaway.max() < 8
+    assert (ordinary == 3).all() and (runaway == 8).all()
