@@ -6,8 +6,7 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from jointcast.errors import require
-from jointcast.nn.attention import AddNorm, Attention, FeedForward, sinusoids
+from jointcast.nn.attention import AddNorm, Attention, FeedForward, require_whole_heads, sinusoids
 from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow, dequantised
 from jointcast.nn.lags import LagMixer
 from jointcast.nn.network import Batch, Future, Network, masked_mean
@@ -72,7 +71,7 @@ class MANF(Network):
         factors: Natural,
         damping: bool,
     ) -> None:
-        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        require_whole_heads(width, heads)
         context = context or max(12, context_horizons * problem.horizon)
         scaler = Scaler(problem, scaling, context, lags)
         super().__init__(problem, scaler.past, max_windows=2**24 // (scaler.past * max(problem.series, 256)))

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from jointcast.errors import NotApplicableError, require
+from jointcast.errors import NotApplicableError
 from jointcast.nn.angle_attention import ConvolutionalAttention, Similarity, direction_and_length
-from jointcast.nn.attention import AddNorm, FeedForward
+from jointcast.nn.attention import AddNorm, FeedForward, require_whole_heads
 from jointcast.nn.distributions import TruncatedNormal, VonMisesFisher
 from jointcast.nn.lags import LagMixer
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
@@ -90,7 +90,7 @@ class VMFTransformer(Network):
                 "VMFTransformer forecasts the direction of a vector of steps, and a single step has none. "
                 "Use task.horizon=2 or more, or another model."
             )
-        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        require_whole_heads(width, heads)
         context = context or min(max(2 * horizon, 14), 168)
         scaler = Scaler(problem, scaling, context, lags)
         cells = heads * ((layers + 1) * context**2 + layers * horizon * (horizon + context))

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from jointcast.errors import require
+
 RELATIVE_FEATURES = 8
 
 
@@ -17,6 +19,10 @@ def sinusoids(
     periods = torch.logspace(math.log10(shortest), math.log10(longest), count, device=positions.device)
     angles = 2 * math.pi * positions[..., None] / periods
     return torch.cat([angles.sin(), angles.cos()], dim=-1)[..., :features]
+
+
+def require_whole_heads(width: int, heads: int) -> None:
+    require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
 
 
 def split_heads(x: Tensor, heads: int) -> Tensor:

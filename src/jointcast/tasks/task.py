@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -45,6 +46,11 @@ class Task:
 
     def training_data(self) -> TrainingData:
         """All that a model may learn from. The test rows are not in it."""
+        return self._training_data
+
+    @cached_property
+    def _training_data(self) -> TrainingData:
+        """One for the whole run, so that its moments are worked out once."""
         return TrainingData(self.windows.until(self.split.validation_end), self.split.train_end)
 
     def test_target(self) -> np.ndarray:

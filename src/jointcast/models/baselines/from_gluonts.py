@@ -11,6 +11,7 @@ from torch import Tensor
 from jointcast.errors import import_extra, require
 from jointcast.models.baselines.adapter import Adapter, StudentT
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lag_features, lags_for
+from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future
 from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
 from jointcast.registry import register
@@ -195,7 +196,7 @@ class PatchTST(GluonTSNetwork):
         standardise: bool,
         scaling: Scaling,
     ) -> None:
-        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        require_whole_heads(width, heads)
         context = max(patch, _context(problem, context, context_horizons, whole_cycle))
         super().__init__(problem, scaling, context)
         self.module = _gluonts("model.patch_tst").PatchTSTModel(
@@ -234,7 +235,7 @@ class TFT(GluonTSNetwork):
         scaling: Scaling,
         lags: bool,
     ) -> None:
-        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        require_whole_heads(width, heads)
         context = _context(problem, context, context_horizons, cycle=False)
         super().__init__(problem, scaling, context, lags)
         self.module = _gluonts("model.tft").TemporalFusionTransformerModel(

@@ -8,6 +8,7 @@ from torch import Tensor
 from jointcast.errors import NotApplicableError, import_extra, require
 from jointcast.models.baselines.adapter import Adapter, StudentT
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lags_for
+from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future
 from jointcast.nn.scaling import Frame, Scaler, Scaling
 from jointcast.registry import register
@@ -36,7 +37,7 @@ class TransformersNetwork(Adapter):
         dropout: float,
         **settings: Any,
     ) -> None:
-        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        require_whole_heads(width, heads)
         scaler, length = Scaler(problem, scaling, context + lags[-1]), context + problem.horizon
         cells = max(scaler.past * max(problem.series, 256), heads * length**2)
         super().__init__(problem, scaler, max_windows=2**24 // cells)

@@ -4,9 +4,9 @@ from typing import Literal
 
 from torch import Tensor
 
-from jointcast.errors import require
 from jointcast.models.baselines.autoregressive import VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps
+from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow, dequantised
 from jointcast.nn.made import MaskedAutoregression
 from jointcast.nn.network import Batch, Future
@@ -41,7 +41,7 @@ class TemporalFlow(VectorAutoregressive):
         factors: Natural,
         damping: bool,
     ) -> None:
-        require(width % heads == 0, f"model.width={width} must be a multiple of model.heads={heads}.")
+        require_whole_heads(width, heads)
 
         def sequence_model(features: int) -> SequenceModel:
             if sequence == "lstm":
