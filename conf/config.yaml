@@ -14,6 +14,7 @@ recipe: tuned   # tuned | paper
 budget: quick   # smoke | quick | full
 seed: 0
 samples: 100
+coupling: none  # none | ranks: reorder the samples to follow past errors across series and steps
 
 train:               # the schedule of a network; each model's file sets its own
   steps: 0

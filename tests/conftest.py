@@ -19,3 +19,21 @@ def benchmarks():
     if not folder or not (Path(folder) / "exchange_rate_nips.tar.gz").exists():
         pytest.skip("needs the real benchmark files: set JOINTCAST_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def tiny_chronos(tmp_path_factory):
+    """A folder with a Chronos-2 of a few thousand random weights."""
+    import torch
+    from chronos import Chronos2Model
+    from chronos.chronos2 import Chronos2CoreConfig
+
+    deciles = [tenths / 10 for tenths in range(1, 10)]
+    patches = {"input_patch_size": 16, "input_patch_stride": 16, "output_patch_size": 16, "max_output_patches": 4}
+    forecasting = {"context_length": 512, "quantiles": deciles, "use_reg_token": True, **patches}
+    sizes = {"d_model": 16, "d_kv": 8, "d_ff": 16, "num_layers": 1, "num_heads": 2, "initializer_factor": 1.0}
+    config = Chronos2CoreConfig(chronos_config=forecasting, chronos_pipeline_class="Chronos2Pipeline", **sizes)
+    folder = tmp_path_factory.mktemp("chronos")
+    torch.manual_seed(0)
+    Chronos2Model(config).save_pretrained(folder)
+    return folder

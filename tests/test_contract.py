@@ -23,6 +23,8 @@ def every_model():
 
 @pytest.fixture(scope="module", params=every_model())
 def model(request):
+    if "model=chronos" in request.param:
+        return (*request.param, f"model.weights={request.getfixturevalue('tiny_chronos')}")
     return request.param
 
 

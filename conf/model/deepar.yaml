@@ -12,3 +12,4 @@ model:
 train:
   steps: {smoke: 4, quick: 2400, full: 5000}
   batch_size: {paper: 32, tuned: auto}
+coupling: {paper: none, tuned: ranks}

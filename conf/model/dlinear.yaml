@@ -11,3 +11,4 @@ model:
 train:
   steps: {smoke: 4, quick: 3500, full: 10000}
   batch_size: {paper: 32, tuned: 128}
+coupling: {paper: none, tuned: ranks}

@@ -12,3 +12,4 @@ model:
 train:
   steps: {smoke: 4, quick: 5000, full: 15000}
   batch_size: {paper: 32, tuned: 128}
+coupling: {paper: none, tuned: ranks}

@@ -15,3 +15,4 @@ model:
 train:
   steps: {smoke: 4, quick: {paper: 1200, tuned: 3000}, full: 6000}
   batch_size: {paper: 32, tuned: auto}
+coupling: {paper: none, tuned: ranks}

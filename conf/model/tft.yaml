@@ -12,3 +12,4 @@ model:
 train:
   steps: {smoke: 4, quick: 1500, full: 5000}
   batch_size: 32
+coupling: {paper: none, tuned: ranks}

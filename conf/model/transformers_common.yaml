@@ -10,3 +10,4 @@ model:
 train:
   steps: {smoke: 4, quick: {paper: 400, tuned: 1500}, full: 5000}
   batch_size: {paper: 32, tuned: auto}
+coupling: {paper: none, tuned: ranks}

@@ -9,3 +9,4 @@ model:
 train:
   steps: {smoke: 4, quick: 3200, full: 10000}
   batch_size: {paper: 16, tuned: auto}
+coupling: {paper: none, tuned: ranks}

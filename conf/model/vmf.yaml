@@ -27,3 +27,4 @@ train:
   averaging: {paper: 0.0, tuned: 0.1}
   patience: {paper: 3, tuned: 4}
 samples: {paper: 1000, tuned: 100}
+coupling: {paper: none, tuned: ranks}

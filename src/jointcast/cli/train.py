@@ -37,7 +37,12 @@ def _sweep(overrides: list[str]) -> int:
 
 def details() -> str:
     menu = [f"{group}={' | '.join(choices(group))}" for group in GROUPS]
-    menu += ["recipe=tuned | paper", "budget=quick | smoke | full", "seed=0  samples=100  output_dir=outputs"]
+    menu += [
+        "recipe=tuned | paper",
+        "budget=quick | smoke | full",
+        "coupling=none | ranks",
+        "seed=0  samples=100  output_dir=outputs",
+    ]
     menu += ["dataset.path=FILE  task.horizon=N  task.windows=N  model.context=N  train.steps=N  train.lr=X"]
     lines = (textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ") for line in menu)
     return "\n" + "\n".join(lines) + "\n\nEvery key is described in docs/configuration.md.\n"

@@ -30,3 +30,9 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
     return ResidualSampler(forecaster) if forecaster.point else forecaster
+
+
+def revision_of(model: Mapping[str, Any]) -> int:
+    """A number that rises whenever the model, or one of its members, is revised."""
+    members = model.get("members", {}).values()
+    return registered(model["name"]).revision + sum(revision_of(member["model"]) for member in members)

@@ -26,6 +26,7 @@ class Forecaster(ABC):
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         uses_known: Whether it reads `future_known`.
         trains: Whether the `train` settings bear on it.
+        dear: Whether a forecast takes so long that none should be made without need.
         context: The steps of history that it reads.
     """
 
@@ -34,6 +35,7 @@ class Forecaster(ABC):
     point: bool = False
     uses_known: bool = False
     trains: bool = False
+    dear: bool = False
 
     def __init__(self, problem: Problem, context: int) -> None:
         self.problem, self.context = problem, context
@@ -60,6 +62,10 @@ class Forecaster(ABC):
         for name in self.learned:
             setattr(self, name, state[name])
 
+    def stand_in(self) -> "Forecaster | None":
+        """A fitted forecaster that errs much like this one and is cheap enough to run on many windows."""
+        return None if self.dear else self
+
     def to(self, device: torch.device) -> None:  # noqa: B027
         """Sample on this device from now on, if that means anything."""
 
@@ -82,6 +88,27 @@ class BlockwiseForecaster(Forecaster):
 
     def _runs_of_targets(self, history: History, count: int) -> list[slice]:
         return series_blocks(len(history.targets), len(history.past_values) * count * self.problem.horizon)
+
+
+class Wrapper(BlockwiseForecaster):
+    """One that works on the forecasts of another, and is saved with it."""
+
+    def __init__(self, model: Forecaster) -> None:
+        super().__init__(model.problem, model.context)
+        self.model, self.uses_known, self.trains, self.dear = model, model.uses_known, model.trains, model.dear
+
+    def state(self) -> State:
+        return super().state() | nested("model", self.model.state())
+
+    def load_state(self, state: State) -> None:
+        super().load_state(state)
+        self.model.load_state(unnested("model", state))
+
+    def to(self, device: torch.device) -> None:
+        self.model.to(device)
+
+    def exhibits(self, history: History) -> list[Exhibit]:
+        return self.model.exhibits(history)
 
 
 def nested(prefix: str, state: State) -> State:

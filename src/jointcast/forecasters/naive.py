@@ -7,6 +7,7 @@ from jointcast.registry import register
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
 from jointcast.settings import Count
+from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -99,6 +100,23 @@ class SeasonalEnsemble(Naive):
             seasons = np.where(np.isnan(seasons), filler, seasons)
         paths = seasons[:, :, np.arange(self.problem.horizon) % self.problem.season]
         return paths[np.arange(len(past))[:, None], choice]
+
+
+def best_naive(data: TrainingData) -> tuple[str, Naive]:
+    """The seasonal ensemble or the random walk, fitted: whichever does better on the last fifth of the rows.
+
+    That span does not depend on where validation begins, so every model on a task meets the same one.
+    """
+    problem = data.windows.problem
+    models = {
+        "seasonal_ensemble": SeasonalEnsemble(problem, seasons=7, context=None),
+        "random_walk": RandomWalk(problem, context=None),
+    }
+    for model in models.values():
+        model.fit(data, Plan())
+    recent = TrainingData(data.windows, len(data.windows.values) * 4 // 5)
+    origins = recent.validation_origins(int(np.clip(100_000 // (problem.horizon * len(problem.targets)), 1, 50)))
+    return min(models.items(), key=lambda each: validation_crps(each[1], recent, origins, 21, seed=0))
 
 
 def _draw_among(usable: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from jointcast.exhibit import Exhibit
-from jointcast.forecasters.calibration import best_widening, widened
+from jointcast.forecasters.calibration import best_widening, floor_of, widened
 from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
 from jointcast.nn.network import Batch, Network
 from jointcast.scores.scorecard import Blocks
@@ -41,7 +41,7 @@ class NetworkForecaster(BlockwiseForecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         network = self.network
         self.mean, self.deviation = data.moments
-        self.never_negative = ~(data.values < 0).any(0)
+        self.never_negative = data.never_negative
         batches = TrainingBatches(network, data, self._standardiser)
         windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
         with torch.no_grad():
@@ -62,7 +62,7 @@ class NetworkForecaster(BlockwiseForecaster):
             self.widening = best_widening(self, data, origins, plan.seed)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        floor = self._floor(history)
+        floor = floor_of(history, self.never_negative)
         for block, standardised in self._standardised_blocks(history, count, rng):
             columns = history.targets[block]
             samples = widened(standardised, float(self.widening)) * self.deviation[columns]
@@ -103,10 +103,6 @@ class NetworkForecaster(BlockwiseForecaster):
         problem, cells = self.problem, 300_000 if self.network.joint else 50_000
         most = 1024 if problem.last_step_only else 64
         return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
-
-    def _floor(self, history: History) -> np.ndarray:
-        positive = self.never_negative & (history.past_values.min(1) >= 0)
-        return np.where(positive[:, None, None, history.targets], 0.0, -np.inf)
 
     def _standardised_blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         history = self._standardiser.history(history, self._known)

@@ -3,10 +3,8 @@
 import logging
 
 import numpy as np
-import torch
 
-from jointcast.exhibit import Exhibit
-from jointcast.forecasters.forecaster import BlockwiseForecaster, Forecaster, State, even_draws, nested, unnested
+from jointcast.forecasters.forecaster import Wrapper, even_draws
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import batches_of
 from jointcast.tasks.training_data import TrainingData, spread_evenly
@@ -20,17 +18,13 @@ FEW_PATHS = 20
 MAX_CELLS = 40_000_000
 
 
-class ResidualSampler(BlockwiseForecaster):
+class ResidualSampler(Wrapper):
     """Adds whole residual paths, over all steps and series, to a point forecast.
 
     Each path is drawn with both signs, so the samples' mean and median are the point forecast exactly.
     """
 
     learned = ("residuals",)
-
-    def __init__(self, model: Forecaster) -> None:
-        super().__init__(model.problem, model.context)
-        self.model, self.uses_known, self.trains = model, model.uses_known, model.trains
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
@@ -49,19 +43,6 @@ class ResidualSampler(BlockwiseForecaster):
         signs = np.concatenate([np.tile([1.0, -1.0], pairs), np.zeros(count - 2 * pairs)])[:, None, None]
         for block in self._runs_of_targets(history, count):
             yield block, point[..., block] + signs * self.residuals[..., block][paths]
-
-    def state(self) -> State:
-        return super().state() | nested("point", self.model.state())
-
-    def load_state(self, state: State) -> None:
-        super().load_state(state)
-        self.model.load_state(unnested("point", state))
-
-    def to(self, device: torch.device) -> None:
-        self.model.to(device)
-
-    def exhibits(self, history: History) -> list[Exhibit]:
-        return self.model.exhibits(history)
 
     def _origins(self, data: TrainingData) -> np.ndarray:
         horizon = self.problem.horizon

@@ -116,7 +116,11 @@ class Board:
         skill = column("skill", lambda entry: _formatted("+.1%")(mean_and_spread(self.skills(entry))[0]))
         return [
             [column("model", lambda entry: entry.name)],
-            [column("recipe, budget", _schedule), column("seeds", lambda entry: str(len(entry.runs)))],
+            [
+                column("recipe, budget", _schedule),
+                column("coupling", lambda entry: entry.config["coupling"]),
+                column("seeds", lambda entry: str(len(entry.runs))),
+            ],
             [*map(score, dict.fromkeys([self.metric, "crps", "crps_sum"])), skill],
             [test("p seeds", self.over_seeds), test("p windows", self.over_windows)],
             [mean("covered", "coverage_90", share), mean("totals covered", "coverage_sum_90", share)],
@@ -181,7 +185,8 @@ def _question(run: Result) -> str:
 def _settings(config: dict[str, Any]) -> dict[str, str]:
     """All that may differ between two entries of a board."""
     flat = {f"model.{key}": value for key, value in config["model"].items()}
-    flat |= {"samples": config["samples"], "task.validation_steps": config["task"]["validation_steps"]}
+    flat |= {key: config[key] for key in ("samples", "coupling")}
+    flat["task.validation_steps"] = config["task"]["validation_steps"]
     if config["train"]["steps"]:
         flat |= {f"train.{key}": value for key, value in config["train"].items()}
         flat["trainer.precision"] = config["trainer"]["precision"]

@@ -13,9 +13,9 @@ from pydantic import TypeAdapter
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.files import replacing
-from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.build import build_forecaster, revision_of
+from jointcast.forecasters.coupling import Coupled
 from jointcast.forecasters.forecaster import Forecaster
-from jointcast.registry import registered
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows
 
@@ -50,7 +50,8 @@ def save_fit(fit: Fit, path: Path) -> None:
     content = {
         "format_version": FORMAT_VERSION,
         "model": fit.model,
-        "revision": registered(fit.model["name"]).revision,
+        "revision": revision_of(fit.model),
+        "coupling": "ranks" if isinstance(fit.forecaster, Coupled) else "none",
         "problem": asdict(fit.forecaster.problem),
         "state": {name: torch.tensor(array.copy()) for name, array in fit.forecaster.state().items()},
         "train_seconds": fit.train_seconds,
@@ -73,8 +74,9 @@ def load_fit(path: Path) -> Fit:
         content = torch.load(path, map_location="cpu", weights_only=True)
         require_known_format(content["format_version"], path)
         forecaster = build_forecaster(content["model"], TypeAdapter(Problem).validate_python(content["problem"]))
+        forecaster = Coupled(forecaster) if content["coupling"] == "ranks" else forecaster
         forecaster.load_state({name: tensor.numpy() for name, tensor in content["state"].items()})
-        if content["revision"] != registered(content["model"]["name"]).revision:
+        if content["revision"] != revision_of(content["model"]):
             log.warning("The model has been revised since %s was saved, so its forecasts may differ from then.", path)
         recent = content["recent"]
         return Fit(content["model"], forecaster, _panel(recent), recent["first_row"], content["train_seconds"])

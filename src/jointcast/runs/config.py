@@ -21,12 +21,16 @@ _PACKAGED = Path(__file__).resolve().parents[1] / "conf"
 CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] / "conf"
 
 GROUPS = ("dataset", "task", "model", "trainer")
-KEYS = (*GROUPS, "train", "recipe", "budget", "seed", "samples", "data_dir", "output_dir", "run_dir", "force")
+KEYS = (
+    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling"),
+    *("data_dir", "output_dir", "run_dir", "force"),
+)
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
+COUPLINGS = ("none", "ranks")
 WIDE = 10_000  # series
 PATH_KEYS = (
-    *("dataset.path", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
+    *("dataset.path", "model.weights", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
     *("out", "export", "plot", "paths", "table"),
 )
 TEXT_KEYS = ("dataset.start", "dataset.end", "task.target", "task.known")
@@ -105,7 +109,10 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
             raise unknown(key, config[key], allowed)
     for group in ("model", "train", "task"):
         config[group] = {key: _picked(value, config) for key, value in config[group].items()}
-    config["samples"] = _picked(config["samples"], config)
+    for key in ("samples", "coupling"):
+        config[key] = _picked(config[key], config)
+    if config["coupling"] not in COUPLINGS:
+        raise unknown("coupling", config["coupling"], COUPLINGS)
     task = config["task"]
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
@@ -136,7 +143,7 @@ def quoted(argument: str, sweep: bool = False) -> str:
     if key in TEXT_KEYS and value[0] == "[":
         plain = re.fullmatch(r"\[([^\[\]'\"]+)\]", value)
         return f"{key}=[{_each_quoted(name.strip() for name in plain[1].split(','))}]" if plain else argument
-    several = sweep and (key in TEXT_KEYS or (key == "dataset.path" and not Path(value).exists()))
+    several = sweep and (key in TEXT_KEYS or (key in ("dataset.path", "model.weights") and not Path(value).exists()))
     return f"{key}={_each_quoted(value.split(',') if several else [value])}"
 
 

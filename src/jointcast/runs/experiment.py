@@ -15,9 +15,8 @@ from pydantic import Field
 from jointcast.data.dataset import Dataset
 from jointcast.data.load import load_dataset
 from jointcast.errors import require
-from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.build import build_forecaster, revision_of
 from jointcast.forecasters.forecaster import Forecaster
-from jointcast.registry import registered
 from jointcast.runs.config import Config, sized
 from jointcast.settings import Count, checked, checked_value
 from jointcast.tasks.task import Task, build_task
@@ -65,7 +64,7 @@ class Experiment:
             "validation_end": task.split.validation_end,
             "hide_inputs": task.hide_inputs,
             "model": {key: value for key, value in model.items() if key != "label"},
-            "revision": registered(model["name"]).revision,
+            "revision": revision_of(model),
             "seed": self.config["seed"],
         }
         if self.forecaster.trains:
@@ -75,8 +74,8 @@ class Experiment:
     @cached_property
     def run_id(self) -> str:
         """The fit, and how it is evaluated."""
-        origins = self.task.split.test_origins.tolist()
-        return _hash({"fit": self.fit_id, "origins": origins, "samples": self.config["samples"]})
+        evaluation = {key: self.config[key] for key in ("samples", "coupling")}
+        return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
 
 
 def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:

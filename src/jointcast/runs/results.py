@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 TABLES_EXPERIMENT = "jointcast tables"
 BREAKDOWNS = {"per_window": "origin", "per_step": "step"}
 VIEW = {
-    "params": ("dataset", "task", "model", "recipe", "budget", "seed"),
+    "params": ("dataset", "task", "model", "recipe", "budget", "coupling", "seed"),
     "metrics": ("crps", "crps_sum", "rmse", "coverage_90"),
 }
 

@@ -29,7 +29,7 @@ def summary(folder: RunFolder) -> str:
     rows = [["", config["model"]["label"], f"{record['reference']['model']} (naive)"]]
     rows += [[name, number(metrics[name]), number(naive[name])] for name in (*HEADLINE, *OF_THE_TASK[task["name"]])]
     lines = [
-        f"{record['title']} (recipe={config['recipe']}, budget={config['budget']})",
+        f"{record['title']} (recipe={config['recipe']}, budget={config['budget']}, coupling={config['coupling']})",
         f"{task['name']} task: {record['split']['windows']} test windows, horizon {task['horizon']}",
         *["This is a nowcast: the other series are known at the time that is forecast."] * task["nowcast"],
         *(f"Flagged data: {flag}" for flag in record["data"]["flags"]),

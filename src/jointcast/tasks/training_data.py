@@ -38,6 +38,11 @@ class TrainingData:
         return deviation > 1e-13 * np.abs(mean)
 
     @cached_property
+    def never_negative(self) -> np.ndarray:
+        """Whether each series stays at or above zero in training."""
+        return ~(self.values < 0).any(0)
+
+    @cached_property
     def _plain_moments(self) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = np.empty((2, self.values.shape[1]))
         for start in range(0, len(mean), 1024):

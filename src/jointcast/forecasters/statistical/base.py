@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from jointcast.forecasters.calibration import best_widening, widened
+from jointcast.forecasters.calibration import best_widening, floor_of, widened
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -42,7 +42,7 @@ class Simulator(Forecaster):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.mean, self.deviation = data.moments
-        self.never_negative = ~(data.values < 0).any(0)
+        self.never_negative = data.never_negative
         self.errors, rows = latest(*self._estimate(data, np.random.default_rng(plan.seed)))
         self.error_calendar = data.windows.calendar[rows]
         if self._shocks == "normal":
@@ -55,10 +55,7 @@ class Simulator(Forecaster):
     def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
         paths = self._simulate(history, self._draw_shocks(history.future_calendar, count, rng))
         samples = widened(paths, float(self.widening)) * self.deviation[history.targets] + self.mean[history.targets]
-        if not self._clip:
-            return samples
-        positive = self.never_negative & (history.past_values.min(1) >= 0)
-        return np.maximum(samples, np.where(positive[:, None, None, history.targets], 0.0, -np.inf))
+        return np.maximum(samples, floor_of(history, self.never_negative)) if self._clip else samples
 
     @abstractmethod
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

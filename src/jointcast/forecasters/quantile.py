@@ -1,0 +1,45 @@
+"""Forecasters that give each cell's quantiles, and know nothing of how the cells go together."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from jointcast.forecasters.calibration import floor_of
+from jointcast.forecasters.forecaster import BlockwiseForecaster
+from jointcast.nn.quantiles import interpolation, strata
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan
+
+
+class QuantileForecaster(BlockwiseForecaster):
+    """A cell's samples are its evenly spaced quantiles in random order, so they carry no sampling noise.
+
+    Args:
+        clip: Keep at or above zero any series that was so in training and in the window's history.
+    """
+
+    learned: ClassVar[tuple[str, ...]] = ("never_negative",)
+
+    def __init__(self, problem: Problem, context: int, clip: bool) -> None:
+        super().__init__(problem, context)
+        self._clip = clip
+
+    @abstractmethod
+    def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Some rising levels, and the quantiles `[batch, step, target, level]` at them."""
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        self.never_negative = data.never_negative
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        levels, quantiles = self.quantiles(history, rng)
+        matrix, floor = interpolation(levels, strata(count)), floor_of(history, self.never_negative)
+        for block in self._runs_of_targets(history, count):
+            lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
+            samples = lowest + (quantiles[:, :, block] - lowest) @ matrix
+            samples = np.moveaxis(rng.permuted(samples, axis=-1, out=samples), -1, 1)
+            yield block, np.maximum(samples, floor[..., block]) if self._clip else samples

@@ -1,0 +1,25 @@
+"""From a few quantiles to any number of samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+
+def strata(count: int) -> np.ndarray:
+    """The middles of `count` equally likely slices of a distribution."""
+    return (np.arange(count) + 0.5) / count
+
+
+def interpolation(levels: Sequence[float] | np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """`[level, wanted]`: the matrix that takes the quantiles at rising `levels` to those at `wanted`.
+
+    The quantile function is taken as piecewise linear in the normal score, and the outer pieces carry on into the
+    tails. So a Gaussian is reproduced exactly.
+    """
+    knots, scores = ndtri(np.asarray(levels)), ndtri(wanted)
+    below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
+    share = (scores - knots[below]) / np.diff(knots)[below]
+    matrix, columns = np.zeros((len(knots), len(wanted))), np.arange(len(wanted))
+    matrix[below, columns], matrix[below + 1, columns] = 1 - share, share
+    return matrix
