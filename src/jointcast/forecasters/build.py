@@ -5,6 +5,9 @@ from typing import Any
 
 import torch
 
+from jointcast.errors import NotApplicableError, UserError
+from jointcast.forecasters.blend import Blend, Member
+from jointcast.forecasters.crowd import CrowdForecaster
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
 from jointcast.forecasters.residuals import ResidualSampler
@@ -12,6 +15,7 @@ from jointcast.nn.network import Network
 from jointcast.registry import registered
 from jointcast.settings import checked
 from jointcast.tasks.problem import Problem
+from jointcast.training.plan import Schedule
 
 NETWORK_KEYS = ("clip", "calibrate")
 
@@ -26,7 +30,11 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(seed)
             network = kind(problem, **checked(kind, settings, "model"))
-        forecaster = NetworkForecaster(network, **checked(NetworkForecaster, outer, "model"))
+        wrapper = CrowdForecaster if getattr(network, "reads_crowd", False) else NetworkForecaster
+        forecaster = wrapper(network, **checked(NetworkForecaster, outer, "model"))
+    elif kind is Blend:
+        members = _members(settings.pop("members"), problem, seed)
+        forecaster = Blend(problem, members, **checked(Blend, settings, "model"))
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
     return ResidualSampler(forecaster) if forecaster.point else forecaster
@@ -36,3 +44,15 @@ def revision_of(model: Mapping[str, Any]) -> int:
     """A number that rises whenever the model, or one of its members, is revised."""
     members = model.get("members", {}).values()
     return registered(model["name"]).revision + sum(revision_of(member["model"]) for member in members)
+
+
+def _members(members: Mapping[str, Any], problem: Problem, seed: int) -> dict[str, Member]:
+    built = {}
+    for label, member in members.items():
+        try:
+            schedule = Schedule(**checked(Schedule, member["train"], "train"))
+            built[label] = Member(build_forecaster(member["model"], problem, seed), schedule)
+        except UserError as error:
+            kind = NotApplicableError if isinstance(error, NotApplicableError) else UserError
+            raise kind(f"The blend's member {label}: {error}") from error
+    return built

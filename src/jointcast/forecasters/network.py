@@ -42,7 +42,7 @@ class NetworkForecaster(BlockwiseForecaster):
         network = self.network
         self.mean, self.deviation = data.moments
         self.never_negative = data.never_negative
-        batches = TrainingBatches(network, data, self._standardiser)
+        batches = self._training_batches(data)
         windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
         with torch.no_grad():
             network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
@@ -88,7 +88,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
     def exhibits(self, history: History) -> list[Exhibit]:
         with _drawing(np.random.default_rng(0), self._device):
-            return self.network.exhibits(self._batch(self._standardiser.history(history, self._known), slice(0, 1)))
+            return self.network.exhibits(self._batch(self._standardised(history), slice(0, 1)))
 
     @property
     def _standardiser(self) -> Standardiser:
@@ -98,6 +98,12 @@ class NetworkForecaster(BlockwiseForecaster):
     def _device(self) -> torch.device:
         return next(self.network.parameters()).device
 
+    def _training_batches(self, data: TrainingData) -> TrainingBatches:
+        return TrainingBatches(self.network, data, self._standardiser)
+
+    def _standardised(self, history: History) -> History:
+        return self._standardiser.history(history, self._known)
+
     def _check_windows(self) -> int:
         """As many validation windows as cost little beside the training between two checks."""
         problem, cells = self.problem, 300_000 if self.network.joint else 50_000
@@ -105,7 +111,7 @@ class NetworkForecaster(BlockwiseForecaster):
         return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
 
     def _standardised_blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        history = self._standardiser.history(history, self._known)
+        history = self._standardised(history)
         runs, windows = self._runs_of_targets(history, count), len(history.past_values)
         if self.network.joint:
             samples = self._draw(self._batch(history, slice(None)), count, rng)

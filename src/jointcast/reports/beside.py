@@ -14,7 +14,7 @@ from jointcast.reports.sheet import Block, fitted, mean_and_spread, p_value, plu
 from jointcast.scores.significance import Verdict, paired_t
 
 Record = dict[str, Any]
-UNSTATED = ("recipe", "budget", "data_dir", "output_dir", "dataset.path", "force")
+UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force")
 
 
 def blocks(table: Table, request: Request, cells: list[Cell]) -> list[Block]:
@@ -36,6 +36,7 @@ def records(table: Table, request: Request, cells: list[Cell]) -> list[Record]:
 
 def schedule(cells: list[Cell]) -> str:
     values = {key: sorted({cell.settings[key] for cell in cells}) for key in ("recipe", "budget")}
+    values["coupling"] = sorted({cell.coupling for cell in cells} - {""}) or ["none"]
     return " ".join(f"{key}={','.join(each)}" for key, each in values.items())
 
 
@@ -108,7 +109,9 @@ class _FilledColumn:
                 value, spread = mean_and_spread([verdict.p_value] if metric == "p_value" else cell.values(metric))
                 figure = {"kind": "measured", "value": value, "spread": spread, "seeds": len(cell.scores)}
                 figure |= {key: cell.settings[key] for key in ("recipe", "budget")}
-                yield about(label, metric, True) | figure | {"note": cell.note or verdict.why}
+                yield (
+                    about(label, metric, True) | figure | {"coupling": cell.coupling, "note": cell.note or verdict.why}
+                )
         caveat = {"comparable": not self.apart, "note": self.apart}
         for label, figures in self.published.items():
             for metric, text in figures.items():
@@ -154,6 +157,8 @@ class _FilledColumn:
         """Each reason once, with the rows that it holds for unless it holds for all."""
         labels: dict[str, list[str]] = {}
         for label, cell in self.cells.items():
+            if cell.coupling == "ranks":
+                labels.setdefault("Samples are coupled (coupling=ranks).", []).append(label)
             if cell.note:
                 labels.setdefault(cell.note, []).append(label)
         return [note if len(each) == len(self.cells) else f"{'; '.join(each)}: {note}" for note, each in labels.items()]

@@ -33,6 +33,7 @@ class Cell:
     Attributes:
         state: Why it cannot be filled, if so: `no data`, `not applicable` or `failed`. `note` has the details.
         steps: The optimiser steps of each run.
+        coupling: The `coupling` of its runs.
         flags: What is unexpected about its data.
         folders: The finished runs, by seed, with their `scores`.
     """
@@ -44,6 +45,7 @@ class Cell:
     state: str = ""
     note: str = ""
     steps: int = 0
+    coupling: str = ""
     flags: tuple[str, ...] = ()
     folders: dict[int, Path] = field(default_factory=dict)
     scores: dict[int, dict[str, float]] = field(default_factory=dict)

@@ -28,6 +28,7 @@ def look_up(cells: list[Cell], download: bool, elsewhere: bool = False) -> None:
     lacking: dict[tuple[object, ...], str] = {}
     for cell, config in zip(cells, configs, strict=True):
         name, path, data_dir = source = config["dataset"]["name"], config["dataset"].get("path"), config["data_dir"]
+        cell.coupling = config["coupling"]
         if name in BENCHMARKS and path is None:
             cell.steps = sized(config, BENCHMARKS[name].series)["train"]["steps"]
             if not download and local_copy(name, data_dir) is None:

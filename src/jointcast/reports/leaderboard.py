@@ -14,6 +14,7 @@ import pandas as pd
 from jointcast.errors import require, unknown
 from jointcast.reports.cells import NAIVE
 from jointcast.reports.sheet import Block, counted, fitted, mean_and_spread, number, p_value, plus_minus
+from jointcast.runs.members import flattened
 from jointcast.runs.results import Result
 from jointcast.scores.significance import FEWEST_WINDOWS, Verdict, diebold_mariano, paired_t
 
@@ -184,7 +185,7 @@ def _question(run: Result) -> str:
 
 def _settings(config: dict[str, Any]) -> dict[str, str]:
     """All that may differ between two entries of a board."""
-    flat = {f"model.{key}": value for key, value in config["model"].items()}
+    flat = {f"model.{key}": value for key, value in flattened(config["model"]).items()}
     flat |= {key: config[key] for key in ("samples", "coupling")}
     flat["task.validation_steps"] = config["task"]["validation_steps"]
     if config["train"]["steps"]:

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 BEYOND_SCORECARD = ("val_crps", "train_seconds", "sample_seconds", "seconds_per_100_steps", "p_value")
 FIELDS = (
     *("dataset", "case", "method", "task", "metric", "kind", "value", "spread"),
-    *("seeds", "recipe", "budget", "source", "comparable", "note"),
+    *("seeds", "recipe", "budget", "coupling", "source", "comparable", "note"),
 )
 
 

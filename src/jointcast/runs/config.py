@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jointcast.errors import UserError, require, unknown
+from jointcast.runs.members import spelled_out
 
 Config = dict[str, Any]
 
@@ -113,6 +115,8 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
         config[key] = _picked(config[key], config)
     if config["coupling"] not in COUPLINGS:
         raise unknown("coupling", config["coupling"], COUPLINGS)
+    if "members" in config["model"]:
+        config |= spelled_out(config, partial(_alone, config))
     task = config["task"]
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
@@ -123,13 +127,13 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
 def sized(config: Config, series: int) -> Config:
     """Pick the values that depend on the number of series, once the data has been read."""
     size = "wide" if series > WIDE else "narrow"
-    return config | {
-        group: {
-            key: value[size] if isinstance(value, dict) and size in value else value
-            for key, value in config[group].items()
-        }
-        for group in ("model", "train")
-    }
+
+    def picked(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return value[size] if size in value else {key: picked(each) for key, each in value.items()}
+
+    return config | {group: picked(config[group]) for group in ("model", "train")}
 
 
 def quoted(argument: str, sweep: bool = False) -> str:
@@ -160,6 +164,14 @@ def _picked(value: Any, config: Config) -> Any:
             break
         value = value[keys[0]]
     return value
+
+
+def _alone(config: Config, model: str) -> Config:
+    """The settings that a model would have by itself, with the same dataset, recipe and budget."""
+    if model not in choices("model"):
+        raise unknown("member", model, choices("model"))
+    shared = (f"{key}={config[key]}" for key in ("recipe", "budget"))
+    return compose([f"model={model}", f"dataset={config['dataset']['name']}", *shared])
 
 
 def _horizon_differs(raw: DictConfig, task: Config) -> bool:

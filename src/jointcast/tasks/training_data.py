@@ -40,7 +40,7 @@ class TrainingData:
     @cached_property
     def never_negative(self) -> np.ndarray:
         """Whether each series stays at or above zero in training."""
-        return ~(self.values < 0).any(0)
+        return ~np.asarray((self.values < 0).any(0))
 
     @cached_property
     def _plain_moments(self) -> tuple[np.ndarray, np.ndarray]:

@@ -20,6 +20,10 @@ class History(NamedTuple):
     future_known_observed: np.ndarray
     targets: np.ndarray  # the columns of `past_values` to forecast
 
+    def latest(self, steps: int) -> "History":
+        """With only the last `steps` of the past."""
+        return History._make([*(past[:, -steps:] for past in self[:3]), *self[3:]])
+
     def past_targets(self, block: slice = slice(None)) -> np.ndarray:
         """The past `[batch, past, target]` of a run of the targets, NaN where it was not observed."""
         columns = self.targets[block]

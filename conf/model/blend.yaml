@@ -1,0 +1,14 @@
+# @package _global_
+# Several models' quantiles, weighted on the validation windows. See docs/models/blend.md.
+model:
+  name: blend
+  label: blend
+  context: null   # null: each member's own
+  # Each is a model's name, or a map of its name and settings, such as {model: chronos, context: 1024}.
+  members: [seasonal_ensemble, random_walk, ridge, shared_net]
+  add: []         # further members
+  clip: true
+# null leaves each member its own schedule.
+train: {steps: null, batch_size: null, lr: null, decay: null, weight_decay: null, max_grad_norm: null,
+        averaging: null, checks: null, patience: null}
+coupling: {paper: none, tuned: ranks}

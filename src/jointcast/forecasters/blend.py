@@ -1,0 +1,135 @@
+"""A weighted mean of several forecasters' quantiles. See docs/models/blend.md."""
+
+import copy
+import logging
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
+from jointcast.forecasters.quantile import QuantileForecaster
+from jointcast.nn.quantiles import strata
+from jointcast.registry import register
+from jointcast.scores.digest import quantiles
+from jointcast.tasks.evaluation import validation_crps
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan, Schedule
+
+log = logging.getLogger(__name__)
+
+SAMPLES = 100  # of each member, for its quantiles
+LEVELS = strata(SAMPLES)[[1, *range(4, 50, 5), *range(55, 100, 5), 98]]
+FORECASTS, DEAR_FORECASTS = 20_000, 1500  # the series times origins that the members are judged on
+MAX_ORIGINS, DEAR_ORIGINS = 100, 32
+SHARPNESS = 12
+HEAD_START = 4.0  # of a network over a naive or linear model with the same score
+LEAST_WEIGHT = 0.01  # a member below this is not worth running
+
+
+class Member(NamedTuple):
+    forecaster: Forecaster
+    schedule: Schedule
+
+
+@register("blend")
+class Blend(QuantileForecaster):
+    """Each member is fitted as it would be alone. Its weight follows from its CRPS on validation windows."""
+
+    learned = (*QuantileForecaster.learned, "weights")
+
+    def __init__(self, problem: Problem, members: Mapping[str, Member], *, clip: bool) -> None:
+        self.members = {label: member.forecaster for label, member in members.items()}
+        self._schedules = {label: member.schedule for label, member in members.items()}
+        super().__init__(problem, max(member.context for member in self.members.values()), clip)
+        self.uses_known = any(member.uses_known for member in self.members.values())
+        self.trains = any(member.trains for member in self.members.values())
+        self.dear = any(member.dear for member in self.members.values())
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        super().fit(data, plan)
+        for number, (label, member) in enumerate(self.members.items()):
+            member.fit(data, self._plan_for(label, number, plan))
+        head_starts = [HEAD_START if member.trains or member.dear else 1.0 for member in self.members.values()]
+        self.weights = weights_for(self._scores(data, plan.seed), np.array(head_starts))
+        plan.report(
+            [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
+        )
+        log.info("The blend is %s.", ", ".join(map("{:.0%} {}".format, self.weights, self.members)))
+        if plan.folder:
+            shutil.rmtree(plan.folder / "members", ignore_errors=True)
+
+    def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        mean = np.zeros((len(history.past_values), self.problem.horizon, len(history.targets), len(LEVELS)))
+        for weight, member, own in zip(self.weights, self.members.values(), rng.spawn(len(self.members)), strict=True):
+            if weight > 0:
+                mean += weight * _quantiles_of(member, history, own)
+        return LEVELS, mean
+
+    def window_bytes(self, count: int) -> int:
+        held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
+        return held + max(super().window_bytes(count), *(each.window_bytes(SAMPLES) for each in self.members.values()))
+
+    def stand_in(self) -> Forecaster | None:
+        """Without the dear members."""
+        weights = self.weights * [not member.dear for member in self.members.values()]
+        if not weights.any():
+            return None
+        cheap = copy.copy(self)
+        cheap.weights = weights / weights.sum()
+        return cheap
+
+    def state(self) -> State:
+        state = super().state()
+        for number, member in enumerate(self.members.values()):
+            state |= nested(f"members.{number}", member.state())
+        return state
+
+    def load_state(self, state: State) -> None:
+        super().load_state(state)
+        for number, member in enumerate(self.members.values()):
+            member.load_state(unnested(f"members.{number}", state))
+
+    def to(self, device: torch.device) -> None:
+        for member in self.members.values():
+            member.to(device)
+
+    def _plan_for(self, label: str, number: int, plan: Plan) -> Plan:
+        """With the member's own schedule, its own folder to resume from, and its label on its curves."""
+        return replace(
+            plan,
+            schedule=self._schedules[label],
+            folder=plan.folder / "members" / str(number) if plan.folder else None,
+            report=lambda points: plan.report([(f"{label}/{name}", step, value) for name, step, value in points]),
+        )
+
+    def _scores(self, data: TrainingData, seed: int) -> np.ndarray:
+        """Each member's CRPS on the same validation windows."""
+        forecasts, most = (DEAR_FORECASTS, DEAR_ORIGINS) if self.dear else (FORECASTS, MAX_ORIGINS)
+        origins = data.validation_origins(int(np.clip(forecasts // len(self.problem.targets), 1, most)))
+        if not len(origins):
+            log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")
+            return np.ones(len(self.members))
+        return np.array([validation_crps(member, data, origins, SAMPLES, seed) for member in self.members.values()])
+
+
+def weights_for(scores: np.ndarray, head_starts: np.ndarray) -> np.ndarray:
+    """Weights that fall with a power of the score: by half for each 6% that a member is worse.
+
+    Weights fitted freely follow the chance events of a short validation span, and do worse after it.
+    """
+    best = scores.min()
+    weights = head_starts * np.divide(best, scores, out=np.ones_like(scores), where=scores > best) ** SHARPNESS
+    weights[weights < min(LEAST_WEIGHT * weights.sum(), weights.max())] = 0
+    return weights / weights.sum()
+
+
+def _quantiles_of(member: Forecaster, history: History, rng: np.random.Generator) -> np.ndarray:
+    """`[batch, step, target, level]`."""
+    blocks = member.blocks(history.latest(member.context), SAMPLES, rng)
+    return np.concatenate([quantiles(samples, (SAMPLES * LEVELS - 0.5) / (SAMPLES - 1)) for _, samples in blocks], 2)

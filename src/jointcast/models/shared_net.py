@@ -1,0 +1,139 @@
+"""One small network for all series, which weighs naive forecasts and gives quantiles. See docs/models/blend.md."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from jointcast.nn.clues import SCATTERS, SHIFTS, TRAITS, ClueReader
+from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
+from jointcast.nn.quantiles import interpolation, strata
+from jointcast.nn.scaling import compress
+from jointcast.registry import register
+from jointcast.settings import Count, Share
+from jointcast.tasks.problem import Problem
+
+LEVELS = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
+MEDIAN = LEVELS.index(0.5)
+
+
+@register("shared_net")
+class SharedNet(Network):
+    """Each future step of each series is one row for the same perceptron.
+
+    The median is the seasonal base plus a weighted sum of shifts, with weights that the perceptron picks. All is
+    measured in the window's own recent error, so what is learned on one series carries over to the others.
+
+    Args:
+        context: The most steps that are read. By default four weeks, or 28 seasons where there is no week.
+        crowd: Also read the mean of all series, which shows what they share without each one's noise.
+        dropout: The share of training windows that are shown no calendar, and likewise no crowd. These two are
+            the same for all series at one time, and so are what lets a network learn a short panel by heart.
+        forgetting: The share of the earlier seasons that are hidden from a training window, so that it is never
+            seen twice alike.
+    """
+
+    joint = False
+    uses_known = True
+    max_paths = 65_536
+    levels: Tensor
+    floor: Tensor
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        context: Count | None,
+        width: Count,
+        crowd: bool,
+        calendar: bool,
+        dropout: Share,
+        forgetting: Share,
+    ) -> None:
+        read = ClueReader(problem)
+        super().__init__(problem, past=min(context or read.past, read.past))
+        self._read, self._calendar, self._dropout, self._forgetting = read, calendar, dropout, forgetting
+        self.reads_crowd = crowd and len(problem.targets) > 1
+        shifts = SHIFTS * (1 + self.reads_crowd) + 2 * len(problem.known)
+        self.from_cell = nn.Linear(shifts + SCATTERS + 3 + problem.calendar_features * calendar, width)
+        self.from_window = nn.Linear(TRAITS * (1 + self.reads_crowd) + 1, width, bias=False)
+        self.hidden, self.head = nn.Linear(width, width), zeroed(nn.Linear(width, shifts + 1 + len(LEVELS)))
+        self.register_buffer("levels", torch.tensor(LEVELS), persistent=False)
+        self.register_buffer("floor", torch.tensor(1e-3))
+
+    def prepare(self, batch: Batch, future: Future) -> None:
+        errors = self._usual_error(self._read(self._past(batch, 0), batch.zero[..., 0]).traits)
+        if (errors > 1e-6).any():
+            self.floor.copy_(0.02 * errors[errors > 1e-6].median())
+
+    def loss(self, batch: Batch, future: Future) -> Tensor:
+        base, unit, quantiles = self(self._thinned(batch))
+        error = (future.values - base) / unit - quantiles
+        pinball = (self.levels * error + F.relu(-error)).mean(-1, keepdim=True)
+        return masked_mean(pinball, future.observed)
+
+    def sample(self, batch: Batch, count: int) -> Tensor:
+        """A cell's samples are its evenly spaced quantiles, in random order."""
+        base, unit, quantiles = self(batch)
+        ordered = base + unit * (quantiles @ torch.from_numpy(interpolation(LEVELS, strata(count))).to(quantiles))
+        return ordered.gather(-1, torch.rand_like(ordered).argsort()).transpose(1, 2)[..., None]
+
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        """The base `[batch, step, 1]`, the unit `[batch, 1, 1]`, and from them the quantiles `[batch, step, level]`."""
+        with torch.no_grad():
+            base, unit, shifts, cell, window = self._inputs(batch)
+        hidden = F.leaky_relu(self.from_cell(cell) + self.from_window(window)[:, None])
+        hidden = hidden + F.leaky_relu(self.hidden(hidden))
+        weights, drift, size, gaps = self.head(hidden).float().split([shifts.shape[-1], 1, 1, len(LEVELS) - 1], -1)
+        normal = torch.special.ndtri(self.levels).diff()
+        offsets = F.pad((normal * (gaps / 2).clamp(-6, 6).exp()).cumsum(-1), (1, 0))
+        spread = (offsets - offsets[..., MEDIAN, None] + drift / 4) * size.clamp(-12, 6).exp()
+        return base, unit, (weights * shifts).sum(-1, keepdim=True) / 4 + spread
+
+    def _inputs(self, batch: Batch) -> tuple[Tensor, ...]:
+        past = self._past(batch, 0)
+        base, shifts, scatters, traits = self._read(past, batch.zero[..., 0])
+        unit = self._usual_error(traits)[:, None] + self.floor
+        if self.reads_crowd:
+            zero = batch.zero[..., 0]
+            crowd = self._read(self._past(batch, -1), zero)
+            shown = self._shown(unit)
+            shifts, traits = torch.cat([shifts, crowd.shifts * shown]), torch.cat([traits, crowd.traits * shown[:, 0]])
+        shifts = 2 * compress((shifts / unit / 2).nan_to_num(0, 0, 0))
+        shifts = torch.cat([shifts.permute(1, 2, 0), *self._known(batch)], -1)
+
+        ahead = torch.arange(1, base.shape[1] + 1, device=base.device).expand_as(base)
+        lacking = shifts[..., 0] == 0
+        marks = torch.stack([1 / ahead, ahead.log() / 2, lacking], -1)
+        cell = [compress(shifts) / 2, _logarithm(scatters / unit).permute(1, 2, 0), marks]
+        cell += [batch.future_calendar * self._shown(unit)[..., None]] * self._calendar
+        seen = (~past[:, -64:].isnan()).float().mean(1, keepdim=True)
+        window = torch.cat([_logarithm(traits.T / unit), 1 - seen], -1)
+        return base[..., None], unit[..., None], shifts, torch.cat(cell, -1), window
+
+    def _known(self, batch: Batch) -> list[Tensor]:
+        """Each known series, as it is and as a change from its latest steps."""
+        columns, observed = slice(1, 1 + len(self.problem.known)), batch.future_known_observed
+        latest = slice(-self.problem.season, None)
+        usual = masked_mean(batch.past_values[:, latest, columns], batch.past_observed[:, latest, columns], 1, True)
+        return [compress(batch.future_known), compress((batch.future_known - usual) * observed)]
+
+    def _thinned(self, batch: Batch) -> Batch:
+        season, device = self.problem.season, batch.past_values.device
+        age = torch.arange(self.past - 1, -1, -1, device=device) // season
+        kept = torch.rand(len(batch.past_values), self.past // season + 1, device=device)[:, age] >= self._forgetting
+        return batch._replace(past_observed=batch.past_observed & (kept | (age == 0))[..., None])
+
+    def _shown(self, like: Tensor) -> Tensor:
+        return (torch.rand_like(like) >= self._dropout).float() if self.training else torch.ones_like(like)
+
+    @staticmethod
+    def _past(batch: Batch, column: int) -> Tensor:
+        return batch.past_values[..., column].masked_fill(~batch.past_observed[..., column], torch.nan)
+
+    @staticmethod
+    def _usual_error(traits: Tensor) -> Tensor:
+        return traits[[0, 1, 6, 8]].nanmean(0).nan_to_num(1)
+
+
+def _logarithm(ratios: Tensor) -> Tensor:
+    return ((ratios + 0.02).log() / 2).nan_to_num(0, 0, 0)

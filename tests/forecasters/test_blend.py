@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+
+from jointcast.errors import NotApplicableError, UserError
+from jointcast.forecasters.blend import Blend, Member, weights_for
+from jointcast.forecasters.build import revision_of
+from jointcast.forecasters.quantile import QuantileForecaster
+from jointcast.forecasters.ridge import Ridge
+from jointcast.runs.config import compose, sized
+from jointcast.training.plan import Plan, Schedule
+
+CHEAP = "model.members=[seasonal_ensemble,random_walk,ridge]"
+
+
+class Normal(QuantileForecaster):
+    def __init__(self, problem, mean, deviation, dear=False):
+        super().__init__(problem, context=1, clip=False)
+        self.values, self.dear = mean + deviation * np.array([-1, 0, 1]), dear
+
+    def quantiles(self, history, rng):
+        shape = (len(history.past_values), self.problem.horizon, len(history.targets), 1)
+        return np.array([0.158655, 0.5, 0.841345]), np.tile(self.values, shape)
+
+
+def blend_of(task, **members):
+    blend = Blend(task.problem, {label: Member(each, Schedule()) for label, each in members.items()}, clip=False)
+    blend.fit(task.training_data(), Plan())
+    return blend
+
+
+@pytest.fixture
+def noise():
+    return task_of(np.random.default_rng(0).normal(size=(2000, 4)), horizon=4, windows=20)
+
+
+def test_gaussians_blend_to_the_gaussian_of_their_mean_parameters(noise):
+    blend = blend_of(noise, low=Normal(noise.problem, -0.3, 0.8), high=Normal(noise.problem, 0.3, 1.2))
+    samples = samples_of(blend, noise, 2000)[0, :, 0, 0]
+    assert blend.weights.min() > 0.3
+    assert samples.mean() == pytest.approx(blend.weights @ [-0.3, 0.3], abs=1e-6)
+    assert samples.std() == pytest.approx(blend.weights @ [0.8, 1.2], abs=1e-3)
+
+
+def test_a_poor_member_gets_no_weight_and_is_not_run(noise):
+    blend = blend_of(noise, good=Normal(noise.problem, 0, 1), poor=Normal(noise.problem, 5, 1))
+    blend.members["poor"].quantiles = None
+    assert blend.weights.tolist() == [1, 0]
+    assert scores_of(blend, noise)["coverage_90"] == pytest.approx(0.9, abs=0.05)
+
+
+def test_coupling_is_learned_without_the_dear_members(noise):
+    blend = blend_of(noise, cheap=Normal(noise.problem, 0.1, 1), dear=Normal(noise.problem, 0, 1, dear=True))
+    assert blend.weights[1] > 0.5
+    assert blend.stand_in().weights.tolist() == [1, 0]
+    assert blend_of(noise, dear=Normal(noise.problem, 0, 1, dear=True)).stand_in() is None
+
+
+@pytest.mark.parametrize(
+    ("scores", "head_starts", "weights"),
+    [([1, 2 ** (1 / 12)], [1, 1], [2 / 3, 1 / 3]), ([3, 3], [1, 4], [0.2, 0.8]), ([0, 0, 1], [1, 1, 4], [0.5, 0.5, 0])],
+)
+def test_weights(scores, head_starts, weights):
+    np.testing.assert_allclose(weights_for(np.array(scores, float), np.array(head_starts, float)), weights)
+
+
+@pytest.mark.parametrize("kind", ["walk", "season"])
+def test_the_weight_goes_to_the_members_that_suit_the_data(kind):
+    shocks = np.random.default_rng(0).normal(size=(900, 4))
+    values = shocks.cumsum(0) if kind == "walk" else shocks + 10 * np.sin(np.arange(900) * np.pi / 12)[:, None]
+    points = []
+    blend = fit(task_of(values, horizon=12, windows=3), "model=blend", CHEAP, report=points.extend)
+    unsuited = "seasonal_ensemble" if kind == "walk" else "random_walk"
+    assert {name: value for name, _, value in points}[f"{unsuited}/weight"] == 0
+    assert blend.weights.sum() == pytest.approx(1)
+
+
+def test_an_interrupted_blend_resumes_and_leaves_no_training_files(tmp_path):
+    def interrupt(points):
+        if any(step == 8 for _, step, _ in points):
+            raise KeyboardInterrupt
+
+    task, settings = task_of(demo_values(), horizon=6, windows=2), ("model=blend", "train.steps=12", "train.checks=3")
+    with pytest.raises(KeyboardInterrupt):
+        fit(task, *settings, folder=tmp_path, report=interrupt)
+    points = []
+    resumed = fit(task, *settings, folder=tmp_path, report=points.extend)
+    assert [step for name, step, _ in points if name == "shared_net/check_crps"] == [8, 12]
+    np.testing.assert_array_equal(samples_of(resumed, task), samples_of(fit(task, *settings), task))
+    assert not list(tmp_path.iterdir())
+
+
+def test_members_have_their_own_settings_and_the_command_line_wins():
+    added = "model.add=[vmf,{model:vmf,label:wide,width:64,train:{steps:9}}]"
+    members = config_of("model=blend", added, "train.lr=0.5", "model.context=30")["model"]["members"]
+    alone = config_of("model=vmf")
+    assert list(members) == ["seasonal_ensemble", "random_walk", "ridge", "shared_net", "vmf", "wide"]
+    assert members["vmf"]["model"] | {"label": "vmf"} == alone["model"] | {"context": 30}
+    assert members["vmf"]["train"] == alone["train"] | {"lr": 0.5}
+    assert (members["wide"]["model"]["width"], members["wide"]["train"]["steps"]) == (64, 9)
+
+
+def test_a_member_is_sized_to_the_data_and_its_revision_counts(monkeypatch):
+    model = sized(compose(["model=blend", "model.add=tlae"]), series=50_000)["model"]
+    assert model["members"]["tlae"]["train"] == sized(compose(["model=tlae"]), series=50_000)["train"]
+    before = revision_of(model)
+    monkeypatch.setattr(Ridge, "revision", Ridge.revision + 1)
+    assert revision_of(model) > before
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("model.add=chronoss", "Did you mean 'chronos'"),
+        ("model.add=ridge", "has ridge twice"),
+        ("model.add=blend", "cannot be a member"),
+        ("model.members=[]", "needs members"),
+        ("model.add=[{model:vmf,widht:3}]", "member vmf: Unknown key 'model.widht'"),
+        ("model.add=[{model:vmf,train:3}]", "are a map"),
+        ("train.lr=-1", "train.lr=-1 is not allowed"),
+    ],
+)
+def test_mistakes_are_named(setting, message):
+    with pytest.raises(UserError, match=message):
+        fit(task_of(demo_values(), horizon=6), "model=blend", setting)
+
+
+def test_a_member_that_declines_the_task_is_named():
+    with pytest.raises(NotApplicableError, match="member vmf"):
+        fit(task_of(demo_values(), horizon=1), "model=blend", "model.add=vmf")

@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import spearmanr
+from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+
+from jointcast.forecasters.coupling import Coupled
+from jointcast.forecasters.quantile import QuantileForecaster
+from jointcast.runs.config import choices
+from jointcast.tasks import evaluation
+from jointcast.training.plan import Plan
+
+LEVELS, NORMAL = np.array([0.1587, 0.5, 0.8413]), np.array([-1.0, 0.0, 1.0])
+
+
+class StandardNormal(QuantileForecaster):
+    """Right about each cell of `correlated` data, and blind to how the cells go together."""
+
+    def __init__(self, problem, dear=False):
+        super().__init__(problem, context=1, clip=False)
+        self.dear, self.windows_seen = dear, 0
+
+    def quantiles(self, history, rng):
+        self.windows_seen += len(history.past_values)
+        return LEVELS, np.tile(NORMAL, (len(history.past_values), self.problem.horizon, len(history.targets), 1))
+
+
+def correlated(loadings, steps=3000):
+    """Standard normal series, with correlation `loadings[i] * loadings[j]`."""
+    rng, loadings = np.random.default_rng(0), np.array(loadings)
+    return rng.normal(size=(steps, 1)) * loadings + rng.normal(size=(steps, len(loadings))) * np.sqrt(1 - loadings**2)
+
+
+def coupled(model, task):
+    forecaster = Coupled(model)
+    forecaster.fit(task.training_data(), Plan())
+    return forecaster
+
+
+def correlation(samples):
+    return np.corrcoef(samples.reshape(-1, samples.shape[-1]).T)
+
+
+@pytest.mark.parametrize("dear", [False, True])
+def test_the_totals_interval_gets_its_coverage(dear):
+    task = task_of(correlated([0.8] * 30), horizon=4, windows=100)
+    model = StandardNormal(task.problem, dear)
+    after, before = scores_of(coupled(model, task), task), scores_of(model, task)
+    assert before["coverage_sum_90"] < 0.4
+    assert after["coverage_sum_90"] == pytest.approx(0.9, abs=0.05)
+    assert after["crps_sum"] < 0.9 * before["crps_sum"]
+    assert after["crps"] == before["crps"]
+
+
+def test_correlations_of_both_signs_are_found_across_blocks_of_series(monkeypatch):
+    loadings = np.array([0.9, 0.9, -0.9, 0.0])
+    task = task_of(correlated(loadings), horizon=4, windows=5)
+    forecaster = coupled(StandardNormal(task.problem), task)
+    monkeypatch.setattr(evaluation, "BATCH_CELLS", 1)
+    expected = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    np.testing.assert_allclose(correlation(samples_of(forecaster, task, 200)), expected, atol=0.1)
+
+
+def test_errors_that_last_make_paths_that_stay_high_or_low():
+    values = np.random.default_rng(0).normal(size=(400, 1)).repeat(10, axis=0)
+    task = task_of(values, horizon=2, windows=1)
+    paths = samples_of(coupled(StandardNormal(task.problem), task), task, 200)[0, ..., 0]
+    assert spearmanr(paths).statistic == pytest.approx(0.9, abs=0.1)
+
+
+def test_gaps_and_nights_do_not_weaken_the_dependence():
+    values = correlated([0.9] * 3)
+    values[np.arange(len(values)) % 24 < 8] = 0
+    values[np.arange(len(values)) % 24 > 19] = np.nan
+    task = task_of(values, horizon=4, windows=5)
+    samples = samples_of(coupled(StandardNormal(task.problem), task), task, 200)
+    assert correlation(samples)[0, 1] == pytest.approx(0.81, abs=0.1)
+
+
+def test_a_dear_model_is_never_run_on_past_origins_and_no_model_on_more_than_200():
+    task = task_of(correlated([0.5] * 2), horizon=4, windows=100)
+    assert coupled(StandardNormal(task.problem, dear=True), task).model.windows_seen == 0
+    assert coupled(StandardNormal(task.problem), task).model.windows_seen == 200
+
+
+def test_the_test_span_has_no_say():
+    values = correlated([0.5] * 3, 300)
+    task = task_of(values, horizon=4, windows=5)
+    values[task.split.test_origins[0] :] *= -50
+    changed = task_of(values, horizon=4, windows=5)
+    ranks = [coupled(StandardNormal(each.problem), each).ranks for each in (task, changed)]
+    np.testing.assert_array_equal(*ranks)
+
+
+@given(
+    model=st.sampled_from(["seasonal_ensemble", "random_walk", "last_value", "ets"]),
+    count=st.sampled_from([1, 2, 7, 250]),
+    steps=st.sampled_from([40, 240]),
+    missing=st.sampled_from([0.0, 0.4]),
+    question=st.sampled_from([{"windows": 2}, {"windows": 1, "validation_steps": 0}, {"name": "single_target"}]),
+)
+def test_every_cell_keeps_exactly_its_samples(model, count, steps, missing, question):
+    values = demo_values(steps=steps)
+    values[np.random.default_rng(0).random(values.shape) < missing] = np.nan
+    task = task_of(values, horizon=3, **question)
+    plain = fit(task, f"model={model}")
+    after, before = samples_of(coupled(plain, task), task, count), samples_of(plain, task, count)
+    np.testing.assert_array_equal(np.sort(after, axis=1), np.sort(before, axis=1))
+
+
+def test_it_is_on_only_in_tuned_recipes_and_the_command_line_wins():
+    assert {config_of(f"model={model}", "recipe=paper")["coupling"] for model in choices("model")} == {"none"}
+    assert [config_of(f"model={model}")["coupling"] for model in ("vmf", "deepar", "manf")] == [
+        "ranks",
+        "ranks",
+        "none",
+    ]
+    assert config_of("model=vmf", "coupling=none")["coupling"] == "none"
+    assert config_of("model=manf", "coupling=ranks")["coupling"] == "ranks"
