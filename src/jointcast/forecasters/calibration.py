@@ -1,21 +1,14 @@
-"""Correcting a forecaster's samples: their spread by one factor chosen on validation windows, and their floor."""
+"""Calibrating a forecaster's spread by one factor, chosen on validation windows."""
 
 import numpy as np
 
 from jointcast.scores.digest import LEVELS, pinball, quantiles
 from jointcast.tasks.evaluation import Sampler, stream
 from jointcast.tasks.training_data import TrainingData
-from jointcast.tasks.windows import History
 
 FACTORS = 1.1 ** np.arange(-6, 9)
 SAMPLES = 60
 PULL_TO_ONE = 0.02
-
-
-def floor_of(history: History, never_negative: np.ndarray) -> np.ndarray:
-    """`[batch, 1, 1, target]`: zero for a series that was never negative, in training or in this history."""
-    positive = never_negative & (history.past_values.min(1) >= 0)
-    return np.where(positive[:, None, None, history.targets], 0.0, -np.inf)
 
 
 def widened(samples: np.ndarray, factor: float) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 import torch
 
 from jointcast.exhibit import Exhibit
-from jointcast.forecasters.calibration import best_widening, floor_of, widened
+from jointcast.forecasters.calibration import best_widening, widened
+from jointcast.forecasters.clipping import Clipper
 from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
 from jointcast.nn.network import Batch, Network
 from jointcast.scores.scorecard import Blocks
@@ -24,7 +25,7 @@ class NetworkForecaster(BlockwiseForecaster):
     """Standardises the data, trains the network, and returns its samples in the data's units.
 
     Args:
-        clip: Keep at or above zero any series that was so in training and in the window's history.
+        clip: Keep the samples within what a `Clipper` allows.
         calibrate: Widen or narrow the samples about their median by the one factor that validates best.
     """
 
@@ -62,12 +63,12 @@ class NetworkForecaster(BlockwiseForecaster):
             self.widening = best_widening(self, data, origins, plan.seed)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        floor = floor_of(history, self.never_negative)
+        clip = Clipper(history, self.problem, self.never_negative)
         for block, standardised in self._standardised_blocks(history, count, rng):
             columns = history.targets[block]
             samples = widened(standardised, float(self.widening)) * self.deviation[columns]
             samples += self.mean[columns]
-            yield block, np.maximum(samples, floor[..., block], out=samples) if self._clip else samples
+            yield block, clip(samples, block) if self._clip else samples
 
     def window_bytes(self, count: int) -> int:
         return super().window_bytes(count) + 4 * count * self.problem.horizon * self.network.target_count

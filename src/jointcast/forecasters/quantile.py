@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from jointcast.forecasters.calibration import floor_of
+from jointcast.forecasters.clipping import Clipper
 from jointcast.forecasters.forecaster import BlockwiseForecaster
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.scores.scorecard import Blocks
@@ -19,7 +19,7 @@ class QuantileForecaster(BlockwiseForecaster):
     """A cell's samples are its evenly spaced quantiles in random order, so they carry no sampling noise.
 
     Args:
-        clip: Keep at or above zero any series that was so in training and in the window's history.
+        clip: Keep the samples within what a `Clipper` allows.
     """
 
     learned: ClassVar[tuple[str, ...]] = ("never_negative",)
@@ -37,9 +37,9 @@ class QuantileForecaster(BlockwiseForecaster):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         levels, quantiles = self.quantiles(history, rng)
-        matrix, floor = interpolation(levels, strata(count)), floor_of(history, self.never_negative)
+        matrix, clip = interpolation(levels, strata(count)), Clipper(history, self.problem, self.never_negative)
         for block in self._runs_of_targets(history, count):
             lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
             samples = lowest + (quantiles[:, :, block] - lowest) @ matrix
             samples = np.moveaxis(rng.permuted(samples, axis=-1, out=samples), -1, 1)
-            yield block, np.maximum(samples, floor[..., block]) if self._clip else samples
+            yield block, clip(samples, block) if self._clip else samples

@@ -5,7 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from jointcast.forecasters.calibration import best_widening, floor_of, widened
+from jointcast.forecasters.calibration import best_widening, widened
+from jointcast.forecasters.clipping import Clipper
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -25,7 +26,7 @@ class Simulator(Forecaster):
     Args:
         shocks: `normal` draws them with the covariance of the one-step errors. `resampled` draws whole rows of
             those errors, mostly from a like time of day, week and year.
-        clip: Keep at or above zero any series that was so in training and in the window's history.
+        clip: Keep the samples within what a `Clipper` allows.
         calibrate: Widen or narrow the samples about their median by the one factor that validates best.
 
     Attributes:
@@ -55,7 +56,7 @@ class Simulator(Forecaster):
     def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
         paths = self._simulate(history, self._draw_shocks(history.future_calendar, count, rng))
         samples = widened(paths, float(self.widening)) * self.deviation[history.targets] + self.mean[history.targets]
-        return np.maximum(samples, floor_of(history, self.never_negative)) if self._clip else samples
+        return Clipper(history, self.problem, self.never_negative)(samples) if self._clip else samples
 
     @abstractmethod
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
