@@ -11,6 +11,7 @@ import pandas as pd
 from jointcast.data.load import load_dataset
 from jointcast.data.panel import Panel
 from jointcast.errors import require
+from jointcast.memory import within_memory
 from jointcast.runs import config as configs
 from jointcast.runs.checkpoint import Fit, load_fit
 from jointcast.runs.experiment import Seed
@@ -54,7 +55,8 @@ class Run:
         count = checked_value("samples", self.config["samples"] if samples is None else samples, Count)
         require(data is not None or not overrides, f"{', '.join(overrides)} needs newer data: give dataset.path too.")
         newer = None if data is None else self._read(data, overrides)
-        return forecast(self._fit, newer, count, checked_value("seed", seed, Seed), self._stored.record()["title"])
+        with within_memory("Ask for fewer samples."):
+            return forecast(self._fit, newer, count, checked_value("seed", seed, Seed), self._stored.record()["title"])
 
     def __repr__(self) -> str:
         return summary(self._stored)

@@ -22,6 +22,10 @@ class NotApplicableError(UserError):
     """A model declines a task before training. In a sweep this is no failure."""
 
 
+class WriteError(UserError):
+    """The disk is full, or the place cannot be written."""
+
+
 def unknown(what: str, name: object, choices: Iterable[object]) -> UserError:
     """The error for a name that is not among the choices, with the nearest one."""
     names = [str(choice) for choice in choices]

@@ -8,8 +8,7 @@ import torch
 
 import jointcast
 from jointcast.models.manf import MANF
-from jointcast.runs import plots
-from jointcast.runs.store import Store, TrackedRun
+from jointcast.runs.store import Store
 
 TINY = ["budget=smoke", "task.windows=2", "model.layers=1"]
 
@@ -78,32 +77,6 @@ def test_a_finished_run_is_never_overwritten(train, tmp_path):
         train(into, model="random_walk")
     assert train(into, "force=true", model="random_walk").config["model"]["name"] == "random_walk"
     assert jointcast.load(tmp_path / "mine.1").metrics == first.metrics
-
-
-def test_a_run_that_dies_never_looks_finished_and_goes_on_in_the_same_record(train, output_dir, tmp_path, monkeypatch):
-    def full_disk(*_):
-        raise OSError(28, "No space left on device")
-
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr(plots, "draw_calibration", full_disk)
-        train("seed=3", f"run_dir={tmp_path}")
-    assert [record.info.status for record in logged(output_dir, 3)[1]] == ["FAILED"]
-    with pytest.raises(jointcast.UserError, match="no finished run"):
-        jointcast.load(tmp_path)
-    train("seed=3", f"run_dir={tmp_path}", "trainer=cpu")
-    assert [record.info.status for record in logged(output_dir, 3)[1]] == ["FINISHED"]
-
-
-def test_a_store_that_goes_away_loses_no_result(train, output_dir, tmp_path, monkeypatch):
-    def gone(*_):
-        raise ConnectionError("refused")
-
-    with monkeypatch.context() as patch, pytest.raises(jointcast.JointcastError, match="safe in its run folder"):
-        patch.setattr(TrackedRun, "_log_metrics", gone)
-        train("seed=4", f"run_dir={tmp_path}")
-    crps = jointcast.load(tmp_path).metrics["crps"]
-    train("seed=4", f"run_dir={tmp_path}")
-    assert [(each.info.status, each.data.metrics["crps"]) for each in logged(output_dir, 4)[1]] == [("FINISHED", crps)]
 
 
 def test_a_nowcast_is_called_one_everywhere(frame, output_dir, caplog):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from jointcast.data.export import check_table_path, write_table
 from jointcast.errors import require
+from jointcast.memory import within_memory
 from jointcast.runs.config import parse_own_keys
 from jointcast.settings import checked_value
 
@@ -44,10 +45,11 @@ def main(arguments: list[str]) -> int:
     require(len(written - sources) == len(tables), "out and paths must differ from each other and from the data file.")
 
     forecast = run.forecast(data, samples=keys["samples"], seed=keys["seed"], overrides=reading)
-    write_table(forecast.to_frame(levels, total), out)
-    if paths:
-        write_table(forecast.paths(total), paths)
-    forecast.plot(plot)
+    with within_memory("Ask for fewer samples."):
+        if paths:  # first, since it may be refused
+            write_table(forecast.paths(total), paths)
+        write_table(forecast.to_frame(levels, total), out)
+        forecast.plot(plot)
     kind = "Nowcast" if run.config["task"]["nowcast"] else "Forecast"
     print(f"{kind} of {len(forecast.names)} series from {forecast.times[0]} to {forecast.times[-1]}")
     print("Wrote " + ", ".join(map(str, [*tables, plot])))

@@ -14,7 +14,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from jointcast.errors import JointcastError, UserError, require
+from jointcast.errors import JointcastError, UserError
 from jointcast.runs.config import parse_own_keys
 from jointcast.settings import checked_value
 
@@ -33,15 +33,13 @@ def main(arguments: list[str]) -> int:
     if shared.startswith("http"):
         print(f"Runs are logged to the server that MLFLOW_TRACKING_URI names. Open {shared}")
         return 0
-    require(
-        shared or (output_dir / "mlflow.db").exists(),
-        f"There are no runs in {output_dir}. Run `jointcast train` first, or give the right output_dir.",
-    )
-    port = _free_port(wanted)
-    from jointcast.runs.results import save_view
     from jointcast.runs.store import Store
 
-    store = Store(output_dir)
+    store, port = Store.existing(output_dir), _free_port(wanted)
+    from jointcast.runs.results import save_view  # only now, so that a mistake does not wait for torch
+    from jointcast.runs.tracking import catch_up
+
+    catch_up(store)
     address = f"http://{HOST}:{port}/#/experiments/{store.experiment_id}/runs?workflowType=machine_learning"
     address += f"&viewStateShareKey={save_view(store)}"
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--no-serve-artifacts"]

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jointcast.data.panel import Panel
+from jointcast.data.panel import Panel, position_names
 from jointcast.errors import require
+from jointcast.memory import require_memory
 
 PERSISTENCE = 0.7
 CORRELATION = 0.5
 NOISE = 0.08
+MAX_STEPS = 2_000_000  # pandas counts hours only up to the year 2262
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class DemoProcess:
 
     def __post_init__(self) -> None:
         require(self.series >= 1 and self.steps >= 1, "dataset.series and dataset.steps must be at least 1.")
+        require(self.steps <= MAX_STEPS, f"dataset.steps={self.steps} is too many: the demo has at most {MAX_STEPS:,}.")
+        size, cure = (
+            f"A demo of {self.series:,} series and {self.steps:,} steps",
+            "Lower dataset.series or dataset.steps.",
+        )
+        require_memory(self.series * (12 * self.steps + 200), size, cure)
 
     def panel(self) -> Panel:
         rng = np.random.default_rng([self.seed, 1])
@@ -36,8 +44,9 @@ class DemoProcess:
         for row in range(self.steps):
             noise = self._advance(noise, rng)
             values[row] = self._mean(row) + NOISE * self._traits[0] * noise
-        names = tuple(f"series_{index}" for index in range(self.series))
-        return Panel(values, names, pd.date_range("2024-01-01", periods=self.steps, freq="h"), "h")
+        return Panel(
+            values, position_names(self.series), pd.date_range("2024-01-01", periods=self.steps, freq="h"), "h"
+        )
 
     def best_samples(self, origin: int, last: np.ndarray, horizon: int, count: int) -> np.ndarray:
         """Paths `[sample, step, series]` from the true law, given the values `last` of the row before `origin`."""

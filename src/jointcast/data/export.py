@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from jointcast.data.panel import Panel
-from jointcast.errors import UserError, require
-from jointcast.files import replacing
+from jointcast.errors import require
+from jointcast.files import replacing, writing
 
 CSV_ENDINGS = (".csv", ".csv.gz", ".csv.bz2", ".csv.xz")
 PARQUET_ENDINGS = (".parquet", ".pq")
@@ -29,22 +29,20 @@ def check_table_path(path: Path) -> None:
     """Refuse a path that `write_table` cannot write, so that a command can stop before its work."""
     endings = CSV_ENDINGS + PARQUET_ENDINGS
     require(path.name.lower().endswith(endings), f"Cannot write {path}: end its name in one of {', '.join(endings)}.")
-    require(not path.is_dir(), f"Cannot write {path}: it is a folder. Name a file.")
+    with writing(path):
+        require(not path.is_dir(), f"Cannot write {path}: it is a folder. Name a file.")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write the columns, without the index, as CSV or Parquet by the path's ending. The file appears whole."""
-    try:
-        check_table_path(path)
-        with replacing(path) as draft:
-            if path.name.lower().endswith(PARQUET_ENDINGS):
-                frame.rename(columns=str).to_parquet(draft, index=False)
-            else:
-                missing = "NaN" if frame.isna().all(axis=1).any() else ""  # readers skip a row of empty cells
-                line_end = "\r\n" if _has_return(frame) else "\n"
-                _defused(frame).to_csv(draft, index=False, na_rep=missing, lineterminator=line_end)
-    except OSError as error:
-        raise UserError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+    check_table_path(path)
+    with replacing(path) as draft:
+        if path.name.lower().endswith(PARQUET_ENDINGS):
+            frame.rename(columns=str).to_parquet(draft, index=False)
+        else:
+            missing = "NaN" if frame.isna().all(axis=1).any() else ""  # readers skip a row of empty cells
+            line_end = "\r\n" if _has_return(frame) else "\n"
+            _defused(frame).to_csv(draft, index=False, na_rep=missing, lineterminator=line_end)
 
 
 def panel_table(panel: Panel) -> pd.DataFrame:

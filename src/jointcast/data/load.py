@@ -16,6 +16,7 @@ from jointcast.data.readers.source import stem
 from jointcast.data.resample import resample
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, unknown
+from jointcast.memory import within_memory
 
 
 def load_dataset(
@@ -33,8 +34,9 @@ def load_dataset(
         keep_empty: Whether to keep series that have no value.
     """
     given = replace(Settings.from_config(settings), keep_empty=keep_empty)
-    dataset = cut(_source(given, data_dir, frame), given.start, given.end)
-    return resample(dataset, given.resample, given.aggregate)
+    with within_memory("Use a part of the data, or a larger machine."):
+        dataset = cut(_source(given, data_dir, frame), given.start, given.end)
+        return resample(dataset, given.resample, given.aggregate)
 
 
 def _source(settings: Settings, data_dir: Path | str | None, frame: pd.DataFrame | None) -> Dataset:

@@ -1,6 +1,7 @@
 """A fitted model on disk: tensors and plain values only, with enough recent data to forecast from."""
 
 import logging
+import zipfile
 from dataclasses import asdict, dataclass
 from datetime import timezone
 from pathlib import Path
@@ -71,6 +72,9 @@ def save_fit(fit: Fit, path: Path) -> None:
 def load_fit(path: Path) -> Fit:
     """Nothing in the file is run: it names a registered model and holds arrays."""
     try:
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip():  # torch does not look at its own checksums
+                raise zipfile.BadZipFile
         content = torch.load(path, map_location="cpu", weights_only=True)
         require_known_format(content["format_version"], path)
         forecaster = build_forecaster(content["model"], TypeAdapter(Problem).validate_python(content["problem"]))
@@ -80,7 +84,7 @@ def load_fit(path: Path) -> Fit:
             log.warning("The model has been revised since %s was saved, so its forecasts may differ from then.", path)
         recent = content["recent"]
         return Fit(content["model"], forecaster, _panel(recent), recent["first_row"], content["train_seconds"])
-    except UserError:
+    except (UserError, MemoryError):
         raise
     except Exception as error:  # a damaged file fails in many ways
         raise UserError(

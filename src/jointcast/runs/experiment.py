@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-import psutil
 from pydantic import Field
 
 from jointcast.data.dataset import Dataset
 from jointcast.data.load import load_dataset
-from jointcast.errors import require
 from jointcast.forecasters.build import build_forecaster, revision_of
+from jointcast.forecasters.coupling import Coupled
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.runs.capacity import require_model_fits, require_test_fits
 from jointcast.runs.config import Config, sized
 from jointcast.settings import Count, checked, checked_value
 from jointcast.tasks.task import Task, build_task
@@ -89,8 +89,9 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     config = sized(config, dataset.panel.series)
     schedule = Schedule(**checked(Schedule, config["train"], "train"))
     task = build_task(dataset, config["seed"], **question)
+    require_model_fits(config["model"], task, schedule, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
-    require_memory(forecaster, config["samples"])
+    require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])
     if task.problem.known and not forecaster.uses_known:
         shown = "the nowcast's drivers" if task.nowcast else "task.known"
         log.warning(
@@ -104,15 +105,6 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     if config["dataset"].get("path"):
         config["dataset"] = config["dataset"] | {"path": str(Path(config["dataset"]["path"]).expanduser().resolve())}
     return Experiment(config, dataset, task, forecaster, schedule, hardware)
-
-
-def require_memory(forecaster: Forecaster, samples: int) -> None:
-    needed, present = forecaster.window_bytes(samples), psutil.virtual_memory().total
-    require(
-        needed < present,
-        f"samples={samples} needs about {needed / 1e9:,.0f} GB for one window, and this machine has "
-        f"{present / 1e9:,.0f} GB. Ask for fewer samples.",
-    )
 
 
 def _hash(content: dict[str, Any]) -> str:

@@ -3,64 +3,92 @@
 import importlib
 import json
 import logging
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from jointcast.errors import UserError
-from jointcast.files import write_json
+from jointcast.files import write_json, writing
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 from jointcast.runs.experiment import Experiment
-from jointcast.runs.folder import CHECKPOINT, locked
+from jointcast.runs.folder import CHECKPOINT
+from jointcast.runs.locks import locked
 from jointcast.training.plan import Plan
 
 log = logging.getLogger(__name__)
 
 Points = list[tuple[str, int, float]]
 
+JOURNAL, UNFINISHED = "training.json", "training.ckpt"
+
 
 def fitted(experiment: Experiment, report: Callable[[Points], None]) -> Fit:
     """`report` hears the whole loss curve, old points and new."""
-    folder = experiment.output_dir / "fits" / experiment.fit_id
+    folder = _folder(experiment.output_dir, experiment.fit_id)
     with locked(folder):
-        if experiment.config["force"] and (folder / CHECKPOINT).exists():
-            for name in ("training.json", CHECKPOINT):
-                (folder / name).unlink(missing_ok=True)
-        if experiment.forecaster.trains and experiment.schedule.steps and not (folder / CHECKPOINT).exists():
-            importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
-        journal = _Journal(folder / "training.json", report)
-        if (folder / CHECKPOINT).exists():
-            try:
-                fit = load_fit(folder / CHECKPOINT)
-            except UserError:
-                log.warning("The saved fit in %s is damaged, so the model is trained again.", folder)
-            else:
-                log.info("Reusing the fit in %s.", folder)
-                return fit
-        plan = Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add)
-        experiment.forecaster.fit(experiment.task.training_data(), plan)
-        fit = Fit.of(experiment.config["model"], experiment.forecaster, experiment.task, journal.seconds())
-        save_fit(fit, folder / CHECKPOINT)
-        (folder / "training.ckpt").unlink(missing_ok=True)
+        fit = _saved(folder, experiment.config["force"])
+        if fit is None:
+            fit = _trained(experiment, folder, report)
+            save_fit(fit, folder / CHECKPOINT)
+        else:
+            log.info("Reusing the fit in %s.", folder)
+        (folder / UNFINISHED).unlink(missing_ok=True)
         return fit
+
+
+def saved_curve(output_dir: Path, fit_id: str) -> Points:
+    return _read_journal(_folder(output_dir, fit_id) / JOURNAL)[1]
+
+
+def _folder(output_dir: Path, fit_id: str) -> Path:
+    return output_dir / "fits" / fit_id
+
+
+def _saved(folder: Path, force: bool) -> Fit | None:
+    """The finished fit. One that is damaged or not wanted is removed, with all that led to it."""
+    if not (folder / CHECKPOINT).exists():
+        return None
+    if not force:
+        try:
+            return load_fit(folder / CHECKPOINT)
+        except UserError:
+            log.warning("The saved fit in %s is damaged, so the model is trained again.", folder)
+    with writing(folder):
+        for name in (UNFINISHED, CHECKPOINT, JOURNAL):
+            (folder / name).unlink(missing_ok=True)
+    return None
+
+
+def _trained(experiment: Experiment, folder: Path, report: Callable[[Points], None]) -> Fit:
+    if experiment.forecaster.trains and experiment.schedule.steps:
+        importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
+    journal = _Journal(folder / JOURNAL, report)
+    plan = Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add)
+    experiment.forecaster.fit(experiment.task.training_data(), plan)
+    return Fit.of(experiment.config["model"], experiment.forecaster, experiment.task, journal.seconds())
+
+
+def _read_journal(path: Path) -> tuple[float, Points]:
+    try:
+        journal = json.loads(path.read_text())
+        return journal["seconds"], journal["curve"]
+    except (OSError, ValueError):
+        return 0.0, []
 
 
 class _Journal:
     """The loss curve and the time spent, kept across interruptions."""
 
     def __init__(self, path: Path, report: Callable[[Points], None]) -> None:
-        try:
-            earlier = json.loads(path.read_text())
-        except (OSError, ValueError):
-            earlier = {"seconds": 0.0, "curve": []}
-        self._path, self._report, self._curve = path, report, earlier["curve"]
-        self._start = time.perf_counter() - earlier["seconds"]
+        seconds, self._curve = _read_journal(path)
+        self._path, self._report, self._start = path, report, time.perf_counter() - seconds
         report(self._curve)
 
     def seconds(self) -> float:
         return time.perf_counter() - self._start
 
     def add(self, points: Points) -> None:
-        self._curve += points
+        self._curve += [point for point in points if math.isfinite(point[2])]
         write_json(self._path, {"seconds": self.seconds(), "curve": self._curve})
-        self._report(points)
+        self._report(self._curve)

@@ -1,13 +1,14 @@
 """The run folder. `metrics.json` is written last, so a folder that has it is whole."""
 
+import glob
 import itertools
 import json
 import logging
 import math
 import platform
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import yaml
-from filelock import FileLock, Timeout
 
 from jointcast.data.export import write_table
 from jointcast.errors import UserError, require
-from jointcast.files import replacing, write_json, write_text
+from jointcast.files import replacing, write_json, write_text, writing
 from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
 from jointcast.runs.config import Config
 from jointcast.runs.experiment import Experiment
@@ -29,9 +29,9 @@ from jointcast.tasks.task import Task
 log = logging.getLogger(__name__)
 
 CONFIG, RECORD, METRICS = "config.yaml", "run.json", "metrics.json"
-CHECKPOINT, FORECAST = "checkpoint.pt", "forecast.npz"
+CHECKPOINT, FORECAST, PLOTS = "checkpoint.pt", "forecast.npz", "plots"
 TABLES = ("per_window", "per_step", "per_series")
-CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, "plots", *(f"{table}.csv" for table in TABLES))
+CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, PLOTS, *(f"{table}.csv" for table in TABLES))
 LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
 
 
@@ -63,6 +63,11 @@ class RunFolder:
     def reference_metrics(self) -> dict[str, float]:
         return _from_json(self.record()["reference"]["metrics"])
 
+    def with_earlier(self) -> Iterator["RunFolder"]:
+        """This folder, then those that `force` has set aside from it."""
+        yield self
+        yield from map(RunFolder, self.path.parent.glob(f"{glob.escape(self.path.name)}.[0-9]*"))
+
     def claim(self, experiment: Experiment) -> None:
         """Make this the experiment's folder. A finished run in it is never overwritten."""
         holder = self.record().get("run_id") if (self.path / RECORD).exists() else None
@@ -73,12 +78,20 @@ class RunFolder:
             )
         elif self.finished and experiment.config["force"]:
             self._set_aside()
-        elif holder == experiment.run_id:
-            return
-        else:
+        elif holder != experiment.run_id:
             cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
             require(not self.finished, f"{self.path} already holds another run. {cure}")
             log.info("Taking over %s from a run that never finished.", self.path)
+        elif self.finished or (self.path / CONFIG).exists():
+            return
+        self.begin(experiment)
+
+    def begin(self, experiment: Experiment) -> None:
+        """Start an attempt in an empty folder. The record stays throughout, since it marks the files as a run's."""
+        with writing(self.path):
+            for name in CONTENTS:
+                if name != RECORD:
+                    _remove(self.path / name)
         write_json(self.path / RECORD, _record(experiment))
         write_text(self.path / CONFIG, yaml.safe_dump(experiment.config, sort_keys=False, allow_unicode=True))
 
@@ -107,12 +120,22 @@ class RunFolder:
         write_json(self.path / METRICS, _to_json(metrics))
 
     def _set_aside(self) -> None:
+        """Copy the run to a folder that appears whole, so that at every moment some folder holds all of it."""
         names = (self.path.with_name(f"{self.path.name}.{number}") for number in itertools.count(1))
-        earlier = next(name for name in names if not name.exists())
-        earlier.mkdir()
-        for name in CONTENTS:
-            if (self.path / name).exists():
-                (self.path / name).rename(earlier / name)
+        earlier, draft = (
+            next(name for name in names if not name.exists()),
+            self.path.with_name(f".draft-{self.path.name}"),
+        )
+        with writing(earlier):
+            try:
+                _remove(draft)
+                for path in (self.path / name for name in CONTENTS):
+                    for file in filter(Path.is_file, [path, *path.rglob("*")]):
+                        with replacing(draft / file.relative_to(self.path)) as copy:
+                            shutil.copyfile(file, copy)
+                draft.rename(earlier)
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
         log.info("The earlier result is kept in %s.", earlier)
 
     def _read(self, name: str) -> dict[str, Any]:
@@ -125,22 +148,11 @@ class RunFolder:
             ) from error
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Create the folder and hold it against other processes, waiting for any that holds it now."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / ".lock")
-        lock.acquire(timeout=0)
-    except Timeout:
-        log.info("Waiting for another process that is working on %s.", folder)
-        lock.acquire()
-    except OSError as error:
-        raise UserError(f"Cannot write to {folder}: {error.strerror}. Choose another output_dir or run_dir.") from error
-    try:
-        yield
-    finally:
-        lock.release()
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _record(experiment: Experiment) -> dict[str, Any]:

@@ -12,9 +12,10 @@ from pydantic import Field
 
 from jointcast.data.panel import Panel
 from jointcast.errors import require
+from jointcast.memory import require_memory
 from jointcast.runs import plots
+from jointcast.runs.capacity import require_samples_fit
 from jointcast.runs.checkpoint import Fit
-from jointcast.runs.experiment import require_memory
 from jointcast.scores.digest import quantiles as sample_quantiles
 from jointcast.settings import checked_value
 from jointcast.tasks.calendar import calendar_features
@@ -60,6 +61,7 @@ class Forecast:
     def paths(self, total: bool = False) -> pd.DataFrame:
         """A long table of every sample path: `unique_id`, `ds`, `sample`, `value`."""
         names, samples = self._with_total(total)
+        require_memory(48 * samples.size, f"A table of {samples.size:,} sampled values", "Ask for fewer samples.")
         count, steps, series = samples.shape
         numbers = np.tile(np.arange(count).repeat(steps), series)
         return self._keys(names, count).assign(sample=numbers, value=samples.transpose(2, 0, 1).ravel())
@@ -107,7 +109,7 @@ def checked_levels(quantiles: object) -> list[float]:
 def forecast(fit: Fit, newer: Panel | None, count: int, seed: int, title: str) -> Forecast:
     """Sample from the last row in which a target has a value, of `newer` or else of the run's own data."""
     forecaster, problem = fit.forecaster, fit.forecaster.problem
-    require_memory(forecaster, count)
+    require_samples_fit(forecaster, count, bytes_kept=16)
     panel, first_row = (fit.recent, fit.first_row) if newer is None else (_matched(newer, fit.recent), 0)
     origin = int(observed_rows(panel, problem.targets)[-1]) + 1
     start = max(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from jointcast.errors import JointcastError, NotApplicableError
+from jointcast.interrupts import raise_if_interrupted
 from jointcast.runs.config import Config
 from jointcast.runs.run import run
 from jointcast.runs.summary import aligned, number
@@ -32,13 +33,14 @@ def attempt(settings: list[str], config: Callable[[], Config]) -> Outcome:
     """Run, and turn any failure into an outcome."""
     try:
         folder = run(config())
+        metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
     except NotApplicableError as error:
         return Outcome(settings, "not applicable", note=str(error))
     except Exception as error:
+        raise_if_interrupted()
         expected = isinstance(error, JointcastError | OSError)
         log.warning("%s failed: %s", " ".join(settings), error if expected else traceback.format_exc())
         return Outcome(settings, "failed", note=str(error) or type(error).__name__)
-    metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
     return Outcome(settings, "finished", str(folder.path), "", metrics)
 
 

@@ -3,9 +3,7 @@
 import hashlib
 import json
 import logging
-import os
 import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from jointcast.errors import UserError, require
 from jointcast.runs.config import Config
 from jointcast.runs.folder import CONFIG, METRICS, RECORD, RunFolder
 from jointcast.runs.store import Store
+from jointcast.runs.tracking import catch_up, folder_of, log_tables
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +40,10 @@ class Result:
 
 def finished_runs(output_dir: Path) -> list[Result]:
     """Oldest first, without those deleted in MLflow. A run whose folder is elsewhere is read from its artifacts."""
-    require(
-        os.environ.get("MLFLOW_TRACKING_URI") or (output_dir / "mlflow.db").exists(),
-        f"There are no runs in {output_dir}. Run `jointcast train` first, or give the right output_dir.",
-    )
-    store, results = Store(output_dir), []
+    store, results = Store.existing(output_dir), []
+    catch_up(store)
     with store.explaining():
-        runs = [run for run in _search(store) if "attempt" in run.data.tags]
+        runs = [run for run in store.runs("status = 'FINISHED'") if "attempt" in run.data.tags]
     for run in runs:
         try:
             results.append(_from_folder(run.data.tags, output_dir) or _from_artifacts(store, run.info.run_id))
@@ -71,33 +66,20 @@ def log_table(output_dir: Path, name: str, table: pd.DataFrame, files: list[Path
     store = Store(output_dir, TABLES_EXPERIMENT)
     content = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
     with store.explaining():
-        if store.client.search_runs([store.experiment_id], f"tags.content_id = '{content}' and status = 'FINISHED'"):
-            return
-        run_id = store.client.create_run(store.experiment_id, tags={"content_id": content}, run_name=name).info.run_id
-        store.client.log_table(run_id, table, "table.json")
-        for path in files:
-            store.client.log_artifact(run_id, str(path))
-        store.client.set_terminated(run_id)
-
-
-def _search(store: Store) -> Iterator[Any]:
-    token = None
-    while True:
-        page = store.client.search_runs(
-            [store.experiment_id], "status = 'FINISHED'", order_by=["start_time ASC"], page_token=token
-        )
-        yield from page
-        if not (token := page.token):
-            return
+        with store.locked():
+            run = next(store.runs(f"tags.content_id = '{content}'"), None)
+            run = run or store.client.create_run(store.experiment_id, tags={"content_id": content}, run_name=name)
+        if run.info.status != "FINISHED":
+            log_tables(store, run.info.run_id, {"table.json": table})
+            for path in files:
+                store.client.log_artifact(run.info.run_id, str(path))
+            store.client.set_terminated(run.info.run_id)
 
 
 def _from_folder(tags: dict[str, str], output_dir: Path) -> Result | None:
-    """From where the run was made, or from where it is now if `output_dir` was moved."""
-    made = Path(tags["run_dir"])
-    for folder in map(RunFolder, (made, output_dir / "runs" / made.name)):
-        with suppress(UserError, OSError):
-            if folder.record()["attempt"] == tags["attempt"]:
-                return _result(folder, {name: pd.read_csv(folder.path / f"{name}.csv") for name in BREAKDOWNS})
+    with suppress(OSError, ValueError, KeyError):  # the artifacts may still be whole
+        if folder := folder_of(tags, output_dir):
+            return _result(folder, {name: pd.read_csv(folder.path / f"{name}.csv") for name in BREAKDOWNS})
     return None
 
 

@@ -7,36 +7,54 @@ from dataclasses import replace
 import pandas as pd
 
 from jointcast.forecasters.coupling import Coupled
+from jointcast.memory import within_memory
 from jointcast.runs.checkpoint import Fit, save_fit
 from jointcast.runs.config import Config
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.fitting import fitted
-from jointcast.runs.folder import CHECKPOINT, RunFolder, locked
+from jointcast.runs.folder import CHECKPOINT, RunFolder
+from jointcast.runs.locks import locked
 from jointcast.runs.scoring import score
 from jointcast.wording import listed
 
 log = logging.getLogger(__name__)
 
+SMALLER = "Lower samples, train.batch_size, model.context or the model's size, or use less data."
+
 
 def run(config: Config, frame: pd.DataFrame | None = None) -> RunFolder:
     """Train, sample, score and log, skipping whatever an earlier call has finished."""
-    experiment = prepare(config, frame)
-    folder = RunFolder(experiment.folder)
-    with locked(folder.path):
-        folder.claim(experiment)
-        from jointcast.runs.store import Store, TrackedRun  # only now, so that mistakes are refused quickly
+    with within_memory(SMALLER):
+        experiment = prepare(config, frame)
+        folder = RunFolder(experiment.folder)
+        with locked(folder.path):
+            folder.claim(experiment)
+            from jointcast.runs.tracking import log_finished  # only now, so that mistakes are refused quickly
 
-        tracked = TrackedRun(Store(experiment.output_dir), folder)
-        if folder.finished:
-            log.info("%s has finished before. Add force=true to run it again.", experiment.title)
-        if not (folder.finished and tracked.finished):
-            with tracked.running():
-                if not folder.finished:
-                    _announce(experiment)
-                    fit = _coupled(experiment, fitted(experiment, tracked.log_curve))
-                    save_fit(fit, folder.path / CHECKPOINT)
-                    score(experiment, fit.forecaster, fit.train_seconds, folder)
+            if folder.finished:
+                log.info("%s has finished before. Add force=true to run it again.", experiment.title)
+                log_finished(experiment.output_dir, folder)
+            else:
+                _carry_out(experiment, folder)
     return folder
+
+
+def _carry_out(experiment: Experiment, folder: RunFolder) -> None:
+    """A store that is away at the start stops the run. One that goes away later does not."""
+    from jointcast.runs.store import Store
+    from jointcast.runs.tracking import TrackedRun, unless_store_is_away
+
+    store = Store(experiment.output_dir)
+    tracked = TrackedRun(store, folder)
+    if tracked.finished:  # that record is of results which have left the folder
+        folder.begin(experiment)
+        tracked = TrackedRun(store, folder)
+    with unless_store_is_away(folder), tracked.running():
+        _announce(experiment)
+        fit = _coupled(experiment, fitted(experiment, tracked.log_curve))
+        save_fit(fit, folder.path / CHECKPOINT)
+        score(experiment, fit.forecaster, fit.train_seconds, folder)
+        tracked.log_results()
 
 
 def _announce(experiment: Experiment) -> None:

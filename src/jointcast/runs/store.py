@@ -1,40 +1,46 @@
 """The MLflow store: one for each `output_dir`, or the server that `MLFLOW_TRACKING_URI` names."""
 
+import functools
 import logging
-import math
 import os
+import re
 import sqlite3
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param
 
-from jointcast.errors import JointcastError
-from jointcast.runs.folder import CONFIG, METRICS, RECORD, TABLES, RunFolder
-
-log = logging.getLogger(__name__)
+from jointcast.errors import JointcastError, require
+from jointcast.files import replacing
 
 EXPERIMENT = "jointcast"
-TABLE_ROWS = 10_000
-UNLOGGED = ("force", "run_dir", "output_dir", "data_dir", "model.label", "dataset.name", "task.name")
+DATABASE = "mlflow.db"
+
+
+class StoreError(JointcastError):
+    """The store does not answer, or cannot be read or written."""
 
 
 class Store:
     def __init__(self, output_dir: Path, name: str = EXPERIMENT) -> None:
         logging.getLogger("mlflow").setLevel(logging.WARNING)
-        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the default waits minutes for a dead server
-        shared = os.environ.get("MLFLOW_TRACKING_URI")
-        database, artifacts = output_dir / "mlflow.db", None if shared else (output_dir / "artifacts").as_uri()
-        self.uri = shared or "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
-        output_dir.mkdir(parents=True, exist_ok=True)
-        self.lock = FileLock(output_dir / ".mlflow.lock")  # processes that open a fresh store together break it
-        with self.lock, self.explaining():
+        logging.getLogger("urllib3").setLevel(logging.ERROR)  # it warns of every retry
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the defaults wait minutes for a dead server
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
+        os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+        self.output_dir, self._server = output_dir, os.environ.get("MLFLOW_TRACKING_URI")
+        database, artifacts = output_dir / DATABASE, None if self._server else (output_dir / "artifacts").as_uri()
+        self.uri = self._server or "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
+        with self.locked(), self.explaining():
+            if not self._server:
+                if not database.exists():
+                    _create(database)
+                _check(database)
             self.client = MlflowClient(self.uri)
             experiment = self.client.get_experiment_by_name(name)
             if experiment is None:
@@ -42,86 +48,81 @@ class Store:
             elif experiment.lifecycle_stage == "deleted":
                 self.client.restore_experiment(experiment.experiment_id)
             if artifacts and experiment.artifact_location != artifacts:
-                _follow_move(database, experiment.artifact_location, artifacts)
+                with suppress(sqlite3.OperationalError):  # a store that is read-only can still be read
+                    _follow_move(database, experiment.artifact_location, artifacts)
         self.experiment_id: str = experiment.experiment_id
+
+    @classmethod
+    def existing(cls, output_dir: Path) -> "Store":
+        """For the commands that show runs, and should not make a store where there is none."""
+        require(
+            os.environ.get("MLFLOW_TRACKING_URI") or (output_dir / DATABASE).exists(),
+            f"There are no runs in {output_dir}. Run `jointcast train` first, or give the right output_dir.",
+        )
+        return cls(output_dir)
+
+    def runs(self, condition: str) -> Iterator[Any]:
+        """Oldest first, without the deleted ones."""
+        token = None
+        while True:
+            page = self.client.search_runs(
+                [self.experiment_id], condition, order_by=["start_time ASC"], page_token=token
+            )
+            yield from page
+            if not (token := page.token):
+                return
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Processes that create the same thing together break the store. One that may only read needs no lock."""
+        with ExitStack() as stack:
+            with suppress(OSError):
+                self.output_dir.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(self.output_dir / ".mlflow.lock"))
+            yield
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:  # MLflow passes on those of its database and its network
-            where = "that MLFLOW_TRACKING_URI names" if os.environ.get("MLFLOW_TRACKING_URI") else f"at {self.uri}"
-            raise JointcastError(
-                f"The MLflow store {where} cannot be used: {str(error).splitlines()[0][:300]}. Finished work is safe "
-                "in its run folder, and the same command logs it once the store is back."
-            ) from error
-
-
-class TrackedRun:
-    """A run folder's one MLflow run, found again if it was begun before."""
-
-    def __init__(self, store: Store, folder: RunFolder) -> None:
-        self._store, self._client, self._folder = store, store.client, folder
-        record = folder.record()
-        with store.lock, store.explaining():
-            found = self._client.search_runs([store.experiment_id], f"tags.attempt = '{record['attempt']}'")
-            run = found[0] if found else self._create(record)
-        self.id, self.finished = run.info.run_id, run.info.status == "FINISHED"
-        self._logged = {(name, each.step) for name in run.data.metrics for each in self._history(name)}
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """The run counts as finished only if the block succeeds and all its results are logged."""
-        try:
-            with self._store.explaining():
-                self._client.update_run(self.id, status="RUNNING")
-                parameters = _parameters(self._folder.config(), self._folder.record())
-                self._client.log_batch(self.id, params=[Param(key, value) for key, value in parameters.items()])
-            yield
-            with self._store.explaining():
-                self._log_results()
-                self._client.set_terminated(self.id)
-        except BaseException as error:
-            with suppress(Exception):
-                self._client.set_tag(self.id, "error", str(error)[:500])
-                self._client.set_terminated(self.id, "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+        except StoreError:
             raise
+        except Exception as error:  # MLflow passes on those of its database and its network
+            raise StoreError(self._explained(error)) from error
 
-    def log_curve(self, points: list[tuple[str, int, float]]) -> None:
-        """A store that has gone away does not stop training."""
-        try:
-            self._log_metrics(points)
-        except Exception:
-            log.warning("The MLflow store did not take the loss curve. Training goes on.")
+    def _explained(self, error: BaseException) -> str:
+        while (cause := error.__cause__ or error.__context__) is not None:
+            error = cause
+        reason = (getattr(error, "strerror", None) or str(error) or type(error).__name__).splitlines()[0][:300]
+        if self._server:
+            where, cure = "that MLFLOW_TRACKING_URI names", "Check its address and that it is running."
+        else:
+            where, cure = str(self.output_dir / DATABASE), "See that its folder can be written and has free space."
+            if re.search("malformed|not a database|no such table", reason):
+                cure = "It is damaged: move it away. A command that is run again logs its finished runs to a new one."
+        return f"The MLflow store {where} cannot be used: {reason.rstrip('.')}. {cure}"
 
-    def _create(self, record: dict[str, Any]) -> Any:
-        tags = {key: record[key] for key in ("attempt", "fit_id")} | {"content_id": record["run_id"]}
-        tags |= {"run_dir": str(self._folder.path), "data.fingerprint": record["data"]["fingerprint"]}
-        tags |= {"data.flags": "; ".join(record["data"]["flags"])} if record["data"]["flags"] else {}
-        tags |= {f"version.{name}": version for name, version in record["versions"].items()}
-        return self._client.create_run(self._store.experiment_id, tags=tags, run_name=record["title"])
 
-    def _history(self, name: str) -> list[Any]:
-        return [] if self.finished else self._client.get_metric_history(self.id, name)
+def _create(database: Path) -> None:
+    with replacing(database) as draft:
+        draft.write_bytes(_blank_database())
+        database.with_name(f"{database.name}-journal").unlink(missing_ok=True)  # that of a store that was removed
 
-    def _log_metrics(self, points: list[tuple[str, int, float]]) -> None:
-        now = int(time.time() * 1000)
-        new = {(name, step): value for name, step, value in points if (name, step) not in self._logged}
-        metrics = [Metric(name, value, now, step) for (name, step), value in new.items() if math.isfinite(value)]
-        self._client.log_batch(self.id, metrics=metrics)
-        self._logged |= new.keys()
 
-    def _log_results(self) -> None:
-        path = self._folder.path
-        self._log_metrics([(name, 0, value) for name, value in self._folder.metrics().items()])
-        for name in (CONFIG, METRICS, RECORD):
-            self._client.log_artifact(self.id, str(path / name))
-        self._client.log_artifacts(self.id, str(path / "plots"), "plots")
-        logged = {artifact.path for artifact in self._client.list_artifacts(self.id, "tables")}
-        for name in TABLES:
-            if f"tables/{name}.json" not in logged:  # logging a table again would append to it
-                table = pd.read_csv(path / f"{name}.csv", converters={"series": str}, nrows=TABLE_ROWS)
-                self._client.log_table(self.id, table, f"tables/{name}.json")
+@functools.cache
+def _blank_database() -> bytes:
+    """MLflow makes its tables one by one, and cannot go on with half of them. So it makes them in memory."""
+    name = f"file:{uuid.uuid4().hex}?mode=memory&cache=shared"
+    with closing(sqlite3.connect(name, uri=True)) as database, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*SingletonThreadPool")
+        MlflowClient(f"sqlite:///{name}&uri=true")
+        return database.serialize()
+
+
+def _check(database: Path) -> None:
+    """Fail now on a file that cannot be opened, for which MLflow would keep trying for minutes."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection:
+        connection.execute("SELECT count(*) FROM experiments")
 
 
 def _follow_move(database: Path, old: str, new: str) -> None:
@@ -129,11 +130,3 @@ def _follow_move(database: Path, old: str, new: str) -> None:
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
             connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, new))
-
-
-def _parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:
-    task = config["task"]["name"] + (" nowcast" if config["task"]["nowcast"] else "")
-    flat = {"dataset": record["data"]["name"], "model": config["model"]["label"], "task": task}
-    for key, value in config.items():
-        flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
-    return {key: str(value)[:500] for key, value in flat.items() if value is not None and key not in UNLOGGED}

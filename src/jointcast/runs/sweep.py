@@ -2,11 +2,14 @@
 
 import itertools
 import json
+import logging
 import math
+import os
 import sys
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -17,9 +20,12 @@ from omegaconf import DictConfig
 
 from jointcast.console import log_to_stderr
 from jointcast.errors import JointcastError, import_extra, require
-from jointcast.files import write_json
+from jointcast.files import write_json, writing
+from jointcast.interrupts import raise_if_interrupted
 from jointcast.runs.config import CONF, GROUPS, compose, compose_raw, parsed, quoted, resolve
 from jointcast.runs.outcome import Outcome, attempt
+
+log = logging.getLogger(__name__)
 
 PLUGINS = {
     "hydra_joblib_launcher": ("parallel", "joblib"),
@@ -67,20 +73,35 @@ def job(raw: DictConfig) -> float:
 
 
 def _launch(overrides: list[str], folder: Path) -> dict[int, Outcome]:
-    """The outcomes by job number. If the launcher itself breaks, its message stands above them."""
-    own_arguments, sys.argv = sys.argv, ["jointcast", "-m", *overrides, quoted(f"hydra.sweep.dir={folder}")]
-    broke = False
+    """The outcomes by job number, also if the launcher itself breaks."""
+    broke = None
     try:
-        hydra.main(str(CONF), "config", version_base="1.3")(job)()
-    except SystemExit:
-        broke = True
-    finally:
-        sys.argv = own_arguments
+        with writing(folder), _as_command([*overrides, quoted(f"hydra.sweep.dir={folder}")]):
+            hydra.main(str(CONF), "config", version_base="1.3")(job)()
+    except JointcastError:
+        raise
+    except (Exception, SystemExit) as error:  # whatever a plugin raises
+        raise_if_interrupted()
+        broke = " ".join(str(error).split()).rstrip(".") or type(error).__name__
     paths = {int(path.stem.removeprefix("job-")): path for path in sorted(folder.glob("job-*.json"))}
     outcomes = {number: Outcome(**json.loads(path.read_text(encoding="utf-8"))) for number, path in paths.items()}
-    if broke and all(outcome.status != "failed" for outcome in outcomes.values()):
-        raise JointcastError(f"The launcher stopped after {len(outcomes)} runs; its message is above. Those are kept.")
+    if broke:
+        message = f"The launcher stopped: {broke}. Finished runs are kept, and the same command does the rest."
+        if all(outcome.status != "failed" for outcome in outcomes.values()):
+            raise JointcastError(message)
+        log.warning("%s", message)
     return outcomes
+
+
+@contextmanager
+def _as_command(overrides: list[str]) -> Iterator[None]:
+    """Hydra reads its settings from the command line, and prints a traceback unless it is told to raise."""
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    own_arguments, sys.argv = sys.argv, ["jointcast", "-m", *overrides]
+    try:
+        yield
+    finally:
+        sys.argv = own_arguments
 
 
 def _new_folder(output_dir: str) -> Path:

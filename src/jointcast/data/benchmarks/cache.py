@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple
@@ -14,6 +13,7 @@ import platformdirs
 
 from jointcast.data.dataset import Dataset, OfficialSplit
 from jointcast.data.panel import Panel
+from jointcast.errors import WriteError
 from jointcast.files import replacing
 
 REVISION = 1  # raise it when a benchmark is parsed differently
@@ -29,12 +29,12 @@ def cached(name: str, source: Path, recipe: object, parse: Callable[[], Dataset]
     identity = (REVISION, source.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns, recipe)
     key = hashlib.sha256(repr(identity).encode()).hexdigest()
     path = cache_folder() / "panels" / f"{name}.npz"
-    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
+    with suppress(Exception), path.open("rb") as file:  # a damaged file fails in many ways
         stored = np.load(file, allow_pickle=False)
         if stored["key"] == key:
             return _restore(name, stored)
     dataset = parse()
-    with suppress(OSError), replacing(path) as draft:
+    with suppress(OSError, WriteError), replacing(path) as draft:
         _store(dataset, key, draft)
     return dataset
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from jointcast.data.benchmarks.catalog import Benchmark
-from jointcast.errors import UserError
+from jointcast.errors import UserError, WriteError
 from jointcast.files import replacing
 
 log = logging.getLogger(__name__)
@@ -37,6 +37,8 @@ def download(benchmark: Benchmark, folder: Path) -> Path:
                 if not has_checksum(draft, benchmark):
                     raise _WrongFileError(f"the file does not have the published hash, {benchmark.checksum}")
             return path
+        except WriteError as error:
+            raise WriteError(f"{error} The place for downloads is data_dir=FOLDER.") from error
         except (OSError, http.client.HTTPException, _WrongFileError) as error:
             if not pauses or not _may_pass(error):
                 raise UserError(

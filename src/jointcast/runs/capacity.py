@@ -1,0 +1,92 @@
+"""Refusing a request that cannot fit in memory, before anything large is allocated.
+
+The estimates are on the low side: what they refuse would surely fail.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from jointcast.errors import require
+from jointcast.forecasters.forecaster import Forecaster
+from jointcast.memory import require_memory
+from jointcast.nn.network import Network
+from jointcast.registry import registered
+from jointcast.runs.rehearsal import training_bytes
+from jointcast.settings import checked
+from jointcast.tasks.task import Task
+from jointcast.training.plan import Hardware, Schedule
+
+FACTORS = ("layers", "blocks", "scales", "heads", "horizons", "seasons")  # endings of the settings that multiply others
+USUAL_FACTOR, LARGEST_FACTOR = 4, 1000
+USUAL_SIZE, LARGEST_SIZE = 64, 1_000_000
+SAFE_GROWTH = 16  # a network whose sizes together exceed the usual by no more than this is not weighed
+PADDED_CONTEXT = 10_000  # a context may be this long even if the data is not
+REPEATING_BATCH = 65_536  # a batch may be this large even if the data has fewer windows
+PROCESS_BYTES = 300_000_000
+
+
+def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule, hardware: Hardware) -> None:
+    """To be asked before the model is built."""
+    kind = registered(model["name"])
+    growth = {f"task.horizon={task.problem.horizon}": task.problem.horizon / USUAL_SIZE}
+    for key, size in _sizes(kind, model).items():
+        factor = key.endswith(FACTORS) and not isinstance(model[key], list)
+        usual, largest = (USUAL_FACTOR, LARGEST_FACTOR) if factor else (USUAL_SIZE, LARGEST_SIZE)
+        if key == "context":
+            _require_context_in_data(size, task, "Lower model.context.")
+        else:
+            require(size <= largest, f"model.{key}={size} is too large to build. Keep it at or below {largest:,}.")
+        growth[f"model.{key}={size}"] = size / usual
+    if not issubclass(kind, Network):
+        return
+    require_memory(hardware.ranks * PROCESS_BYTES, f"{hardware.ranks} processes", "Lower trainer.devices.")
+    if schedule.batch_size != "auto":
+        _require_batch_in_data(schedule.batch_size, task, kind.joint)
+        growth[f"train.batch_size={schedule.batch_size}"] = schedule.batch_size / USUAL_SIZE
+    large = {setting: times for setting, times in growth.items() if times > 1}
+    if math.prod(large.values()) > SAFE_GROWTH:
+        on_cpu = hardware.device.type == "cpu"  # a GPU that is full says so at the first step, and kills nothing
+        needed = training_bytes(model, task.problem, schedule if on_cpu else None)
+        require_memory(needed, f"Training {model['label']}", f"Lower {' or '.join(large)}.")
+
+
+def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:
+    problem, windows = task.problem, len(task.split.test_origins)
+    _require_context_in_data(forecaster.context, task, "Lower task.season, or the model's setting that it follows.")
+    history = 24 * forecaster.context * problem.series
+    require_memory(history, f"A history of {forecaster.context:,} steps", "Lower model.context.")
+    cells = windows * len(range(problem.horizon)[problem.scored_steps]) * len(problem.targets)
+    cure = "Lower task.windows or task.horizon, or raise task.stride."
+    require_memory(80 * cells, f"Scoring {windows:,} test windows of {problem.horizon:,} steps", cure)
+    require_samples_fit(forecaster, samples)
+
+
+def require_samples_fit(forecaster: Forecaster, samples: int, bytes_kept: int = 0) -> None:
+    """`bytes_kept` is what the caller holds for each sampled value, beside what drawing one window takes."""
+    kept = bytes_kept * samples * forecaster.problem.horizon * len(forecaster.problem.targets)
+    require_memory(forecaster.window_bytes(samples) + kept, f"samples={samples}", "Ask for fewer samples.")
+
+
+def _sizes(kind: type, model: Mapping[str, Any]) -> dict[str, int]:
+    """The settings that count something, each list by its largest entry."""
+    numeric = {key: value for key, value in model.items() if type(value) in (int, float, list)}
+    counts = {
+        key: value if isinstance(value, list) else [value] for key, value in checked(kind, numeric, "model").items()
+    }
+    return {key: max(each) for key, each in counts.items() if each and all(type(x) is int for x in each)}
+
+
+def _require_context_in_data(context: int, task: Task, cure: str) -> None:
+    require(
+        context <= max(task.panel.steps, PADDED_CONTEXT),
+        f"The model would read {context:,} steps of history, and the data has only {task.panel.steps:,}. {cure}",
+    )
+
+
+def _require_batch_in_data(batch_size: int, task: Task, joint: bool) -> None:
+    windows = task.problem.train_steps * (1 if joint else len(task.problem.targets))
+    require(
+        batch_size <= max(windows, REPEATING_BATCH),
+        f"train.batch_size={batch_size} is far more than the {windows:,} windows that there are to train on. Lower it.",
+    )

@@ -1,0 +1,45 @@
+"""A loss that turns NaN, and two identical commands at once."""
+
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+from mishaps import COMMAND, NETWORK, SMALL, finished, records, statuses
+from support import config_of
+
+from jointcast.models.manf import MANF
+from jointcast.nn.network import Network
+from jointcast.registry import registered
+from jointcast.runs.config import choices
+
+NETWORKS = {config_of(f"model={model}")["model"]["name"]: model for model in choices("model")}
+
+
+def test_a_loss_that_turns_nan_fails_the_run_everywhere(command, out, monkeypatch):
+    loss, calls = MANF.loss, iter(range(100))
+    monkeypatch.setattr(MANF, "loss", lambda *given: loss(*given) * (1 if next(calls) < 2 else float("nan")))
+    for _ in range(2):  # the second time from the checkpoint
+        status, printed, messages = command(*NETWORK)
+        assert (status, printed) == (1, "") and "not been finite since step 3. Try a lower train.lr" in messages
+    (record,) = records(out)
+    assert record.info.status == "FAILED" and "step 3" in record.data.tags["error"] and not finished(out)
+    assert "No run has finished" in command("report")[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [model for name, model in NETWORKS.items() if issubclass(registered(name), Network)])
+def test_a_network_that_diverges_names_the_cure(command, out, model):
+    status, _, messages = command("train", *SMALL, f"model={model}", "train.lr=1e30", "train.steps=8")
+    assert status == 1 and "lower train.lr" in messages.splitlines()[-1]
+    assert statuses(out) == ["FAILED"] and not finished(out)
+
+
+@pytest.mark.slow
+def test_of_two_identical_commands_one_trains_and_both_print_its_result(out):
+    with ExitStack() as stack:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        both = [stack.enter_context(subprocess.Popen([*COMMAND, *NETWORK, f"output_dir={out}"], **pipes)) for _ in "ab"]
+        (first, said), (second, also_said) = (each.communicate() for each in both)
+    assert [each.returncode for each in both] == [0, 0] and first == second
+    assert (said + also_said).count("step 4/4") == (said + also_said).count("finished before") == 1
+    assert statuses(out) == ["FINISHED"] and len(finished(out)) == 1
