@@ -31,8 +31,7 @@ def test_a_damaged_fit_is_trained_again_and_a_damaged_checkpoint_refused(command
 
 
 @pytest.mark.parametrize("name", ["metrics.json", "run.json"])
-def test_a_damaged_result_is_named_and_stops_no_sweep_or_report(command, out, name, monkeypatch):
-    monkeypatch.setattr("jointcast.reports.page.page", lambda boards: "")
+def test_a_damaged_result_is_named_and_stops_no_sweep_or_report(command, out, name):
     command(*NAIVE)
     cut(finished(out)[0].folder / name)
     status, _, messages = command(*NAIVE)

@@ -86,6 +86,7 @@ def test_a_run_that_is_stopped_says_what_to_do_and_can_go_on(command, out, fault
         if when >= len(moments):
             break
         last = messages.splitlines()[-1]
+        assert "Traceback" not in messages
         if fault == "ctrl-c":
             assert status == 130 and "same command" in last
         else:
@@ -104,8 +105,7 @@ def test_a_full_disk_stops_a_forced_run_before_it_touches_the_result(command, ou
     assert [(run.folder, run.metrics) for run in finished(out)] == [(first.folder, first.metrics)]
 
 
-def test_report_logs_what_had_finished_and_marks_what_had_not(command, out, monkeypatch):
-    monkeypatch.setattr("jointcast.reports.page.page", lambda boards: "")
+def test_report_logs_what_had_finished_and_marks_what_had_not(command, out):
     left = as_a_kill_leaves_it(command, NAIVE, out)
     shutil.rmtree(out)
     done = next(output_dir for output_dir in left if finished(output_dir))

@@ -57,6 +57,7 @@ def test_the_limit_of_a_container_or_a_job_counts(cgroups, own, limits):
         *([f"model.{key}={BILLION}"] for key in ("width", "context", "layers", "context_horizons")),
         *([f"dataset.{key}={BILLION}"] for key in ("series", "steps")),
         ["samples=1e9"],
+        [f"train.batch_size={BILLION}", "model=blend"],
         ["samples=7000000", "coupling=ranks"],
         ["trainer.devices=1000", "trainer.accelerator=cpu"],
         [f"task.season={BILLION}", "model=seasonal_ensemble"],

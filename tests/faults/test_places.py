@@ -23,7 +23,6 @@ published: {{small: {{Walk: [0.5]}}}}
 def writers(command, out, tmp_path, monkeypatch):
     """The commands that write one thing or another into a folder."""
     monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("random_walk",))
-    monkeypatch.setattr("jointcast.reports.page.draw_board", lambda board: b"a picture")
     (tmp_path / "own.yaml").write_text(TABLE)
     reproduce = ["reproduce", f"table={tmp_path / 'own.yaml'}", "budget=smoke"]
     assert command(*reproduce)[0] == 0

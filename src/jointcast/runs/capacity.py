@@ -28,6 +28,8 @@ PROCESS_BYTES = 300_000_000
 
 def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule, hardware: Hardware) -> None:
     """To be asked before the model is built."""
+    for member in model.get("members", {}).values():
+        require_model_fits(member["model"], task, Schedule(**checked(Schedule, member["train"], "train")), hardware)
     kind = registered(model["name"])
     growth = {f"task.horizon={task.problem.horizon}": task.problem.horizon / USUAL_SIZE}
     for key, size in _sizes(kind, model).items():
@@ -48,7 +50,7 @@ def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule,
     if math.prod(large.values()) > SAFE_GROWTH:
         on_cpu = hardware.device.type == "cpu"  # a GPU that is full says so at the first step, and kills nothing
         needed = training_bytes(model, task.problem, schedule if on_cpu else None)
-        require_memory(needed, f"Training {model['label']}", f"Lower {' or '.join(large)}.")
+        require_memory(needed, f"Training {model['name']}", f"Lower {' or '.join(large)}.")
 
 
 def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:

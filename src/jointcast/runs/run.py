@@ -2,9 +2,12 @@
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
+from torch.distributions import Distribution
 
 from jointcast.forecasters.coupling import Coupled
 from jointcast.memory import within_memory
@@ -49,12 +52,23 @@ def _carry_out(experiment: Experiment, folder: RunFolder) -> None:
     if tracked.finished:  # that record is of results which have left the folder
         folder.begin(experiment)
         tracked = TrackedRun(store, folder)
-    with unless_store_is_away(folder), tracked.running():
+    with unless_store_is_away(folder), tracked.running(), _nan_allowed():
         _announce(experiment)
         fit = _coupled(experiment, fitted(experiment, tracked.log_curve))
         save_fit(fit, folder.path / CHECKPOINT)
         score(experiment, fit.forecaster, fit.train_seconds, folder)
         tracked.log_results()
+
+
+@contextmanager
+def _nan_allowed() -> Iterator[None]:
+    """Training and sampling find NaN themselves, and say what to do. Torch's distributions would fail before that."""
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)
 
 
 def _announce(experiment: Experiment) -> None:

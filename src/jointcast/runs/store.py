@@ -29,6 +29,7 @@ class StoreError(JointcastError):
 class Store:
     def __init__(self, output_dir: Path, name: str = EXPERIMENT) -> None:
         logging.getLogger("mlflow").setLevel(logging.WARNING)
+        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # it logs a traceback before it raises
         logging.getLogger("urllib3").setLevel(logging.ERROR)  # it warns of every retry
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the defaults wait minutes for a dead server
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")

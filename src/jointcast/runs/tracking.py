@@ -16,6 +16,7 @@ from jointcast.errors import JointcastError, UserError
 from jointcast.runs.fitting import Points, saved_curve
 from jointcast.runs.folder import CONFIG, METRICS, PLOTS, RECORD, TABLES, RunFolder
 from jointcast.runs.locks import locked
+from jointcast.runs.members import flattened
 from jointcast.runs.store import Store, StoreError
 
 log = logging.getLogger(__name__)
@@ -155,6 +156,6 @@ def log_tables(store: Store, run_id: str, tables: Mapping[str, pd.DataFrame]) ->
 def _parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:
     task = config["task"]["name"] + (" nowcast" if config["task"]["nowcast"] else "")
     flat = {"dataset": record["data"]["name"], "model": config["model"]["label"], "task": task}
-    for key, value in config.items():
+    for key, value in {**config, "model": flattened(config["model"])}.items():
         flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
     return {key: str(value)[:500] for key, value in flat.items() if value is not None and key not in UNLOGGED}
