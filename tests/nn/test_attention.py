@@ -4,8 +4,9 @@ import pytest
 import torch
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
+from jointcast.nn import attend
 from jointcast.nn.angle_attention import ConvolutionalAttention, TimeConvolution, angle_scale
-from jointcast.nn.attention import Attention
+from jointcast.nn.attention import AddNorm, Attention
 
 
 @pytest.fixture(autouse=True)
@@ -33,14 +34,39 @@ def equation_6(attention, x):
 
 
 @pytest.mark.parametrize("reach", [0, 3, 20])
-@torch.no_grad()
-def test_fused_attention_equals_a_plain_rendering_of_equation_6(reach):
+@pytest.mark.parametrize("kept_scores", [0, 100], ids=["fused", "kept"])
+def test_attention_and_its_gradients_equal_a_plain_rendering_of_equation_6(reach, kept_scores, monkeypatch):
+    monkeypatch.setattr(attend, "MAX_KEPT_SCORES", kept_scores)
+    monkeypatch.setattr(attend, "CACHED_SCORES", 400)  # runs of unequal length
     attention, x = Attention(width=12, heads=3, reach=reach, relative_length=10), torch.randn(2, 10, 12)
     for parameter in attention.positions.parameters():
-        parameter.normal_()
+        torch.nn.init.normal_(parameter)
+    inputs, direction = [x.requires_grad_(), *attention.parameters()], torch.randn_like(x)
     with sdpa_kernel(SDPBackend.FLASH_ATTENTION):  # raises if the fused kernel cannot take these inputs
-        fused = attention(x)
-    torch.testing.assert_close(fused, torch.stack([equation_6(attention, window) for window in x]))
+        ours = attention(x)
+    plain = torch.stack([equation_6(attention, window) for window in x])
+    torch.testing.assert_close(ours, plain)
+    torch.testing.assert_close(*(torch.autograd.grad(each, inputs, direction) for each in (ours, plain)))
+
+
+def test_attention_to_a_memory_equals_torchs():
+    ours, theirs = Attention(width=12, heads=3), torch.nn.MultiheadAttention(12, 3, batch_first=True)
+    with torch.no_grad():
+        theirs.in_proj_weight.copy_(torch.cat([ours.query.weight, ours.key_value.weight]))
+        theirs.in_proj_bias.copy_(torch.cat([ours.query.bias, ours.key_value.bias]))
+    theirs.out_proj = ours.out
+    x, memory = torch.randn(2, 4, 12, requires_grad=True), torch.randn(2, 7, 12, requires_grad=True)
+    outputs = ours(x, memory), theirs(x, memory, memory)[0]
+    torch.testing.assert_close(*outputs)
+    torch.testing.assert_close(*(torch.autograd.grad(each.square().sum(), [x, memory]) for each in outputs))
+
+
+def test_dropout_drops_its_share_and_keeps_the_mean():
+    add, ones = AddNorm(width=7, dropout=0.3), torch.ones(101, 99, 7)
+    add.norm = torch.nn.Identity()
+    dropped = add(torch.zeros_like(ones), ones)
+    assert (dropped == 0).float().mean().item() == pytest.approx(0.3, abs=0.01)
+    assert dropped.unique().tolist() == pytest.approx([0, 1 / 0.7])
 
 
 def test_angle_and_scale_worked_by_hand():

@@ -39,6 +39,17 @@ def test_the_log_determinant_equals_autograds(case, gaps):
     assert not jacobian[:, ~observed].any()
 
 
+def test_batch_norm_standardises_the_observed_values_as_torch_does():
+    torch.manual_seed(0)
+    observed = (torch.rand(6, 9, 3) < 0.7).float()
+    x = (3 * torch.randn(6, 9, 3) + 5) * observed
+    z, _ = BatchNorm(series=3)(x, observed, None)
+    assert not z[observed == 0].any()
+    for series, seen in enumerate(observed.bool().unbind(-1)):
+        expected = torch.nn.functional.batch_norm(x[seen][:, [series]], None, None, training=True, eps=1e-6)
+        torch.testing.assert_close(z[seen][:, [series]], expected)
+
+
 def test_couplings_learn_a_known_correlation():
     torch.manual_seed(0)
     flow, conditions = real_nvp(2), torch.zeros(3, 1, 3)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from jointcast.nn.attention import AddNorm, Attention, FeedForward, require_whole_heads, sinusoids
 from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow, dequantised
 from jointcast.nn.lags import LagMixer
-from jointcast.nn.network import Batch, Future, Network, masked_mean
+from jointcast.nn.network import Batch, Future, Network, as_weights, complete, masked_mean
 from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
 from jointcast.registry import register
 from jointcast.settings import Count, Natural, NonNegative, Share
@@ -41,6 +41,11 @@ class Inputs(NamedTuple):
     past: Tensor  # [batch, context, width]
     future: Tensor  # [batch, step, width]
     lags: Tensor  # [batch, feature, step, target]; no features without `lags`
+
+
+class CellScales(NamedTuple):
+    shift: Tensor  # [batch, step, target]
+    log_scale: Tensor
 
 
 @register("manf")
@@ -121,19 +126,23 @@ class MANF(Network):
         scaling_log_det = masked_mean(frame.log_det(x), observed)
         if self.mixup and self.training:
             inputs, x, observed = self._mixed_up(inputs, x, observed)
-        conditions, shift, log_scale = self._decode(inputs)
-        x = (x - shift) * torch.exp(-log_scale)
-        # Each cell's shift and scale answer to its own likelihood, and the flow learns the dependence that is left.
-        # Under the joint likelihood alone they would neglect whatever the series have in common.
-        own = masked_mean((x**2 - x.detach() ** 2) / 2 + log_scale, observed)
-        joint = -self.flow.log_prob(x.detach(), observed, conditions).sum() / observed.sum().clamp_min(1)
+        conditions, cells = self._decode(inputs)
+        own = x.new_zeros(())
+        if cells is not None:
+            # Each cell's shift and scale answer to its own likelihood, and the flow learns the dependence that is left.
+            # Under the joint likelihood alone they would neglect whatever the series have in common.
+            x = (x - cells.shift) * torch.exp(-cells.log_scale)
+            own, x = masked_mean((x**2 - x.detach() ** 2) / 2 + cells.log_scale, observed), x.detach()
+        joint = -self.flow.log_prob(x, observed, conditions).sum() / observed.count_nonzero().clamp_min(1)
         return own + joint - scaling_log_det
 
     def sample(self, batch: Batch, count: int) -> Tensor:
         frame, inputs = self._read(batch)
-        conditions, shift, log_scale = self._decode(inputs)
-        x = self.flow.sample((len(shift), count, shift.shape[1]), [each[:, None] for each in conditions])
-        return frame.restore(frame.reined_in(torch.addcmul(shift[:, None], x, log_scale.exp()[:, None])))
+        conditions, cells = self._decode(inputs)
+        x = self.flow.sample((len(inputs.past), count, self.problem.horizon), [each[:, None] for each in conditions])
+        if cells is not None:
+            x = torch.addcmul(cells.shift[:, None], x, cells.log_scale.exp()[:, None])
+        return frame.restore(frame.reined_in(x))
 
     def _read(self, batch: Batch) -> tuple[Frame, Inputs]:
         """Scale a batch and embed it; return the targets' frame and the inputs."""
@@ -141,8 +150,8 @@ class MANF(Network):
         value, gap = self.series_embedding * (self.gain / math.sqrt(self.problem.series))
         context, steps, width = self.scaler.context, self.problem.horizon, value.shape[-1]
         position = sinusoids(torch.arange(context + steps, device=value.device), width)
-        past = frame.past @ value + (~frame.observed).to(gap.dtype) @ gap
-        past = past + self.calendar_embedding(batch.past_calendar[:, -context:])
+        past = frame.past @ value + self.calendar_embedding(batch.past_calendar[:, -context:])
+        past = past if complete(frame.observed) else past + as_weights(~frame.observed, gap) @ gap
         past = past + position[:context] if self.absolute_positions else past
         future = self.calendar_embedding(batch.future_calendar) + position[context:]
         frame = frame.columns(self.targets)
@@ -151,8 +160,8 @@ class MANF(Network):
         common = frame.lags[:, 0:3:2].mean(-1, keepdim=True).expand(-1, -1, -1, self.target_count)
         return frame, Inputs(past, future, torch.cat([frame.lags, common], dim=1))
 
-    def _decode(self, inputs: Inputs) -> tuple[list[Tensor], Tensor, Tensor]:
-        """The flow blocks' conditions from the data's side, and each cell's own shift and log-scale."""
+    def _decode(self, inputs: Inputs) -> tuple[list[Tensor], CellScales | None]:
+        """The flow blocks' conditions from the data's side, and with `lags` each cell's own shift and scale."""
         memory, hidden, conditions = inputs.past, inputs.future, []
         for layer in self.encoder:
             memory = layer(memory)
@@ -161,10 +170,9 @@ class MANF(Network):
             conditions.append(hidden)
         conditions = [hidden] * len(conditions) if self.last_layer_only else conditions[::-1]
         if self.mixer is None:
-            nothing = torch.zeros_like(hidden[..., :1])
-            return conditions, nothing, nothing
+            return conditions, None
         shift, log_scale = self.mixer(inputs.lags, hidden, self.gain)
-        return conditions, self.shift_gain * shift, log_scale
+        return conditions, CellScales(self.shift_gain * shift, log_scale)
 
     def _mixed_up(self, inputs: Inputs, x: Tensor, observed: Tensor) -> tuple[Inputs, Tensor, Tensor]:
         """Blend each window with its neighbour in the batch, by a Beta(α, α) share."""
@@ -175,4 +183,5 @@ class MANF(Network):
         def blend(part: Tensor) -> Tensor:
             return part.lerp(part.roll(1, 0), share.view(-1, *[1] * (part.ndim - 1)).to(part.dtype))
 
-        return Inputs(*map(blend, inputs)), torch.where(observed.roll(1, 0), blend(x), x), observed
+        blended = blend(x) if complete(observed) else torch.where(observed.roll(1, 0), blend(x), x)
+        return Inputs(*map(blend, inputs)), blended, observed

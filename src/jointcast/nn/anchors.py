@@ -5,7 +5,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from jointcast.nn.network import masked_mean
+from jointcast.nn.network import as_weights, complete, masked_mean, zero_gaps
 from jointcast.tasks.problem import Problem
 
 MAX_LOOKBACK = 2048
@@ -72,7 +72,7 @@ class Anchors:
     def seasonal_spread(self) -> Tensor:
         """The profile of the seasons' scatter, smoothed over neighbouring steps and drawn to its mean."""
         values, observed = self._seasons
-        scatter, count = trimmed_mean((values - self.seasonal[:, None]).abs() * observed, observed)
+        scatter, count = trimmed_mean(zero_gaps((values - self.seasonal[:, None]).abs(), observed), observed)
         enough = count > 1
         pooled = torch.where(enough.any(1, keepdim=True), masked_mean(scatter, enough, 1, True), self.step_spread)
         scatter = torch.where(enough, scatter, pooled)
@@ -99,9 +99,12 @@ class Anchors:
 
 def trimmed_mean(values: Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
     """The mean over dimension 1, without the two extremes where four or more were observed; and that count."""
-    weights = observed.to(values.dtype)
-    count, total = weights.sum(1), values.sum(1)
-    barred = (1 - weights) * 1e30
+    total, size = values.sum(1), values.shape[1]
+    if complete(observed):
+        mean = (total - (values.amax(1) + values.amin(1))) / (size - 2) if size > 3 else total / size
+        return mean, torch.full_like(total, size)
+    weights = as_weights(observed, values)
+    count, barred = weights.sum(1), (1 - weights) * 1e30
     extremes = (values - barred).amax(1) + (values + barred).amin(1)
     return torch.where(count > 3, (total - extremes) / (count - 2), total / count.clamp_min(1)), count
 

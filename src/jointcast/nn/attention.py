@@ -1,12 +1,12 @@
-"""Multi-head attention with a limited reach and relative positions, on torch's fused kernel."""
+"""Multi-head attention with a limited reach and relative positions."""
 
 import math
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from jointcast.errors import require
+from jointcast.nn.attend import attend
 
 RELATIVE_FEATURES = 8
 
@@ -38,7 +38,7 @@ class RelativePositions(nn.Module):
     """The score (q_i + u)·k_j + (q_i + v)·W R_{i-j} of MANF's Eq. 6, as a plain product of longer vectors.
 
     R is sinusoidal, and sin(a - b) and cos(a - b) split into a factor of i and a factor of j. So the second
-    term is a few more columns of the queries and keys, and no `[i, j]` table is ever gathered.
+    term is a few more features of the queries and keys, and no `[i, j]` table is ever gathered.
     """
 
     def __init__(self, heads: int, head_width: int, length: int) -> None:
@@ -52,13 +52,14 @@ class RelativePositions(nn.Module):
         """R, with periods from 6 steps to four times the length."""
         return sinusoids(offsets, RELATIVE_FEATURES, 6, max(12, 4 * self.length))
 
-    def forward(self, query: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
-        table = self.encoding(torch.arange(query.shape[2], device=query.device)).to(query.dtype)
-        sin, cos = table.chunk(2, dim=-1)
-        weights = (query + self.v) @ self.projection
-        swapped = weights.roll(RELATIVE_FEATURES // 2, dims=-1)
-        turned = weights * torch.cat([-cos, cos], dim=-1) + swapped * torch.cat([sin, sin], dim=-1)
-        return torch.cat([query + self.u, turned], dim=-1), torch.cat([key, table.expand_as(turned)], dim=-1)
+    def forward(self, query: Tensor) -> tuple[Tensor, Tensor]:
+        """Lengthen the queries `[head, feature, batch, time]`, and give the keys' new features `[feature, time]`."""
+        table = self.encoding(torch.arange(query.shape[-1], device=query.device)).to(query.dtype).T.contiguous()
+        sin, cos = table[:, None].chunk(2)
+        weights = torch.baddbmm((self.v @ self.projection).mT, self.projection.mT, query.flatten(2))
+        of_sin, of_cos = weights.unflatten(2, query.shape[2:]).chunk(2, dim=1)
+        turned = [torch.addcmul(of_cos * sin, of_sin, -cos), torch.addcmul(of_cos * cos, of_sin, sin)]
+        return torch.cat([query + self.u.mT[..., None], *turned], dim=1), table
 
 
 class Attention(nn.Module):
@@ -76,20 +77,22 @@ class Attention(nn.Module):
 
     def forward(self, x: Tensor, memory: Tensor | None = None) -> Tensor:
         """Attend from `x[batch, time, width]` to `memory`, or to itself."""
-        query = split_heads(self.query(x), self.heads)
-        key, value = split_heads(self.key_value(x if memory is None else memory), 2 * self.heads).chunk(2, dim=1)
-        head_width = query.shape[-1]
-        if self.positions is not None:
-            query, key = self.positions(query, key)
-            value = F.pad(value, (0, RELATIVE_FEATURES))  # the fused kernel wants equal widths
-        mixed = F.scaled_dot_product_attention(query, key, value, self._band(x), scale=head_width**-0.5)
-        return self.out(merge_heads(mixed[..., :head_width]))
+        query, pairs = self._by_head(self.query, x), self._by_head(self.key_value, x if memory is None else memory)
+        (key, value), scale = pairs.permute(2, 0, 1, 3).chunk(2, dim=1), query.shape[1] ** -0.5
+        query, table = (query, key.new_empty(0, key.shape[-1])) if self.positions is None else self.positions(query)
+        mixed = attend(scale * query.permute(2, 0, 1, 3), key, value, table, self._band(x))
+        return self.out(mixed.permute(1, 2, 0, 3).reshape(x.shape[-1], -1).T).view(x.shape)
+
+    def _by_head(self, layer: nn.Linear, x: Tensor) -> Tensor:
+        """The layer's output as `[head, feature, batch, time]`, which spares `attend` a slow transposition."""
+        output = torch.addmm(layer.bias[:, None], layer.weight, x.flatten(0, 1).T)
+        return output.view(-1, x.shape[-1] // self.heads, *x.shape[:2])
 
     def _band(self, x: Tensor) -> Tensor | None:
         if self.reach is None or self.reach >= x.shape[1] - 1:
             return None
         steps = torch.arange(x.shape[1], device=x.device)
-        return (steps[:, None] - steps).abs() <= self.reach
+        return torch.where((steps[:, None] - steps).abs() <= self.reach, 0.0, -math.inf).to(x.dtype)
 
 
 class AddNorm(nn.Module):
@@ -102,8 +105,14 @@ class AddNorm(nn.Module):
     def forward(self, x: Tensor, update: Tensor) -> Tensor:
         if not self.training or not self.dropout:
             return self.norm(x + update)
-        keep = torch.rand_like(update).ge_(self.dropout)  # on a CPU, several times faster than torch's dropout
-        return self.norm(torch.addcmul(x, update, keep, value=1 / (1 - self.dropout)))
+        return self.norm(torch.addcmul(x, update, _kept(update, self.dropout), value=1 / (1 - self.dropout)))
+
+
+def _kept(like: Tensor, dropout: float) -> Tensor:
+    """Dropout's ones and zeros, from 16 random bits each. On a CPU, torch's own would cost more than the layers."""
+    words = like.new_empty(math.ceil(like.numel() / 4), dtype=torch.int64).random_(-(2**63), None)
+    draws = words.view(torch.int16)[: like.numel()].view(like.shape)
+    return draws.float().ge_(2**16 * dropout - 2**15).to(like.dtype)
 
 
 class FeedForward(nn.Module):

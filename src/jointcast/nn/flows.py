@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
-from jointcast.nn.network import masked_mean, zeroed
+from jointcast.nn.network import as_weights, zeroed
 
 MAX_LOG_SCALE = 2.0
 LOG_SQRT_2PI = math.log(2 * math.pi) / 2
@@ -18,7 +19,7 @@ LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 
 def bounded(log_scale: Tensor) -> Tensor:
     """c tanh(x / c), through the sigmoid, which is much the faster on a CPU."""
-    return MAX_LOG_SCALE * (2 * torch.sigmoid(log_scale * (2 / MAX_LOG_SCALE)) - 1)
+    return 2 * MAX_LOG_SCALE * torch.sigmoid(log_scale * (2 / MAX_LOG_SCALE)) - MAX_LOG_SCALE
 
 
 class Bijection(nn.Module):
@@ -46,13 +47,14 @@ class AffineCoupling(Bijection):
         moved = len(range(series)[self.moved])
         self.from_fixed = nn.Linear(series - moved, width, bias=False) if series > 1 else None
         self.from_condition = nn.Linear(condition, width)
-        self.layers = nn.Sequential(nn.ReLU(), nn.Linear(width, width), nn.ReLU(), zeroed(nn.Linear(width, 2 * moved)))
+        self.hidden, self.out = nn.Linear(width, width), zeroed(nn.Linear(width, 2 * moved))
 
     def forward(self, x: Tensor, observed: Tensor, condition: Tensor) -> tuple[Tensor, Tensor]:
         log_scale, shift = self._parameters_for(x, condition)
-        seen, z = observed[..., self.moved], x.clone()
-        z[..., self.moved] = (x[..., self.moved] - shift) * torch.exp(-log_scale) * seen
-        return z, -(log_scale * seen).sum(-1)
+        seen, z = observed[..., self.moved].contiguous(), x.clone()
+        log_shrink = log_scale * -seen
+        z[..., self.moved] = torch.addcmul(x[..., self.moved], shift, seen, value=-1) * log_shrink.exp()
+        return z, log_shrink.sum(-1)
 
     def inverse(self, z: Tensor, condition: Tensor) -> Tensor:
         log_scale, shift = self._parameters_for(z, condition)
@@ -64,7 +66,9 @@ class AffineCoupling(Bijection):
         hidden = self.from_condition(condition)
         if self.from_fixed is not None:
             hidden = hidden + self.from_fixed(x[..., self.fixed])
-        log_scale, shift = (self.gain * self.layers(hidden)).chunk(2, dim=-1)
+        hidden = self.hidden(hidden.relu()).relu()
+        weights, biases = (self.gain * self.out.weight).chunk(2), (self.gain * self.out.bias).chunk(2)
+        log_scale, shift = (F.linear(hidden, weight, bias) for weight, bias in zip(weights, biases, strict=True))
         return bounded(log_scale), shift
 
 
@@ -83,9 +87,9 @@ class BatchNorm(Bijection):
         self.register_buffer("batches", torch.zeros(series))
 
     def forward(self, x: Tensor, observed: Tensor, condition: Tensor) -> tuple[Tensor, Tensor]:
-        mean, variance = self._moments(x, observed) if self.training else (self.mean, self.variance)
+        centred, variance = self._centred(x, observed) if self.training else ((x - self.mean) * observed, self.variance)
         log_scale = self._log_scale(variance)
-        return torch.addcmul(self.beta, x - mean, log_scale.exp()) * observed, (observed * log_scale).sum(-1)
+        return torch.addcmul(self.beta * observed, centred, log_scale.exp()), (observed * log_scale).sum(-1)
 
     def inverse(self, z: Tensor, condition: Tensor) -> Tensor:
         return torch.addcmul(self.mean, z - self.beta, torch.exp(-self._log_scale(self.variance)))
@@ -93,16 +97,19 @@ class BatchNorm(Bijection):
     def _log_scale(self, variance: Tensor) -> Tensor:
         return self.log_gamma - torch.log(variance + 1e-6) / 2
 
-    def _moments(self, x: Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
-        x, observed = x.flatten(0, -2), observed.flatten(0, -2)
-        enough = observed.sum(0) > 1
-        mean = torch.where(enough, masked_mean(x, observed, 0), self.mean)
-        variance = torch.where(enough, masked_mean((x - mean) ** 2, observed, 0), self.variance)
+    def _centred(self, x: Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
+        """The batch less its mean, and its variance. A series seen at most once takes the running moments."""
+        rows = tuple(range(x.ndim - 1))
+        count = observed.sum(rows)
+        enough, share = count > 1, 1 / count.clamp_min(1)
+        mean = torch.where(enough, x.sum(rows) * share, self.mean)
+        centred = torch.addcmul(x, observed, -mean)
+        variance = torch.where(enough, centred.square().sum(rows) * share, self.variance)
         with torch.no_grad():
             weight = (1 / self.get_buffer("batches").add_(enough).clamp_min(1)).clamp_min(self.momentum)
             self.mean.lerp_(mean, weight)
             self.variance.lerp_(variance, weight)
-        return mean, variance
+        return centred, variance
 
 
 class FactorNormal(nn.Module):
@@ -123,10 +130,10 @@ class FactorNormal(nn.Module):
     def log_prob(self, z: Tensor, observed: Tensor) -> Tensor:
         """The marginal density of the observed entries, by Woodbury's identity."""
         factors, own = self.loadings.shape[1], self._own_scale()
-        z = z / own
-        independent = -(observed * (z * z / 2 + own.log() + LOG_SQRT_2PI)).sum(-1)
         if not factors:
-            return independent
+            return -z.square().sum(-1) / 2 - LOG_SQRT_2PI * observed.sum(-1)
+        z = z / own
+        independent = -z.square().sum(-1) / 2 - (observed * (own.log() + LOG_SQRT_2PI)).sum(-1)
         with torch.autocast(z.device.type, enabled=False):
             outer = (self.loadings[:, :, None] * self.loadings[:, None, :]).flatten(1)
             precision = (observed @ outer).unflatten(-1, (factors, factors)) + torch.eye(factors, device=z.device)
@@ -152,7 +159,7 @@ class Flow(nn.Module):
         self.base = base
 
     def forward(self, x: Tensor, observed: Tensor, conditions: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-        observed = observed.to(x.dtype)
+        observed = as_weights(observed, x)
         x, total = x * observed, x.new_zeros(x.shape[:-1])
         for bijection, block in self._steps:
             x, log_det = bijection(x, observed, conditions[block])
@@ -165,8 +172,9 @@ class Flow(nn.Module):
         return z
 
     def log_prob(self, x: Tensor, observed: Tensor, conditions: Sequence[Tensor]) -> Tensor:
+        observed = as_weights(observed, x)
         z, log_det = self(x, observed, conditions)
-        return self.base.log_prob(z, observed.to(z.dtype)) + log_det
+        return self.base.log_prob(z, observed) + log_det
 
     def sample(self, shape: Sequence[int], conditions: Sequence[Tensor]) -> Tensor:
         return self.inverse(self.base.sample(shape), conditions)

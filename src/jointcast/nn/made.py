@@ -54,9 +54,12 @@ class MaskedAutoregression(Bijection):
         hidden = (self.from_series(x) + self.from_condition(condition)).relu()
         for layer in self.hidden:
             hidden = layer(hidden).relu()
-        outputs = self.gain * (self.output(hidden) + self.direct(condition))
-        log_scale, shift = bounded(outputs[..., 0::2]), outputs[..., 1::2]
-        return self._ordered((x - shift) * torch.exp(-log_scale) * observed), -(log_scale * observed).sum(-1)
+        # The weights are damped and negated in place of the outputs, which are far more.
+        weight = -self.gain * torch.cat([self.output.weight * self.output.mask, self.direct.weight], dim=1)
+        inputs, bias = torch.cat([hidden, condition.expand(*x.shape[:-1], -1)], dim=-1), -self.gain * self.output.bias
+        log_shrink = bounded(F.linear(inputs, weight[0::2], bias[0::2])) * observed
+        shifted = torch.addcmul(x, F.linear(inputs, weight[1::2], bias[1::2]), observed)
+        return self._ordered(shifted * log_shrink.exp()), log_shrink.sum(-1)
 
     @torch.no_grad()
     def inverse(self, z: Tensor, condition: Tensor) -> Tensor:

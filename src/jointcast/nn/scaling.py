@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from jointcast.nn.anchors import Anchors, lookback, repeated, week_count
-from jointcast.nn.network import Batch, Future, masked_mean
+from jointcast.nn.network import Batch, Future, masked_mean, zero_gaps
 from jointcast.tasks.problem import Problem
 
 Scaling = Literal["none", "mean", "last", "seasonal", "weekly", "auto"]
@@ -43,7 +43,7 @@ class Frame(NamedTuple):
         return Frame(*(part[..., columns] if isinstance(part, Tensor) else part for part in self))  # type: ignore[arg-type]
 
     def scale(self, future: Future) -> Tensor:
-        scaled = (future.values - self.centre) / self.spread * future.observed
+        scaled = zero_gaps((future.values - self.centre) / self.spread, future.observed)
         return compress(scaled) if self.compressed else scaled
 
     def log_det(self, scaled: Tensor) -> Tensor:
@@ -109,7 +109,7 @@ class Scaler(nn.Module):
         context = max(self.context, cycle) if self.lags else self.context
         values, observed = batch.past_values[:, -context:], batch.past_observed[:, -context:]
         centre, spread = self._centre_and_spread(batch, anchors, context, batch.future_calendar.shape[1])
-        past = (values - centre[:, :context]) / spread[:, :context] * observed
+        past = zero_gaps((values - centre[:, :context]) / spread[:, :context], observed)
         past = compress(past) if kind in ANCHORED else past
         frame = Frame(past, observed, centre[:, context:], spread[:, context:], None, kind in ANCHORED)
         lags = self._lags(frame, anchors, batch.zero, cycle) if self.lags else None
@@ -121,9 +121,8 @@ class Scaler(nn.Module):
         if kind == "none":
             return torch.zeros_like(batch.zero).expand(shape), torch.ones_like(batch.zero).expand(shape)
         if kind == "mean":
-            size = masked_mean(
-                (batch.past_values[:, start:] - batch.zero).abs(), batch.past_observed[:, start:], 1, True
-            )
+            magnitudes = (batch.past_values[:, start:] - batch.zero).abs_()
+            size = masked_mean(magnitudes, batch.past_observed[:, start:], 1, True)
             size = torch.where(size > 1e-3, size, batch.zero.abs() + 1)  # an all-zero window takes the series' size
             return batch.zero.expand(shape), size.expand(shape)
         centre = repeated(self._profile(anchors, kind), start, steps)

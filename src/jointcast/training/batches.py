@@ -1,5 +1,6 @@
 """From windows in the data's units to the tensors that a network reads."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, masked
+from jointcast.training.plan import Schedule
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,13 @@ class TrainingBatches:
         origins, ids = rng.choice(self._origins, 8 * size), rng.integers(len(targets), size=8 * size)
         best = np.argsort(np.isnan(self._windows.values[origins, targets[ids]]), kind="stable")[:size]
         return origins[best], ids[best]
+
+
+def pass_sizes(network: Network, schedule: Schedule, ranks: int = 1) -> list[int]:
+    """The windows in each of the passes over which a process accumulates one step's gradient."""
+    windows = schedule.windows_per_step(network.problem.series if network.joint else 1, network.problem.horizon)
+    windows = math.ceil(windows / ranks)
+    return [len(part) for part in np.array_split(range(windows), math.ceil(windows / network.max_windows))]
 
 
 def with_known(series: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -9,13 +9,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pytorch_lightning as pl
 import torch
 
 from jointcast.files import replacing
 from jointcast.nn.network import Network
-from jointcast.training.batches import TrainingBatches
+from jointcast.training.allocator import keep_freed_memory
+from jointcast.training.batches import TrainingBatches, pass_sizes
 from jointcast.training.datamodule import WindowsDataModule
 from jointcast.training.module import Best, TrainingModule
 from jointcast.training.plan import Plan, ignore
@@ -48,9 +48,8 @@ def _train(
     rank: int,
 ) -> Best:
     schedule, hardware = plan.schedule, plan.hardware
-    windows = schedule.windows_per_step(network.problem.series if network.joint else 1, network.problem.horizon)
-    windows = math.ceil(windows / hardware.ranks)
-    sizes = [len(part) for part in np.array_split(range(windows), math.ceil(windows / network.max_windows))]
+    sizes = pass_sizes(network, schedule, hardware.ranks)
+    keep_freed_memory()
     with _quiet_lightning(), closing(Progress(schedule.steps, shown=rank == 0)) as progress:
         module = TrainingModule(network.train(), plan, validate, progress)
         trainer = pl.Trainer(

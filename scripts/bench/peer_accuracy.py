@@ -1,26 +1,20 @@
 """Train and score pytorch-ts's LSTM-MAF or Transformer-MAF on the last windows of a wide CSV.
 
 The windows are those of `task=rolling`. The result is one line of JSON, with times in CPU seconds.
-pytorch-ts needs older libraries than jointcast, and so an environment of its own:
+It runs in the environment that `make .venv-peer/.installed` builds:
 
-    python3.11 -m venv peer && peer/bin/pip install torch==2.13.0
-    peer/bin/pip install pytorchts==0.6.0 gluonts==0.9.3 pandas==1.5.3 numpy==1.23.5 "pydantic<2" "setuptools<80"
-    peer/bin/python scripts/peers/pytorch_ts.py traffic_20.csv.gz lstm_maf --steps 500 --batch-size 32
+    .venv-peer/bin/python scripts/bench/peer_accuracy.py traffic_20.csv.gz lstm_maf --steps 500 --batch-size 32
 """
 
 import argparse
 import json
 import time
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
-from gluonts.dataset.common import ListDataset
+from peer import estimator_for, histories
 from pts import Trainer
-from pts.feature import fourier_time_features_from_frequency, lags_for_fourier_time_features_from_frequency
-from pts.model.tempflow import TempFlowEstimator
-from pts.model.transformer_tempflow import TransformerTempFlowEstimator
 
 LEVELS = np.arange(1, 20) / 20
 
@@ -33,28 +27,6 @@ def parse_arguments() -> argparse.Namespace:
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default, help=f"default: {default}")
     return parser.parse_args()
-
-
-def estimator_for(options: argparse.Namespace, series: int, freq: str) -> Any:
-    """The library's defaults, with a MAF as the flow and a Transformer small enough for a CPU."""
-    lags, cycles = lags_for_fourier_time_features_from_frequency(freq), fourier_time_features_from_frequency(freq)
-    shared = {
-        "input_size": series * (len(lags) + 1) + 2 * len(cycles),  # the 1 is each series' embedding
-        "target_dim": series,
-        "freq": freq,
-        "prediction_length": options.horizon,
-        "flow_type": "MAF",
-        "num_parallel_samples": options.samples,
-        "trainer": Trainer(epochs=1, num_batches_per_epoch=options.steps, batch_size=options.batch_size, device="cpu"),
-    }
-    if options.model == "lstm_maf":
-        return TempFlowEstimator(**shared)
-    return TransformerTempFlowEstimator(d_model=16, num_heads=4, context_length=4 * options.horizon, **shared)
-
-
-def histories(frame: pd.DataFrame, ends: list[int], freq: str) -> ListDataset:
-    entries = [{"start": frame.index[0], "target": frame.to_numpy()[:end].T} for end in ends]
-    return ListDataset(entries, freq, one_dim_target=False)
 
 
 def without_overflows(samples: np.ndarray) -> tuple[np.ndarray, float]:
@@ -85,8 +57,8 @@ def main() -> None:
     origins = list(range(len(frame) - options.windows * options.horizon, len(frame), options.horizon))
     target = np.stack([frame.to_numpy()[origin : origin + options.horizon] for origin in origins])
 
-    estimator = estimator_for(options, frame.shape[1], freq)
-    estimator.train_sampler.num_instances = options.batch_size  # or the whole series is transformed for each window
+    trainer = Trainer(epochs=1, num_batches_per_epoch=options.steps, batch_size=options.batch_size, device="cpu")
+    estimator = estimator_for(options.model, frame.shape[1], freq, options.horizon, options.samples, trainer)
     start = time.process_time()
     predictor = estimator.train(histories(frame, origins[:1], freq), num_workers=0, prefetch_factor=None)
     trained = time.process_time()
