@@ -168,9 +168,7 @@ def main() -> None:
             if "gluonts" in options.only:
                 show(f"Beside GluonTS's evaluator, {series} series", beside_gluonts(series))
             if "lightning" in options.only:
-                show(
-                    f"A tracked step beside a bare loop, {series} series", beside_a_bare_loop(path)
-                )
+                show(f"A tracked step beside a bare loop, {series} series", beside_a_bare_loop(path))
         if "commands" in options.only:
             show("Beside `import pandas`", beside_importing_pandas(Path(folder)))
 

@@ -20,8 +20,8 @@ def attend(query: Tensor, key: Tensor, value: Tensor, table: Tensor, bias: Tenso
     if short and query.is_cpu and not torch.compiler.is_compiling():
         return _KeptWeights.apply(query.to(key.dtype), key, value, table, bias)
     padded = F.pad(value, (0, 0, 0, len(table)))  # the fused kernel wants equal widths
-    parts = (x.mT.contiguous() for x in (query, _lengthened(key, table), padded))
-    return F.scaled_dot_product_attention(*parts, bias, scale=1.0).mT[:, :, : value.shape[2]]
+    q, k, v = (x.mT.contiguous() for x in (query, _lengthened(key, table), padded))
+    return F.scaled_dot_product_attention(q, k, v, bias, scale=1.0).mT[:, :, : value.shape[2]]
 
 
 class _KeptWeights(torch.autograd.Function):

@@ -46,7 +46,8 @@ class MaskedAutoregression(Bijection):
         self.from_condition = nn.Linear(condition, width, bias=False)
         self.hidden = nn.ModuleList(MaskedLinear(of_unit[:, None] >= of_unit) for _ in range(depth - 1))
         # The outputs are each series' log-scale and shift in turn. The first stages have few units, hence `direct`.
-        self.output = zeroed(MaskedLinear(of_series.repeat_interleave(2)[:, None] >= of_unit))
+        self.output = MaskedLinear(of_series.repeat_interleave(2)[:, None] >= of_unit)
+        zeroed(self.output)
         self.direct = zeroed(nn.Linear(condition, 2 * series, bias=False))
 
     def forward(self, x: Tensor, observed: Tensor, condition: Tensor) -> tuple[Tensor, Tensor]:

@@ -10,6 +10,7 @@ import numpy as np
 import pytorch_lightning as pl
 import torch
 from torch import Tensor
+from torch.nn.utils import clip_grads_with_norm_, get_total_norm
 
 from jointcast.errors import JointcastError
 from jointcast.nn.network import Batch, Future, Network
@@ -65,7 +66,10 @@ class TrainingModule(pl.LightningModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Clip the gradient. Skip a step that is not finite, and stop if that goes on."""
         schedule = self._plan.schedule
-        norm = torch.nn.utils.clip_grad_norm_(self._weights, schedule.max_grad_norm, foreach=self.device.type != "mps")
+        foreach = self.device.type != "mps"
+        norm = get_total_norm([each.grad for each in self._weights if each.grad is not None], foreach=foreach)
+        if norm > schedule.max_grad_norm:
+            clip_grads_with_norm_(self._weights, schedule.max_grad_norm, norm, foreach)
         self._progress.advance()
         if torch.isfinite(norm + self.trainer.strategy.reduce(self._losses[-1].clone())):
             self._bad_steps = 0
