@@ -94,7 +94,9 @@ def test_the_test_span_has_no_say():
 
 
 @given(
-    model=st.sampled_from(["seasonal_ensemble", "random_walk", "last_value", "ets"]),
+    model=st.sampled_from(
+        ["seasonal_ensemble", "random_walk", "last_value", "ets", "blend model.members=[random_walk,ridge]"]
+    ),
     count=st.sampled_from([1, 2, 7, 250]),
     steps=st.sampled_from([40, 240]),
     missing=st.sampled_from([0.0, 0.4]),
@@ -104,7 +106,7 @@ def test_every_cell_keeps_exactly_its_samples(model, count, steps, missing, ques
     values = demo_values(steps=steps)
     values[np.random.default_rng(0).random(values.shape) < missing] = np.nan
     task = task_of(values, horizon=3, **question)
-    plain = fit(task, f"model={model}")
+    plain = fit(task, *f"model={model}".split())
     after, before = samples_of(coupled(plain, task), task, count), samples_of(plain, task, count)
     np.testing.assert_array_equal(np.sort(after, axis=1), np.sort(before, axis=1))
 

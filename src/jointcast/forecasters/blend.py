@@ -24,7 +24,7 @@ from jointcast.training.plan import Plan, Schedule
 log = logging.getLogger(__name__)
 
 SAMPLES = 100  # of each member, for its quantiles
-LEVELS = strata(SAMPLES)[[1, *range(4, 50, 5), *range(55, 100, 5), 98]]
+LEVELS = strata(SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense where tails bend
 FORECASTS, DEAR_FORECASTS = 20_000, 1500  # the series times origins that the members are judged on
 MAX_ORIGINS, DEAR_ORIGINS = 100, 32
 SHARPNESS = 12
@@ -66,9 +66,9 @@ class Blend(QuantileForecaster):
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         mean = np.zeros((len(history.past_values), self.problem.horizon, len(history.targets), len(LEVELS)))
-        for weight, member, own in zip(self.weights, self.members.values(), rng.spawn(len(self.members)), strict=True):
+        for weight, member in zip(self.weights, self.members.values(), strict=True):
             if weight > 0:
-                mean += weight * _quantiles_of(member, history, own)
+                mean += weight * _quantiles_of(member, history, rng)
         return LEVELS, mean
 
     def window_bytes(self, count: int) -> int:

@@ -12,7 +12,7 @@ from jointcast.registry import register
 from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
-LEVELS = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
+LEVELS = (0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995)
 MEDIAN = LEVELS.index(0.5)
 
 
