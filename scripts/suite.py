@@ -1,4 +1,4 @@
-"""Measure models on the six tasks of the accuracy suite, and print a Markdown table of their ratios.
+"""Measure models on the six tasks of the accuracy suite, and print their leaderboard and scores as Markdown.
 
     python scripts/suite.py SAMPLES_DIR "model=manf" "model=manf train.steps=0"
 
@@ -22,15 +22,58 @@ TASKS = {
     "wiki_1000": ["task.horizon=30", "task.windows=5"],
 }
 REFERENCE = "model=seasonal_ensemble"
+METRICS = ("crps", "crps_sum", "coverage_90", "coverage_sum_90")
+TIMED, TIMED_FORECASTS = "traffic_20", 20 * 28  # series times windows
+
+Metrics = dict[str, float]
+Results = dict[str, list[Metrics]]
 
 
-def measure(samples: Path, settings: str, output_dir: str) -> list[dict[str, float]]:
-    def one(name: str) -> dict[str, float]:
+def measure(samples: Path, settings: str, output_dir: str) -> list[Metrics]:
+    def one(name: str) -> Metrics:
         data = name if name == "exchange" else samples / f"{name}.csv.gz"
         overrides = [*TASKS[name], "samples=100", f"output_dir={output_dir}", *settings.split()]
         return jointcast.train(data, overrides=overrides).metrics
 
     return [one(name) for name in TASKS]
+
+
+def column(runs: list[Metrics], metric: str) -> np.ndarray:
+    return np.array([metrics[metric] for metrics in runs])
+
+
+def overall(results: Results, row: str, metric: str) -> float:
+    """For a loss, the geometric mean of its ratios to the reference's. For anything else, the median task's."""
+    scores = column(results[row], metric)
+    if metric.startswith("crps"):
+        return float(np.exp(np.log(scores / column(results[REFERENCE], metric)).mean()))
+    return float(np.median(scores))
+
+
+def print_table(header: list[str], rows: dict[str, list[str]]) -> None:
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row, cells in rows.items():
+        print(f"| `{row.removeprefix('model=')}` | {' | '.join(cells)} |")
+
+
+def print_leaderboard(results: Results) -> None:
+    def cells(row: str) -> list[str]:
+        forecast = 1000 * results[row][list(TASKS).index(TIMED)]["sample_seconds"] / TIMED_FORECASTS
+        scores = [f"{overall(results, row, metric):.2f}" for metric in METRICS]
+        return [*scores, f"{overall(results, row, 'train_seconds'):.0f}", f"{float(f'{forecast:.2g}'):g}"]
+
+    ranked = sorted(results, key=lambda row: overall(results, row, "crps"))
+    header = ["`model=`", "CRPS", "CRPS-sum", "Covered", "Totals covered", "Fit, s", "Forecast, ms"]
+    print_table(header, {row: cells(row) for row in ranked})
+
+
+def print_by_task(results: Results, metric: str) -> None:
+    digits, last = (4, "Ratio") if metric.startswith("crps") else (2, "Median")
+    rows = {
+        row: [*(f"{score:.{digits}f}" for score in column(runs, metric)), f"{overall(results, row, metric):.2f}"]
+        for row, runs in results.items()
+    }
+    print_table([f"`{metric}`", *TASKS, last], rows)
 
 
 def main() -> None:
@@ -41,16 +84,9 @@ def main() -> None:
     arguments = parser.parse_args()
 
     results = {row: measure(arguments.samples, row, arguments.output_dir) for row in (REFERENCE, *arguments.rows)}
-    for metric in ("crps", "crps_sum", "coverage_90", "coverage_sum_90"):
-        is_loss = metric.startswith("crps")
-        print(f"\n| `{metric}` | {' | '.join(TASKS)} | {'Ratio' if is_loss else 'Median'} |")
-        print("|---" * (len(TASKS) + 2) + "|")
-        reference = np.array([metrics[metric] for metrics in results[REFERENCE]])
-        for row, runs in results.items():
-            scores = np.array([metrics[metric] for metrics in runs])
-            overall = np.exp(np.log(scores / reference).mean()) if is_loss else np.median(scores)
-            cells = (f"{score:.4f}" if is_loss else f"{score:.2f}" for score in scores)
-            print(f"| `{row.removeprefix('model=')}` | {' | '.join(cells)} | {overall:.2f} |")
+    print_leaderboard(results)
+    for metric in METRICS:
+        print_by_task(results, metric)
 
 
 if __name__ == "__main__":
