@@ -8,5 +8,7 @@ model:
   dropout: {paper: 0.01, tuned: 0.0}
   lag_steps: few   # few | many | a list of steps
   lags: {paper: false, tuned: true}
+train:
+  decay: cosine   # for both recipes: at a constant rate the last weights jitter, and each step adds to their bias
 task:
   validation_steps: {paper: 0, tuned: null}
