@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from mishaps import disk, drafts, read_only
 
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.dataset import OfficialSplit
@@ -180,6 +181,32 @@ def test_a_failed_download_names_address_and_folder_and_leaves_nothing(faults, p
         load("solar", tmp_path / "data")
     assert BENCHMARKS["solar"].url in str(refusal.value) and str(tmp_path / "data") in str(refusal.value)
     assert (server.requests, list((tmp_path / "data").iterdir())) == (len(faults), [])
+
+
+def test_a_download_that_cannot_be_written_is_not_tried_again_and_leaves_nothing(publish, tmp_path, capsys):
+    server = publish("solar", archive("solar"))
+    with disk() as fill, pytest.raises(UserError, match=r"Free some space.*data_dir"):
+        fill()
+        load("solar", tmp_path)
+    with read_only(tmp_path), pytest.raises(UserError, match=r"writable.*data_dir"):
+        load("solar", tmp_path)
+    assert (server.requests, list(tmp_path.iterdir())) == (1, [])
+
+
+def test_a_full_disk_only_costs_the_cache(tmp_path, private_cache):
+    (tmp_path / "solar_nips.tar.gz").write_bytes(archive("solar"))
+    with disk() as fill:
+        fill()
+        assert load("solar", tmp_path).panel.series == 3
+    assert not drafts(private_cache) and not list(private_cache.rglob("*.npz"))
+
+
+@pytest.mark.parametrize("name", ["solar", "lstnet_solar", "deepglo_wiki"])
+def test_a_copy_that_is_cut_short_is_refused(name, tmp_path):
+    content = archive(name) if name == "solar" else matrix(name)
+    (tmp_path / BENCHMARKS[name].file).write_bytes(content[: len(content) // 2])
+    with pytest.raises(UserError, match="Replace it"):
+        load(name, tmp_path)
 
 
 def test_another_file_is_used_as_it_is_and_flagged_also_from_the_cache(tmp_path, monkeypatch, caplog):

@@ -280,3 +280,13 @@ def test_a_large_array_is_held_once(tmp_path, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.3 * panel.values.nbytes
+
+
+@pytest.mark.parametrize("end", ["", ","])
+def test_a_row_with_too_few_cells_draws_a_warning_and_an_empty_cell_or_a_note_does_not(read, caplog, end):
+    rows = ["date,a,b" + end, *(f"2024-01-{day},{day},2{end}" for day in range(13, 30)), "2024-01-30,7,", "Source: us"]
+    read("\n".join(rows))
+    assert "fewer cells" not in caplog.text
+    rows[5] = "2024-01-17,9"
+    np.testing.assert_array_equal(read("\n".join(rows)).values[4], [9, np.nan])
+    assert "1 row with fewer cells than the 3 columns, first row 6" in caplog.text

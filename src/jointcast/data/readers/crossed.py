@@ -12,7 +12,7 @@ from jointcast.data.readers.grid import Readings
 from jointcast.data.readers.numbers import is_number
 from jointcast.data.readers.spellings import is_date, read_clock, read_month
 from jointcast.data.readers.table import Table, is_text, label_text
-from jointcast.data.readers.timeline import time_columns
+from jointcast.data.readers.time_columns import time_columns
 from jointcast.data.settings import Settings
 from jointcast.errors import require
 from jointcast.wording import listed, quoted

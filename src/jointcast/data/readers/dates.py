@@ -7,6 +7,7 @@ from datetime import timedelta, timezone
 import numpy as np
 import pandas as pd
 
+from jointcast.data.frequency import DAY
 from jointcast.data.readers import vocabulary
 from jointcast.data.readers.spellings import Moment, is_fiscal_year, read_moment
 from jointcast.data.readers.steps import evenness
@@ -87,7 +88,7 @@ def _from_numbers(numbers: pd.Index, name: str, settings: Settings) -> pd.Index:
         if unit is None:
             message = "Read column %s as spreadsheet day numbers. dataset.date_format=excel confirms it."
             log.warning(message, quoted(name))
-        return _since_1970(np.round((numbers.to_numpy(float) - 25_569) * 86_400))
+        return _since_1970(np.round((numbers.to_numpy(float) - 25_569) * DAY))
     for candidate, per_second in _EPOCH_UNITS.items():
         if unit == candidate or (unit is None and 1e8 <= typical / per_second < 5e9):
             return _since_1970(numbers.to_numpy(float) / per_second)
@@ -146,7 +147,7 @@ def _require_years(cells: pd.Index, name: str) -> None:
 
 def _in_order(moments: list[Moment | None], order: int) -> pd.DatetimeIndex:
     days = [moment and moment.days[order] for moment in moments]
-    midnights = np.array([day.toordinal() - 719_163 if day else np.nan for day in days]) * 86_400
+    midnights = np.array([day.toordinal() - 719_163 if day else np.nan for day in days]) * DAY
     return _since_1970(midnights + np.array([moment.seconds if moment else 0 for moment in moments]))
 
 

@@ -6,10 +6,10 @@ from typing import IO
 
 import pandas as pd
 
-from jointcast.data.readers.header import HEAD_ROWS, Kind, Row, find_header, kind
-from jointcast.data.readers.table import Table, label_text, make_table
+from jointcast.data.readers.header import HEAD_ROWS, Row, find_header, is_datum
+from jointcast.data.readers.table import Table, label_text, make_table, pick
 from jointcast.data.settings import Settings
-from jointcast.errors import UserError, require, unknown
+from jointcast.errors import UserError, require
 from jointcast.wording import listed, quoted
 
 log = logging.getLogger(__name__)
@@ -43,17 +43,10 @@ def _choose_sheet(book: pd.ExcelFile, wanted: str | None) -> str:
     """The sheet asked for, by name or by its position from 1; else the first that is no mere cover or summary."""
     names = [str(name) for name in book.sheet_names]
     if wanted is not None:
-        lookup = {str(position): name for position, name in enumerate(names, 1)}
-        lookup |= {name.casefold(): name for name in names}
-        if wanted.casefold() not in lookup:
-            raise unknown("dataset.sheet", wanted, names)
-        return lookup[wanted.casefold()]
+        return next(pick("dataset.sheet", [wanted], names))
     if len(names) == 1:
         return names[0]
-    sizes = {
-        name: sum(kind(cell) in (Kind.NUMBER, Kind.DATE) for row in _head(_cells(book, name, 100)) for cell in row)
-        for name in names
-    }
+    sizes = {name: sum(is_datum(cell) for row in _head(_cells(book, name, 100)) for cell in row) for name in names}
     chosen, *others = [name for name in names if sizes[name] >= max(sizes.values()) / 4]
     if others:
         log.warning("Read the sheet %s and not %s. dataset.sheet chooses another.", quoted(chosen), listed(others))

@@ -12,6 +12,7 @@ from jointcast.data.panel import Panel
 from jointcast.data.readers.steps import Placement, fixed_step, infer_freq, place
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+from jointcast.memory import require_memory
 from jointcast.wording import counted
 
 log = logging.getLogger(__name__)
@@ -159,6 +160,7 @@ def _check_size(readings: Readings, rows: np.ndarray, unit: str) -> None:
         limit = f"the limit is {MAX_STEPS:,} steps and {MAX_CELLS:,} cells"
         require(gap < steps / 4, f"{cause}, which makes {size}; {limit}. {cure}.")
         raise UserError(f"The grid would have {size}; {limit}. Set a longer dataset.freq or a later dataset.start.")
+    require_memory(8 * steps * len(readings.names), f"A grid of {steps:,} {unit}", "Set a longer dataset.freq.")
     if min(before, after) <= few(len(distinct)) and gap > max(20, steps - gap):
         require(gap < max(100, 5 * (steps - gap)), f"{cause}, so nearly all steps would be empty. {cure}.")
         log.warning("%s. %s.", cause, cure)

@@ -48,6 +48,10 @@ def kind(cell: str) -> Kind:
     return Kind.NUMBER if is_number(cell) or read_clock(cell) else Kind.TEXT
 
 
+def is_datum(cell: str) -> bool:
+    return kind(cell) in (Kind.NUMBER, Kind.DATE)
+
+
 def find_header(rows: list[Row], header: int | Literal[False] | None) -> Header:
     """`rows` are the file's first, with their cells stripped. `header` is the user's word on it, counted from 1."""
     require(any(map(any, rows)), "The file is empty. Export or download it again.")

@@ -14,7 +14,8 @@ from jointcast.data.readers.ids import long_ids, name_groups, natural_order, row
 from jointcast.data.readers.notes import without_notes, without_total, without_undated
 from jointcast.data.readers.numbers import NumberReader
 from jointcast.data.readers.table import Table, distinct_names
-from jointcast.data.readers.timeline import calendar_copies, find_timeline, row_number_columns
+from jointcast.data.readers.time_columns import calendar_copies, row_number_columns
+from jointcast.data.readers.timeline import find_timeline
 from jointcast.data.settings import Settings
 from jointcast.errors import require
 from jointcast.wording import listed

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jointcast.data.frequency import canonical, step_seconds
+from jointcast.data.frequency import DAY, canonical, step_seconds
 from jointcast.data.panel import position_names
 from jointcast.data.readers.dates import read_times
 from jointcast.data.readers.grid import Readings
@@ -155,7 +155,7 @@ def _times(listings: list[Listing], freq: str, settings: Settings) -> pd.Datetim
         if (start, count) not in ranges:
             if offset.rule_code.startswith("W"):  # weeks begin on the start's own weekday
                 first, step = start, f"{7 * offset.n}D"
-            elif is_subdaily(freq) or step_seconds(freq) < 27 * 86_400:
+            elif is_subdaily(freq) or step_seconds(freq) < 27 * DAY:
                 first, step = start, freq
             else:  # the month, quarter or year that the start lies in
                 ends = offset.rule_code.split("-")[0].endswith("E")

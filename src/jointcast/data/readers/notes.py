@@ -9,7 +9,7 @@ import pandas as pd
 
 from jointcast.data.readers.dates import cell_text
 from jointcast.data.readers.grid import few
-from jointcast.data.readers.header import Kind, kind
+from jointcast.data.readers.header import Kind, is_datum, kind
 from jointcast.data.readers.table import Table, is_text
 from jointcast.data.readers.timeline import Timeline
 from jointcast.data.readers.vocabulary import TOTAL
@@ -91,4 +91,4 @@ def _texts(cells: pd.DataFrame, row: int) -> list[str]:
 
 
 def _holds_data(texts: list[str]) -> bool:
-    return any(kind(text) in (Kind.NUMBER, Kind.DATE) or text.lower() in ("true", "false") for text in texts)
+    return any(is_datum(text) or text.lower() in ("true", "false") for text in texts)

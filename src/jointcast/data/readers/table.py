@@ -4,7 +4,7 @@ import datetime
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -32,16 +32,18 @@ class Table:
     decimal: str | None = None
 
     def find(self, key: str, wanted: Iterable[str]) -> list[str]:
-        """The columns that a setting names, in any letter case or by their position from 1."""
-        names = list(self.cells.columns)
-        lookup = {str(position): name for position, name in enumerate(names, 1)}
-        lookup |= {name.casefold(): name for name in names} | {name: name for name in names}
-        found = []
-        for text in map(tidy, wanted):
-            if text not in lookup and text.casefold() not in lookup:
-                raise unknown(f"column in {key}", text, names)
-            found.append(lookup.get(text) or lookup[text.casefold()])
-        return list(dict.fromkeys(found))
+        """The columns that a setting names."""
+        return list(dict.fromkeys(pick(f"column in {key}", wanted, list(self.cells.columns))))
+
+
+def pick(what: str, wanted: Iterable[str], names: list[str]) -> Iterator[str]:
+    """The names that a user means, in any letter case or by their position from 1."""
+    lookup = {str(position): name for position, name in enumerate(names, 1)}
+    lookup |= {tidy(name).casefold(): name for name in names} | {name: name for name in names}
+    for text in map(tidy, wanted):
+        if text not in lookup and text.casefold() not in lookup:
+            raise unknown(what, text, names)
+        yield lookup.get(text) or lookup[text.casefold()]
 
 
 def make_table(

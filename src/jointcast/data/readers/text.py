@@ -16,11 +16,12 @@ import pyarrow.csv
 from jointcast.data.export import from_text
 from jointcast.data.readers import vocabulary
 from jointcast.data.readers.dates import ISO
-from jointcast.data.readers.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, kind
+from jointcast.data.readers.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, is_datum, kind
 from jointcast.data.readers.numbers import crosses_a_thousand, decimal_mark, is_number, may_be_grouped
 from jointcast.data.readers.table import Table, make_table
 from jointcast.data.settings import Settings
 from jointcast.errors import UserError, require
+from jointcast.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +57,7 @@ def read_text(content: bytes, settings: Settings) -> Table:
         cells = _parse_tidy(body, separator, numeric, timed, decimal or ".")
     except pa.ArrowInvalid:
         cells = _parse_untidy(body, separator, numeric, decimal or ".", skipped)
+        _warn_of_short_rows(cells, names, body, separator, skipped)
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
     if b"'" in content:
         names, cells = list(map(from_text, names)), _unguarded(cells)
@@ -181,11 +183,32 @@ def _parse_untidy(body: memoryview, separator: str, numeric: list[bool], decimal
             width = int(longer[1])
     for row, *content in cells[cells.iloc[:, len(numeric) :].notna().any(axis=1)].itertuples():
         require(
-            sum(not pd.isna(cell) and kind(str(cell).strip()) in (Kind.NUMBER, Kind.DATE) for cell in content) < 2,
+            sum(not pd.isna(cell) and is_datum(str(cell).strip()) for cell in content) < 2,
             f"Row {row + skipped} has more cells than the {len(numeric)} columns of the table. Put quotes around "
             "cells that hold the separator, or set dataset.separator or dataset.header.",
         )
     return cells.iloc[:, : len(numeric)]
+
+
+def _warn_of_short_rows(cells: pd.DataFrame, names: list[str], body: memoryview, separator: str, skipped: int) -> None:
+    """Their last columns are read as missing, which is wrong if it is a cell further left that was lost."""
+    width = len(names)
+    while width > 1 and not names[width - 1] and cells.iloc[:, width - 1].isna().all():  # separators at the line's end
+        width -= 1
+    if not cells.iloc[:, width - 1].hasnans:
+        return
+    rows = csv.reader(map(bytes.decode, io.BytesIO(body)), delimiter=separator, skipinitialspace=True)
+    short = [
+        number
+        for number, row in enumerate(rows, skipped + 1)
+        if len(row) < width and any(is_datum(cell.strip()) for cell in row) and not row[0].startswith("#")
+    ]
+    if short:
+        log.warning(
+            "Found %s with fewer cells than the %d columns, first row %d. The last columns are read as missing there; "
+            "check that no cell was lost and that the file is whole.",
+            *(counted(len(short), "row"), width, short[0]),
+        )
 
 
 def _unguarded(cells: pd.DataFrame) -> pd.DataFrame:
