@@ -1,14 +1,11 @@
 """The MLflow store: one for each `output_dir`, or the server that `MLFLOW_TRACKING_URI` names."""
 
-import functools
 import logging
 import os
 import re
 import sqlite3
-import uuid
-import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +13,7 @@ from filelock import FileLock
 from mlflow import MlflowClient
 
 from jointcast.errors import JointcastError, require
-from jointcast.files import replacing
+from jointcast.runs.database import client_of, follow_move, uri_of
 
 EXPERIMENT = "jointcast"
 DATABASE = "mlflow.db"
@@ -36,13 +33,9 @@ class Store:
         os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
         self.output_dir, self._server = output_dir, os.environ.get("MLFLOW_TRACKING_URI")
         database, artifacts = output_dir / DATABASE, None if self._server else (output_dir / "artifacts").as_uri()
-        self.uri = self._server or "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
+        self.uri = self._server or uri_of(database)
         with self.locked(), self.explaining():
-            if not self._server:
-                if not database.exists():
-                    _create(database)
-                _check(database)
-            self.client = MlflowClient(self.uri)
+            self.client = MlflowClient(self.uri) if self._server else client_of(database)
             experiment = self.client.get_experiment_by_name(name)
             if experiment is None:
                 experiment = self.client.get_experiment(self.client.create_experiment(name, artifacts))
@@ -50,7 +43,7 @@ class Store:
                 self.client.restore_experiment(experiment.experiment_id)
             if artifacts and experiment.artifact_location != artifacts:
                 with suppress(sqlite3.OperationalError):  # a store that is read-only can still be read
-                    _follow_move(database, experiment.artifact_location, artifacts)
+                    follow_move(database, experiment.artifact_location, artifacts)
         self.experiment_id: str = experiment.experiment_id
 
     @classmethod
@@ -101,33 +94,6 @@ class Store:
             where, cure = str(self.output_dir / DATABASE), "See that its folder can be written and has free space."
             if re.search("malformed|not a database|no such table", reason):
                 cure = "It is damaged: move it away. A command that is run again logs its finished runs to a new one."
+            elif "revision" in reason:
+                cure = "A newer MLflow has written it. Upgrade with: pip install --upgrade mlflow"
         return f"The MLflow store {where} cannot be used: {reason.rstrip('.')}. {cure}"
-
-
-def _create(database: Path) -> None:
-    with replacing(database) as draft:
-        draft.write_bytes(_blank_database())
-        database.with_name(f"{database.name}-journal").unlink(missing_ok=True)  # that of a store that was removed
-
-
-@functools.cache
-def _blank_database() -> bytes:
-    """MLflow makes its tables one by one, and cannot go on with half of them. So it makes them in memory."""
-    name = f"file:{uuid.uuid4().hex}?mode=memory&cache=shared"
-    with closing(sqlite3.connect(name, uri=True)) as database, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*SingletonThreadPool")
-        MlflowClient(f"sqlite:///{name}&uri=true")
-        return database.serialize()
-
-
-def _check(database: Path) -> None:
-    """Fail now on a file that cannot be opened, for which MLflow would keep trying for minutes."""
-    with closing(sqlite3.connect(database, timeout=60)) as connection:
-        connection.execute("SELECT count(*) FROM experiments")
-
-
-def _follow_move(database: Path, old: str, new: str) -> None:
-    """MLflow records where artifacts lie by absolute path, and has no call to change that when a store has moved."""
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, new))
