@@ -29,8 +29,8 @@ MODELS = {
     "vmf": ["model.width=4"],
     "mrn_csg": ["model.width=4"],
     "tlae": ["model.layers=[4]", "model.latent=2", "model.lstm_width=4"],
-    "shared_net": ["model.width=4"],
-    "blend": ["model.members=[random_walk,ridge,{model:shared_net,width:4}]"],
+    "shared_net": ["model.width=4", "train.lr=0.2"],
+    "blend": ["model.members=[random_walk,ridge,{model:shared_net,width:4}]", "train.lr=0.2"],
 }
 NEUTRAL = "/somewhere"
 

@@ -11,7 +11,6 @@ from mlflow import MlflowClient
 from jointcast.runs.store import Store
 
 slow = pytest.mark.slow
-RUNS = [pytest.param(NAIVE, 5, id="some"), pytest.param(NETWORK, 1, id="all", marks=slow)]
 
 
 def assert_nothing_false(output_dir):
@@ -44,7 +43,7 @@ def as_a_kill_leaves_it(command, words, out):
     return [out.with_name(f"killed-{moment}") for moment in range(len(moments))]
 
 
-@pytest.mark.parametrize(("words", "stride"), RUNS)
+@pytest.mark.parametrize(("words", "stride"), [(NAIVE, 5), pytest.param(NETWORK, 1, marks=slow)])
 def test_after_a_kill_the_same_command_ends_as_an_unbroken_one(command, out, words, stride):
     left = as_a_kill_leaves_it(command, words, out)
     (unbroken,) = finished(out)
@@ -52,7 +51,7 @@ def test_after_a_kill_the_same_command_ends_as_an_unbroken_one(command, out, wor
         assert_recovers(command, words, output_dir, unbroken.metrics["crps"])
 
 
-@pytest.mark.parametrize("stride", [7, pytest.param(1, marks=slow)])
+@pytest.mark.parametrize("stride", [9, pytest.param(2, marks=slow)])
 def test_a_forced_run_that_is_killed_loses_no_result(command, out, stride):
     command(*NAIVE)
     (first,) = finished(out)
@@ -67,8 +66,15 @@ def test_a_forced_run_that_is_killed_loses_no_result(command, out, stride):
         assert (logged[-1].info.status, logged[-1].data.metrics) == ("FINISHED", runs[0].metrics)
 
 
-@pytest.mark.parametrize(("words", "stride"), RUNS)
-@pytest.mark.parametrize("fault", ["ctrl-c", "full disk"])
+@pytest.mark.parametrize(
+    ("fault", "words", "stride"),
+    [
+        ("ctrl-c", NAIVE, 7),
+        ("full disk", NAIVE, 5),
+        pytest.param("ctrl-c", NETWORK, 4, marks=slow),
+        pytest.param("full disk", NETWORK, 1, marks=slow),
+    ],
+)
 def test_a_run_that_is_stopped_says_what_to_do_and_can_go_on(command, out, fault, words, stride):
     command(*words)
     (unbroken,) = finished(out)

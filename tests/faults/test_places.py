@@ -1,12 +1,14 @@
-"""A full disk or a read-only folder under each command that writes."""
+"""A full disk, a read-only folder or Ctrl-C under each command that writes."""
 
 import subprocess
 import sys
 
 import pytest
-from mishaps import NAIVE, SMALL, disk, drafts, finished, read_only, statuses
+from mishaps import NAIVE, SMALL, before_each_change, disk, drafts, finished, read_only, statuses
 
 from jointcast.files import replacing, write_text
+from jointcast.runs.results import TABLES_EXPERIMENT
+from jointcast.runs.store import Store
 
 TABLE = f"""
 title: Our own
@@ -49,6 +51,33 @@ def test_what_cannot_be_written_is_named_and_the_earlier_file_stays(command, wri
             last = messages.splitlines()[-1]
             assert status == 2 and last.startswith(f"error: Cannot write {place}") and cure in last
         assert {path: path.read_bytes() for path in place.iterdir()} == before
+
+
+def ctrl_c(*_):
+    raise KeyboardInterrupt
+
+
+def test_ctrl_c_leaves_no_file_and_no_draft(command, writers, tmp_path):
+    for words in writers(tmp_path / "mine"):
+        with before_each_change(tmp_path / "mine", lambda moment: moment or ctrl_c()):
+            assert command(*words)[0] == 130
+        assert not list((tmp_path / "mine").iterdir())
+
+
+def test_a_table_whose_logging_was_stopped_is_logged_once(command, writers, out, tmp_path, monkeypatch):
+    words = [*writers(tmp_path)[-1], "seeds=[1]"]
+    with monkeypatch.context() as patch:
+        patch.setattr("jointcast.runs.results.log_tables", ctrl_c)
+        assert command(*words)[0] == 130
+    assert command(*words)[0] == 0
+    assert [run.info.status for run in Store(out, TABLES_EXPERIMENT).runs("")] == ["FINISHED"] * 2
+
+
+def test_a_sweep_on_a_full_disk(command):
+    with disk() as fill:
+        fill()
+        status, _, message = command(*NAIVE, "-m", "seed=0,1")
+    assert status == 2 and "Free some space" in message and len(message.splitlines()) == 1
 
 
 def test_a_read_only_output_folder_takes_no_run_but_can_be_read(command, writers, out, tmp_path):

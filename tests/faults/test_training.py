@@ -1,7 +1,8 @@
-"""A loss that turns NaN, and two identical commands at once."""
+"""A loss that turns NaN, Ctrl-C in validation, and two identical commands at once."""
 
 import subprocess
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import pytest
 from mishaps import COMMAND, NETWORK, SMALL, finished, records, statuses
@@ -11,6 +12,8 @@ from jointcast.models.manf import MANF
 from jointcast.nn.network import Network
 from jointcast.registry import registered
 from jointcast.runs.config import choices
+from jointcast.runs.store import Store
+from jointcast.runs.tracking import catch_up
 
 NETWORKS = {config_of(f"model={model}")["model"]["name"]: model for model in choices("model")}
 
@@ -32,6 +35,20 @@ def test_a_network_that_diverges_names_the_cure(command, out, model):
     status, _, messages = command("train", *SMALL, f"model={model}", "train.lr=1e30", "train.steps=8")
     assert status == 1 and "lower train.lr" in messages.splitlines()[-1]
     assert statuses(out) == ["FAILED"] and not finished(out)
+
+
+def test_ctrl_c_in_validation_marks_the_run_as_killed(command, out, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(MANF, "sample", Mock(side_effect=KeyboardInterrupt))
+        assert command(*NETWORK)[0] == 130
+    assert statuses(out) == ["KILLED"] and not finished(out)
+    assert command(*NETWORK)[0] == 0 and statuses(out) == ["FINISHED"]
+
+
+def test_a_run_that_is_at_work_is_not_taken_for_a_dead_one(command, out, monkeypatch):
+    loss, seen = MANF.loss, []
+    monkeypatch.setattr(MANF, "loss", lambda *given: catch_up(Store(out)) or seen.extend(statuses(out)) or loss(*given))
+    assert command(*NETWORK)[0] == 0 and set(seen) == {"RUNNING"}
 
 
 @pytest.mark.slow

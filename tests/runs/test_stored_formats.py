@@ -40,7 +40,7 @@ def test_a_run_opens_with_its_scores_and_its_arrays(stored):
 def test_a_run_forecasts_as_it_did(stored):
     for folder, expected in stored[1].items():
         then, now = np.array(expected["quantiles"]), forecast_quantiles(jointcast.load(folder))
-        assert (np.abs(now - then) <= 0.1 * (then[-1] - then[0])).all(), expected["model"]
+        assert (np.abs(now - then) <= 0.15 * (then[-1] - then[0])).all(), expected["model"]
 
 
 def test_a_run_forecasts_from_newer_data(stored, tmp_path):

@@ -70,7 +70,8 @@ class TrackedRun:
             self._log_metrics([(name, 0, value) for name, value in metrics.items()])
             for name in (CONFIG, METRICS, RECORD):
                 self._client.log_artifact(self.id, str(path / name))
-            self._client.log_artifacts(self.id, str(path / PLOTS), PLOTS)
+            if (path / PLOTS).is_dir():
+                self._client.log_artifacts(self.id, str(path / PLOTS), PLOTS)
             tables = {
                 f"tables/{name}.json": pd.read_csv(path / f"{name}.csv", converters={"series": str}, nrows=TABLE_ROWS)
                 for name in TABLES
