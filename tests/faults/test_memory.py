@@ -63,12 +63,13 @@ def test_the_limit_of_a_container_or_a_job_counts(cgroups, own, limits):
         [f"task.season={BILLION}", "model=seasonal_ensemble"],
         ["task.windows=4000", "task.horizon=4000", "task.stride=1", "dataset.steps=20000", "model=last_value"],
         pytest.param(["model.width=100000"], marks=pytest.mark.slow),
-        pytest.param(["model.context=9000", "model.heads=16"], marks=pytest.mark.slow),
+        pytest.param(["model.context=10000", "model=vmf"], marks=pytest.mark.slow),
         pytest.param(["model.flow_width=100000", "model=lstm_maf"], marks=pytest.mark.slow),
     ],
     ids=" ".join,
 )
-def test_a_request_that_cannot_fit_is_refused_by_its_key(command, out, container, settings):
+def test_a_request_that_cannot_fit_is_refused_by_its_key(command, out, container, settings, monkeypatch):
+    monkeypatch.setattr("jointcast.runs.run.locked", lambda *_: pytest.fail("The run began."))
     status, _, message = command("train", *SMALL, *settings)
     assert status == 2 and settings[0].split("=")[0] in message and len(message.splitlines()) == 1
     assert not out.exists()
