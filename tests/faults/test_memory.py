@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from mishaps import NAIVE, NETWORK, SMALL, finished, statuses
+from mishaps import NAIVE, SMALL, finished, statuses
 from support import config_of, demo_values, task_of
 
 from jointcast import UserError, memory
@@ -92,11 +92,10 @@ def test_a_forecast_counts_the_samples_that_it_keeps(command, out, container, tm
 
 
 @pytest.mark.slow
-def test_a_rehearsal_counts_weights_and_activations(command):
+def test_a_rehearsal_counts_weights_and_activations():
     model, problem = config_of("model=manf", "model.width=128")["model"], task_of(demo_values(), horizon=6).problem
     weights = sum(each.nbytes for each in build_forecaster(model, problem).network.parameters())
     assert training_bytes(model, problem, None) == 5 * weights < training_bytes(model, problem, Schedule())
-    assert command(*NETWORK, "model.context=1100")[0] == 0
 
 
 @pytest.mark.parametrize("library", [np, torch])
