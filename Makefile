@@ -1,6 +1,10 @@
 PYTHON ?= python3
+PEER_PYTHON ?= python3.11
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
+TORCH := $(shell grep '^torch==' constraints.txt)
+PEER := .venv-peer
+BENCH := OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -W ignore
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Tests that need the real benchmark files read them here, and skip when the folder is not there.
@@ -8,14 +12,14 @@ ifneq ($(wildcard ../shared/data/benchmarks),)
 test test-all: export JOINTCAST_DATA ?= $(abspath ../shared/data/benchmarks)
 endif
 
-.PHONY: install run test test-all lint format
+.PHONY: install run test test-all lint format bench bench-scale
 
 install: .venv/.installed
 
 # torch goes first and alone, so that no other package makes pip choose a different build of it.
 .venv/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) "$$(grep '^torch==' constraints.txt)"
+	$(PIP) '$(TORCH)'
 	$(PIP) --editable .
 	touch $@
 
@@ -41,3 +45,17 @@ lint: .venv/.developing
 format: .venv/.developing
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+# pytorch-ts's libraries have no wheels beyond Python 3.11.
+$(PEER)/.installed: scripts/bench/peer-requirements.txt constraints.txt
+	test -x $(PEER)/bin/python || $(PEER_PYTHON) -m venv $(PEER)
+	$(PEER)/bin/pip install --quiet '$(TORCH)'
+	$(PEER)/bin/pip install --quiet '$(TORCH)' --requirement $<
+	touch $@
+
+bench: .venv/.developing $(PEER)/.installed
+	$(BENCH) scripts/bench/speed.py --peer $(PEER)/bin/python $(ARGS)
+
+bench-scale: .venv/.developing
+	$(BENCH) scripts/bench/growth.py
+	$(BENCH) scripts/bench/large.py

@@ -16,7 +16,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from ours import PAPERS_MODELS, SAMPLES, hourly_file, recipe_of, settings_for
+import pyarrow as pa
+from ours import PAPERS_MODELS, SAMPLES, BareLoop, hourly_file, recipe_of, settings_for
 from timing import table_head, table_line
 
 from jointcast.runs.config import compose
@@ -24,9 +25,9 @@ from jointcast.runs.experiment import prepare
 from jointcast.tasks.evaluation import evaluate
 from jointcast.training.plan import Plan
 
-SERIES, STEPS, STEPS_PER_WINDOW = 100, 2000, 1000
-STAGES = ("reading", "training", "scoring")
-ROUNDS, MOST_GROWTH = 3, 12
+SERIES, STEPS, STEPS_PER_WINDOW = 200, 4000, 500
+STAGES = ("reading", "a fit of 2 steps", "a step", "scoring")
+ROUNDS, MOST_GROWTH = 2, 12
 
 
 def resident(field: str) -> float:
@@ -48,12 +49,15 @@ def measured(costs: list[tuple[float, float]]) -> Iterator[None]:
 def costs_of(path: Path, steps: int, settings: list[str]) -> list[tuple[float, float]]:
     """Each stage's costs. A longer panel has as many more test windows."""
     windows, costs = f"task.windows={steps // STEPS_PER_WINDOW}", []
-    config = compose([*settings_for(path), *settings, windows, "train.steps=5", "train.checks=1"])
+    config = compose([*settings_for(path), *settings, windows, "train.steps=2", "train.checks=1"])
     with measured(costs):
         experiment = prepare(config)
     task, forecaster = experiment.task, experiment.forecaster
     with measured(costs):
         forecaster.fit(task.training_data(), Plan(experiment.schedule, experiment.hardware))
+    loop = BareLoop(experiment)
+    with measured(costs):
+        loop.step()
     with measured(costs):
         evaluation = evaluate(forecaster, task.windows, task.split.test_origins, task.test_target(), SAMPLES, seed=0)
         evaluation.scorecard.metrics(task.training_data().moments[1])
@@ -62,17 +66,18 @@ def costs_of(path: Path, steps: int, settings: list[str]) -> list[tuple[float, f
 
 def main() -> None:
     logging.getLogger("jointcast").setLevel(logging.ERROR)
+    pa.set_memory_pool(pa.system_memory_pool())  # its own pool would keep freed memory, and reuse it unseen
     sizes = [(SERIES, STEPS), (10 * SERIES, STEPS), (SERIES, 10 * STEPS)]
     columns = ["Model", "Stage", "Seconds", "×10 series", "×10 steps", "MB", "×10 series", "×10 steps", ""]
     print(table_head(f"Growth from {SERIES} series of {STEPS:,} steps", *columns))
     with tempfile.TemporaryDirectory() as folder:
         files = [(hourly_file(Path(folder), series, steps), steps) for series, steps in sizes]
+        costs_of(*files[0], recipe_of("manf", "tuned"))
         for model in sys.argv[1:] or PAPERS_MODELS:
             for recipe in ("paper", "tuned"):
                 settings = recipe_of(model, recipe)
-                costs_of(*files[0], settings)
                 rounds = [[costs_of(*file, settings) for file in files] for _ in range(ROUNDS)]
-                for stage, (base, *larger) in zip(STAGES, np.median(rounds, axis=0).swapaxes(0, 1), strict=True):
+                for stage, (base, *larger) in zip(STAGES, np.min(rounds, axis=0).swapaxes(0, 1), strict=True):
                     growth = (larger / base).T  # [seconds or megabytes, size]
                     seconds, megabytes = ([f"{factor:.1f}" for factor in each] for each in growth)
                     verdict = "met" if growth.max() <= MOST_GROWTH else "MISSED"

@@ -10,7 +10,7 @@ import torch
 from jointcast.data.demo import DemoProcess
 from jointcast.nn.network import Batch, Future
 from jointcast.runs.config import compose
-from jointcast.runs.experiment import prepare
+from jointcast.runs.experiment import Experiment, prepare
 from jointcast.training.batches import Standardiser, TrainingBatches, pass_sizes
 from jointcast.training.plan import Plan
 
@@ -36,20 +36,17 @@ def recipe_of(model: str, recipe: str) -> list[str]:
     return [f"model={model}", f"recipe={recipe}", *["model.heads=4"] * ((model, recipe) == ("manf", "paper"))]
 
 
-class Model:
-    """A config's untrained forecaster, and a copy of its network in a bare training loop."""
+class BareLoop:
+    """Trains a copy of an experiment's network, with neither Lightning nor MLflow. The forecaster must be fitted."""
 
-    def __init__(self, path: Path, *settings: str) -> None:
-        self.settings = [*settings_for(path), "task.windows=1", *settings]
-        self.experiment = experiment = prepare(compose(self.settings))
-        data, self._rng = experiment.task.training_data(), np.random.default_rng(0)
-        self._forecaster = getattr(experiment.forecaster, "model", experiment.forecaster)
-        self._forecaster.fit(data, Plan(hardware=experiment.hardware))  # no steps: only the scaling
-
-        self.network = network = copy.deepcopy(self._forecaster.network).train()
+    def __init__(self, experiment: Experiment) -> None:
+        forecaster, data = experiment.forecaster, experiment.task.training_data()
+        network = copy.deepcopy(getattr(forecaster, "model", forecaster).network).train()
         self.optimizer = torch.optim.AdamW(network.parameters(), experiment.schedule.lr, fused=True)
+        self._loss = torch.compile(network.loss, dynamic=False) if experiment.hardware.compile else network.loss
+        self._halved = experiment.hardware.precision == "bf16-mixed"
         self._batches = TrainingBatches(network, data, Standardiser(*data.moments))
-        self._sizes = pass_sizes(network, experiment.schedule)
+        self._sizes, self._rng = pass_sizes(network, experiment.schedule), np.random.default_rng(0)
         self._ready = self._draw()
 
     def step(self) -> None:
@@ -61,14 +58,25 @@ class Model:
         """Forward, backward and Adam."""
         self.optimizer.zero_grad()
         for batch in self._ready:
-            self.network.loss(*batch).backward()
+            with torch.autocast("cpu", enabled=self._halved):
+                loss = self._loss(*batch)
+            loss.backward()
         self.optimizer.step()
-
-    def sample(self) -> np.ndarray:
-        """From the panel to one window's samples in the data's units."""
-        task = self.experiment.task
-        history = task.windows.history(task.split.test_origins, self._forecaster.context)
-        return self._forecaster.sample(history, SAMPLES, self._rng)
 
     def _draw(self) -> list[tuple[Batch, Future]]:
         return [self._batches.draw(size, self._rng) for size in self._sizes]
+
+
+class Model(BareLoop):
+    """An untrained model of a file, which can also sample."""
+
+    def __init__(self, path: Path, *settings: str) -> None:
+        self.settings = [*settings_for(path), "task.windows=1", *settings]
+        self.experiment = experiment = prepare(compose(self.settings))
+        experiment.forecaster.fit(experiment.task.training_data(), Plan(hardware=experiment.hardware))  # of no steps
+        super().__init__(experiment)
+
+    def sample(self) -> np.ndarray:
+        """From the panel to one window's samples in the data's units."""
+        task, forecaster = self.experiment.task, self.experiment.forecaster
+        return forecaster.sample(task.windows.history(task.split.test_origins, forecaster.context), SAMPLES, self._rng)

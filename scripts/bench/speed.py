@@ -29,7 +29,8 @@ from jointcast.runs.config import compose
 from jointcast.runs.experiment import prepare
 from jointcast.runs.fitting import fitted
 from jointcast.runs.folder import RunFolder
-from jointcast.runs.store import Store, TrackedRun
+from jointcast.runs.store import Store
+from jointcast.runs.tracking import TrackedRun
 from jointcast.scores.digest import LEVELS
 from jointcast.scores.scorecard import Scorecard
 from jointcast.training import allocator
@@ -67,6 +68,9 @@ def beside_pytorch_ts(path: Path, python: str) -> Iterator[Row]:
             yield Row.faster(f"`{name}`, one step", ours, theirs, 3.3 if name == "manf" else 1)
         for name, ours, theirs in race(peer, "sample", rounds=3, warm_up=0):
             yield Row.faster(f"`{name}`, {SAMPLES} samples", ours, theirs, 100 if name == "manf" else 1)
+        halved = Model(path, *recipe_of("manf", "paper"), "trainer.precision=bf16-mixed")
+        seconds = interleaved([warmed(timer(halved.step)), partial(peer, "transformer_maf", "step")], rounds=11)
+        yield Row("`manf`, one step with `trainer.precision=bf16-mixed`", *seconds)
     sizes = {"MALLOC_MMAP_THRESHOLD_": allocator.LARGEST_REUSED, "MALLOC_TRIM_THRESHOLD_": allocator.MOST_KEPT}
     with pytorch_ts(python, path, **sizes) as peer:
         for name, ours, theirs in race(peer, "ready_step", rounds=11, warm_up=5):

@@ -51,9 +51,9 @@ def timer(job: Callable[[], object]) -> Timer:
 
 def command_timer(*command: str) -> Timer:
     def seconds() -> float:
-        start = _of_children()
+        start = seconds_of_children()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        return _of_children() - start
+        return seconds_of_children() - start
 
     return seconds
 
@@ -73,6 +73,6 @@ def medians(rounds: Sequence[Sequence[float]]) -> list[float]:
     return [statistics.median(column) for column in zip(*rounds, strict=True)]
 
 
-def _of_children() -> float:
+def seconds_of_children() -> float:
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     return used.ru_utime + used.ru_stime

@@ -109,7 +109,9 @@ class AddNorm(nn.Module):
 
 
 def _kept(like: Tensor, dropout: float) -> Tensor:
-    """Dropout's ones and zeros, from 16 random bits each. On a CPU, torch's own would cost more than the layers."""
+    """Dropout's ones and zeros, on a CPU from 16 random bits each: there, random numbers are dear."""
+    if torch.compiler.is_compiling() or not like.is_cpu:
+        return (torch.rand_like(like, dtype=torch.float32) >= dropout).to(like.dtype)
     words = like.new_empty(math.ceil(like.numel() / 4), dtype=torch.int64).random_(-(2**63), None)
     draws = words.view(torch.int16)[: like.numel()].view(like.shape)
     return draws.float().ge_(2**16 * dropout - 2**15).to(like.dtype)

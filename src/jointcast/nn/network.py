@@ -92,12 +92,15 @@ class Network(nn.Module):
 
 def as_weights(observed: Tensor, like: Tensor) -> Tensor:
     """A mask as ones and zeros of `like`'s type. On a CPU, torch converts bytes four times faster than booleans."""
-    return (observed.view(torch.uint8) if observed.dtype == torch.bool else observed).to(like.dtype)
+    as_bytes = observed.dtype == torch.bool and not torch.compiler.is_compiling()
+    return (observed.view(torch.uint8) if as_bytes else observed).to(like.dtype)
 
 
 def complete(observed: Tensor) -> bool:
-    """`observed.all()` of a boolean mask, twenty times faster on a CPU."""
-    return not observed.numel() or bool(observed.view(torch.uint8).amin())
+    """Whether a boolean mask is known to have no gaps, so that it can be skipped. Compiled code must serve any mask."""
+    if torch.compiler.is_compiling() or not observed.numel():
+        return False
+    return bool(observed.view(torch.uint8).amin())  # on a CPU, twenty times faster than `all`
 
 
 def zero_gaps(values: Tensor, observed: Tensor) -> Tensor:
@@ -109,7 +112,7 @@ def masked_mean(
     values: Tensor, observed: Tensor, dim: int | tuple[int, ...] | None = None, keepdim: bool = False
 ) -> Tensor:
     """The mean of the observed values, and zero where there are none."""
-    if observed.dtype == torch.bool and values.numel() and complete(observed):
+    if observed.dtype == torch.bool and complete(observed):
         return values.mean(dim, keepdim=keepdim)
     weights = as_weights(observed, values).expand_as(values)
     return (values * weights).sum(dim, keepdim=keepdim) / weights.sum(dim, keepdim=keepdim).clamp_min(1)

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import pytorch_lightning as pl
 import torch
+from torch._dynamo.exc import TorchDynamoException
 
+from jointcast.errors import JointcastError
 from jointcast.files import replacing
 from jointcast.nn.network import Network
 from jointcast.training.allocator import keep_freed_memory
@@ -71,6 +73,9 @@ def _train(
             trainer.fit(module, WindowsDataModule(batches, sizes, plan), ckpt_path=resume_from)
         except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM, the latter with status 0
             raise KeyboardInterrupt from None
+        except TorchDynamoException as error:
+            cause = str(error).strip().splitlines()[0]
+            raise JointcastError(f"torch.compile failed ({cause}). Use trainer.compile=false.") from error
     return module.best
 
 

@@ -39,6 +39,7 @@ class TrainingModule(pl.LightningModule):
         super().__init__()
         self.network, self.best = network, Best()
         self._plan, self._validate, self._progress = plan, validate, progress
+        self._loss = torch.compile(network.loss, dynamic=False) if plan.hardware.compile else network.loss
         self._weights = list(network.parameters())
         self._average = WeightAverage(self._weights, plan.schedule.averaging * plan.schedule.steps)
         self._losses: list[Tensor] = []
@@ -59,7 +60,7 @@ class TrainingModule(pl.LightningModule):
         return Batch._make(x.to(device) for x in batch[0]), Future._make(x.to(device) for x in batch[1])
 
     def training_step(self, batch: tuple[Batch, Future]) -> Tensor:
-        loss = self.network.loss(*batch)
+        loss = self._loss(*batch)
         self._losses.append(loss.detach().float())
         return loss
 

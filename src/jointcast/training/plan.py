@@ -1,6 +1,9 @@
 """How a network is to be trained: for how long, on what, and who hears of it. Lightning is not imported here."""
 
 import math
+import os
+import shutil
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -63,6 +66,7 @@ class Hardware:
     precision: Annotated[Literal["32-true", "bf16-mixed", "16-mixed"], BeforeValidator(_spelled_out_precision)] = (
         "32-true"
     )
+    compile: bool = False
 
     def __post_init__(self) -> None:
         found = _gpu_count()
@@ -79,6 +83,13 @@ class Hardware:
             self.precision != "16-mixed" or self.device.type != "cpu",
             "trainer.precision=16-mixed needs a GPU. On a CPU, use bf16-mixed.",
         )
+        if self.compile:
+            compiler = os.environ.get("CXX", {"darwin": "clang++", "win32": "cl"}.get(sys.platform, "g++"))
+            require(
+                shutil.which(compiler),
+                f"trainer.compile=true needs a C++ compiler, and {compiler} was not found. "
+                "Install it, name another in the variable CXX, or use trainer.compile=false.",
+            )
 
     @property
     def ranks(self) -> int:
