@@ -5,7 +5,7 @@ import torch
 from support import demo_values, fit, task_of
 
 from jointcast.nn.anchors import trimmed_mean
-from jointcast.nn.network import Future, Network
+from jointcast.nn.network import Future, Network, masked_mean
 from jointcast.nn.scaling import Scaler
 from jointcast.training.batches import Standardiser, TrainingBatches
 
@@ -64,3 +64,12 @@ def test_a_runaway_sample_is_reined_in_and_an_ordinary_one_is_not():
     frame, _ = frame_and_future(demo_values(steps=600), "seasonal")
     ordinary, runaway = frame.reined_in(torch.tensor([3.0, 15]).view(1, 2, 1, 1).expand(4, 2, 6, 3)).unbind(1)
     assert (ordinary == 3).all() and (runaway == 8).all()
+
+
+@pytest.mark.parametrize("size", [2, 7])
+def test_the_shortcuts_for_complete_data_equal_the_general_case(size):
+    values = torch.randn(3, size, 4, generator=torch.Generator().manual_seed(0))
+    with_a_gap, observed = torch.nn.functional.pad(values, (0, 0, 0, 1)), torch.ones(3, size + 1, 4, dtype=torch.bool)
+    observed[:, -1] = False
+    for mean in (trimmed_mean, lambda *arguments: masked_mean(*arguments, 1)):
+        torch.testing.assert_close(mean(values, observed[:, :-1]), mean(with_a_gap, observed))

@@ -1,3 +1,6 @@
+import functools
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -113,3 +116,38 @@ def test_devices_are_chosen_from_what_torch_finds(monkeypatch):
     assert [str(hardware.device) for hardware in chosen] == ["cuda:0", "cuda:1", "cpu"]
     with pytest.raises(UserError, match="2 were found"):
         Hardware(devices=[2])
+
+
+def test_compiling_without_a_compiler_is_refused_at_once(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    with pytest.raises(UserError, match="no-such-compiler was not found"):
+        Hardware(compile=True)
+
+
+def losses_of_a_tiny_fit(task, hardware):
+    model = config_of(*SHORT, "recipe=paper", "model.dropout=0", "model.mixup=0")["model"]
+    points = []
+    plan = Plan(Schedule(steps=3, checks=1), hardware, report=points.extend)
+    build_forecaster(model, task.problem).fit(task.training_data(), plan)
+    return [value for name, _, value in points if name == "train_loss"]
+
+
+@pytest.mark.slow
+def test_a_traced_loss_is_one_graph_and_trains_as_the_plain_one(task, monkeypatch):
+    """Without generating code, which takes minutes."""
+    monkeypatch.setenv("CXX", sys.executable)
+    monkeypatch.setattr(torch, "compile", functools.partial(torch.compile, backend="aot_eager", fullgraph=True))
+    traced, plain = (losses_of_a_tiny_fit(task, Hardware(compile=flag)) for flag in (True, False))
+    assert traced == pytest.approx(plain, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_compiler_that_fails_is_explained(task, monkeypatch):
+    def broken(graph, inputs):
+        raise RuntimeError("no such header")
+
+    torch.compiler.reset()
+    monkeypatch.setenv("CXX", sys.executable)
+    monkeypatch.setattr(torch, "compile", functools.partial(torch.compile, backend=broken))
+    with pytest.raises(JointcastError, match=r"Use trainer\.compile=false"):
+        losses_of_a_tiny_fit(task, Hardware(compile=True))
