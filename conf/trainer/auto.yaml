@@ -2,4 +2,4 @@
 accelerator: auto
 devices: 1           # a count, or a list of GPU numbers such as [1]
 precision: 32-true   # 32-true | bf16-mixed | 16-mixed
-compile: false       # torch.compile the loss; pays only in long fits of some models (docs/performance.md)
+compile: false       # torch.compile the loss; on a CPU it seldom pays (docs/performance.md)

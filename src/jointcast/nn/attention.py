@@ -59,7 +59,7 @@ class RelativePositions(nn.Module):
         weights = torch.baddbmm((self.v @ self.projection).mT, self.projection.mT, query.flatten(2))
         of_sin, of_cos = weights.unflatten(2, query.shape[2:]).chunk(2, dim=1)
         turned = [torch.addcmul(of_cos * sin, of_sin, -cos), torch.addcmul(of_cos * cos, of_sin, sin)]
-        return torch.cat([query + self.u.mT[..., None], *turned], dim=1), table
+        return torch.cat([query + self.u.view(len(query), -1, 1, 1), *turned], dim=1), table
 
 
 class Attention(nn.Module):
