@@ -134,3 +134,11 @@ def test_a_mistake_gets_one_message_and_writes_nothing(argument, words, capsys, 
     assert main(["report", argument]) == 2
     out, err = capsys.readouterr()
     assert not out and words in err and not list(tmp_path.iterdir())
+
+
+def test_coupling_and_a_blends_members_tell_rows_apart():
+    larger = result("blend", 1.0)
+    larger.config["model"] = config_of("model=blend", "model.add=vmf")["model"]
+    (board,) = boards([larger, result("blend", 2.0), result("vmf", 3.0), result("vmf", 3.0, coupling="none")])
+    assert columns_of(board)["model"] == ["blend +vmf", "blend", "vmf coupling=none", "vmf coupling=ranks"]
+    assert columns_of(board)["coupling"] == ["ranks", "ranks", "none", "ranks"]

@@ -123,3 +123,16 @@ def test_what_cannot_be_learned_or_trusted_draws_a_warning(train, frame, caplog)
     saved = np.load(run.folder / "forecast.npz")
     errors = (saved["mean"] - saved["target"]) / frame[:216].std(ddof=0).replace(0, np.nan).to_numpy()
     assert run.metrics["mse_standardised"] == pytest.approx(np.nanmean(errors**2))
+
+
+def test_coupling_reuses_the_fit_and_is_saved_for_forecasts(tmp_path):
+    settings = ["dataset.steps=600", "dataset.series=6", "task.windows=3", "budget=smoke", f"output_dir={tmp_path}"]
+    plain, coupled = (
+        jointcast.train(model="shared_net", horizon=4, overrides=[*settings, f"coupling={coupling}"])
+        for coupling in ("none", "ranks")
+    )
+    assert plain.folder != coupled.folder and len(list((tmp_path / "fits").iterdir())) == 1
+    assert coupled.metrics["crps"] == plain.metrics["crps"] and "coupling=ranks" in repr(coupled)
+    before, after = (jointcast.load(run.folder).forecast().samples for run in (plain, coupled))
+    np.testing.assert_array_equal(np.sort(after, axis=0), np.sort(before, axis=0))
+    assert after.sum(-1).std(0).mean() > 1.15 * before.sum(-1).std(0).mean()

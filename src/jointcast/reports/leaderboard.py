@@ -210,7 +210,15 @@ def _name(entry: Entry, entries: list[Entry]) -> str:
     keys = [key for key in own if any(peer.get(key, own[key]) != own[key] for peer in peers)]
     keys = keys or [key for key in own if any(key not in peer for peer in peers)]  # as between two releases
     words = [f"({_schedule(entry)})"] * (len(peers) < len(namesakes))
-    return " ".join([label, *words, *(f"{key}={own[key]}" for key in keys)])
+    return " ".join([label, *words, *(word for key in keys for word in _difference(key, own, peers))])
+
+
+def _difference(key: str, own: dict[str, str], peers: list[dict[str, str]]) -> list[str]:
+    """Of a blend's members, only those that some peer lacks."""
+    if key != "model.members":
+        return [f"{key}={own[key]}"]
+    mine, *others = (settings.get(key, "").strip("[]").split(",") for settings in (own, *peers))
+    return [f"+{member}" for member in mine if any(member not in each for each in others)]
 
 
 def _label(entry: Entry, entries: list[Entry]) -> str:

@@ -75,6 +75,7 @@ def _draw_coverage(axes: Axes, entries: list[Entry]) -> None:
         axes.plot([entry.mean(metric) for entry in entries], range(len(entries)), marker, color=colour, ms=5)
     axes.axvline(0.9, color=INK, ls="--")
     axes.set_xlim(right=1.02)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
     axes.set_title("Inside the 90% interval: values ●, totals ×", loc="left")
 
 

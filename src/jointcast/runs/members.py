@@ -35,7 +35,7 @@ def flattened(model: Settings) -> Settings:
     """A model's settings with the members as a list of labels, and each of their settings as a key of its own."""
     if "members" not in model:
         return model
-    flat = model | {"members": f"[{','.join(model['members'])}]"}
+    flat = model | {"members": f"[{','.join(sorted(model['members']))}]"}
     for label, member in model["members"].items():
         flat |= {f"{label}.{key}": value for key, value in member["model"].items()}
         flat |= {f"{label}.train.{key}": value for key, value in member["train"].items() if member["train"]["steps"]}
