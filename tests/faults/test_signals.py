@@ -9,7 +9,7 @@ from functools import partial
 
 import psutil
 import pytest
-from mishaps import COMMAND, NETWORK, finished, statuses
+from mishaps import COMMAND, NAIVE, NETWORK, finished, statuses
 
 from jointcast.interrupts import interruptible
 
@@ -49,6 +49,15 @@ def test_an_interrupt_in_a_finaliser_is_not_lost():
         Garbage()
         for _ in range(1000):
             time.sleep(0.01)
+
+
+def test_sigterm_outside_training_ends_a_run_as_ctrl_c_does(command, out, monkeypatch):
+    def terminate(*_):
+        assert callable(signal.getsignal(signal.SIGTERM))  # or the tests themselves would end
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("jointcast.runs.plots.draw_calibration", terminate)
+    assert command(*NAIVE)[0] == 130 and statuses(out) == ["KILLED"] and not finished(out)
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import sys
 
 from jointcast.console import log_to_stderr
 from jointcast.errors import JointcastError, unknown
+from jointcast.interrupts import interruptible
 
 COMMANDS = {
     "train": "[-m] KEY=VALUE...\n\nTrain, sample, score and log one run; with -m, a sweep.",
@@ -29,12 +30,13 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         if command not in COMMANDS:
             raise unknown("command", command, COMMANDS)
-        module = importlib.import_module(f"jointcast.cli.{command}")
-        if "-h" in rest or "--help" in rest:
-            print(f"usage: jointcast {command} {COMMANDS[command]}")
-            print(module.details() if hasattr(module, "details") else "", end="")
-            return 0
-        return module.main(rest)
+        with interruptible():
+            module = importlib.import_module(f"jointcast.cli.{command}")
+            if "-h" in rest or "--help" in rest:
+                print(f"usage: jointcast {command} {COMMANDS[command]}")
+                print(module.details() if hasattr(module, "details") else "", end="")
+                return 0
+            return module.main(rest)
     except JointcastError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.status
