@@ -24,7 +24,7 @@ install: .venv/.installed
 	touch $@
 
 .venv/.developing: .venv/.installed
-	$(PIP) --editable '.[dev,baselines,sweeps]'
+	$(PIP) --editable '.[dev,baselines,chronos,sweeps]'
 	touch $@
 
 run: install

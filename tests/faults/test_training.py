@@ -37,6 +37,11 @@ def test_a_network_that_diverges_names_the_cure(command, out, model):
     assert statuses(out) == ["FAILED"] and not finished(out)
 
 
+def test_the_training_checkpoint_needs_no_room_in_the_temporary_folder(command, monkeypatch):
+    monkeypatch.setattr("tempfile.mkstemp", Mock(side_effect=OSError(28, "No space left on device")))
+    assert command(*NETWORK)[0] == 0
+
+
 def test_ctrl_c_in_validation_marks_the_run_as_killed(command, out, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(MANF, "sample", Mock(side_effect=KeyboardInterrupt))

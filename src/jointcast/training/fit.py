@@ -4,13 +4,15 @@ import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch._dynamo.exc import TorchDynamoException
 
 from jointcast.errors import JointcastError
@@ -64,7 +66,7 @@ def _train(
             callbacks=[_Lifeline(plan.folder)],
             strategy="auto" if hardware.ranks == 1 else "ddp_find_unused_parameters_true",
             use_distributed_sampler=False,
-            plugins=[Rank(rank)],
+            plugins=[Rank(rank), _WholeFiles()],
             logger=False,
             enable_progress_bar=False,
             enable_model_summary=False,
@@ -87,9 +89,15 @@ class _Lifeline(pl.callbacks.Checkpoint):
 
     def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         if self._folder is not None:
-            path = self._folder / CHECKPOINT
-            with replacing(path) if trainer.is_global_zero else nullcontext(path) as draft:
-                trainer.save_checkpoint(draft)  # every rank must ask, and rank 0 writes
+            trainer.save_checkpoint(self._folder / CHECKPOINT)  # every rank must ask, and rank 0 writes
+
+
+class _WholeFiles(TorchCheckpointIO):
+    """Lightning's own writer goes through the system's temporary folder, and ignores a refused permission."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        with replacing(Path(path)) as draft, draft.open("wb") as file:
+            torch.save(checkpoint, file)
 
 
 def _if_readable(checkpoint: Path | None) -> Path | None:
