@@ -30,7 +30,7 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(seed)
             network = kind(problem, **checked(kind, settings, "model"))
-        wrapper = CrowdForecaster if getattr(network, "reads_crowd", False) else NetworkForecaster
+        wrapper = CrowdForecaster if network.reads_crowd else NetworkForecaster
         forecaster = wrapper(network, **checked(NetworkForecaster, outer, "model"))
     elif kind is Blend:
         members = _members(settings.pop("members"), problem, seed)

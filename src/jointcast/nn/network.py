@@ -49,6 +49,7 @@ class Network(nn.Module):
         joint: Whether a window holds all series or one.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         uses_known: Whether it reads `future_known`.
+        reads_crowd: Whether a window of one series also holds the mean of all, as its last column.
         past: The steps of history in a batch.
         future: The steps of future in a training batch.
         max_windows: The most windows that fit in one training pass. Larger batches accumulate gradients.
@@ -60,6 +61,7 @@ class Network(nn.Module):
     joint: ClassVar[bool] = True
     point: bool = False
     uses_known: bool = False
+    reads_crowd: bool = False
     max_paths: int = 8192
 
     def __init__(self, problem: Problem, past: int, future: int | None = None, max_windows: int = 1024) -> None:
