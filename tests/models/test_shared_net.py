@@ -17,7 +17,7 @@ def test_the_base_is_the_median_of_the_last_seven_seasons(freq):
     seasons = min(7, (read.past - problem.season) // problem.season)
     lags = [[step % problem.season - k * problem.season for k in range(1, seasons + 1)] for step in range(30)]
     np.testing.assert_allclose(clues.base, np.quantile(past[:, lags], 0.5, axis=-1, method="lower"))
-    assert [len(part) for part in clues[1:]] == [SHIFTS, SCATTERS, TRAITS]
+    assert [len(part) for part in clues[1:4]] == [SHIFTS, SCATTERS, TRAITS]
     assert all(part.isfinite().all() for part in clues)
 
 

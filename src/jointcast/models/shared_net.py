@@ -61,7 +61,7 @@ class SharedNet(Network):
         self.register_buffer("floor", torch.tensor(1e-3))
 
     def prepare(self, batch: Batch, future: Future) -> None:
-        errors = self._usual_error(self._read(self._past(batch, 0), batch.zero[..., 0]).traits)
+        errors = self._read(self._past(batch, 0), batch.zero[..., 0]).usual_error
         if (errors > 1e-6).any():
             self.floor.copy_(0.02 * errors[errors > 1e-6].median())
 
@@ -90,11 +90,10 @@ class SharedNet(Network):
         return base, unit, (weights * shifts).sum(-1, keepdim=True) / 4 + spread
 
     def _inputs(self, batch: Batch) -> tuple[Tensor, ...]:
-        past = self._past(batch, 0)
-        base, shifts, scatters, traits = self._read(past, batch.zero[..., 0])
-        unit = self._usual_error(traits)[:, None] + self.floor
+        past, zero = self._past(batch, 0), batch.zero[..., 0]
+        base, shifts, scatters, traits, usual_error = self._read(past, zero)
+        unit = usual_error[:, None] + self.floor
         if self.reads_crowd:
-            zero = batch.zero[..., 0]
             crowd = self._read(self._past(batch, -1), zero)
             shown = self._shown(unit)
             shifts, traits = torch.cat([shifts, crowd.shifts * shown]), torch.cat([traits, crowd.traits * shown[:, 0]])
@@ -102,8 +101,8 @@ class SharedNet(Network):
         shifts = torch.cat([shifts.permute(1, 2, 0), *self._known(batch)], -1)
 
         ahead = torch.arange(1, base.shape[1] + 1, device=base.device).expand_as(base)
-        lacking = shifts[..., 0] == 0
-        marks = torch.stack([1 / ahead, ahead.log() / 2, lacking], -1)
+        no_weekly = shifts[..., 0] == 0  # the weekly median is missing, or is the base
+        marks = torch.stack([1 / ahead, ahead.log() / 2, no_weekly], -1)
         cell = [compress(shifts) / 2, _logarithm(scatters / unit).permute(1, 2, 0), marks]
         cell += [batch.future_calendar * self._shown(unit)[..., None]] * self._calendar
         seen = (~past[:, -64:].isnan()).float().mean(1, keepdim=True)
@@ -129,10 +128,6 @@ class SharedNet(Network):
     @staticmethod
     def _past(batch: Batch, column: int) -> Tensor:
         return batch.past_values[..., column].masked_fill(~batch.past_observed[..., column], torch.nan)
-
-    @staticmethod
-    def _usual_error(traits: Tensor) -> Tensor:
-        return traits[[0, 1, 6, 8]].nanmean(0).nan_to_num(1)
 
 
 def _logarithm(ratios: Tensor) -> Tensor:

@@ -21,12 +21,14 @@ class Clues(NamedTuple):
         shifts: `[SHIFTS, batch, step]`, ways in which the future might differ from the base.
         scatters: `[SCATTERS, batch, step]`, guesses at the size of the error.
         traits: `[TRAITS, batch]`, how far some naive forecasts have been off lately.
+        usual_error: `[batch]`, the mean of the steadiest traits; 1 if there is none.
     """
 
     base: Tensor
     shifts: Tensor
     scatters: Tensor
     traits: Tensor
+    usual_error: Tensor
 
 
 class ClueReader:
@@ -60,9 +62,11 @@ class ClueReader:
         step = _mean(past[:, -64:].diff().abs())
         scatters = [scatter, step * (steps + 1).sqrt(), (base - zero).abs(), (profiles[1] - profiles[2]).abs()]
         misses = (recent - earlier[:4]).abs()
-        traits = [*_mean(misses), *_mean(misses[:2, :, -3:]), step, _mean(recent.diff().abs()), _mean(scatter)]
+        missed, scattered = _mean(misses), _mean(scatter)
+        traits = [*missed, *_mean(misses[:2, :, -3:]), step, _mean(recent.diff().abs()), scattered]
         traits += [_mean((past[:, -64:] - levels[3]).abs())]
-        return Clues(base, _stacked(shifts, base), _stacked(scatters, base), torch.stack(traits)[..., 0])
+        usual = torch.stack([*missed[:2], step, scattered])[..., 0].nanmean(0).nan_to_num(1)
+        return Clues(base, _stacked(shifts, base), _stacked(scatters, base), torch.stack(traits)[..., 0], usual)
 
     def _profiles(self, past: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
         """Seven naive forecasts `[7, batch, step]`, and the scatter of the seasons about the first."""

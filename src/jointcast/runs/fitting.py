@@ -61,7 +61,7 @@ def _saved(folder: Path, force: bool) -> Fit | None:
 
 
 def _trained(experiment: Experiment, folder: Path, report: Callable[[Points], None]) -> Fit:
-    if experiment.forecaster.trains and experiment.schedule.steps:
+    if experiment.forecaster.trains and (experiment.schedule.steps or "members" in experiment.config["model"]):
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
     journal = _Journal(folder / JOURNAL, report)
     plan = Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add)
