@@ -10,7 +10,7 @@ model:
   dropout: 0.5
   forgetting: 0.2
   clip: true
-  calibrate: true
+  calibrate: {narrow: true, wide: false}
 train:
   steps: {smoke: 4, quick: 3000, full: 10000}
   batch_size: auto
@@ -18,6 +18,6 @@ train:
   weight_decay: 0.05
   max_grad_norm: 1.0
   averaging: 0.1
-  checks: {smoke: 2, quick: 30, full: 50}
+  checks: {smoke: 2, quick: {narrow: 30, wide: 3}, full: {narrow: 50, wide: 10}}   # a check forecasts every series
   patience: 8
 coupling: {paper: none, tuned: ranks}
