@@ -6,7 +6,7 @@ from scipy.stats import rankdata
 from jointcast.forecasters.forecaster import Wrapper, even_draws
 from jointcast.forecasters.naive import best_naive
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.evaluation import stream
+from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -50,14 +50,17 @@ class Coupled(Wrapper):
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
         chosen = np.stack([own.permutation(even_draws(len(self.ranks), count, own)) for _ in history.past_values])
         for block, samples in self.model.blocks(history, count, rng):
-            template = np.moveaxis(self.ranks[..., block][chosen], 1, -1)
-            order = np.argsort(template + own.random(template.shape, np.float32))  # the noise breaks ties
-            cells = np.moveaxis(samples[:, :, self.problem.scored_steps], 1, -1)
-            np.put_along_axis(cells, order, np.sort(cells), axis=-1)
+            scored = samples[:, :, self.problem.scored_steps]
+            for steps in series_blocks(scored.shape[2], scored[:, :, 0].size):  # sorting all at once may not fit
+                template, cells = (
+                    np.moveaxis(each, 1, -1) for each in (self.ranks[:, steps, block][chosen], scored[:, :, steps])
+                )
+                order = np.argsort(template + own.random(template.shape, np.float32))  # the noise breaks ties
+                np.put_along_axis(cells, order, np.sort(cells), axis=-1)
             yield block, samples
 
     def window_bytes(self, count: int) -> int:
-        return 2 * self.model.window_bytes(count)
+        return self.model.window_bytes(count) + 32 * count
 
 
 def _past_origins(data: TrainingData, limit: int) -> np.ndarray:

@@ -13,10 +13,11 @@ import pandas as pd
 
 from jointcast.errors import require, unknown
 from jointcast.reports.cells import NAIVE
-from jointcast.reports.sheet import Block, counted, fitted, mean_and_spread, number, p_value, plus_minus
+from jointcast.reports.sheet import Block, fitted, mean_and_spread, number, p_value, plus_minus
 from jointcast.runs.members import flattened
 from jointcast.runs.results import Result
 from jointcast.scores.significance import FEWEST_WINDOWS, Verdict, diebold_mariano, paired_t
+from jointcast.wording import counted
 
 Item = TypeVar("Item")
 

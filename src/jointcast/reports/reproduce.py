@@ -15,8 +15,9 @@ from jointcast.reports import beside, bessel, figures
 from jointcast.reports.cells import Cell, Request, cells_of, cost
 from jointcast.reports.definition import Table
 from jointcast.reports.filling import look_up, run_missing
-from jointcast.reports.sheet import Block, as_latex, as_markdown, counted
+from jointcast.reports.sheet import Block, as_latex, as_markdown
 from jointcast.scores.scorecard import Scorecard
+from jointcast.wording import counted
 
 log = logging.getLogger(__name__)
 

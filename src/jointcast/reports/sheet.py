@@ -98,10 +98,6 @@ def p_value(verdict: Verdict) -> str:
     return verdict.why or number(verdict.p_value, 2)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _printable(text: str) -> str:
     return "".join(sign if sign.isprintable() else " " for sign in text)
 
