@@ -58,7 +58,7 @@ def test_the_limit_of_a_container_or_a_job_counts(cgroups, own, limits):
         *([f"dataset.{key}={BILLION}"] for key in ("series", "steps")),
         ["samples=1e9"],
         [f"train.batch_size={BILLION}", "model=blend"],
-        ["samples=7000000", "coupling=ranks"],
+        [f"samples={BILLION}", "coupling=ranks"],
         ["trainer.devices=1000", "trainer.accelerator=cpu"],
         [f"task.season={BILLION}", "model=seasonal_ensemble"],
         ["task.windows=4000", "task.horizon=4000", "task.stride=1", "dataset.steps=20000", "model=last_value"],

@@ -53,7 +53,7 @@ def test_the_totals_interval_gets_its_coverage(dear):
     assert after["crps"] == before["crps"]
 
 
-def test_correlations_of_both_signs_are_found_across_blocks_of_series(monkeypatch):
+def test_correlations_of_both_signs_are_found_across_blocks_of_series_and_steps(monkeypatch):
     loadings = np.array([0.9, 0.9, -0.9, 0.0])
     task = task_of(correlated(loadings), horizon=4, windows=5)
     forecaster = coupled(StandardNormal(task.problem), task)
