@@ -24,8 +24,7 @@ class CrowdForecaster(NetworkForecaster):
 
     def _standardised(self, history: History) -> History:
         history = super()._standardised(history)
-        columns = _members(history.targets)
-        crowd = _crowd(np.where(history.past_observed[..., columns], history.past_values[..., columns], np.nan))
+        crowd = _crowd(history.past_targets(_members(len(history.targets))))
         return history._replace(past_calendar=np.concatenate([history.past_calendar, crowd], -1))
 
     def _batch(self, history: History, block: slice) -> Batch:
@@ -34,7 +33,8 @@ class CrowdForecaster(NetworkForecaster):
 
 class _CrowdBatches(TrainingBatches):
     def __init__(self, network: Network, data: TrainingData, standardiser: Standardiser) -> None:
-        columns = _members(np.array(network.problem.targets))
+        targets = np.array(network.problem.targets)
+        columns = targets[_members(len(targets))]
         crowd = _crowd(standardiser(data.windows.inputs[:, columns], columns))
         windows = replace(data.windows, calendar=np.hstack([data.windows.calendar, crowd]))
         super().__init__(network, TrainingData(windows, data.train_end), standardiser)
@@ -44,8 +44,8 @@ class _CrowdBatches(TrainingBatches):
         return _with_crowd_as_series(batch._replace(future_calendar=batch.future_calendar[..., :-1])), future
 
 
-def _members(targets: np.ndarray) -> np.ndarray:
-    return targets[:: -(-len(targets) // MEMBERS)]
+def _members(targets: int) -> slice:
+    return slice(None, None, -(-targets // MEMBERS))
 
 
 def _crowd(standardised: np.ndarray) -> np.ndarray:

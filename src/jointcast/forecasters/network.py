@@ -63,12 +63,12 @@ class NetworkForecaster(BlockwiseForecaster):
             self.widening = best_widening(self, data, origins, plan.seed)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        clip = Clipper(history, self.problem, self.never_negative)
+        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
         for block, standardised in self._standardised_blocks(history, count, rng):
             columns = history.targets[block]
             samples = widened(standardised, float(self.widening)) * self.deviation[columns]
             samples += self.mean[columns]
-            yield block, clip(samples, block) if self._clip else samples
+            yield block, clip(samples, block) if clip else samples
 
     def window_bytes(self, count: int) -> int:
         return super().window_bytes(count) + 4 * count * self.problem.horizon * self.network.target_count

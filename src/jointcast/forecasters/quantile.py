@@ -37,9 +37,10 @@ class QuantileForecaster(BlockwiseForecaster):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         levels, quantiles = self.quantiles(history, rng)
-        matrix, clip = interpolation(levels, strata(count)), Clipper(history, self.problem, self.never_negative)
+        matrix = interpolation(levels, strata(count))
+        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
         for block in self._runs_of_targets(history, count):
             lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
             samples = lowest + (quantiles[:, :, block] - lowest) @ matrix
             samples = np.moveaxis(rng.permuted(samples, axis=-1, out=samples), -1, 1)
-            yield block, clip(samples, block) if self._clip else samples
+            yield block, clip(samples, block) if clip else samples
