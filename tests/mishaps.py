@@ -12,7 +12,7 @@ from mlflow import MlflowClient
 
 import jointcast
 from jointcast.runs.folder import CONTENTS
-from jointcast.runs.store import Store
+from jointcast.tracking.store import Store
 
 SMALL = ["dataset.steps=200", "dataset.series=2", "task.windows=2", "task.horizon=4", "budget=smoke", "samples=10"]
 NAIVE, NETWORK = ["train", *SMALL, "model=random_walk"], ["train", *SMALL, "model=manf", "model.layers=1"]

@@ -6,11 +6,11 @@ import functools
 import numpy as np
 import pandas as pd
 
+from jointcast.config.compose import compose, sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
 from jointcast.forecasters.build import build_forecaster
-from jointcast.runs.config import compose, sized
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import build_task
 from jointcast.training.plan import Plan, Schedule

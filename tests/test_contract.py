@@ -5,9 +5,9 @@ import pytest
 import torch
 from support import config_of, demo_values, fit, samples_of, task_of
 
+from jointcast.config.compose import choices
 from jointcast.errors import NotApplicableError
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
-from jointcast.runs.config import choices
 
 HORIZON, WINDOWS = 6, 2
 

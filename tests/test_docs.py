@@ -10,13 +10,14 @@ import pytest
 from support import demo_values
 
 import jointcast
-from jointcast import api, registry
+from jointcast import api
+from jointcast._internal import registry
+from jointcast._internal.settings import Count
 from jointcast.cli.main import main
+from jointcast.config import compose as config
+from jointcast.config.compose import choices
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.nn import network
-from jointcast.runs import config
-from jointcast.runs.config import choices
-from jointcast.settings import Count
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

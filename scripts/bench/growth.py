@@ -20,7 +20,7 @@ import pyarrow as pa
 from ours import PAPERS_MODELS, SAMPLES, BareLoop, hourly_file, recipe_of, settings_for
 from timing import table_head, table_line
 
-from jointcast.runs.config import compose
+from jointcast.config.compose import compose
 from jointcast.runs.experiment import prepare
 from jointcast.tasks.evaluation import evaluate
 from jointcast.training.plan import Plan

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import torch
 
+from jointcast.config.compose import compose
 from jointcast.data.demo import DemoProcess
 from jointcast.nn.network import Batch, Future
-from jointcast.runs.config import compose
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.training.batches import Standardiser, TrainingBatches, pass_sizes
 from jointcast.training.plan import Plan

@@ -24,15 +24,15 @@ from ours import HORIZON, PAPERS_MODELS, SAMPLES, Model, hourly_file, recipe_of
 from timing import Row, command_timer, interleaved, medians, table_head, timer, warmed
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
+from jointcast.config.compose import compose
 from jointcast.data.demo import DemoProcess
-from jointcast.runs.config import compose
 from jointcast.runs.experiment import prepare
 from jointcast.runs.fitting import fitted
 from jointcast.runs.folder import RunFolder
-from jointcast.runs.store import Store
-from jointcast.runs.tracking import TrackedRun
-from jointcast.scores.digest import LEVELS
+from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
+from jointcast.tracking.record import TrackedRun
+from jointcast.tracking.store import Store
 from jointcast.training import allocator
 
 STEPS, WINDOWS = 6000, 7  # about the length of `electricity` and `solar`, and their test windows

@@ -8,18 +8,18 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from jointcast.data.load import load_dataset
+from jointcast._internal.memory import within_memory
+from jointcast._internal.settings import Count, checked_value
+from jointcast.config import compose as configs
 from jointcast.data.panel import Panel
 from jointcast.errors import require
-from jointcast.memory import within_memory
-from jointcast.runs import config as configs
+from jointcast.io.load import load_dataset
+from jointcast.runner import run
 from jointcast.runs.checkpoint import Fit, load_fit
 from jointcast.runs.experiment import Seed
 from jointcast.runs.folder import CHECKPOINT, RunFolder
 from jointcast.runs.forecast import Forecast, forecast
-from jointcast.runs.run import run
 from jointcast.runs.summary import summary
-from jointcast.settings import Count, checked_value
 
 __all__ = ["Forecast", "Run", "load", "train"]
 

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from jointcast.cli.main import main
-from jointcast.runs.store import Store
-from jointcast.runs.sweep import run_all
+from jointcast.sweeps.launch import run_all
+from jointcast.tracking.store import Store
 
 SMALL = ["dataset.steps=300", "dataset.series=2", "task.windows=2", "budget=smoke"]
 

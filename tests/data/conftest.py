@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from jointcast.data.load import load_dataset
+from jointcast.io.load import load_dataset
 
 
 @pytest.fixture(autouse=True)

@@ -18,8 +18,8 @@ from mishaps import disk, drafts, read_only
 
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.dataset import OfficialSplit
-from jointcast.data.load import load_dataset
 from jointcast.errors import UserError
+from jointcast.io.load import load_dataset
 
 TRUTH = np.arange(300 * 3, dtype=float).reshape(300, 3)
 TRAIN = 60

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from jointcast.data.export import panel_table, write_table
-from jointcast.data.load import load_dataset
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError
+from jointcast.io.export import panel_table, write_table
+from jointcast.io.load import load_dataset
 
 NAMES = ("=1+1", "@x", "+a", "-2", "'=quoted", "a,b", 'say "hi"', "my time", "NA", "007", "it's")
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jointcast.data.frequency import canonical, default_horizon, default_season
-from jointcast.data.load import load_dataset
 from jointcast.errors import UserError
+from jointcast.io.load import load_dataset
 
 STEPS = ["250ms", "s", "10min", "h", "6h", "D", "2D", "B", "W-SUN", "2W-WED", "28D", "SMS", "MS", "ME", "BME", "BMS"]
 STEPS += ["2MS", "QS", "QE", "QS-FEB", "YS", "YE", "YE-JUN", "5YS"]

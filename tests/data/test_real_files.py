@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jointcast.data.dataset import OfficialSplit
-from jointcast.data.load import load_dataset
+from jointcast.io.load import load_dataset
 
 WORLD_BANK = "API_SP.POP.TOTL_DS2_en_csv_v2_38144.csv"
 WILD = {  # shape, step, first time, missing cells, one series' first value, one series' last value

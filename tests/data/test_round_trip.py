@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jointcast.data.load import load_dataset
+from jointcast.io.load import load_dataset
 
 NAMES = ["north", "Süd", "Zoë's café", "a, b", "x;y", 'the "big" one', "MT_001", "東京", "load kW"]
 DAYS = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%d/%m/%Y", "%m/%d/%Y"]

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jointcast.data.load import load_dataset
 from jointcast.errors import UserError
+from jointcast.io.load import load_dataset
 
 TIMES = pd.date_range("2024-01-10", periods=40, freq="D")
 VALUES = np.round(np.random.default_rng(0).uniform(-500, 3000, (40, 2)), 2)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jointcast.data.load import load_dataset
 from jointcast.errors import UserError
+from jointcast.io.load import load_dataset
 
 nan = np.nan
 DAYS = pd.date_range("2024-03-13", periods=12).strftime("%Y-%m-%d")
@@ -273,7 +273,7 @@ def test_arrays_of_objects_or_three_axes_or_cut_short_are_refused(content, read)
 
 
 def test_a_large_array_is_held_once(tmp_path, monkeypatch):
-    monkeypatch.setattr("jointcast.data.readers.npy.BLOCK_CELLS", 10_000)
+    monkeypatch.setattr("jointcast.data.npy.BLOCK_CELLS", 10_000)
     np.save(tmp_path / "large.npy", np.ones((5000, 400), np.float32))
     tracemalloc.start()
     panel = load_dataset({"path": tmp_path / "large.npy", "layout": "rows"}, None).panel

@@ -8,7 +8,7 @@ import pytest
 from mishaps import NAIVE, NETWORK, before_each_change, disk, drafts, finished, records, statuses
 from mlflow import MlflowClient
 
-from jointcast.runs.store import Store
+from jointcast.tracking.store import Store
 
 slow = pytest.mark.slow
 

@@ -6,9 +6,9 @@ import sys
 import pytest
 from mishaps import NAIVE, SMALL, before_each_change, disk, drafts, finished, read_only, statuses
 
-from jointcast.files import replacing, write_text
-from jointcast.runs.results import TABLES_EXPERIMENT
-from jointcast.runs.store import Store
+from jointcast._internal.files import replacing, write_text
+from jointcast.tracking.results import TABLES_EXPERIMENT
+from jointcast.tracking.store import Store
 
 TABLE = f"""
 title: Our own
@@ -24,7 +24,7 @@ published: {{small: {{Walk: [0.5]}}}}
 @pytest.fixture
 def writers(command, out, tmp_path, monkeypatch):
     """The commands that write one thing or another into a folder."""
-    monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("random_walk",))
+    monkeypatch.setattr("jointcast.reports.papers.cells.NAIVE", ("random_walk",))
     (tmp_path / "own.yaml").write_text(TABLE)
     reproduce = ["reproduce", f"table={tmp_path / 'own.yaml'}", "budget=smoke"]
     assert command(*reproduce)[0] == 0
@@ -67,7 +67,7 @@ def test_ctrl_c_leaves_no_file_and_no_draft(command, writers, tmp_path):
 def test_a_table_whose_logging_was_stopped_is_logged_once(command, writers, out, tmp_path, monkeypatch):
     words = [*writers(tmp_path)[-1], "seeds=[1]"]
     with monkeypatch.context() as patch:
-        patch.setattr("jointcast.runs.results.log_tables", ctrl_c)
+        patch.setattr("jointcast.tracking.results.log_tables", ctrl_c)
         assert command(*words)[0] == 130
     assert command(*words)[0] == 0
     assert [run.info.status for run in Store(out, TABLES_EXPERIMENT).runs("")] == ["FINISHED"] * 2
@@ -98,7 +98,8 @@ def test_a_file_in_the_place_of_the_output_folder(command, out):
 
 def test_the_draft_of_a_killed_writer_is_removed_and_that_of_a_living_one_is_not(tmp_path):
     path = tmp_path / "table[1].csv"
-    code = "import os, sys, pathlib, jointcast.files as f\nwith f.replacing(pathlib.Path(sys.argv[1])): os._exit(9)"
+    code = "import os, sys, pathlib, jointcast._internal.files as f\n"
+    code += "with f.replacing(pathlib.Path(sys.argv[1])): os._exit(9)"
     subprocess.run([sys.executable, "-c", code, path], check=False)
     assert len(drafts(tmp_path)) == 1
     with replacing(path) as draft:

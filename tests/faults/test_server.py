@@ -13,7 +13,7 @@ from mishaps import NAIVE, NETWORK, finished, records, statuses
 from mlflow import MlflowClient
 
 from jointcast.models.manf import MANF
-from jointcast.runs.store import Store
+from jointcast.tracking.store import Store
 
 
 @pytest.fixture

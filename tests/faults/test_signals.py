@@ -11,7 +11,7 @@ import psutil
 import pytest
 from mishaps import COMMAND, NAIVE, NETWORK, finished, statuses
 
-from jointcast.interrupts import interruptible
+from jointcast._internal.interrupts import interruptible
 
 PARALLEL = [*NETWORK, "-m", "seed=0,1", "train.steps=100000", "train.checks=10000", "hydra/launcher=parallel"]
 

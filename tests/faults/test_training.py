@@ -8,12 +8,12 @@ import pytest
 from mishaps import COMMAND, NETWORK, SMALL, finished, records, statuses
 from support import config_of
 
+from jointcast._internal.registry import registered
+from jointcast.config.compose import choices
 from jointcast.models.manf import MANF
 from jointcast.nn.network import Network
-from jointcast.registry import registered
-from jointcast.runs.config import choices
-from jointcast.runs.store import Store
-from jointcast.runs.tracking import catch_up
+from jointcast.tracking.record import catch_up
+from jointcast.tracking.store import Store
 
 NETWORKS = {config_of(f"model={model}")["model"]["name"]: model for model in choices("model")}
 

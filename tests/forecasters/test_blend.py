@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
+from jointcast.config.compose import compose, sized
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.forecasters.blend import Blend, Member, weights_for
 from jointcast.forecasters.build import revision_of
 from jointcast.forecasters.quantile import QuantileForecaster
-from jointcast.forecasters.ridge import Ridge
-from jointcast.runs.config import compose, sized
+from jointcast.forecasters.statistical.ridge import Ridge
 from jointcast.training.plan import Plan, Schedule
 
 CHEAP = "model.members=[seasonal_ensemble,random_walk,ridge]"
 
 
 class Normal(QuantileForecaster):
-    def __init__(self, problem, mean, deviation, dear=False):
+    def __init__(self, problem, mean, deviation, expensive=False):
         super().__init__(problem, context=1, clip=False)
-        self.values, self.dear = mean + deviation * np.array([-1, 0, 1]), dear
+        self.values, self.expensive = mean + deviation * np.array([-1, 0, 1]), expensive
 
     def quantiles(self, history, rng):
         shape = (len(history.past_values), self.problem.horizon, len(history.targets), 1)
@@ -49,11 +49,11 @@ def test_a_poor_member_gets_no_weight_and_is_not_run(noise):
     assert scores_of(blend, noise)["coverage_90"] == pytest.approx(0.9, abs=0.05)
 
 
-def test_coupling_is_learned_without_the_dear_members(noise):
-    blend = blend_of(noise, cheap=Normal(noise.problem, 0.1, 1), dear=Normal(noise.problem, 0, 1, dear=True))
+def test_coupling_is_learned_without_the_expensive_members(noise):
+    blend = blend_of(noise, cheap=Normal(noise.problem, 0.1, 1), expensive=Normal(noise.problem, 0, 1, expensive=True))
     assert blend.weights[1] > 0.5
-    assert blend.stand_in().weights.tolist() == [1, 0]
-    assert blend_of(noise, dear=Normal(noise.problem, 0, 1, dear=True)).stand_in() is None
+    assert blend.surrogate().weights.tolist() == [1, 0]
+    assert blend_of(noise, expensive=Normal(noise.problem, 0, 1, expensive=True)).surrogate() is None
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import fit, samples_of, task_of
 
-from jointcast.forecasters.clipping import Clipper
+from jointcast.forecasters.postprocess.clipping import Clipper
 
 NIGHT = np.arange(480) % 24 < 6
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.stats import spearmanr
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
-from jointcast.forecasters.coupling import Coupled
+from jointcast.config.compose import choices
+from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.forecasters.quantile import QuantileForecaster
-from jointcast.runs.config import choices
 from jointcast.tasks import evaluation
 from jointcast.training.plan import Plan
 
@@ -17,9 +17,9 @@ LEVELS, NORMAL = np.array([0.1587, 0.5, 0.8413]), np.array([-1.0, 0.0, 1.0])
 class StandardNormal(QuantileForecaster):
     """Right about each cell of `correlated` data, and blind to how the cells go together."""
 
-    def __init__(self, problem, dear=False):
+    def __init__(self, problem, expensive=False):
         super().__init__(problem, context=1, clip=False)
-        self.dear, self.windows_seen = dear, 0
+        self.expensive, self.windows_seen = expensive, 0
 
     def quantiles(self, history, rng):
         self.windows_seen += len(history.past_values)
@@ -42,10 +42,10 @@ def correlation(samples):
     return np.corrcoef(samples.reshape(-1, samples.shape[-1]).T)
 
 
-@pytest.mark.parametrize("dear", [False, True])
-def test_the_totals_interval_gets_its_coverage(dear):
+@pytest.mark.parametrize("expensive", [False, True])
+def test_the_totals_interval_gets_its_coverage(expensive):
     task = task_of(correlated([0.8] * 30), horizon=4, windows=100)
-    model = StandardNormal(task.problem, dear)
+    model = StandardNormal(task.problem, expensive)
     after, before = scores_of(coupled(model, task), task), scores_of(model, task)
     assert before["coverage_sum_90"] < 0.4
     assert after["coverage_sum_90"] == pytest.approx(0.9, abs=0.05)
@@ -78,9 +78,9 @@ def test_gaps_and_nights_do_not_weaken_the_dependence():
     assert correlation(samples)[0, 1] == pytest.approx(0.81, abs=0.1)
 
 
-def test_a_dear_model_is_never_run_on_past_origins_and_no_model_on_more_than_200():
+def test_a_expensive_model_is_never_run_on_past_origins_and_no_model_on_more_than_200():
     task = task_of(correlated([0.5] * 2), horizon=4, windows=100)
-    assert coupled(StandardNormal(task.problem, dear=True), task).model.windows_seen == 0
+    assert coupled(StandardNormal(task.problem, expensive=True), task).model.windows_seen == 0
     assert coupled(StandardNormal(task.problem), task).model.windows_seen == 200
 
 

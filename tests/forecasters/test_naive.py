@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support import evaluated, fit, samples_of, scores_of, task_of
 
-from jointcast.data.load import load_dataset
-from jointcast.runs.config import compose
+from jointcast.config.compose import compose
+from jointcast.io.load import load_dataset
 from jointcast.tasks.task import build_task
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support import config_of, demo_values, evaluated, fit, scores_of, task_of
 
-from jointcast.data.load import load_dataset
 from jointcast.errors import NotApplicableError
+from jointcast.io.load import load_dataset
 from jointcast.tasks.task import build_task
 
 

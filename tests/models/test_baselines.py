@@ -115,6 +115,6 @@ def test_a_missing_library_names_the_extra(monkeypatch):
 
 @pytest.mark.slow
 def test_the_registry_imports_no_optional_library():
-    code = "import sys, jointcast.registry as r; r.registered('deepar'); print(*sys.modules)"
+    code = "import sys, jointcast._internal.registry as r; r.registered('deepar'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"gluonts", "transformers", "sklearn", "arch"} & set(loaded)

@@ -5,8 +5,8 @@ from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
 from jointcast.data.demo import DemoProcess
 from jointcast.forecasters.build import build_forecaster
-from jointcast.scores.digest import digest
 from jointcast.scores.marginal import crps
+from jointcast.scores.quantile_summary import summarise
 from jointcast.training.batches import Standardiser, TrainingBatches
 
 
@@ -57,4 +57,4 @@ def test_on_the_demo_it_is_within_15_percent_of_the_best_possible():
     values = process.panel().values
     task = task_of(values, horizon=24, windows=14)
     best = np.stack([process.best_samples(origin, values[origin - 1], 24, 2000) for origin in task.split.test_origins])
-    assert scores_of(fit(task, "model=manf"), task)["crps"] < 1.15 * crps(digest(best, task.test_target()))
+    assert scores_of(fit(task, "model=manf"), task)["crps"] < 1.15 * crps(summarise(best, task.test_target()))

@@ -50,7 +50,7 @@ def test_a_nowcast_never_reads_the_target_that_it_forecasts(nowcaster):
 def test_the_figures_show_attention_and_filters(nowcaster):
     name, task, forecaster = nowcaster
     history = task.windows.history(task.split.test_origins[:8], forecaster.context)
-    panels = {figure.name: figure.panels for figure in forecaster.exhibits(history)}
+    panels = {figure.name: figure.panels for figure in forecaster.diagnostics(history)}
     extra = {"mrn_csg": {"filters"}, "mrn_sa": {"filters", "scale_attention"}, "da_rnn": set()}[name]
     assert set(panels) == {"input_attention", *extra}
     for weights in panels["input_attention"].values():

@@ -2,10 +2,10 @@
 
 import pytest
 
+from jointcast.config.compose import choices
 from jointcast.errors import UserError
-from jointcast.reports.cells import NAIVE, Request, cells_of, cost
-from jointcast.reports.definition import load_table
-from jointcast.runs.config import choices
+from jointcast.reports.papers.cells import NAIVE, Request, cells_of, cost
+from jointcast.reports.papers.definition import load_table
 
 OWN = "title: Own\nmetrics: [mse]\ndatasets: [demo]\nrows: {Ridge: [model=ridge]}\n"
 

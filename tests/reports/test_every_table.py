@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from jointcast.cli.main import main
-from jointcast.reports.cells import Request, cells_of
-from jointcast.reports.definition import load_table
-from jointcast.reports.filling import look_up
-from jointcast.runs.config import choices
+from jointcast.config.compose import choices
+from jointcast.reports.papers.cells import Request, cells_of
+from jointcast.reports.papers.definition import load_table
+from jointcast.reports.papers.filling import look_up
 
 pytestmark = pytest.mark.slow
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.special import ive
 
-from jointcast.reports import bessel
-from jointcast.reports.definition import load_table
-from jointcast.runs.config import choices
+from jointcast.config.compose import choices
+from jointcast.reports.papers import bessel
+from jointcast.reports.papers.definition import load_table
 
 NUMBER = re.compile(r"(?<![\w.])\d*\.\d+(?:e-?\d+)?")
 MRN_DATA = {

@@ -10,11 +10,11 @@ from support import config_of
 
 from jointcast.cli.main import main
 from jointcast.errors import UserError
-from jointcast.reports.leaderboard import boards, selected
-from jointcast.reports.page import page
-from jointcast.runs.results import Result, finished_runs
-from jointcast.runs.store import Store
+from jointcast.reports.leaderboard.boards import boards, selected
+from jointcast.reports.leaderboard.page import page
 from jointcast.scores.significance import diebold_mariano
+from jointcast.tracking.results import Result, finished_runs
+from jointcast.tracking.store import Store
 
 
 def result(model, crps, seed=0, windows=12, stride=24, data="demo", fingerprint="f", **changes):
@@ -115,7 +115,7 @@ def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
 
     out = report()
     assert "waves: rolling forecast, horizon 2, 12 windows" in out and "<img" in (tmp_path / "r.html").read_text()
-    monkeypatch.setattr("jointcast.reports.page.page", lambda boards: "")
+    monkeypatch.setattr("jointcast.reports.leaderboard.page.page", lambda boards: "")
     shutil.rmtree(tmp_path / "last_value")  # as if it had run on another machine
     assert report() == out
 

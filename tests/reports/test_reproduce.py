@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from jointcast.cli.main import main
-from jointcast.reports import filling
-from jointcast.runs.config import choices
-from jointcast.runs.outcome import Outcome
-from jointcast.runs.results import TABLES_EXPERIMENT, finished_runs
-from jointcast.runs.store import Store
+from jointcast.config.compose import choices
+from jointcast.reports.papers import filling
+from jointcast.sweeps.outcome import Outcome
+from jointcast.tracking.results import TABLES_EXPERIMENT, finished_runs
+from jointcast.tracking.store import Store
 
 OWN = """
 title: Our own
@@ -35,7 +35,7 @@ published:
 @pytest.fixture
 def reproduce(tmp_path, output_dir, capsys, monkeypatch):
     monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
-    monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("last_value", "random_walk"))
+    monkeypatch.setattr("jointcast.reports.papers.cells.NAIVE", ("last_value", "random_walk"))
     (tmp_path / "own, new.yaml").write_text(OWN, encoding="utf-8")
 
     def reproduce(*arguments, status=0):
@@ -99,7 +99,7 @@ def test_a_varied_setting_is_drawn(reproduce, tmp_path, made_up):
 
 
 def test_the_listing_gives_each_table_a_cost_without_its_data(capsys, downloads, monkeypatch):
-    monkeypatch.setattr("jointcast.reports.cells._full_steps", lambda model: 1000)
+    monkeypatch.setattr("jointcast.reports.papers.cells._full_steps", lambda model: 1000)
     assert main(["reproduce"]) == 0
     costs = {line.split()[0]: line.split()[-1] for line in capsys.readouterr().out.splitlines()}
     assert all(costs[name] in ("seconds", "minutes", "hours", "days") for name in choices("table")) and not downloads

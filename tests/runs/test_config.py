@@ -1,8 +1,8 @@
 import pytest
 from support import config_of
 
+from jointcast.config.compose import choices, compose, sized
 from jointcast.errors import UserError
-from jointcast.runs.config import choices, compose, sized
 from jointcast.runs.experiment import prepare
 
 SMALL = ("dataset.steps=400", "dataset.series=2", "task.windows=2")

@@ -8,7 +8,7 @@ import torch
 
 import jointcast
 from jointcast.models.manf import MANF
-from jointcast.runs.store import Store
+from jointcast.tracking.store import Store
 
 TINY = ["budget=smoke", "task.windows=2", "model.layers=1"]
 

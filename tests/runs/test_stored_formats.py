@@ -12,7 +12,7 @@ from stored_runs import ARCHIVES, forecast_quantiles, make
 
 import jointcast
 from jointcast.cli.main import main
-from jointcast.runs.store import Store
+from jointcast.tracking.store import Store
 
 RELEASES = [pytest.param(path, id=path.name) for path in sorted(ARCHIVES.glob("*.tar.xz"))]
 

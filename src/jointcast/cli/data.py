@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jointcast.config.compose import compose
 from jointcast.data.dataset import Dataset
-from jointcast.data.export import check_table_path, panel_table, write_table
 from jointcast.data.frequency import default_horizon, default_season
-from jointcast.data.load import load_dataset
 from jointcast.data.panel import Panel
 from jointcast.errors import require
-from jointcast.runs.config import compose
+from jointcast.io.export import check_table_path, panel_table, write_table
+from jointcast.io.load import load_dataset
 
 SHOWN_SERIES = 20
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from jointcast.data.export import check_table_path, write_table
+from jointcast._internal.memory import within_memory
+from jointcast._internal.settings import checked_value
+from jointcast.config.compose import parse_own_keys
 from jointcast.errors import require
-from jointcast.memory import within_memory
-from jointcast.runs.config import parse_own_keys
-from jointcast.settings import checked_value
+from jointcast.io.export import check_table_path, write_table
 
 DEFAULTS = {
     "run_dir": None,

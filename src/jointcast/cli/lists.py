@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from jointcast.settings import Natural
+from jointcast._internal.settings import Natural
 
 
 def _listed(value: object) -> list[object]:

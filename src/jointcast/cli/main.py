@@ -4,9 +4,9 @@ import importlib
 import os
 import sys
 
-from jointcast.console import log_to_stderr
+from jointcast._internal.console import log_to_stderr
+from jointcast._internal.interrupts import interruptible
 from jointcast.errors import JointcastError, unknown
-from jointcast.interrupts import interruptible
 
 COMMANDS = {
     "train": "[-m] KEY=VALUE...\n\nTrain, sample, score and log one run; with -m, a sweep.",

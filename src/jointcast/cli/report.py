@@ -4,11 +4,11 @@ import logging
 from pathlib import Path
 from typing import Literal
 
+from jointcast._internal.files import write_text
+from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names
+from jointcast.config.compose import parse_own_keys
 from jointcast.errors import require
-from jointcast.files import write_text
-from jointcast.runs.config import parse_own_keys
-from jointcast.settings import checked_value
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +25,10 @@ def main(arguments: list[str]) -> int:
     require(
         out.suffix in (".html", ".htm") and not out.is_dir(), f"Cannot write {out}: name a file that ends in .html."
     )
-    from jointcast.reports.leaderboard import LEGEND, boards, selected
-    from jointcast.reports.page import page
+    from jointcast.reports.leaderboard.boards import LEGEND, boards, selected
+    from jointcast.reports.leaderboard.page import page
     from jointcast.reports.sheet import Block, as_text
-    from jointcast.runs.results import finished_runs
+    from jointcast.tracking.results import finished_runs
 
     results = finished_runs(output_dir)
     require(results, f"No run has finished in the store of {output_dir}. Run `jointcast train` first.")

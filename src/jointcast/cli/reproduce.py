@@ -4,13 +4,13 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Seeds
+from jointcast.config.compose import choices, compose, parse_own_keys, parsed, quoted
 from jointcast.errors import require
-from jointcast.reports.cells import Request, cost, whole
-from jointcast.reports.definition import by_key, load_table
+from jointcast.reports.papers.cells import Request, cost, whole
+from jointcast.reports.papers.definition import by_key, load_table
 from jointcast.reports.sheet import Block, as_text
-from jointcast.runs.config import choices, compose, parse_own_keys, parsed, quoted
-from jointcast.settings import checked_value
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,11 @@ def main(arguments: list[str]) -> int:
     require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}.")
     table = load_table(keys["table"])
     request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings)
-    from jointcast.reports.reproduce import plan, reproduce, save  # only now, so that a mistake does not wait for torch
+    from jointcast.reports.papers.reproduce import (  # only now, so that a mistake does not wait for torch
+        plan,
+        reproduce,
+        save,
+    )
 
     if keys["dry_run"]:
         print(as_text([plan(table, request, launcher)]))

@@ -2,8 +2,8 @@
 
 import textwrap
 
+from jointcast.config.compose import GROUPS, choices, compose
 from jointcast.errors import require
-from jointcast.runs.config import GROUPS, choices, compose
 
 SWEEP_FLAGS = ("-m", "--multirun")
 
@@ -15,7 +15,7 @@ def main(arguments: list[str]) -> int:
     launching = [each for each in overrides if each.startswith(("hydra/launcher", "hydra/sweeper"))]
     require(not launching, f"{' '.join(launching)} is for sweeps. Add -m.")
     config = compose(overrides)
-    from jointcast.runs.run import run  # only now, so that a mistyped key does not wait for torch
+    from jointcast.runner import run  # only now, so that a mistyped key does not wait for torch
     from jointcast.runs.summary import summary
 
     print(summary(run(config)))
@@ -23,8 +23,8 @@ def main(arguments: list[str]) -> int:
 
 
 def _sweep(overrides: list[str]) -> int:
-    from jointcast.runs.outcome import table
-    from jointcast.runs.sweep import sweep
+    from jointcast.sweeps.launch import sweep
+    from jointcast.sweeps.outcome import table
 
     outcomes = sweep(overrides)
     print(table(outcomes))

@@ -14,9 +14,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from jointcast._internal.settings import checked_value
+from jointcast.config.compose import parse_own_keys
 from jointcast.errors import JointcastError, UserError
-from jointcast.runs.config import parse_own_keys
-from jointcast.settings import checked_value
 
 HOST = "127.0.0.1"
 FIRST_PORT = 5000
@@ -33,11 +33,11 @@ def main(arguments: list[str]) -> int:
     if shared.startswith("http"):
         print(f"Runs are logged to the server that MLFLOW_TRACKING_URI names. Open {shared}")
         return 0
-    from jointcast.runs.store import Store
+    from jointcast.tracking.store import Store
 
     store, port = Store.existing(output_dir), _free_port(wanted)
-    from jointcast.runs.results import save_view  # only now, so that a mistake does not wait for torch
-    from jointcast.runs.tracking import catch_up
+    from jointcast.tracking.record import catch_up
+    from jointcast.tracking.results import save_view  # only now, so that a mistake does not wait for torch
 
     catch_up(store)
     address = f"http://{HOST}:{port}/#/experiments/{store.experiment_id}/runs?workflowType=machine_learning"

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from jointcast._internal.memory import require_memory
 from jointcast.data.panel import Panel, position_names
 from jointcast.errors import require
-from jointcast.memory import require_memory
 
 PERSISTENCE = 0.7
 CORRELATION = 0.5

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from jointcast._internal.registry import register
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.nn.quantiles import strata
-from jointcast.registry import register
-from jointcast.scores.digest import quantiles
+from jointcast.scores.quantile_summary import quantiles
 from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 
 SAMPLES = 100  # of each member, for its quantiles
 LEVELS = strata(SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense where tails bend
-FORECASTS, DEAR_FORECASTS = 20_000, 1500  # the series times origins that the members are judged on
-MAX_ORIGINS, DEAR_ORIGINS = 100, 32
+FORECASTS, EXPENSIVE_FORECASTS = 20_000, 1500  # the series times origins that the members are judged on
+MAX_ORIGINS, EXPENSIVE_ORIGINS = 100, 32
 SHARPNESS = 12
 HEAD_START = 4.0  # of a network over a naive or linear model with the same score
 LEAST_WEIGHT = 0.01  # a member below this is not worth running
@@ -49,13 +49,13 @@ class Blend(QuantileForecaster):
         super().__init__(problem, max(member.context for member in self.members.values()), clip)
         self.uses_known = any(member.uses_known for member in self.members.values())
         self.trains = any(member.trains for member in self.members.values())
-        self.dear = any(member.dear for member in self.members.values())
+        self.expensive = any(member.expensive for member in self.members.values())
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         super().fit(data, plan)
         for number, (label, member) in enumerate(self.members.items()):
             member.fit(data, self._plan_for(label, number, plan))
-        head_starts = [HEAD_START if member.trains or member.dear else 1.0 for member in self.members.values()]
+        head_starts = [HEAD_START if member.trains or member.expensive else 1.0 for member in self.members.values()]
         self.weights = weights_for(self._scores(data, plan.seed), np.array(head_starts))
         plan.report(
             [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
@@ -75,9 +75,9 @@ class Blend(QuantileForecaster):
         held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
         return held + max(super().window_bytes(count), *(each.window_bytes(SAMPLES) for each in self.members.values()))
 
-    def stand_in(self) -> Forecaster | None:
-        """Without the dear members."""
-        weights = self.weights * [not member.dear for member in self.members.values()]
+    def surrogate(self) -> Forecaster | None:
+        """Without the expensive members."""
+        weights = self.weights * [not member.expensive for member in self.members.values()]
         if not weights.any():
             return None
         cheap = copy.copy(self)
@@ -110,7 +110,7 @@ class Blend(QuantileForecaster):
 
     def _scores(self, data: TrainingData, seed: int) -> np.ndarray:
         """Each member's CRPS on the same validation windows."""
-        forecasts, most = (DEAR_FORECASTS, DEAR_ORIGINS) if self.dear else (FORECASTS, MAX_ORIGINS)
+        forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
         origins = data.validation_origins(int(np.clip(forecasts // len(self.problem.targets), 1, most)))
         if not len(origins):
             log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")

@@ -5,15 +5,15 @@ from typing import Any
 
 import torch
 
+from jointcast._internal.registry import registered
+from jointcast._internal.settings import checked
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.forecasters.blend import Blend, Member
-from jointcast.forecasters.crowd import CrowdForecaster
+from jointcast.forecasters.cross_section import CrowdForecaster
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
-from jointcast.forecasters.residuals import ResidualSampler
+from jointcast.forecasters.postprocess.residuals import ResidualSampler
 from jointcast.nn.network import Network
-from jointcast.registry import registered
-from jointcast.settings import checked
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
 

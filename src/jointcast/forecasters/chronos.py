@@ -10,12 +10,12 @@ import numpy as np
 import torch
 from scipy.special import ndtri
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count
 from jointcast.errors import UserError, import_extra, require
 from jointcast.forecasters.forecaster import State
 from jointcast.forecasters.quantile import QuantileForecaster
-from jointcast.registry import register
 from jointcast.scores.marginal import observed_mean
-from jointcast.settings import Count
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -35,7 +35,7 @@ class Chronos(QuantileForecaster):
     """
 
     learned = (*QuantileForecaster.learned, "mean", "deviation")
-    dear = True
+    expensive = True
 
     def __init__(self, problem: Problem, *, weights: str, context: Count, clip: bool) -> None:
         super().__init__(problem, context, clip)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import torch
 
-from jointcast.exhibit import Exhibit
+from jointcast._internal.diagnostic import Diagnostic
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
@@ -26,7 +26,7 @@ class Forecaster(ABC):
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         uses_known: Whether it reads `future_known`.
         trains: Whether the `train` settings bear on it.
-        dear: Whether a forecast takes so long that none should be made without need.
+        expensive: Whether a forecast takes so long that none should be made without need.
         context: The steps of history that it reads.
     """
 
@@ -35,7 +35,7 @@ class Forecaster(ABC):
     point: bool = False
     uses_known: bool = False
     trains: bool = False
-    dear: bool = False
+    expensive: bool = False
 
     def __init__(self, problem: Problem, context: int) -> None:
         self.problem, self.context = problem, context
@@ -62,14 +62,14 @@ class Forecaster(ABC):
         for name in self.learned:
             setattr(self, name, state[name])
 
-    def stand_in(self) -> "Forecaster | None":
+    def surrogate(self) -> "Forecaster | None":
         """A fitted forecaster that errs much like this one and is cheap enough to run on many windows."""
-        return None if self.dear else self
+        return None if self.expensive else self
 
     def to(self, device: torch.device) -> None:  # noqa: B027
         """Sample on this device from now on, if that means anything."""
 
-    def exhibits(self, history: History) -> list[Exhibit]:
+    def diagnostics(self, history: History) -> list[Diagnostic]:
         """Figures of the model's inner workings on some test windows."""
         return []
 
@@ -95,7 +95,12 @@ class Wrapper(BlockwiseForecaster):
 
     def __init__(self, model: Forecaster) -> None:
         super().__init__(model.problem, model.context)
-        self.model, self.uses_known, self.trains, self.dear = model, model.uses_known, model.trains, model.dear
+        self.model, self.uses_known, self.trains, self.expensive = (
+            model,
+            model.uses_known,
+            model.trains,
+            model.expensive,
+        )
 
     def state(self) -> State:
         return super().state() | nested("model", self.model.state())
@@ -107,8 +112,8 @@ class Wrapper(BlockwiseForecaster):
     def to(self, device: torch.device) -> None:
         self.model.to(device)
 
-    def exhibits(self, history: History) -> list[Exhibit]:
-        return self.model.exhibits(history)
+    def diagnostics(self, history: History) -> list[Diagnostic]:
+        return self.model.diagnostics(history)
 
 
 def nested(prefix: str, state: State) -> State:

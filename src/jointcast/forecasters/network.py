@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
-from jointcast.exhibit import Exhibit
-from jointcast.forecasters.calibration import best_widening, widened
-from jointcast.forecasters.clipping import Clipper
+from jointcast._internal.diagnostic import Diagnostic
 from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
+from jointcast.forecasters.postprocess.calibration import best_widening, widened
+from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.network import Batch, Network
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
@@ -87,9 +87,9 @@ class NetworkForecaster(BlockwiseForecaster):
     def to(self, device: torch.device) -> None:
         self.network.to(device).eval()
 
-    def exhibits(self, history: History) -> list[Exhibit]:
+    def diagnostics(self, history: History) -> list[Diagnostic]:
         with _drawing(np.random.default_rng(0), self._device):
-            return self.network.exhibits(self._batch(self._standardised(history), slice(0, 1)))
+            return self.network.diagnostics(self._batch(self._standardised(history), slice(0, 1)))
 
     @property
     def _standardiser(self) -> Standardiser:

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from jointcast.forecasters.clipping import Clipper
 from jointcast.forecasters.forecaster import BlockwiseForecaster
+from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.problem import Problem

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Natural, NonNegative, Share
 from jointcast.nn.attention import AddNorm, Attention, FeedForward, require_whole_heads, sinusoids
 from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow, dequantised
 from jointcast.nn.lags import LagMixer
 from jointcast.nn.network import Batch, Future, Network, as_weights, complete, masked_mean
 from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
-from jointcast.registry import register
-from jointcast.settings import Count, Natural, NonNegative, Share
 from jointcast.tasks.problem import Problem
 
 Reach = Literal["multi_scale", "plain"]

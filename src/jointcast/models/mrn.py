@@ -8,14 +8,14 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from jointcast._internal.diagnostic import Diagnostic
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, NonNegative
 from jointcast.errors import NotApplicableError
-from jointcast.exhibit import Exhibit
 from jointcast.nn.drivers import DriverScaling, DriverWindows, Window
 from jointcast.nn.network import Batch, Future, Network, masked_mean
 from jointcast.nn.recurrent import Dense, InputAttentionEncoder, TemporalAttentionDecoder
 from jointcast.nn.wavelets import DB2_HIGH, DB2_LOW, StationaryWavelets
-from jointcast.registry import register
-from jointcast.settings import Count, NonNegative
 from jointcast.tasks.problem import Problem
 
 CONTEXT = 10
@@ -115,15 +115,15 @@ class MRN(Network):
             departure = departure * torch.arange(1, horizon + 1, device=departure.device)[:, None] / horizon
         return (window.centre[..., self.targets] + departure)[:, None].expand(-1, count, -1, -1)
 
-    def exhibits(self, batch: Batch) -> list[Exhibit]:
+    def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         reading = self._read(self.windows(batch).values)
         scales = scale_names(len(reading.input_attention))
         weights = reading.input_attention.mean(-1).cpu().numpy() * len(self.drivers)
         maps = dict(zip(scales, weights, strict=True))
-        figures = [Exhibit("input_attention", "Mean input attention (1 is an even share)", "driver", "step", maps)]
+        figures = [Diagnostic("input_attention", "Mean input attention (1 is an even share)", "driver", "step", maps)]
         if reading.scale_attention is not None:
             maps = dict(zip(scales, reading.scale_attention.permute(1, 0, 2).cpu().numpy(), strict=True))
-            figures.append(Exhibit("scale_attention", "Scale attention", "test window", "step", maps))
+            figures.append(Diagnostic("scale_attention", "Scale attention", "test window", "step", maps))
         if len(scales) > 1:
             figures.append(filters_beside_db2(self.wavelets.filters.detach().cpu().numpy()))
         return figures
@@ -173,10 +173,10 @@ def scale_names(scales: int) -> list[str]:
     return [*(f"detail {level}" for level in range(1, scales)), "approximation" if scales > 1 else "whole window"]
 
 
-def filters_beside_db2(filters: np.ndarray) -> Exhibit:
+def filters_beside_db2(filters: np.ndarray) -> Diagnostic:
     panels = {
         f"{name}, level {level}": {"learned": taps, "db2": np.array(db2)}
         for level, pair in enumerate(filters, 1)
         for name, taps, db2 in zip(("Low-pass", "High-pass"), pair, (DB2_LOW, DB2_HIGH), strict=True)
     }
-    return Exhibit("filters", "Wavelet filters", "lag", "weight", dict(panels))
+    return Diagnostic("filters", "Wavelet filters", "lag", "weight", dict(panels))

@@ -4,12 +4,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Share
 from jointcast.nn.clues import SCATTERS, SHIFTS, TRAITS, ClueReader
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.nn.scaling import compress
-from jointcast.registry import register
-from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
 LEVELS = (0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995)

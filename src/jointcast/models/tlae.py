@@ -9,13 +9,13 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from jointcast.exhibit import Exhibit
+from jointcast._internal.diagnostic import Diagnostic
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, NonNegative
 from jointcast.nn.flows import LOG_SQRT_2PI, bounded
 from jointcast.nn.latent import LatentLSTM, perceptron
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
 from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
-from jointcast.registry import register
-from jointcast.settings import Count, NonNegative
 from jointcast.tasks.problem import Problem
 
 log = logging.getLogger(__name__)
@@ -103,7 +103,7 @@ class TLAE(Network):
             self._paths(frame, self._encode(frame.past, frame.observed), self._covariates(batch), count)
         )
 
-    def exhibits(self, batch: Batch) -> list[Exhibit]:
+    def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         batch = batch.windows(slice(-1, None))
         frame: Frame = self.scaler(batch.columns(self.targets))
         past = self._encode(frame.past, frame.observed)
@@ -116,7 +116,7 @@ class TLAE(Network):
             }
         liveliest = np.argsort(-encoded.std(0))[:6]
         panels = {f"latent {index}": {name: line[:, index] for name, line in lines.items()} for index in liveliest}
-        return [Exhibit("latents", "Latent series in the last test window", "step", "value", dict(panels))]
+        return [Diagnostic("latents", "Latent series in the last test window", "step", "value", dict(panels))]
 
     def _encode(self, values: Tensor, observed: Tensor) -> Tensor:
         """Gaps are zeros, and the observed series make up for them, as after dropout."""

@@ -7,6 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Share
 from jointcast.errors import NotApplicableError
 from jointcast.nn.angle_attention import ConvolutionalAttention, Similarity, direction_and_length
 from jointcast.nn.attention import AddNorm, FeedForward, require_whole_heads
@@ -14,8 +16,6 @@ from jointcast.nn.distributions import TruncatedNormal, VonMisesFisher
 from jointcast.nn.lags import LagMixer
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
 from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
-from jointcast.registry import register
-from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
 ATTENTION_CELLS = 2**24  # the entries of attention matrices in one training pass; about 0.7 GB with their gradients

@@ -109,7 +109,7 @@ class AddNorm(nn.Module):
 
 
 def _kept(like: Tensor, dropout: float) -> Tensor:
-    """Dropout's ones and zeros, on a CPU from 16 random bits each: there, random numbers are dear."""
+    """Dropout's ones and zeros, on a CPU from 16 random bits each: there, random numbers are expensive."""
     if torch.compiler.is_compiling() or not like.is_cpu:
         return (torch.rand_like(like, dtype=torch.float32) >= dropout).to(like.dtype)
     words = like.new_empty(math.ceil(like.numel() / 4), dtype=torch.int64).random_(-(2**63), None)

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from jointcast.exhibit import Exhibit
+from jointcast._internal.diagnostic import Diagnostic
 from jointcast.tasks.problem import Problem
 
 
@@ -87,7 +87,7 @@ class Network(nn.Module):
         """Draw `[batch, count, horizon, target]`, in the units of the batch."""
         raise NotImplementedError
 
-    def exhibits(self, batch: Batch) -> list[Exhibit]:
+    def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         """Figures of the network's inner workings on some test windows."""
         return []
 

@@ -1,1 +1,1 @@
-"""One run, from its config to its folder and its record in MLflow."""
+"""One run: fitting, scoring, its folder and checkpoint, and forecasting from it."""

@@ -7,13 +7,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from jointcast._internal.memory import require_memory
+from jointcast._internal.registry import registered
+from jointcast._internal.settings import checked
 from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster
-from jointcast.memory import require_memory
 from jointcast.nn.network import Network
-from jointcast.registry import registered
-from jointcast.runs.rehearsal import training_bytes
-from jointcast.settings import checked
+from jointcast.runs.memory_estimate import training_bytes
 from jointcast.tasks.task import Task
 from jointcast.training.plan import Hardware, Schedule
 

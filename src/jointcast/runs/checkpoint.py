@@ -11,12 +11,12 @@ import pandas as pd
 import torch
 from pydantic import TypeAdapter
 
+from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
-from jointcast.files import replacing
 from jointcast.forecasters.build import build_forecaster, revision_of
-from jointcast.forecasters.coupling import Coupled
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows
 

@@ -11,14 +11,14 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
+from jointcast._internal.settings import Count, checked, checked_value
+from jointcast.config.compose import Config, sized
 from jointcast.data.dataset import Dataset
-from jointcast.data.load import load_dataset
 from jointcast.forecasters.build import build_forecaster, revision_of
-from jointcast.forecasters.coupling import Coupled
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.io.load import load_dataset
 from jointcast.runs.capacity import require_model_fits, require_test_fits
-from jointcast.runs.config import Config, sized
-from jointcast.settings import Count, checked, checked_value
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
 

@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from jointcast._internal.files import write_json, writing
+from jointcast._internal.locks import locked
 from jointcast.errors import UserError
-from jointcast.files import write_json, writing
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 from jointcast.runs.experiment import Experiment
 from jointcast.runs.folder import CHECKPOINT
-from jointcast.runs.locks import locked
 from jointcast.training.plan import Plan
 
 log = logging.getLogger(__name__)

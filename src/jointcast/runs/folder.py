@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from jointcast.data.export import write_table
+from jointcast._internal.files import replacing, write_json, write_text, writing
+from jointcast.config.compose import Config
 from jointcast.errors import UserError, require
-from jointcast.files import replacing, write_json, write_text, writing
+from jointcast.io.export import write_table
 from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
-from jointcast.runs.config import Config
 from jointcast.runs.experiment import Experiment
 from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
@@ -115,8 +115,8 @@ class RunFolder:
             write_table(table.assign(task="nowcast") if task.nowcast else table, self.path / f"{name}.csv")
 
     def finish(self, metrics: dict[str, float], reference: str, reference_metrics: dict[str, float]) -> None:
-        beside = {"reference": {"model": reference, "metrics": _to_json(reference_metrics)}}
-        write_json(self.path / RECORD, self.record() | beside)
+        naive = {"reference": {"model": reference, "metrics": _to_json(reference_metrics)}}
+        write_json(self.path / RECORD, self.record() | naive)
         write_json(self.path / METRICS, _to_json(metrics))
 
     def _set_aside(self) -> None:

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from jointcast._internal.memory import require_memory
+from jointcast._internal.settings import checked_value
+from jointcast._internal.wording import listed
 from jointcast.data.panel import Panel
 from jointcast.errors import require
-from jointcast.memory import require_memory
 from jointcast.runs import plots
 from jointcast.runs.capacity import require_samples_fit
 from jointcast.runs.checkpoint import Fit
-from jointcast.scores.digest import quantiles as sample_quantiles
-from jointcast.settings import checked_value
+from jointcast.scores.quantile_summary import quantiles as sample_quantiles
 from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.evaluation import stream
 from jointcast.tasks.task import observed_rows
 from jointcast.tasks.windows import Windows
-from jointcast.wording import listed
 
 log = logging.getLogger(__name__)
 

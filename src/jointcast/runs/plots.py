@@ -13,12 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from jointcast._internal.diagnostic import Diagnostic
+from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
 from jointcast.errors import require
-from jointcast.exhibit import Exhibit
-from jointcast.files import replacing
-from jointcast.scores.digest import Digest
 from jointcast.scores.marginal import coverage_90
+from jointcast.scores.quantile_summary import QuantileSummary
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.task import Task
 
@@ -78,9 +78,9 @@ def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) 
     rows = np.arange(start, starts[windows[-1]] + steps)
     actual = task.panel.values[rows][:, task.problem.targets]
 
-    def fan(name: str, truth: np.ndarray, digest: Digest, column: int) -> Fan:
+    def fan(name: str, truth: np.ndarray, summary: QuantileSummary, column: int) -> Fan:
         parts = [starts[windows, None] + np.arange(steps)]
-        parts += [quantile[windows, :, column] for quantile in (digest.q05, digest.q50, digest.q95)]
+        parts += [quantile[windows, :, column] for quantile in (summary.q05, summary.q50, summary.q95)]
         return Fan(
             name, rows, truth, [tuple(part[:, 0] for part in parts)] if steps == 1 else list(zip(*parts, strict=True))
         )
@@ -96,19 +96,19 @@ def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) 
             "Prediction": {"actual": target, "forecast": mean},
             "Error": {"forecast - actual": mean - target},
         }
-        curves = Exhibit("curves", f"{task.target_names[0]} over the test span", "test origin", "value", panels)
-        draw_exhibit(curves, title, path.with_name("curves.png"))
+        curves = Diagnostic("curves", f"{task.target_names[0]} over the test span", "test origin", "value", panels)
+        draw_diagnostic(curves, title, path.with_name("curves.png"))
 
 
 def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
     """Where the truth falls among the quantiles, flat if calibrated; and the coverage at each step."""
     with _figure(3, title, path, columns=3) as (_, (single, total, by_step)):
-        for axes, name, digest in ((single, "Single series", scorecard.cells), (total, "Total", scorecard.totals)):
-            ranks = digest.rank[~np.isnan(digest.rank)]
+        for axes, name, summary in ((single, "Single series", scorecard.cells), (total, "Total", scorecard.totals)):
+            ranks = summary.rank[~np.isnan(summary.rank)]
             axes.hist(ranks, bins=10, range=(0, 1), density=True, color=BLUE, alpha=0.6, edgecolor="white")
             axes.axhline(1, color=INK, ls="--")
             axes.set(title=name, xlabel="rank of the truth in the forecast", ylabel="density")
-            coverage = coverage_90(digest, (0, 2))
+            coverage = coverage_90(summary, (0, 2))
             by_step.plot(np.arange(1, len(coverage) + 1), coverage, marker=".", label=name.lower())
         by_step.axhline(0.9, color=INK, ls="--")
         by_step.set(title="Coverage of the 90% interval", xlabel="scored step", ylim=(0, 1.02))
@@ -116,9 +116,9 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
         by_step.legend()
 
 
-def draw_exhibit(exhibit: Exhibit, title: str, path: Path) -> None:
-    with _figure(len(exhibit.panels), f"{exhibit.title}: {title}", path) as (figure, panels):
-        for axes, (name, content) in zip(panels, exhibit.panels.items(), strict=True):
+def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path) -> None:
+    with _figure(len(diagnostic.panels), f"{diagnostic.title}: {title}", path) as (figure, panels):
+        for axes, (name, content) in zip(panels, diagnostic.panels.items(), strict=True):
             if isinstance(content, dict):
                 for label, line in content.items():
                     axes.plot(line, label=label, marker="o" if len(line) <= 16 else "")
@@ -126,7 +126,7 @@ def draw_exhibit(exhibit: Exhibit, title: str, path: Path) -> None:
                 figure.colorbar(axes.imshow(content, aspect="auto", interpolation="nearest", cmap="Blues"), ax=axes)
                 axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-            axes.set(xlabel=exhibit.x_label, ylabel=exhibit.y_label)
+            axes.set(xlabel=diagnostic.x_label, ylabel=diagnostic.y_label)
             axes.set_title(name, loc="left")
         if panels[0].get_legend_handles_labels()[0]:
             figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.naive import best_naive
+from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.runs import plots
 from jointcast.runs.experiment import Experiment
 from jointcast.runs.folder import RunFolder
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 KEPT_SAMPLE_BYTES = 256 * 2**20
 VALIDATION_SAMPLES = REFERENCE_SAMPLES = 100
-DEAR_VALIDATION = 1000  # the most series times windows that a dear model spends on `val_crps`
+EXPENSIVE_VALIDATION = 1000  # the most series times windows that an expensive model spends on `val_crps`
 
 
 def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, folder: RunFolder) -> None:
@@ -25,15 +25,15 @@ def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, 
     data, origins = task.training_data(), task.split.test_origins
     spread = np.where(data.varies, data.moments[1], np.nan)[list(task.problem.targets)]
     reference, naive = best_naive(data)
-    beside = evaluate(naive, task.windows, origins, task.test_target(), REFERENCE_SAMPLES, seed).scorecard.metrics(
-        spread
-    )
+    naive_scores = evaluate(
+        naive, task.windows, origins, task.test_target(), REFERENCE_SAMPLES, seed
+    ).scorecard.metrics(spread)
 
     forecaster.to(experiment.hardware.device)
     evaluation = evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, KEPT_SAMPLE_BYTES)
     metrics = evaluation.scorecard.metrics(spread)
     validation = data.validation_origins(_validation_windows(task))
-    if len(validation) and not (forecaster.dear and len(validation) * len(spread) > DEAR_VALIDATION):
+    if len(validation) and not (forecaster.expensive and len(validation) * len(spread) > EXPENSIVE_VALIDATION):
         metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
     metrics |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
 
@@ -45,7 +45,7 @@ def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, 
     folder.write_forecast(task, evaluation)
     folder.write_tables(task, evaluation)
     _draw(experiment, forecaster, evaluation, folder)
-    folder.finish(metrics, reference, beside)
+    folder.finish(metrics, reference, naive_scores)
 
 
 def _validation_windows(task: Task) -> int:
@@ -60,5 +60,5 @@ def _draw(experiment: Experiment, forecaster: Forecaster, evaluation: Evaluation
     plots.draw_calibration(evaluation.scorecard, title, into / "calibration.png")
     shown = int(np.clip(2_000_000 // (forecaster.context * task.panel.series), 1, 64))
     history = task.windows.history(spread_evenly(task.split.test_origins, shown), forecaster.context)
-    for exhibit in forecaster.exhibits(history):
-        plots.draw_exhibit(exhibit, title, into / f"{exhibit.name}.png")
+    for diagnostic in forecaster.diagnostics(history):
+        plots.draw_diagnostic(diagnostic, title, into / f"{diagnostic.name}.png")

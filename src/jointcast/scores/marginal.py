@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jointcast.scores.digest import Digest, pinball
+from jointcast.scores.quantile_summary import QuantileSummary, pinball
 
 Axes = tuple[int, ...] | None
 
@@ -17,7 +17,7 @@ def observed_mean(values: np.ndarray, axes: Axes = None) -> np.ndarray:
     return pooled(values, ~np.isnan(values), axes)
 
 
-def crps(cells: Digest, axes: Axes = None) -> np.ndarray:
+def crps(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
     """The mean weighted quantile loss over 19 levels, as in the published tables."""
     return pooled(cells.pinball, np.abs(cells.target), axes)
 
@@ -26,6 +26,6 @@ def quantile_risk(target: np.ndarray, quantile: np.ndarray, level: float) -> np.
     return pooled(pinball(target, quantile, level), np.abs(target))
 
 
-def coverage_90(cells: Digest, axes: Axes = None) -> np.ndarray:
+def coverage_90(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
     """The share of targets from the 5% to the 95% quantile, ends included."""
     return pooled((cells.q05 <= cells.target) & (cells.target <= cells.q95), ~np.isnan(cells.target), axes)

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from jointcast.scores import marginal, point
-from jointcast.scores.digest import Digest, digest
 from jointcast.scores.joint import EnergyScore, VariogramScore
+from jointcast.scores.quantile_summary import QuantileSummary, summarise
 
 Blocks = Iterable[tuple[slice, np.ndarray]]
 
 
 class Scorecard:
-    """Keeps a digest of each cell and of each step's total, and no samples.
+    """Keeps a summary of each cell and of each step's total, and no samples.
 
     The total of a step adds the series that were observed at that step, in the samples as in the truth.
     """
@@ -71,10 +71,10 @@ class Scorecard:
         }
 
 
-def _blank(target: np.ndarray) -> Digest:
-    return Digest(target, *(np.full(target.shape, np.nan) for _ in Digest._fields[1:]))
+def _blank(target: np.ndarray) -> QuantileSummary:
+    return QuantileSummary(target, *(np.full(target.shape, np.nan) for _ in QuantileSummary._fields[1:]))
 
 
-def _fill(store: Digest, windows: slice, series: slice, samples: np.ndarray) -> None:
-    for whole, part in zip(store[1:], digest(samples, store.target[windows, :, series])[1:], strict=True):
+def _fill(store: QuantileSummary, windows: slice, series: slice, samples: np.ndarray) -> None:
+    for whole, part in zip(store[1:], summarise(samples, store.target[windows, :, series])[1:], strict=True):
         whole[windows, :, series] = part

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from jointcast.errors import JointcastError
-from jointcast.scores.digest import digest
 from jointcast.scores.marginal import pooled
+from jointcast.scores.quantile_summary import summarise
 from jointcast.scores.scorecard import Blocks, Scorecard
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -64,7 +64,7 @@ def validation_crps(sampler: Sampler, data: TrainingData, origins: np.ndarray, c
     loss = np.empty_like(target)
     for batch, blocks in stream(sampler, data.windows, origins, count, seed):
         for series, samples in blocks:
-            loss[batch, :, series] = digest(samples, target[batch, :, series]).pinball
+            loss[batch, :, series] = summarise(samples, target[batch, :, series]).pinball
     size = np.abs(target)
     return float(pooled(loss, size if np.nansum(size) > 0 else ~np.isnan(target)))
 

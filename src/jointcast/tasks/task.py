@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from jointcast._internal.settings import Count, Natural, Share
 from jointcast.data.dataset import Dataset
 from jointcast.data.frequency import DAY, default_horizon, default_season, step_seconds
 from jointcast.data.panel import Panel
 from jointcast.errors import require, unknown
-from jointcast.settings import Count, Natural, Share
 from jointcast.tasks import splits
 from jointcast.tasks.calendar import calendar_features, cycles_for
 from jointcast.tasks.problem import Problem

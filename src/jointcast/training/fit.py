@@ -15,8 +15,8 @@ import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch._dynamo.exc import TorchDynamoException
 
+from jointcast._internal.files import replacing
 from jointcast.errors import JointcastError
-from jointcast.files import replacing
 from jointcast.nn.network import Network
 from jointcast.training.allocator import keep_freed_memory
 from jointcast.training.batches import TrainingBatches, pass_sizes

@@ -12,8 +12,8 @@ from typing import Annotated, Literal
 import torch
 from pydantic import BeforeValidator
 
+from jointcast._internal.settings import Count, Natural, NonNegative, Positive, Share
 from jointcast.errors import require
-from jointcast.settings import Count, Natural, NonNegative, Positive, Share
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import platformdirs
 
+from jointcast._internal.files import replacing
 from jointcast.data.dataset import Dataset, OfficialSplit
 from jointcast.data.panel import Panel
 from jointcast.errors import WriteError
-from jointcast.files import replacing
 
 REVISION = 1  # raise it when a benchmark is parsed differently
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from jointcast._internal.files import replacing
 from jointcast.data.benchmarks.catalog import Benchmark
 from jointcast.errors import UserError, WriteError
-from jointcast.files import replacing
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from jointcast.data.benchmarks.cache import cache_folder, cached
 from jointcast.data.benchmarks.catalog import BENCHMARKS, Benchmark
 from jointcast.data.benchmarks.download import download, has_checksum
 from jointcast.data.dataset import Dataset, OfficialSplit
+from jointcast.data.npy import read_npy
 from jointcast.data.panel import Panel, position_names
-from jointcast.data.readers.npy import read_npy
 from jointcast.errors import UserError, require
 
 log = logging.getLogger(__name__)

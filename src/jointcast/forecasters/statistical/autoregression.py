@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from jointcast.forecasters.naive import forward_filled
 from jointcast.forecasters.statistical.base import Shocks, Simulator, without_gaps
+from jointcast.forecasters.statistical.naive import forward_filled
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History

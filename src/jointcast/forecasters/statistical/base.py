@@ -5,9 +5,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from jointcast.forecasters.calibration import best_widening, widened
-from jointcast.forecasters.clipping import Clipper
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.postprocess.calibration import best_widening, widened
+from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count
 from jointcast.forecasters.statistical.base import Shocks, Simulator, end_of_training, without_gaps
-from jointcast.registry import register
 from jointcast.scores.marginal import observed_mean
-from jointcast.settings import Count
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History

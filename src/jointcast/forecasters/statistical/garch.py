@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count
 from jointcast.errors import import_extra
 from jointcast.forecasters.statistical.autoregression import Autoregression, least_squares
 from jointcast.forecasters.statistical.base import Shocks, latest
 from jointcast.models.baselines.inputs import LagSteps, lags_for
-from jointcast.registry import register
-from jointcast.settings import Count
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History

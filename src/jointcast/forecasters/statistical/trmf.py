@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Positive
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.statistical.base import end_of_training
 from jointcast.models.baselines.inputs import LagSteps, lags_for
-from jointcast.registry import register
-from jointcast.settings import Count, Positive
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History

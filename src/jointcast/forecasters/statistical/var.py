@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Positive
 from jointcast.errors import NotApplicableError, import_extra
 from jointcast.forecasters.statistical.autoregression import Autoregression, least_squares
 from jointcast.forecasters.statistical.base import Shocks
 from jointcast.models.baselines.inputs import LagSteps, lags_for
-from jointcast.registry import register
-from jointcast.settings import Positive
 from jointcast.tasks.problem import Problem
 
 MAX_REGRESSORS = 4096

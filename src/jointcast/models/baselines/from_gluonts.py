@@ -8,14 +8,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Share
 from jointcast.errors import import_extra, require
 from jointcast.models.baselines.adapter import Adapter, StudentT
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lag_features, lags_for
 from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future
 from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
-from jointcast.registry import register
-from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
 MIN_CONTEXT = 24  # some modules scale by their context's own moments, which a few steps cannot give

@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Share
 from jointcast.errors import NotApplicableError, import_extra, require
 from jointcast.models.baselines.adapter import Adapter, StudentT
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lags_for
 from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future
 from jointcast.nn.scaling import Frame, Scaler, Scaling
-from jointcast.registry import register
-from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
 DROPOUTS = ("dropout", "attention_dropout", "activation_dropout")

@@ -6,6 +6,8 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Natural, Share
 from jointcast.errors import NotApplicableError
 from jointcast.models.baselines.autoregressive import Autoregressive, Cells, VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps, covariate_count
@@ -13,8 +15,6 @@ from jointcast.nn.low_rank import LowRankNormal
 from jointcast.nn.network import Batch
 from jointcast.nn.scaling import Scaling
 from jointcast.nn.sequence import Recurrent
-from jointcast.registry import register
-from jointcast.settings import Count, Natural, Share
 from jointcast.tasks.problem import Problem
 
 MAX_FULL_RANK = 400

@@ -8,9 +8,9 @@ from pydantic import Field
 from torch import Tensor
 from torch.nn import functional as F
 
+from jointcast._internal.settings import Count
 from jointcast.nn.network import Batch
 from jointcast.nn.scaling import Frame, compress
-from jointcast.settings import Count
 from jointcast.tasks.problem import Problem
 
 LagSteps = Literal["few", "many"] | Annotated[list[Count], Field(min_length=1)]

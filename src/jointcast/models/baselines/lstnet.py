@@ -4,10 +4,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Share
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
 from jointcast.nn.scaling import Frame, Scaler, Scaling
-from jointcast.registry import register
-from jointcast.settings import Count, Share
 from jointcast.tasks.problem import Problem
 
 MAX_SKIP = 96

@@ -4,6 +4,8 @@ from typing import Literal
 
 from torch import Tensor
 
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Natural, NonNegative, Share
 from jointcast.models.baselines.autoregressive import VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps
 from jointcast.nn.attention import require_whole_heads
@@ -12,8 +14,6 @@ from jointcast.nn.made import MaskedAutoregression
 from jointcast.nn.network import Batch, Future
 from jointcast.nn.scaling import Scaling
 from jointcast.nn.sequence import Recurrent, SequenceModel, Transformer
-from jointcast.registry import register
-from jointcast.settings import Count, Natural, NonNegative, Share
 from jointcast.tasks.problem import Problem
 
 

@@ -1,0 +1,76 @@
+"""Writing tables that spreadsheets open safely and that read back unchanged."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from jointcast._internal.files import replacing, writing
+from jointcast.data.panel import Panel
+from jointcast.errors import require
+
+CSV_ENDINGS = (".csv", ".csv.gz", ".csv.bz2", ".csv.xz")
+PARQUET_ENDINGS = (".parquet", ".pq")
+
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+
+
+def as_text(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def check_table_path(path: Path) -> None:
+    """Refuse a path that `write_table` cannot write, so that a command can stop before its work."""
+    endings = CSV_ENDINGS + PARQUET_ENDINGS
+    require(path.name.lower().endswith(endings), f"Cannot write {path}: end its name in one of {', '.join(endings)}.")
+    with writing(path):
+        require(not path.is_dir(), f"Cannot write {path}: it is a folder. Name a file.")
+
+
+def write_table(frame: pd.DataFrame, path: Path) -> None:
+    """Write the columns, without the index, as CSV or Parquet by the path's ending. The file appears whole."""
+    check_table_path(path)
+    with replacing(path) as draft:
+        if path.name.lower().endswith(PARQUET_ENDINGS):
+            frame.rename(columns=str).to_parquet(draft, index=False)
+        else:
+            missing = "NaN" if frame.isna().all(axis=1).any() else ""  # readers skip a row of empty cells
+            line_end = "\r\n" if _has_return(frame) else "\n"
+            _defused(frame).to_csv(draft, index=False, na_rep=missing, lineterminator=line_end)
+
+
+def panel_table(panel: Panel) -> pd.DataFrame:
+    """A wide table: `timestamp` if the times are known, then one column per series."""
+    table = pd.DataFrame(panel.values, columns=list(panel.names), copy=False)
+    if panel.times is not None:
+        label = "timestamp"
+        while label in panel.names:
+            label += "_"
+        table.insert(0, label, panel.times)
+    return table
+
+
+def _defused(frame: pd.DataFrame) -> pd.DataFrame:
+    def defuse(cell: object) -> object:
+        return as_text(cell) if isinstance(cell, str) else cell
+
+    safe = frame.copy(deep=False)
+    for position in _text_columns(frame):
+        safe.isetitem(position, frame.iloc[:, position].astype("category").map(defuse, na_action="ignore"))
+    return safe.rename(columns=defuse)
+
+
+def _has_return(frame: pd.DataFrame) -> bool:
+    """The CSV writer quotes a carriage return only if the line ending holds one."""
+    texts = [frame.columns, *(frame.iloc[:, position].unique() for position in _text_columns(frame))]
+    return any(isinstance(cell, str) and "\r" in cell for cells in texts for cell in cells)
+
+
+def _text_columns(frame: pd.DataFrame) -> list[int]:
+    return [position for position, dtype in enumerate(frame.dtypes) if dtype.kind in "OU"]

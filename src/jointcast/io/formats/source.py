@@ -1,0 +1,115 @@
+"""Opening a file through its compression or archive, and telling its format."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import pyarrow as pa
+
+from jointcast._internal.wording import listed
+from jointcast.errors import UserError, require, unknown
+
+_ENDINGS = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|data|xls[xmb]?|ods|parquet|pq|feather|arrow|tsf|jsonl?|ndjson|np[yz]"
+    r"|gz|tgz|bz2|xz|zst|zip|tar))+$",
+    re.IGNORECASE,
+)
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSIONS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"ARROW1": "feather",
+    b"\x93NUMPY": "npy",
+    b"PK\x03\x04": "excel",
+    b"\xd0\xcf\x11\xe0": "excel",
+}
+_REFUSED = {
+    rb"\x80[\x02-\x05]": "a pickle, which could run code when opened",
+    rb"\x89HDF": "an HDF5 file",
+    rb"%PDF": "a PDF document",
+    rb"SQLite format": "a database",
+    rb"\s*<(?i:!doctype|html|\?xml)": "a web page or XML",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data itself",
+}
+_ABOUT = re.compile(r"readme|licen[cs]e|meta_?data|codebook", re.IGNORECASE)
+
+
+def stem(path: Path) -> str:
+    """The name without the endings of formats: `sales.2024.csv.gz` gives `sales.2024`."""
+    return _ENDINGS.sub("", path.name) or path.name
+
+
+@contextmanager
+def opened(path: Path, member: str | None) -> Iterator[IO[bytes]]:
+    """The data's own bytes, as a seekable stream. Archives are read in place."""
+    require(not path.is_dir(), f"{path} is a folder. Point dataset.path at one file.")
+    require(path.exists(), f"There is no file {path}. Check dataset.path; the current folder is {Path.cwd()}.")
+    with ExitStack() as stack:
+        stream = _decompressed(stack.enter_context(path.open("rb")), stack)
+        head = _peek(stream)
+        if head.startswith(b"PK\x03\x04"):
+            folder = stack.enter_context(zipfile.ZipFile(stream))
+            if not {"[Content_Types].xml", "mimetype"} & set(folder.namelist()):  # else a workbook
+                name = _choose([item.filename for item in folder.infolist() if not item.is_dir()], member)
+                require(not folder.getinfo(name).flag_bits & 1, f"{path} has a password. Unpack it first.")
+                stream = stack.enter_context(folder.open(name))
+        elif head[257:262] == b"ustar":
+            archive = stack.enter_context(tarfile.TarFile(fileobj=stream))
+            name = _choose([item.name for item in archive if item.isfile()], member)
+            stream = archive.extractfile(name) or stream
+        yield _decompressed(stream, stack)
+
+
+def binary_format(stream: IO[bytes]) -> str | None:
+    """The format by the first bytes, whatever the file is called; None for text."""
+    head = _peek(stream)
+    for pattern, what in _REFUSED.items():
+        require(not re.match(pattern, head), f"The file is {what}. Give the data as CSV, Excel or Parquet.")
+    return next((name for signature, name in _SIGNATURES.items() if head.startswith(signature)), None)
+
+
+def text_format(content: bytes) -> str:
+    head = content[:100_000]
+    if re.search(rb"^@attribute ", head, re.MULTILINE) and re.search(rb"^@data\s*$", head, re.MULTILINE):
+        return "tsf"
+    return "json" if re.match(rb'(\s*(//|#|```).*\n)*\s*(\{\s*"|\[\s*[{\[])', head) else "csv"
+
+
+def _peek(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    head = stream.read(512)
+    stream.seek(0)
+    return head
+
+
+def _decompressed(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    head = _peek(stream)
+    if head.startswith(b"\x28\xb5\x2f\xfd"):  # Zstandard, whose stream cannot seek
+        return io.BytesIO(pa.CompressedInputStream(pa.BufferReader(stream.read()), "zstd").read())
+    for signature, open_compressed in _COMPRESSIONS.items():
+        if head.startswith(signature):
+            return stack.enter_context(open_compressed(stream))
+    return stream
+
+
+def _choose(names: list[str], member: str | None) -> str:
+    names = [name for name in names if not name.startswith("__MACOSX") and PurePosixPath(name).name[0] != "."]
+    if member is not None:
+        matches = [name for name in names if member in (name, PurePosixPath(name).name, PurePosixPath(name).stem)]
+        if len(matches) != 1:
+            raise unknown("dataset.member", member, names)
+        return matches[0]
+    tables = [name for name in names if _ENDINGS.search(name) and not _ABOUT.match(PurePosixPath(name).name)] or names
+    if len(tables) != 1:
+        raise UserError(
+            f"The archive holds {len(tables)} files: {listed(tables)}. Choose one with dataset.member=NAME."
+        )
+    return tables[0]

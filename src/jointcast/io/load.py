@@ -1,0 +1,55 @@
+"""From the `dataset:` settings to a dataset."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jointcast._internal.memory import within_memory
+from jointcast.data.benchmarks.catalog import BENCHMARKS
+from jointcast.data.cut import cut
+from jointcast.data.dataset import Dataset
+from jointcast.data.demo import DemoProcess
+from jointcast.data.resample import resample
+from jointcast.errors import UserError, unknown
+from jointcast.io.formats.source import stem
+from jointcast.io.read import read_file, read_frame
+from jointcast.io.settings import Settings
+
+
+def load_dataset(
+    settings: Mapping[str, Any],
+    data_dir: Path | str | None,
+    frame: pd.DataFrame | None = None,
+    keep_empty: bool = False,
+) -> Dataset:
+    """Load the demo, a benchmark or the user's file. A `frame` takes the place of any of them.
+
+    Args:
+        settings: The `dataset:` node of the config.
+        data_dir: Where benchmarks are looked for and downloaded to; if None, `$JOINTCAST_DATA` or the user's cache.
+        frame: A table from Python, read like a file.
+        keep_empty: Whether to keep series that have no value.
+    """
+    given = replace(Settings.from_config(settings), keep_empty=keep_empty)
+    with within_memory("Use a part of the data, or a larger machine."):
+        dataset = cut(_source(given, data_dir, frame), given.start, given.end)
+        return resample(dataset, given.resample, given.aggregate)
+
+
+def _source(settings: Settings, data_dir: Path | str | None, frame: pd.DataFrame | None) -> Dataset:
+    if frame is not None:
+        return Dataset("frame", read_frame(frame, settings))
+    if settings.name in BENCHMARKS:
+        from jointcast.data.benchmarks.load import load_benchmark  # its network libraries are slow to import
+
+        return load_benchmark(settings.name, settings.path, data_dir)
+    if settings.name not in ("demo", "file"):
+        raise unknown("dataset", settings.name, ["demo", "file", *BENCHMARKS])
+    if settings.path is not None:
+        return Dataset(stem(settings.path), read_file(settings.path, settings))
+    if settings.name == "file":
+        raise UserError("dataset=file needs a file. Add dataset.path=FILE.")
+    return Dataset("demo", DemoProcess(settings.series, settings.steps, settings.seed).panel())

@@ -1,0 +1,101 @@
+"""Reading a file or a DataFrame as a panel."""
+
+import csv
+import io
+import logging
+import lzma
+import tarfile
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO
+
+import pandas as pd
+import pyarrow as pa
+
+from jointcast.data.npy import read_npy
+from jointcast.data.panel import Panel, position_names
+from jointcast.errors import UserError
+from jointcast.io.formats.encoding import as_utf8
+from jointcast.io.formats.excel import read_excel
+from jointcast.io.formats.frames import frame_table
+from jointcast.io.formats.listings import is_listing, read_json, read_records, read_tsf
+from jointcast.io.formats.source import binary_format, opened, text_format
+from jointcast.io.formats.text import read_text
+from jointcast.io.settings import Settings
+from jointcast.io.tables.layouts import read_table
+from jointcast.io.tables.missing import blank_out, warn_of_markers, without_empty
+from jointcast.io.times.grid import Readings, to_panel
+
+log = logging.getLogger(__name__)
+
+_DAMAGE = (ValueError, EOFError, NotImplementedError, csv.Error, pa.ArrowException)
+_DAMAGED_PACKING = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError)
+
+
+def read_file(path: Path, settings: Settings) -> Panel:
+    try:
+        with opened(path, settings.member) as stream:
+            readings = _read(stream, settings)
+        return _finished(readings, settings)
+    except UserError as error:
+        raise UserError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    except MemoryError:
+        raise UserError(f"{path} does not fit in memory. Give a part of it, or use a larger machine.") from None
+    except PermissionError:
+        raise UserError(f"{path} may not be read. Check its permissions, or close the program that holds it.") from None
+    except (OSError, *_DAMAGE, *_DAMAGED_PACKING) as error:
+        raise UserError(
+            f"Cannot read {path} ({error}). If it is damaged, copy or save it again; if it was taken for the wrong "
+            "kind of file, set dataset.format."
+        ) from error
+
+
+def read_frame(frame: pd.DataFrame, settings: Settings) -> Panel:
+    return _finished(_from_frame(frame, settings), settings)
+
+
+def _read(stream: IO[bytes], settings: Settings) -> Readings:
+    form = settings.format or binary_format(stream)
+    if form == "npy":
+        return _from_array(stream, settings)
+    if form == "excel":
+        return read_table(read_excel(io.BytesIO(stream.read()), settings), settings)
+    if form in ("parquet", "feather"):
+        read = pd.read_parquet if form == "parquet" else pd.read_feather
+        return _from_frame(read(pa.BufferReader(stream.read())), settings)
+    content = as_utf8(stream.read(), settings.encoding)
+    form = form or text_format(content)
+    if form == "tsf":
+        return read_tsf(content, settings)
+    if form == "json":
+        records = read_json(content)
+        if isinstance(records, list) and records and is_listing(records[0]):
+            return read_records(records, settings)
+        return _from_frame(pd.DataFrame(records), settings)
+    table = read_text(content, settings)
+    del content
+    return read_table(table, settings)
+
+
+def _from_frame(frame: pd.DataFrame, settings: Settings) -> Readings:
+    if isinstance(frame, pd.DataFrame) and len(frame) and is_listing(frame.iloc[0].to_dict()):
+        return read_records(frame.to_dict("records"), settings)
+    return read_table(frame_table(frame), settings)
+
+
+def _from_array(stream: IO[bytes], settings: Settings) -> Readings:
+    values = read_npy(stream, transpose=lambda shape: settings.layout == "rows")
+    steps, series = values.shape
+    if series > steps and settings.layout is None:
+        log.warning(
+            "Read the array as %d steps of %d series. If rows are series, set dataset.layout=rows.", steps, series
+        )
+    return Readings(values, position_names(series), None, pd.RangeIndex(steps))
+
+
+def _finished(readings: Readings, settings: Settings) -> Panel:
+    blank_out(readings.values, settings.na_values)
+    panel = without_empty(to_panel(readings, settings), settings.keep_empty)
+    warn_of_markers(panel)
+    return panel

@@ -1,0 +1,110 @@
+"""Tables whose column names are times, or parts of times."""
+
+import logging
+import re
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import listed, quoted
+from jointcast.errors import require
+from jointcast.io.settings import Settings
+from jointcast.io.tables import vocabulary
+from jointcast.io.tables.numbers import is_number
+from jointcast.io.tables.table import Table, is_text, label_text
+from jointcast.io.times.dates import YEARS, read_times
+from jointcast.io.times.grid import Readings
+from jointcast.io.times.spellings import is_date, read_clock, read_month
+from jointcast.io.times.time_columns import time_columns
+
+log = logging.getLogger(__name__)
+
+_DECORATED = re.compile(r"(?:X|Y|F|FY ?|YR|[Yy]ear[_ ]?)?(\d{4}(?:\D\d\d\D\d\d)?)(?: \[YR\d{4}\])?")
+_COUNTED = re.compile(r"(|[dtvwf]|day|week|month|step|period|time)[_ ]?(\d+)", re.IGNORECASE)
+
+
+def dated_columns(table: Table, settings: Settings) -> pd.Series | None:
+    """For a table with one series per row, the time of each column of values, by name. Otherwise None."""
+    forced = settings.layout == "rows"
+    if not forced and (settings.layout or settings.time_column or settings.value_columns):
+        return None
+    cells = table.cells
+    ids = table.find("dataset.id_columns", settings.id_columns or ())
+    names = table.find("dataset.value_columns", settings.value_columns) or [name for name in cells if name not in ids]
+    texts = {name: match[1] if (match := _DECORATED.fullmatch(name)) else name for name in names}
+    if settings.date_format and "%" in settings.date_format:
+        parsed = read_times(pd.Series(names, name="header"), settings)
+        dated = {name: name for name, time in zip(names, parsed, strict=True) if not pd.isna(time)}
+    else:
+        dated = {name: text for name, text in texts.items() if _is_period(text) or is_date(text)}
+    spelled_out = not all(text.isdecimal() for text in dated.values())
+    enough = len(dated) >= (1 if forced else 2 if spelled_out or 2 * len(dated) >= len(names) else 4)
+    plain = spelled_out and len(dated) > len(names) / 2 and not is_date(label_text(cells.iat[0, 0]))
+    if enough and (forced or plain or not time_columns(table, settings)):
+        times = read_times(pd.Series(list(dated.values()), name="header"), settings)
+        unread = [name for name, time in zip(dated, times, strict=True) if pd.isna(time)]
+        first, last = names.index(next(iter(dated))), names.index(next(reversed(dated)))
+        require(not unread, f"Cannot read the column names {listed(unread)} as dates. Set dataset.date_format.")
+        if skipped := [name for name in names[first:] if name not in dated and cells[name].dtype.kind == "f"]:
+            within = [name for name in skipped if names.index(name) < last and re.search(r"\d", name)]
+            require(not within, f"The column {listed(within)} stands among dates but is none. Rename or remove it.")
+            log.warning("Left out %s, since the other columns of numbers are dates.", listed(skipped))
+        return pd.Series(times, index=list(dated))
+    return _counted_columns(table, names, settings)
+
+
+def _is_period(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{4}([01]\d([0-3]\d)?)?", text)) and YEARS[0] <= int(text[:4]) <= YEARS[1]
+
+
+def _counted_columns(table: Table, names: list[str], settings: Settings) -> pd.Series | None:
+    """Columns such as `d_1, d_2, ...` after a label that differs in every row, as in the M4 and M5 competitions."""
+    cells = table.cells
+    numeric = [
+        name
+        for name in names
+        if not is_text(cells[name])
+        or 2 * sum(is_number(str(cell)) for cell in cells[name].head(20)) > min(20, len(cells))
+    ]
+    if settings.layout == "rows":
+        labels = [name for name in numeric[:1] if vocabulary.names_a_series(name)]
+        numeric = [name for name in numeric if name not in labels]
+        require(numeric, "dataset.layout=rows needs columns of numbers, and there are none.")
+        return pd.Series(np.arange(len(numeric)), index=numeric)
+    label = cells.columns[0]
+    if label in numeric or not is_text(cells[label]) or cells[label].nunique() < len(cells):
+        return None
+    counted = [match for name in numeric if (match := _COUNTED.fullmatch(name))]
+    steps = [int(match[2]) for match in counted]
+    bare = table.unnamed.issuperset(numeric) and len(numeric) > len(cells)
+    if (not bare and (len(steps) < 8 or np.any(np.diff(steps) != 1))) or time_columns(table, settings):
+        return None
+    log.warning("Read each row as a series, named by %s. dataset.layout=wide reads columns instead.", quoted(label))
+    numeric = numeric if bare else [match[0] for match in counted]
+    return pd.Series(np.arange(len(numeric)), index=numeric)
+
+
+def unfolded(readings: Readings) -> Readings:
+    """Years by `Jan` to `Dec`, or days by times of day, as the one series that they are. Other readings stay."""
+    times = readings.times
+    if not isinstance(times, pd.DatetimeIndex) or not times.is_normalized:
+        return readings
+    months = {at: month for at, name in enumerate(readings.names[:40]) if (month := read_month(name))}
+    clocks = {at: clock[0] for at, name in enumerate(readings.names) if ":" in name and (clock := read_clock(name))}
+    if sorted(months.values()) == list(range(1, 13)) and np.all(times.day_of_year == 1):
+        columns, shifted = list(months), [times + pd.DateOffset(months=month - 1) for month in months.values()]
+    elif len(clocks) >= max(4, len(readings.names) - 3):
+        columns, shifted = list(clocks), [times + pd.Timedelta(seconds=seconds) for seconds in clocks.values()]
+    else:
+        return readings
+    log.warning(
+        "Read the columns %s to %s as steps of one series. dataset.layout=wide keeps them apart.",
+        *(quoted(readings.names[columns[0]]), quoted(readings.names[columns[-1]])),
+    )
+    return Readings(
+        readings.values[:, columns].reshape(-1, 1, order="F"),
+        ("value",),
+        shifted[0].append(shifted[1:]).as_unit("us"),
+        pd.Index(np.tile(readings.places, len(columns))),
+        None if readings.groups is None else np.tile(readings.groups, len(columns)),
+    )

@@ -1,0 +1,126 @@
+"""Which columns name the series, in a long table or in one with a row per series."""
+
+import logging
+import re
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import listed
+from jointcast.io.tables import vocabulary
+from jointcast.io.tables.numbers import NumberReader
+from jointcast.io.tables.table import distinct_names, is_text
+from jointcast.io.times.dates import cell_text
+from jointcast.io.times.grid import few
+
+log = logging.getLogger(__name__)
+
+
+def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, expected: bool) -> list[str]:
+    """The fewest columns that tell apart the rows that share a time. Empty if the table is wide.
+
+    Names such as `unique_id` and `store` are tried first, then any text, then whole numbers.
+    """
+    named = [name for name in cells.columns if vocabulary.names_a_series(name) and _may_be_id(cells[name])]
+    certain = [name for name in named if vocabulary.key(name) in vocabulary.SERIES_IDS]
+    if times is None:
+        return (certain or named)[:1] if expected or (certain and not numbers.holds_numbers(cells[certain[0]])) else []
+    moments = pd.factorize(times)[0]
+    allowed = few(len(cells))
+    if _repeats(moments) <= allowed and not expected:
+        sure = [name for name in certain if vocabulary.key(name) != "id" or not numbers.holds_numbers(cells[name])]
+        return sure[:1] or [name for name in named if _comes_in_blocks(cells[name], numbers)][:1]
+    texts = [name for name in cells.columns if not numbers.holds_numbers(cells[name]) and _may_be_id(cells[name])]
+    texts = [name for name in texts if not vocabulary.names_a_date(name)]
+    whole = (name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments))
+    chosen = certain[:1]
+    for candidates in (named, texts, whole if cells.shape[1] > 1 else []):
+        chosen = _separating(cells, moments, chosen, list(candidates))
+        left = _repeats(_joint(moments, cells, chosen))
+        if left <= allowed and (candidates is not named or not left):
+            break
+    else:
+        return certain[:1]  # a list of events, whose repeats are reported, or combined if the user asks
+    groups = _joint(np.zeros_like(moments), cells, chosen).max() + 1
+    if len(cells) < groups * min(3, (moments.max() + 1) / 2):
+        return certain[:1]  # so many labels tell any rows apart
+    for name in reversed(chosen[len(certain[:1]) :]):
+        rest = [other for other in chosen if other != name]
+        if _repeats(_joint(moments, cells, rest)) <= left + (0 if name in named else allowed // 10):
+            chosen = rest
+    if guessed := [name for name in chosen if name not in named + texts]:
+        log.warning("Took the numbers in %s as names of series. dataset.id_columns chooses others.", listed(guessed))
+    return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
+
+
+def row_ids(labels: pd.DataFrame, numbers: NumberReader) -> list[str]:
+    """The first label that differs in every row, words before numbers; else the fewest that do together."""
+    names = [name for name in labels if vocabulary.names_a_series(name) or not numbers.holds_numbers(labels[name])]
+    names = sorted(names, key=lambda name: numbers.holds_numbers(labels[name])) or list(labels.columns[:1])
+    for name in names:
+        if labels[name].nunique() == len(labels):
+            return [name]
+    chosen = _separating(labels, np.zeros(len(labels), dtype=np.int64), [], names)
+    if labels[chosen].isna().all(axis=1).any():
+        chosen += [name for name in names if labels[name].notna().all()][:1]
+    return [name for name in labels if name in chosen] or names[:1]
+
+
+def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each row's group, in order of appearance, and the groups' names: `store/item`."""
+    groups = _joint(np.zeros(len(ids), dtype=np.int64), ids, list(ids.columns))
+    firsts = ids[~pd.Index(groups).duplicated()].astype(object).to_numpy()
+    if (blank := ids.isna().all(axis=1)).any():
+        log.warning(
+            "Row %s names no series in %s. Such rows are called 'unnamed'.", blank.idxmax(), listed(ids.columns)
+        )
+    names = ["/".join(cell_text(cell) for cell in row if not pd.isna(cell)) or "unnamed" for row in firsts]
+    return groups, distinct_names(names)
+
+
+def natural_order(names: tuple[str, ...]) -> np.ndarray:
+    """The positions of the names when sorted with `s2` before `s10`."""
+    padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
+    return np.array(sorted(range(len(names)), key=padded.__getitem__))
+
+
+def _may_be_id(column: pd.Series) -> bool:
+    if not is_text(column) and (column.dtype.kind not in "fiu" or (column.iloc[:1000] % 1 != 0).any()):
+        return False
+    return 0 < column.nunique() <= len(column) / 2
+
+
+def _comes_in_blocks(column: pd.Series, numbers: NumberReader) -> bool:
+    """Several names, each in one run of rows: series that happen to share no times."""
+    codes = pd.factorize(column)[0]
+    return 0 < codes.max() == np.count_nonzero(np.diff(codes)) and not numbers.holds_numbers(column)
+
+
+def _is_dense(column: pd.Series, moments: np.ndarray) -> bool:
+    """Each of an id's values occurs at most times, which is not so for a count."""
+    pairs = len(column) - _repeats(_joint(moments, column.to_frame(), [column.name]))
+    return pairs >= 0.8 * column.nunique() * (moments.max() + 1)
+
+
+def _separating(cells: pd.DataFrame, keys: np.ndarray, chosen: list[str], candidates: list[str]) -> list[str]:
+    """Add the candidate that removes most repeats, again and again, while one removes any."""
+    keys = _joint(keys, cells, chosen)
+    while left := _repeats(keys):
+        options = {name: _joint(keys, cells, [name]) for name in candidates if name not in chosen}
+        best = min(options, key=lambda name: _repeats(options[name]), default=None)
+        if best is None or _repeats(options[best]) == left:
+            break
+        chosen, keys = [*chosen, best], options[best]
+    return chosen
+
+
+def _joint(codes: np.ndarray, cells: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Codes from 0 for the distinct combinations of `codes` and these columns."""
+    for name in names:
+        more, distinct = pd.factorize(cells[name])
+        codes = pd.factorize(codes * (len(distinct) + 1) + more + 1)[0]
+    return codes
+
+
+def _repeats(codes: np.ndarray) -> int:
+    return len(codes) - int(codes.max()) - 1

@@ -1,0 +1,197 @@
+"""A whole column as times: text in any one order of day and month, or numbers that encode dates."""
+
+import logging
+import re
+from datetime import timedelta, timezone
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import quoted
+from jointcast.data.frequency import DAY
+from jointcast.errors import UserError, require
+from jointcast.io.settings import Settings
+from jointcast.io.tables import vocabulary
+from jointcast.io.times.spellings import Moment, is_fiscal_year, read_moment
+from jointcast.io.times.steps import evenness
+
+log = logging.getLogger(__name__)
+
+YEARS = (1500, 2300)  # numbers in this range may be years
+_EPOCH_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COUNTERS = ("t", "step", "timestep", "timeidx", "timeindex", "index", "hour")
+ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
+
+
+def read_times(column: pd.Series, settings: Settings) -> pd.Index:
+    """One time per cell, NaT where there is none. Numbers that are no dates come back as they are, to count steps."""
+    if column.dtype.kind == "M":
+        return pd.DatetimeIndex(column).as_unit("us")
+    codes, distinct = pd.factorize(column)
+    cells = pd.Index(np.asarray(distinct))
+    if settings.date_format not in (None, "excel", *_EPOCH_UNITS):
+        times = _formatted(cells.map(cell_text), str(settings.date_format))
+    elif (numbers := _as_numbers(cells)) is not None:
+        times = _from_numbers(numbers, str(column.name), settings)
+    else:
+        times = _from_text(cells.map(cell_text), str(column.name), settings.dayfirst)
+    if isinstance(times, pd.DatetimeIndex):
+        return times.as_unit("us").take(codes, fill_value=pd.NaT)
+    return times.astype(float).where(np.isfinite(times)).take(codes, fill_value=np.nan)
+
+
+def cell_text(cell: object) -> str:
+    """A cell as text, with 2024.0 as `2024`."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _formatted(cells: pd.Index, date_format: str) -> pd.DatetimeIndex:
+    try:
+        return pd.to_datetime(cells, format=date_format, errors="coerce", utc="%z" in date_format.lower())
+    except (ValueError, re.error) as error:
+        raise UserError(f"dataset.date_format={date_format} is not a pattern like '%d.%m.%Y %H:%M': {error}") from None
+
+
+def _as_numbers(cells: pd.Index) -> pd.Index | None:
+    if cells.dtype.kind in "fiu":
+        return cells.where(np.isfinite(cells))
+    sample = cells[:: max(1, len(cells) // 50)].map(cell_text)
+    if not len(sample) or np.mean(sample.str.fullmatch(r"-?\d+([.,]\d+)?([eE]\+?\d+)?")) <= 0.5:
+        return None
+    texts = cells.map(cell_text)
+    if np.all(sample.str.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])|(0[1-9]|1[0-2])\.\d{4}")):  # months, as in 2024.01
+        return None
+    return pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+
+
+def _from_numbers(numbers: pd.Index, name: str, settings: Settings) -> pd.Index:
+    """Judged by the median, so that one stray value is reported as such and does not change the reading."""
+    if numbers.isna().all():
+        return numbers
+    typical, whole = float(np.nanmedian(numbers)), bool(np.all(numbers.dropna() % 1 == 0))
+    digits, unit = len(f"{typical:.0f}"), settings.date_format
+    if unit is None and YEARS[0] <= typical <= YEARS[1] and numbers.min() >= 1000 and _may_hold_years(name):
+        return _from_years(numbers)
+    if unit is None and whole and digits in _COMPACT and 1800 <= typical // 10 ** (digits - 4) < 2100:
+        texts = numbers.map(cell_text)
+        if digits == 6 and ("week" in name.lower() or np.mean(numbers % 100 > 31) > 0.1):
+            times = pd.to_datetime(texts + "1", format="%G%V%u", errors="coerce")
+        else:
+            times = pd.to_datetime(texts.where(texts.str.len() == digits), format=_COMPACT[digits], errors="coerce")
+        if times.notna().mean() > 0.9:
+            return times
+    if unit is None and whole and 100_000 < numbers.max() < 32_000_000 and vocabulary.names_a_date(name):
+        padded = numbers.map(cell_text).str.zfill(6 if numbers.max() < 1_000_000 else 8)  # 31012024 or 240131
+        return _from_text(padded.str.replace(r"^(..)(..)", r"\1/\2/", regex=True), name, settings.dayfirst)
+    if unit == "excel" or (unit is None and _may_hold_day_numbers(numbers, name)):
+        if unit is None:
+            message = "Read column %s as spreadsheet day numbers. dataset.date_format=excel confirms it."
+            log.warning(message, quoted(name))
+        return _since_1970(np.round((numbers.to_numpy(float) - 25_569) * DAY))
+    for candidate, per_second in _EPOCH_UNITS.items():
+        if unit == candidate or (unit is None and 1e8 <= typical / per_second < 5e9):
+            return _since_1970(numbers.to_numpy(float) / per_second)
+    return numbers
+
+
+def _may_hold_years(name: str) -> bool:
+    return vocabulary.key(name) not in (*_COUNTERS, "day", "week")
+
+
+def _may_hold_day_numbers(numbers: pd.Index, name: str) -> bool:
+    """A spreadsheet counts days from 1900, so these are the years 1927 to 2064."""
+    return vocabulary.key(name) not in _COUNTERS and numbers.min() > 10_000 and np.nanmedian(numbers) < 60_000
+
+
+def _from_years(years: pd.Index) -> pd.Index:
+    """Whole years, or R's fractions: 1949.25 is April 1949. Finer fractions only count steps."""
+    months = (years.to_numpy(float) - 1970) * 12
+    if np.nanmax(np.abs(months - np.round(months))) > 0.07:
+        months = months - 0.5  # the middle of each month
+        if np.nanmax(np.abs(months - np.round(months))) > 0.07:
+            return years
+    return pd.DatetimeIndex(np.round(np.where(years < 10_000, months, np.nan)).astype("M8[M]").astype("M8[us]"))
+
+
+def _since_1970(seconds: np.ndarray) -> pd.DatetimeIndex:
+    possible = np.where((seconds >= -62_135_596_800) & (seconds < 253_402_300_800), seconds, np.nan)  # years 1 to 9999
+    return pd.DatetimeIndex(np.round(possible * 1e6).astype("M8[us]"))
+
+
+def _from_text(cells: pd.Index, name: str, dayfirst: bool | None) -> pd.DatetimeIndex:
+    if len(cells) and np.all(cells.astype("string[pyarrow]").str.fullmatch(ISO)):
+        times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
+        if not times.hasnans:
+            return times
+    if len(cells) > 1 and all(map(is_fiscal_year, cells)):
+        cells = cells.str[:4]
+    _require_years(cells, name)
+    moments = [read_moment(cell) for cell in cells]
+    readings = [_in_order(moments, order) for order in range(3)]
+    times = readings[_order(readings, cells, name, dayfirst)]
+    offsets = np.array([np.nan if moment is None or moment.offset is None else moment.offset for moment in moments])
+    return times if np.isnan(offsets).all() else _with_offsets(times, offsets, cells, name)
+
+
+def _require_years(cells: pd.Index, name: str) -> None:
+    """`Jan 05` is January 2005, unless the next row is `Jan 06`."""
+    if len(cells) > 2 and all(re.fullmatch(r"[^\W\d]+\W+[0-3]?\d|[0-3]?\d\W+[^\W\d]+", cell) for cell in cells):
+        months = cells.str.replace(r"[\W\d]", "", regex=True)
+        require(
+            np.mean(months[1:] == months[:-1]) < 0.5,
+            f"The dates in column {quoted(name)}, such as {quoted(cells[0])}, seem to have no year. Add it, give "
+            "their pattern as in dataset.date_format='%b %y', or set dataset.time_column=false.",
+        )
+
+
+def _in_order(moments: list[Moment | None], order: int) -> pd.DatetimeIndex:
+    days = [moment and moment.days[order] for moment in moments]
+    midnights = np.array([day.toordinal() - 719_163 if day else np.nan for day in days]) * DAY
+    return _since_1970(midnights + np.array([moment.seconds if moment else 0 for moment in moments]))
+
+
+def _order(readings: list[pd.DatetimeIndex], cells: pd.Index, name: str, dayfirst: bool | None) -> int:
+    """0 for day first, 1 for month first, 2 for year first: the one that fits every cell, or gives even steps."""
+    if dayfirst is not None:
+        return 0 if dayfirst else 1
+    fits = [int(times.notna().sum()) for times in readings]
+    orders = [order for order in range(3) if fits[order] == max(fits)]
+    if all(readings[order].equals(readings[orders[0]]) for order in orders):
+        return orders[0]
+    scores = {order: evenness(readings[order].dropna()) for order in orders}
+    if 2 in orders and scores[2] <= 2 * max(scores[order] for order in orders[:-1]):
+        orders.pop()  # a short year comes first only where nothing else makes sense
+    best, *others = sorted(orders, key=lambda order: -scores[order])
+    others = [order for order in others if not readings[order].equals(readings[best])]
+    if not others:
+        return best
+    row = int(np.argmax((readings[best] != readings[others[0]]) & readings[best].notna()))
+    example = f"{quoted(cells[row])} in column {quoted(name)}"
+    if scores[best] >= max(0.5, 2 * scores[others[0]]):
+        message = "Read %s as %s, since only that gives even steps. dataset.dayfirst or dataset.date_format settles it."
+        log.warning(message, example, readings[best][row].date())
+        return best
+    if 0 in orders and re.match(r"\d\d?\.\d\d?\.", cells[row]):  # nobody puts the month first with dots
+        return 0
+    raise UserError(
+        f"The dates fit both day-first and month-first: {example} may be {readings[0][row].date()} or "
+        f"{readings[1][row].date()}. Set dataset.dayfirst=true or dataset.dayfirst=false."
+    )
+
+
+def _with_offsets(clock: pd.DatetimeIndex, minutes: np.ndarray, cells: pd.Index, name: str) -> pd.DatetimeIndex:
+    """True instants, shown at the earliest one's offset. Dates that are all at one time of day keep that time."""
+    known = clock.notna()
+    if len(set(minutes[known & ~np.isnan(minutes)])) > 1 and (clock - clock.normalize()).nunique() == 1:
+        return clock
+    if (lacking := known & np.isnan(minutes)).any():
+        if np.nanmin(minutes) != np.nanmax(minutes):
+            raise UserError(
+                f"Some times in column {quoted(name)} have a time zone and some, such as "
+                f"{quoted(cells[lacking][0])}, have none. Write them all in one way."
+            )
+        minutes = np.full(len(clock), np.nanmin(minutes))
+    instants = clock - pd.to_timedelta(minutes, unit="m").as_unit("us")
+    offset = minutes[instants.argmin()] if known.any() else 0
+    return instants.tz_localize("UTC").tz_convert(timezone(timedelta(minutes=float(offset))))

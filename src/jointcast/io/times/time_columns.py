@@ -1,0 +1,194 @@
+"""Which columns of a table tell the time, and which only repeat it or count the rows."""
+
+import re
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from jointcast.io.settings import Settings
+from jointcast.io.tables import vocabulary
+from jointcast.io.tables.numbers import is_missing, is_number
+from jointcast.io.tables.table import Table, is_text
+from jointcast.io.tables.vocabulary import PARTS, key
+from jointcast.io.times.dates import YEARS, cell_text
+from jointcast.io.times.spellings import is_date, read_clock, read_month
+
+_PART_OF = {word: part for part, words in PARTS.items() for word in words}
+CLOCK_PARTS = ("hour", "minute", "second")
+
+
+def time_columns(table: Table, settings: Settings) -> list[str]:
+    """Dates by their content; else a year with its parts; else numbers under the name of a time."""
+    cells = table.cells
+    taken = table.find("dataset.value_columns", settings.value_columns)
+    taken += table.find("dataset.id_columns", settings.id_columns or ())
+    kinds = {name: dtype.kind for name, dtype in cells.dtypes.items() if name not in taken}
+    named = [name for name in kinds if vocabulary.names_a_time(name)]
+    dated = [name for name, kind in kinds.items() if kind == "M" or (kind == "O" and share(cells[name], is_date) > 0.5)]
+    dated = [name for name in dated if name in named or cells[name].notna().mean() > 0.5]
+    dated += [name for name in named if name not in dated and _holds_encoded_dates(cells[name])]
+    varying = [name for name in dated if cells[name].nunique() > 1]
+    parts = named_parts(list(kinds))
+    varying = varying or [name for name in dated if vocabulary.key(name) in vocabulary.DATES and "year" not in parts]
+    if varying:
+        best = max(varying, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
+        return [best, *_clock_columns(cells, best, list(kinds))]
+    if "year" in parts and share(cells[parts["year"]], _is_year) > 0.5:
+        columns = _year_columns(parts)
+        return columns if len(columns) > 1 else columns + [name for name in named if _divides_years(cells[name])][:1]
+    for name in sorted(named, key=lambda name: not vocabulary.names_a_date(name)):
+        if _is_time_by_name(cells[name], first=name == cells.columns[0]):
+            return [name]
+    first = cells.columns[0]
+    if first in kinds and (settings.date_format or _is_time_by_content(table, first)):
+        return [first]
+    one_day = [[name, *_clock_columns(cells, name, list(kinds))] for name in dated]
+    return next((columns for columns in one_day if len(columns) > 1), [])
+
+
+def row_number_columns(table: Table) -> list[str]:
+    """Columns that only number the rows, as pandas, R and databases write them."""
+    cells = table.cells
+    headed = len(table.unnamed) < cells.shape[1]
+    found: list[str] = []
+    for position, name in enumerate(cells.columns[:3]):
+        leading = position == len(found) and (name in table.unnamed or name == "X")  # R reads a blank name as X
+        if not leading and key(name) not in vocabulary.ROW_NUMBERS:
+            continue
+        numbers = as_numbers(cells[name])
+        if len(numbers) < 3 or not np.isfinite(numbers).all() or np.any(numbers % 1) or cells.shape[1] == 1:
+            continue
+        counting = np.all(np.diff(numbers) == 1) and numbers[0] in (0, 1)
+        index = headed and (name in table.unnamed or key(name) in ("index", "id", "rowid", "level0", "rownames"))
+        if counting or (index and (name in table.unnamed or len(set(numbers)) == len(numbers))):
+            found.append(name)
+    return found
+
+
+def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
+    """Columns such as `month` that only repeat a part of the time, or the time itself as another number."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return []
+    parts = {part: name for part, name in named_parts(list(cells.columns)).items() if part != "week"}
+    copies = [name for part, name in parts.items() if np.array_equal(as_numbers(cells[name]), getattr(times, part))]
+    timed = [name for name in cells if re.search(r"(\b|_)(date|time|timestamp)$", name.lower()) and len(cells) > 9]
+    timed = [name for name in timed if share(cells[name], is_number) > 0.5]
+    with np.errstate(all="ignore"):
+        return copies + [name for name in timed if np.corrcoef(as_numbers(cells[name]), times.asi8)[0, 1] > 0.9999]
+
+
+def share(column: pd.Series, test: Callable[[str], bool]) -> float:
+    """The share of a column's cells that pass a test, from a sample of those that are not missing."""
+    cells = column.dropna()
+    texts = [cell_text(cell) for cell in cells.iloc[:: max(1, len(cells) // 30)]]
+    passed = [test(text) for text in texts if not is_missing(text)]
+    return float(np.mean(passed)) if passed else 0.0
+
+
+def is_clock(text: str) -> bool:
+    return (not is_number(text) and read_clock(text) is not None) or bool(re.fullmatch(r"\d\d? ?[AaPp][Mm]", text))
+
+
+def named_parts(names: list[str]) -> dict[str, str]:
+    parts = {_PART_OF[key(name)]: name for name in reversed(names) if key(name) in _PART_OF}
+    for before, name in pairwise(names):
+        if key(name) in ("min", "mm") and before == parts.get("hour"):  # elsewhere a minimum or a month
+            parts.setdefault("minute", name)
+    return parts
+
+
+def slots_per_day(column: pd.Series) -> int | None:
+    """Markets number the hours, half hours or quarter hours of a day from 1. A clock change adds an hour."""
+    largest = np.fmax.reduce(as_numbers(column))
+    return next((slots for slots in (24, 48, 96, 288) if largest in (slots, slots + slots // 24)), None)
+
+
+def as_numbers(column: pd.Series, labels: bool = False) -> np.ndarray:
+    """Plain numbers, NaN elsewhere. With `labels`, also the numbers behind `March`, `Q2`, `M03` and `W07`."""
+    if not is_text(column):
+        return column.to_numpy(float) if column.dtype.kind in "fiub" else np.full(len(column), np.nan)
+    texts = column.cat.categories.map(cell_text)
+    if labels:
+        texts = texts.map(lambda text: str(read_month(text) or re.sub(r"^(?i:q|m|w|week|qtr) ?", "", text)))
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
+    return np.append(numbers, np.nan)[column.cat.codes]
+
+
+def _is_year(text: str) -> bool:
+    return bool(re.fullmatch(r"[12]\d{3}(\.\d+)?", text))
+
+
+def _holds_encoded_dates(column: pd.Series) -> bool:
+    """20240131, 202401 or seconds since 1970."""
+    encoded = r"(19|20)\d\d[0-5]\d([0-3]\d)?|\d{9,19}(\.\d+)?"
+    return share(column, lambda text: bool(re.fullmatch(encoded, text))) > 0.5
+
+
+def _is_time_by_name(column: pd.Series, first: bool) -> bool:
+    """A column called `date` must be one. Numbers called `time` or `T` are measurements unless they run in order."""
+    name = key(str(column.name))
+    if column.isna().all():
+        return False
+    if share(column, is_number) <= 0.5:
+        return name in vocabulary.DATES or (first and column.nunique() > 31 and share(column, is_clock) <= 0.5)
+    numbers = as_numbers(column)
+    numbers = numbers[np.isfinite(numbers)]
+    gaps, distinct = np.diff(numbers), np.diff(np.unique(numbers))
+    if name in vocabulary.DATES or not len(distinct):
+        return name in vocabulary.DATES
+    even = np.mean(np.isclose(distinct, np.median(distinct), rtol=0.1)) > 0.8
+    ordered = max(np.mean(gaps >= 0), np.mean(gaps <= 0)) > 0.8
+    cyclic = name in PARTS["month"] | PARTS["hour"] | PARTS["quarter"] | PARTS["day"] and len(distinct) < 31
+    if cyclic and len(distinct) + 1 < len(numbers):
+        return False
+    return bool((even and (ordered or (name != "t" and not np.any(numbers % 1)))) or (first and np.all(gaps > 0)))
+
+
+def _is_time_by_content(table: Table, name: str) -> bool:
+    """A first column of any name that runs evenly through years, dates such as 20240131, or seconds since 1970."""
+    column = table.cells[name]
+    if table.cells.shape[1] == 1 or len(column) < 4:
+        return False
+    numbers = as_numbers(column)
+    numbers = numbers[np.isfinite(numbers)]
+    gaps = np.diff(numbers)
+    if len(gaps) < 3 or max(np.mean(gaps > 0), np.mean(gaps < 0)) < 0.95 or np.mean(gaps == np.median(gaps)) < 0.6:
+        return False
+    return bool(YEARS[0] <= numbers.min() <= numbers.max() <= YEARS[1]) or _holds_encoded_dates(column)
+
+
+def _year_columns(parts: dict[str, str]) -> list[str]:
+    """The year and the finest unbroken chain of parts below it."""
+    chains = (("month", "day", *CLOCK_PARTS), ("day_of_year", *CLOCK_PARTS), ("week",), ("month",), ("quarter",))
+    chain = next((chain for chain in chains if set(chain[:2]) - {"hour"} <= set(parts)), ())
+    count = next((index for index, part in enumerate(chain) if part not in parts), len(chain))
+    return [parts[part] for part in ("year", *chain[:count])]
+
+
+def _divides_years(column: pd.Series) -> bool:
+    """A `period` of 1 to 4 or of 1 to 12, with 13 for the year as a whole."""
+    return key(str(column.name)) == "period" and np.fmax.reduce(as_numbers(column, labels=True)) in (4, 12, 13)
+
+
+def _clock_columns(cells: pd.DataFrame, date: str, names: list[str]) -> list[str]:
+    """The columns that give the time of day for dates that have none."""
+    column = cells[date].dropna()
+    if column.dtype.kind == "M":
+        has_clock = bool((column != column.dt.normalize()).any())
+    else:
+        has_clock = share(column, lambda text: bool(re.search(r":(?!00(:00)?$)|[1-9]\d?:|\d{10}", text))) > 0
+    if has_clock or column.nunique() > 0.9 * len(column):
+        return []
+    others = [name for name in names if name != date]
+    beside = [name for name in names[max(0, names.index(date) - 1) : names.index(date) + 2] if name != date]
+    clocks = [name for name in others if is_text(cells[name]) and share(cells[name], is_clock) > 0.5]
+    clocks = [name for name in clocks if name in beside or vocabulary.names_a_time(name)]
+    if clocks:
+        return [max(clocks, key=vocabulary.names_a_time)]
+    parts = named_parts(others)
+    if "hour" in parts:
+        return [parts[part] for part in ("hour", "minute") if part in parts]
+    slots = [name for name in beside if key(name).endswith("period") and slots_per_day(cells[name])]
+    return slots or [name for name in beside if key(name) in ("time", "zeit", "uhrzeit", "hhmm")][:1]

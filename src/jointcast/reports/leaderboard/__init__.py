@@ -1,0 +1,1 @@
+"""Finished runs, ranked and compared."""

@@ -1,0 +1,69 @@
+"""The papers' figures, redrawn from our own results."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from jointcast.reports.papers.bessel import ORDERS, Bounds, X
+from jointcast.reports.papers.cells import Cell
+from jointcast.reports.papers.comparison import schedule
+from jointcast.reports.papers.definition import Table
+from jointcast.reports.sheet import mean_and_spread
+from jointcast.runs.plots import STYLE
+
+
+@contextmanager
+def canvas(width: float, height: float) -> Iterator[Figure]:
+    with matplotlib.rc_context(STYLE | {"axes.formatter.useoffset": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()
+
+
+def draw_sensitivity(table: Table, cells: list[Cell]) -> bytes:
+    """A panel for each varied setting and metric, and in it a line for each column and method."""
+    metrics = list(dict.fromkeys([*table.metrics, *["crps"] * ("crps_sum" in table.metrics)]))
+    varied = (cell for cell in cells if cell.row.varied)
+    lines = {name: list(own) for name, own in groupby(varied, lambda cell: f"{cell.row.method} on {cell.column}")}
+    lines = {name: own for name, own in lines.items() if any(cell.scores for cell in own)}
+    with canvas(max(8, 3.8 * len(metrics)), 1 + 2.1 * len(table.vary)) as figure:
+        figure.suptitle(f"{table.title}\n{schedule(cells)}; mean and standard deviation over seeds")
+        grid = figure.subplots(len(table.vary), len(metrics), sharey="col", squeeze=False)
+        for panels, (key, values) in zip(grid, table.vary.items(), strict=True):
+            for axes, metric in zip(panels, metrics, strict=True):
+                for name, own in lines.items():
+                    points = [mean_and_spread(cell.values(metric)) for cell in own if cell.row.varied == key]
+                    axes.errorbar(range(len(values)), *np.transpose(points), marker="o", ms=4, capsize=2, label=name)
+                axes.set_xticks(range(len(values)), values)
+                axes.set(xlabel=key, ylabel=metric, xlim=(-0.4, len(values) - 0.6))
+                if 0 < 10 * axes.dataLim.y0 < axes.dataLim.y1:
+                    axes.set_yscale("log")
+                    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                    axes.yaxis.set_major_formatter("{x:g}")  # the usual labels need text.parse_math
+                    axes.yaxis.set_minor_formatter("")
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        return png(figure)
+
+
+def draw_bounds(table: Table, grid: Bounds) -> bytes:
+    panels = {"Upper bound": grid.upper, "Lower bound": grid.lower, "Upper less lower": grid.upper - grid.lower}
+    with canvas(12, 3.6) as figure:
+        figure.suptitle(table.title)
+        for axes, (name, values) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+            lowest = np.quantile(values, 0.01)  # the logarithm plunges at x = 0
+            mesh = axes.pcolormesh(X, ORDERS, values, cmap="Blues", vmin=lowest)
+            figure.colorbar(mesh, ax=axes, extend="min" if lowest < 0 else "neither")
+            axes.set(title=name, xlabel="x", ylabel="order")
+        return png(figure)

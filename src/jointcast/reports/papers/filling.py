@@ -1,0 +1,97 @@
+"""Filling a table's cells: finding the runs that have finished, and running the rest."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from jointcast.config.compose import Config, compose, sized
+from jointcast.data.benchmarks.catalog import BENCHMARKS
+from jointcast.data.benchmarks.load import local_copy
+from jointcast.errors import NotApplicableError, UserError
+from jointcast.io.load import load_dataset
+from jointcast.reports.papers.cells import NAIVE, Cell
+from jointcast.runs.experiment import prepare
+from jointcast.runs.folder import RunFolder
+from jointcast.sweeps.launch import run_all
+
+
+def look_up(cells: list[Cell], download: bool, elsewhere: bool = False) -> None:
+    """Mark each cell with its finished runs, or with why it can have none. Nothing is trained.
+
+    Without `download`, a benchmark that is not here stays missing. If the runs go `elsewhere`, one that cannot be
+    built on this machine, which may lack the GPU, is still tried there.
+    """
+    configs = [compose(cell.job(cell.seeds[0])) for cell in cells]  # a mistyped key stops here, before any download
+    lacking: dict[tuple[object, ...], str] = {}
+    for cell, config in zip(cells, configs, strict=True):
+        name, path, data_dir = source = config["dataset"]["name"], config["dataset"].get("path"), config["data_dir"]
+        cell.coupling = config["coupling"]
+        if name in BENCHMARKS and path is None:
+            cell.steps = sized(config, BENCHMARKS[name].series)["train"]["steps"]
+            if not download and local_copy(name, data_dir) is None:
+                cell.note = f"{BENCHMARKS[name].file} is not in data_dir, and has to be downloaded."
+                continue
+            if source not in lacking:
+                lacking[source] = _why_lacking(name, data_dir)
+            if lacking[source]:
+                cell.state, cell.note = "no data", lacking[source]
+                continue
+        try:
+            _find_runs(cell, config)
+        except NotApplicableError as error:
+            cell.state, cell.note = "not applicable", str(error)
+        except UserError as error:
+            if not elsewhere:
+                cell.state, cell.note = "failed", str(error)
+    tried = [cell for cell in cells if cell.row.model not in NAIVE and cell.state != "no data"] or cells
+    if all(cell.state == "failed" for cell in tried):  # then the mistake is in the command
+        raise UserError(tried[0].note)
+
+
+def run_missing(cells: list[Cell], output_dir: str, launcher: Sequence[str]) -> None:
+    """Seed by seed, so that a table that is stopped early has something in every cell."""
+    runs = sorted(((cell, seed) for cell in cells for seed in cell.missing), key=lambda run: run[1])
+    outcomes = run_all([cell.job(seed) for cell, seed in runs], output_dir, launcher)
+    for (cell, seed), outcome in zip(runs, outcomes, strict=True):
+        if outcome.folder is None:
+            cell.state, cell.note = outcome.status, outcome.note.splitlines()[0]
+        else:
+            _add_run(cell, seed, RunFolder(Path(outcome.folder)))
+
+
+def _why_lacking(name: str, data_dir: str | None) -> str:
+    try:
+        load_dataset({"name": name}, data_dir)
+    except UserError as error:
+        return str(error)
+    return ""
+
+
+def _find_runs(cell: Cell, config: Config) -> None:
+    with _quietly():
+        experiment = prepare(config)
+    cell.steps = experiment.schedule.steps
+    for seed in [] if experiment.config["force"] else cell.seeds:
+        folder = RunFolder(replace(experiment, config=experiment.config | {"seed": seed}).folder)
+        if folder.finished:
+            _add_run(cell, seed, folder)
+
+
+def _add_run(cell: Cell, seed: int, folder: RunFolder) -> None:
+    scores, steps = folder.metrics(), folder.config()["train"]["steps"]
+    cell.scores[seed] = scores | {"seconds_per_100_steps": 100 * scores["train_seconds"] / (steps or math.nan)}
+    cell.folders[seed], cell.flags = folder.path, tuple(folder.record()["data"]["flags"])
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Without the warnings that the runs themselves will give."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)

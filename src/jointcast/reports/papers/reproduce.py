@@ -1,0 +1,106 @@
+"""One table from its definition to its files: plan, run, lay out, write and log."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.files import replacing, write_text
+from jointcast._internal.wording import counted
+from jointcast.errors import unknown
+from jointcast.io.export import write_table
+from jointcast.reports.papers import bessel, comparison, figures
+from jointcast.reports.papers.cells import Cell, Request, cells_of, cost
+from jointcast.reports.papers.definition import Table
+from jointcast.reports.papers.filling import look_up, run_missing
+from jointcast.reports.sheet import Block, as_latex, as_markdown
+from jointcast.scores.scorecard import Scorecard
+
+log = logging.getLogger(__name__)
+
+BEYOND_SCORECARD = ("val_crps", "train_seconds", "sample_seconds", "seconds_per_100_steps", "p_value")
+FIELDS = (
+    *("dataset", "case", "method", "task", "metric", "kind", "value", "spread"),
+    *("seeds", "recipe", "budget", "coupling", "source", "comparable", "note"),
+)
+
+
+class Reproduction(NamedTuple):
+    name: str
+    blocks: list[Block]
+    records: list[comparison.Record]
+    picture: bytes | None = None
+    failed: bool = False
+
+
+def plan(table: Table, request: Request, launcher: Sequence[str] = ()) -> Block:
+    """What `reproduce` would do. Nothing is downloaded, trained or written."""
+    if table.computed:
+        return Block(f"{table.name}: {table.title}", [], ["It takes seconds, and no data or training."])
+    cells = _cells(table, request, launcher, download=False)
+    rows = [["column", "row", "task", "steps", "seeds finished", "seeds to run"]]
+    for cell in cells:
+        finished, to_run = str(list(cell.folders)), cell.state or str(cell.missing)
+        rows.append([str(cell.column), cell.row.label, cell.task, f"{cell.steps:,}", finished, to_run])
+    notes = dict.fromkeys(cell.note for cell in cells if cell.note)
+    return Block(f"{table.name}: {table.title}", [rows], [*notes, _price(table, cells)])
+
+
+def reproduce(
+    table: Table, request: Request, output_dir: str, launcher: Sequence[str] = (), run: bool = True
+) -> Reproduction:
+    """Without `run`, only from the runs that have finished."""
+    if table.computed:
+        grid = bessel.bounds()
+        return Reproduction(table.name, *bessel.compared(table, grid), figures.draw_bounds(table, grid))
+    cells = _cells(table, request, launcher, download=run)
+    if run:
+        log.info("%s", _price(table, cells))
+        run_missing(cells, output_dir, launcher)
+    drawn = any(cell.row.varied and cell.scores for cell in cells)
+    return Reproduction(
+        "-".join([table.name, *(cells[0].settings[key] for key in ("recipe", "budget"))]),
+        comparison.blocks(table, request, cells),
+        comparison.records(table, request, cells),
+        figures.draw_sensitivity(table, cells) if drawn else None,
+        any(cell.state == "failed" for cell in cells),
+    )
+
+
+def save(result: Reproduction, folder: Path, output_dir: Path) -> list[Path]:
+    """Write the table in every format into `folder`, and log it to the store of `output_dir`."""
+    from jointcast.tracking.results import log_table
+
+    markdown, csv, latex, picture = (folder / f"{result.name}.{ending}" for ending in ("md", "csv", "tex", "png"))
+    frame = pd.DataFrame(result.records, columns=FIELDS).astype({"seeds": "Int64"})
+    write_table(frame, csv)
+    write_text(markdown, as_markdown(result.blocks))
+    write_text(latex, as_latex(result.blocks))
+    paths = [markdown, csv, latex]
+    if result.picture is None:
+        picture.unlink(missing_ok=True)  # an earlier one would not match the table
+    else:
+        with replacing(picture) as draft:
+            draft.write_bytes(result.picture)
+        paths.append(picture)
+    log_table(output_dir, result.name, frame, paths)
+    return paths
+
+
+def _cells(table: Table, request: Request, launcher: Sequence[str], download: bool) -> list[Cell]:
+    known = [*Scorecard(np.ones((1, 1, 1))).metrics(np.ones(1)), *BEYOND_SCORECARD]
+    for metric in table.metrics:
+        if metric not in known:
+            raise unknown("metric", metric, known)
+    cells = cells_of(table, request)
+    look_up(cells, download, elsewhere=bool(launcher))
+    return cells
+
+
+def _price(table: Table, cells: list[Cell]) -> str:
+    finished, missing = sum(len(cell.folders) for cell in cells), sum(len(cell.missing) for cell in cells)
+    price = f", roughly {cost(table, cells)} on one CPU core" if missing else ""
+    return f"With {comparison.schedule(cells)}: {counted(finished, 'run')} finished and {missing:,} to go{price}."

@@ -1,0 +1,95 @@
+"""One run, from its config to its results."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pandas as pd
+from torch.distributions import Distribution
+
+from jointcast._internal.locks import locked
+from jointcast._internal.memory import within_memory
+from jointcast._internal.wording import listed
+from jointcast.config.compose import Config
+from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.runs.checkpoint import Fit, save_fit
+from jointcast.runs.experiment import Experiment, prepare
+from jointcast.runs.fitting import fitted
+from jointcast.runs.folder import CHECKPOINT, RunFolder
+from jointcast.runs.scoring import score
+
+log = logging.getLogger(__name__)
+
+SMALLER = "Lower samples, train.batch_size, model.context or the model's size, or use less data."
+
+
+def run(config: Config, frame: pd.DataFrame | None = None) -> RunFolder:
+    """Train, sample, score and log, skipping whatever an earlier call has finished."""
+    with within_memory(SMALLER):
+        experiment = prepare(config, frame)
+        folder = RunFolder(experiment.folder)
+        with locked(folder.path):
+            folder.claim(experiment)
+            from jointcast.tracking.record import log_finished  # only now, so that mistakes are refused quickly
+
+            if folder.finished:
+                log.info("%s has finished before. Add force=true to run it again.", experiment.title)
+                log_finished(experiment.output_dir, folder)
+            else:
+                _carry_out(experiment, folder)
+    return folder
+
+
+def _carry_out(experiment: Experiment, folder: RunFolder) -> None:
+    """A store that is away at the start stops the run. One that goes away later does not."""
+    from jointcast.tracking.record import TrackedRun, unless_store_is_away
+    from jointcast.tracking.store import Store
+
+    store = Store(experiment.output_dir)
+    tracked = TrackedRun(store, folder)
+    if tracked.finished:  # that record is of results which have left the folder
+        folder.begin(experiment)
+        tracked = TrackedRun(store, folder)
+    with unless_store_is_away(folder), tracked.running(), _nan_allowed():
+        _announce(experiment)
+        fit = _coupled(experiment, fitted(experiment, tracked.log_curve))
+        save_fit(fit, folder.path / CHECKPOINT)
+        score(experiment, fit.forecaster, fit.train_seconds, folder)
+        tracked.log_results()
+
+
+@contextmanager
+def _nan_allowed() -> Iterator[None]:
+    """Training and sampling find NaN themselves, and say what to do. Torch's distributions would fail before that."""
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)
+
+
+def _announce(experiment: Experiment) -> None:
+    panel, split = experiment.task.panel, experiment.task.split
+    log.info(
+        "%s: %d series; %d steps to train on, %d to validate on, and %d test windows of %d.",
+        *(experiment.title, panel.series, split.train_end, split.validation_end - split.train_end),
+        *(len(split.test_origins), experiment.task.problem.horizon),
+    )
+    data = experiment.task.training_data()
+    if flat := [panel.names[column] for column in experiment.task.problem.targets if not data.varies[column]]:
+        log.warning("Nothing can be learned of %s: no values in training, or always the same one.", listed(flat))
+    if split.validation_end > split.train_end and not len(data.validation_origins(1)):
+        log.warning("The validation span has no values, so nothing is chosen on it. Raise task.validation_steps.")
+
+
+def _coupled(experiment: Experiment, fit: Fit) -> Fit:
+    """Coupling belongs to the run, so runs with and without it share one fit."""
+    if experiment.config["coupling"] == "none":
+        return fit
+    start, coupled = time.perf_counter(), Coupled(fit.forecaster)
+    coupled.to(experiment.hardware.device)
+    coupled.learn_ranks(experiment.task.training_data(), experiment.config["seed"])
+    return replace(fit, forecaster=coupled, train_seconds=fit.train_seconds + time.perf_counter() - start)

@@ -1,0 +1,103 @@
+"""Weighing a network's training by a pass over tensors that have a shape but no memory.
+
+That happens in a process of its own, so that no such tensor can be left behind in a library's cache.
+"""
+
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
+
+from jointcast._internal.memory import memory_limit
+from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.forecaster import Wrapper
+from jointcast.forecasters.network import NetworkForecaster
+from jointcast.nn.network import Batch, Future, Network
+from jointcast.tasks.problem import Problem
+from jointcast.training.plan import Schedule
+
+COPIES_IN_TRAINING = 5  # of each weight: itself, its gradient, Adam's two moments and the best so far
+PATIENCE = 60  # seconds
+
+
+def training_bytes(model: Mapping[str, Any], problem: Problem, schedule: Schedule | None) -> int:
+    """At least the memory of the weights, and with a schedule also of what one pass keeps for its gradient."""
+    command = [sys.executable, "-P", "-c", "from jointcast.runs.memory_estimate import serve; serve()"]
+    request = pickle.dumps((model, problem, schedule, memory_limit()))
+    with suppress(subprocess.TimeoutExpired, ValueError):
+        return int(subprocess.run(command, input=request, capture_output=True, timeout=PATIENCE).stdout)
+    return 0
+
+
+def serve() -> None:
+    """Count until the limit is passed, or until some code needs the values of a tensor."""
+    from torch._subclasses import FakeTensorMode
+
+    model, problem, schedule, limit = pickle.load(sys.stdin.buffer)
+    tally = _Tally(limit)
+    with suppress(Exception), FakeTensorMode(allow_non_fake_inputs=True, allow_fallback_kernels=False), _AlwaysOne():
+        nn.modules.module.register_module_parameter_registration_hook(tally.add_weight)
+        network = _network(model, problem)
+        if schedule is not None:
+            windows = schedule.windows_per_step(problem.series if network.joint else 1, problem.horizon)
+            with torch.autograd.graph.saved_tensors_hooks(tally.add, lambda tensor: tensor):
+                network.loss(*_blank_batch(network, min(windows, network.max_windows)))
+    print(tally.bytes)
+
+
+class _Tally:
+    def __init__(self, limit: int) -> None:
+        self.bytes, self._limit = 0, limit
+        self._seen: dict[int, torch.UntypedStorage] = {}
+
+    def add(self, tensor: Tensor, copies: int = 1) -> Tensor:
+        storage = tensor.untyped_storage()
+        if id(storage) not in self._seen:
+            self._seen[id(storage)] = storage
+            self.bytes += copies * storage.nbytes()
+        if self.bytes > self._limit:
+            raise MemoryError
+        return tensor
+
+    def add_weight(self, module: nn.Module, name: str, weight: Tensor) -> None:
+        self.add(weight, COPIES_IN_TRAINING)
+
+
+class _AlwaysOne(TorchFunctionMode):
+    """Answers 1 when asked for a tensor's values, so that code which depends on them can go on."""
+
+    def __torch_function__(self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func in (Tensor.bincount, torch.bincount):
+            return torch.ones(1, dtype=torch.long)
+        if func is Tensor.tolist:
+            return np.ones(args[0].shape, dtype=int).tolist()
+        answers = {Tensor.__bool__: True, Tensor.__int__: 1, Tensor.__index__: 1, Tensor.__float__: 1.0, Tensor.item: 1}
+        return answers[func] if func in answers else func(*args, **kwargs or {})
+
+
+def _network(model: Mapping[str, Any], problem: Problem) -> Network:
+    forecaster = build_forecaster(model, problem)
+    while isinstance(forecaster, Wrapper):
+        forecaster = forecaster.model
+    assert isinstance(forecaster, NetworkForecaster)
+    return forecaster.network
+
+
+def _blank_batch(network: Network, size: int) -> tuple[Batch, Future]:
+    problem, known = network.problem, len(network.problem.known)
+    series = problem.series if network.joint else 1 + known
+
+    def masked(steps: int, columns: int) -> tuple[Tensor, Tensor]:
+        return torch.zeros(size, steps, columns), torch.ones(size, steps, columns, dtype=torch.bool)
+
+    calendars = (torch.zeros(size, steps, problem.calendar_features) for steps in (network.past, network.future))
+    marks, ids = torch.ones(2, size, 1, series), torch.zeros(size, dtype=torch.long)
+    batch = Batch._make([*masked(network.past, series), *calendars, *masked(network.future, known), *marks, ids])
+    return batch, Future(*masked(network.future, network.target_count))

@@ -1,0 +1,128 @@
+"""Many runs through Hydra's sweepers and launchers. One that fails does not stop the rest."""
+
+import itertools
+import json
+import logging
+import math
+import os
+import sys
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from jointcast._internal.console import log_to_stderr
+from jointcast._internal.files import write_json, writing
+from jointcast._internal.interrupts import raise_if_interrupted
+from jointcast.config.compose import CONF, GROUPS, compose, compose_raw, parsed, quoted, resolve
+from jointcast.errors import JointcastError, import_extra, require
+from jointcast.sweeps.outcome import Outcome, attempt
+
+log = logging.getLogger(__name__)
+
+PLUGINS = {
+    "hydra_joblib_launcher": ("parallel", "joblib"),
+    "hydra_submitit_launcher": ("slurm", "submitit_slurm", "submitit_local"),
+    "hydra_optuna_sweeper": ("search", "optuna"),
+}
+
+
+def sweep(arguments: list[str]) -> list[Outcome]:
+    """Run what a command line with -m asks for."""
+    overrides = [quoted(argument, sweep=True) for argument in arguments]
+    several = any(override.is_sweep_override() for override in parsed(overrides))
+    shared = [each for each in overrides if each.startswith("run_dir=") and "${" not in each and each != "run_dir=null"]
+    require(not (several and shared), "The runs of a sweep cannot share one run_dir. Set output_dir instead.")
+    return list(_launch(overrides, _new_folder(_checked(overrides))).values())
+
+
+def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()) -> list[Outcome]:
+    """Run each list of settings, in this process or through the launcher that these `hydra` settings choose."""
+    jobs = [[*job, f"output_dir={output_dir}"] for job in jobs]
+    if not launcher or not jobs:
+        return [attempt(job, partial(compose, job)) for job in jobs]
+    _checked(list(launcher))
+    folder = _new_folder(output_dir)
+    write_json(folder / "cells.json", jobs)
+    outcomes = _launch([*launcher, f"+cell=range({len(jobs)})"], folder)
+    return [outcomes.get(number, Outcome(job)) for number, job in enumerate(jobs)]
+
+
+def job(raw: DictConfig) -> float:
+    """One run, in whichever process. It leaves its outcome in the sweep's folder, and gives a search its score."""
+    log_to_stderr()
+    context = HydraConfig.get()
+    folder = Path(context.sweep.dir)
+    if "cell" in raw:
+        settings = json.loads((folder / "cells.json").read_text(encoding="utf-8"))[raw.cell]
+        config = partial(compose, settings)
+    else:
+        settings, config = list(context.overrides.task), partial(resolve, raw)
+    path = folder / f"job-{context.job.num:06}.json"
+    write_json(path, asdict(Outcome(settings)))
+    outcome = attempt(settings, config)
+    write_json(path, asdict(outcome))
+    return outcome.metrics.get("val_crps", math.inf)
+
+
+def _launch(overrides: list[str], folder: Path) -> dict[int, Outcome]:
+    """The outcomes by job number, also if the launcher itself breaks."""
+    broke = None
+    try:
+        with writing(folder), _as_command([*overrides, quoted(f"hydra.sweep.dir={folder}")]):
+            hydra.main(str(CONF), "config", version_base="1.3")(job)()
+    except JointcastError:
+        raise
+    except (Exception, SystemExit) as error:  # whatever a plugin raises
+        raise_if_interrupted()
+        broke = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+    paths = {int(path.stem.removeprefix("job-")): path for path in sorted(folder.glob("job-*.json"))}
+    outcomes = {number: Outcome(**json.loads(path.read_text(encoding="utf-8"))) for number, path in paths.items()}
+    if broke:
+        message = f"The launcher stopped: {broke}. Finished runs are kept, and the same command does the rest."
+        if all(outcome.status != "failed" for outcome in outcomes.values()):
+            raise JointcastError(message)
+        log.warning("%s", message)
+    return outcomes
+
+
+@contextmanager
+def _as_command(overrides: list[str]) -> Iterator[None]:
+    """Hydra reads its settings from the command line, and prints a traceback unless it is told to raise."""
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    own_arguments, sys.argv = sys.argv, ["jointcast", "-m", *overrides]
+    try:
+        yield
+    finally:
+        sys.argv = own_arguments
+
+
+def _new_folder(output_dir: str) -> Path:
+    name = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}-{uuid.uuid4().hex[:4]}"
+    return Path(str(output_dir)).expanduser().resolve() / "sweeps" / name
+
+
+def _checked(overrides: list[str]) -> str:
+    """Compose each combination of config groups, so that a mistake stops the sweep at once. Return its output_dir."""
+    options = []
+    for text, override in zip(overrides, parsed(overrides), strict=True):
+        key, _, value = text.partition("=")
+        for plugin, names in PLUGINS.items():
+            if key in ("hydra/launcher", "hydra/sweeper") and value in names:
+                import_extra(f"hydra_plugins.{plugin}", "sweeps")
+        if override.is_interval_sweep():
+            options.append([f"{key}={override.value().start}"])  # type: ignore[union-attr]
+        elif override.is_sweep_override():
+            values = [f"{key}={value}" for value in override.sweep_string_iterator()]
+            options.append(values if key in (*GROUPS, "recipe", "budget") else values[:1])
+        else:
+            options.append([text])
+    configs = [resolve(compose_raw(list(combination))) for combination in itertools.product(*options)]
+    return configs[0]["output_dir"]

@@ -1,0 +1,55 @@
+"""How one of many runs ended, and the table of them all."""
+
+import logging
+import math
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from jointcast._internal.interrupts import raise_if_interrupted
+from jointcast.config.compose import Config
+from jointcast.errors import JointcastError, NotApplicableError
+from jointcast.runner import run
+from jointcast.runs.summary import aligned, number
+
+log = logging.getLogger(__name__)
+
+COLUMNS = ("crps", "crps_sum", "mse", "coverage_90", "val_crps")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """By default, that of a run whose process died. `metrics` leaves out the undefined scores."""
+
+    settings: list[str]
+    status: Literal["finished", "not applicable", "failed"] = "failed"
+    folder: str | None = None
+    note: str = "It was stopped before it ended. The same command resumes it."
+    metrics: dict[str, float] = field(default_factory=dict)
+
+
+def attempt(settings: list[str], config: Callable[[], Config]) -> Outcome:
+    """Run, and turn any failure into an outcome."""
+    try:
+        folder = run(config())
+        metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
+    except NotApplicableError as error:
+        return Outcome(settings, "not applicable", note=str(error))
+    except Exception as error:
+        raise_if_interrupted()
+        expected = isinstance(error, JointcastError | OSError)
+        log.warning("%s failed: %s", " ".join(settings), error if expected else traceback.format_exc())
+        return Outcome(settings, "failed", note=str(error) or type(error).__name__)
+    return Outcome(settings, "finished", str(folder.path), "", metrics)
+
+
+def table(outcomes: list[Outcome]) -> str:
+    """One row per run, named by the settings in which the runs differ."""
+    shared = set.intersection(*(set(outcome.settings) for outcome in outcomes))
+    rows = [["settings", "status", *COLUMNS, "folder or reason"]]
+    for outcome in outcomes:
+        settings = " ".join(each for each in outcome.settings if each not in shared or "nowcast" in each)
+        scores = (number(outcome.metrics[name]) if name in outcome.metrics else "" for name in COLUMNS)
+        rows.append([settings, outcome.status, *scores, outcome.folder or outcome.note.splitlines()[0]])
+    return aligned(rows)

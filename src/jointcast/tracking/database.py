@@ -1,0 +1,73 @@
+"""The SQLite file behind a local MLflow store: making, checking, upgrading and moving it."""
+
+import functools
+import sqlite3
+import tempfile
+import uuid
+import warnings
+from contextlib import closing
+from pathlib import Path
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+
+from jointcast._internal.files import replacing
+
+PATIENCE = 60  # seconds to wait for another writer
+
+
+def uri_of(database: Path) -> str:
+    return "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def client_of(database: Path) -> MlflowClient:
+    if not database.exists():
+        _create(database)
+    with _connected(database) as connection:  # MLflow would keep trying for minutes if this fails
+        connection.execute("SELECT count(*) FROM experiments")
+    try:
+        return MlflowClient(uri_of(database))
+    except MlflowException as error:
+        if "out-of-date database schema" not in str(error):
+            raise
+    _upgrade(database)
+    return MlflowClient(uri_of(database))
+
+
+def follow_move(database: Path, old: str, new: str) -> None:
+    """MLflow records where artifacts lie by absolute path, and has no call to change that when a store has moved."""
+    with _connected(database) as connection, connection:
+        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, new))
+
+
+def _connected(database: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(database, timeout=PATIENCE))
+
+
+def _create(database: Path) -> None:
+    with replacing(database) as draft:
+        draft.write_bytes(_blank_database())
+        database.with_name(f"{database.name}-journal").unlink(missing_ok=True)  # that of a store that was removed
+
+
+@functools.cache
+def _blank_database() -> bytes:
+    """MLflow makes its tables one by one, and cannot go on with half of them. So it makes them in memory."""
+    name = f"file:{uuid.uuid4().hex}?mode=memory&cache=shared"
+    with closing(sqlite3.connect(name, uri=True)) as database, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*SingletonThreadPool")
+        MlflowClient(f"sqlite:///{name}&uri=true")
+        return database.serialize()
+
+
+def _upgrade(database: Path) -> None:
+    """To the tables of the installed MLflow. A copy is upgraded, and then written back in one transaction."""
+    from mlflow.db import commands
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        draft = Path(scratch) / database.name
+        with _connected(database) as store, _connected(draft) as copy:
+            store.backup(copy)
+            commands.main(["upgrade", uri_of(draft)], standalone_mode=False)
+            copy.backup(store)
