@@ -20,7 +20,7 @@ train:               # the schedule of a network; each model's file sets its own
   steps: 0
   batch_size: auto   # auto: 64 windows of one series or 16 of all, and fewer of very wide or long ones
   lr: 1.0e-3
-  decay: cosine      # cosine (after a short warm-up) | constant | steps (x0.1 at each fifth)
+  decay: cosine      # cosine (after a short warm-up) | constant | steps (x0.1 at each fifth) | one_cycle
   weight_decay: 0.0
   max_grad_norm: 10.0
   averaging: 0.0     # validate and keep a moving average of the weights over this share of the steps
@@ -31,6 +31,8 @@ data_dir: null       # null: $JOINTCAST_DATA, else the user's cache
 output_dir: outputs
 run_dir: null        # null: a folder under output_dir, named by the run's content
 force: false         # run again even if finished; the earlier result is kept
+experiment: null     # the MLflow experiment
+tags: null           # MLflow tags, as a map: tags={owner:ana}
 
 hydra:
   output_subdir: null

@@ -25,7 +25,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
     *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling"),
-    *("data_dir", "output_dir", "run_dir", "force"),
+    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags"),
 )
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
@@ -35,7 +35,7 @@ PATH_KEYS = (
     *("dataset.path", "model.weights", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
     *("out", "export", "plot", "paths", "table"),
 )
-TEXT_KEYS = ("dataset.start", "dataset.end", "task.target", "task.known")
+TEXT_KEYS = ("dataset.start", "dataset.end", "task.target", "task.known", "experiment")
 
 
 def choices(group: str) -> list[str]:

@@ -74,7 +74,8 @@ def _sizes(kind: type, model: Mapping[str, Any]) -> dict[str, int]:
     """The settings that count something, each list by its largest entry."""
     numeric = {key: value for key, value in model.items() if type(value) in (int, float, list)}
     counts = {
-        key: value if isinstance(value, list) else [value] for key, value in checked(kind, numeric, "model").items()
+        key: value if isinstance(value, list) else [value]
+        for key, value in checked(kind, numeric, "model", partial=True).items()
     }
     return {key: max(each) for key, each in counts.items() if each and all(type(x) is int for x in each)}
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from jointcast._internal.settings import Count, checked, checked_value
+from jointcast._internal.settings import Count, as_text, checked, checked_value
 from jointcast.config.compose import Config, sized
 from jointcast.data.dataset import Dataset
 from jointcast.forecasters.build import build_forecaster, revision_of
@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Folder = Annotated[str, Field(min_length=1)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
+Tags = Annotated[dict[Text, Annotated[str, BeforeValidator(as_text)]], BeforeValidator(lambda tags: tags or {})]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,7 @@ class Experiment:
 def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     """Check every setting and build every part. Nothing is trained or written."""
     kinds = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
+    kinds |= {"experiment": Text | None, "tags": Tags}
     config = config | {key: checked_value(key, config[key], kind) for key, kind in kinds.items()}
     hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
     question = checked(build_task, config["task"], "task")

@@ -49,7 +49,11 @@ class TrainingModule(pl.LightningModule):
         schedule = self._plan.schedule
         fused = self.device.type != "mps" and self._plan.hardware.precision != "16-mixed"
         optimizer = torch.optim.AdamW(self._weights, schedule.lr, weight_decay=schedule.weight_decay, fused=fused)
-        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule.lr_factor(step))
+        scheduler: torch.optim.lr_scheduler.LRScheduler
+        if schedule.decay == "one_cycle":
+            scheduler = torch.optim.lr_scheduler.OneCycleLR(optimizer, schedule.lr, total_steps=schedule.steps)
+        else:
+            scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule.lr_factor(step))
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
     def on_train_epoch_start(self) -> None:

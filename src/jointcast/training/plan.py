@@ -23,7 +23,7 @@ class Schedule:
     steps: Natural = 0
     batch_size: Count | Literal["auto"] = "auto"
     lr: Positive = 1e-3
-    decay: Literal["cosine", "constant", "steps"] = "cosine"
+    decay: Literal["cosine", "constant", "steps", "one_cycle"] = "cosine"
     weight_decay: NonNegative = 0.0
     max_grad_norm: Positive = 10.0
     averaging: Share = 0.0
