@@ -9,6 +9,7 @@ import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ TRAIN = 60
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
+        self.server.asked = self.path
         fault = self.server.faults.pop(0) if self.server.faults else None
         if isinstance(fault, int):
             self.send_error(fault)
@@ -70,8 +72,8 @@ def publish(monkeypatch):
     server.server_close()
 
 
-def archive(name, late=0, kept=None, gap=0, shift=0):
-    """Two test windows. Series 2 may start `late`; test lines may keep their last steps, or follow a `gap`."""
+def archive(name, late=0, kept=None, gap=0, shift=0, edit=None):
+    """Two test windows. Series 2 may start `late`; test lines may be shortened, follow a `gap`, or be replaced."""
     horizon = BENCHMARKS[name].horizon
     times = pd.date_range("2015-01-01", periods=300, freq=BENCHMARKS[name].freq)
 
@@ -81,6 +83,7 @@ def archive(name, late=0, kept=None, gap=0, shift=0):
     train = [line(series, late * (series == 2), TRAIN) for series in range(3)]
     stops = [TRAIN + (gap + 20 if gap else 0) + horizon * window for window in (1, 2)]
     test = [line(at, TRAIN + gap if gap else stop - (kept or stop), stop, shift) for stop in stops for at in range(3)]
+    test = [(edit or {}).get(index, each) for index, each in enumerate(test)]
     files = {"test/data.json": test, "train/._data.json": ["\0"], "train/_SUCCESS": ["x"], "train/data.json": train}
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w:gz") as tar:
@@ -147,6 +150,72 @@ def test_lines_that_contradict_each_other_keep_their_own_history(publish, tmp_pa
     assert (dataset.panel.breaks, dataset.split.origins) == ((60, 100), (76, 116))
     np.testing.assert_array_equal(dataset.panel.values[100:], TRUTH[68:108] + 1000)
     assert "own history" in dataset.flags[0]
+
+
+@pytest.mark.parametrize("name", ["electricity", "exchange"])
+@pytest.mark.parametrize("by", [-3, 1])
+@pytest.mark.parametrize("mislabelled", [True, False])
+def test_a_test_line_that_ends_elsewhere_is_moved_to_its_window(name, by, mislabelled, publish, tmp_path, caplog):
+    """Its start is wrong, or it truly covers other times. Either way its last values are the target."""
+    horizon = BENCHMARKS[name].horizon
+    times = pd.date_range("2015-01-01", periods=300, freq=BENCHMARKS[name].freq)
+    values = TRUTH[np.arange(10, TRAIN + horizon) + (0 if mislabelled else by), 1]
+    publish(name, archive(name, edit={1: json.dumps({"start": str(times[10 + by]), "target": values.tolist()})}))
+    expected = TRUTH[: TRAIN + 2 * horizon].copy()
+    expected[TRAIN : TRAIN + horizon, 1] = values[-horizon:]
+    for _ in range(2):  # the second from the cache
+        caplog.clear()
+        dataset = load(name, tmp_path)
+        np.testing.assert_array_equal(dataset.panel.values, expected)
+        assert (dataset.split.origins, dataset.flags) == ((TRAIN, TRAIN + horizon), ())
+        assert "Moved 1 test line (series 1)" in caplog.text
+
+
+def test_a_window_with_no_common_end_is_refused(publish, tmp_path):
+    lines = {at: json.dumps({"start": "2015-01-01", "target": [1] * (70 + at)}) for at in range(3)}
+    publish("solar", archive("solar", edit=lines))
+    with pytest.raises(UserError, match="end at different times"):
+        load("solar", tmp_path)
+
+
+def test_the_published_file_stays_comparable_whatever_its_shape(publish, tmp_path, monkeypatch, caplog):
+    publish("taxi", archive("taxi"))
+    monkeypatch.setitem(BENCHMARKS, "taxi", replace(BENCHMARKS["taxi"], windows=(56,)))
+    assert load("taxi", tmp_path).flags == () and "2 test windows, not 56" in caplog.text
+
+
+def test_a_dataset_that_gluonts_has_saved_is_read_as_a_folder_and_as_an_archive(publish, tmp_path):
+    from gluonts.dataset.common import MetaData, TrainDatasets
+    from gluonts.dataset.jsonl import JsonLinesWriter
+
+    def save(values):
+        def entries(*stops):
+            return [{"start": pd.Period("2015-01-01", "h"), "target": x[:stop]} for stop in stops for x in values.T]
+
+        dataset = TrainDatasets(MetaData(freq="h"), entries(TRAIN), entries(TRAIN + 24, TRAIN + 48))
+        dataset.save(str(tmp_path / "solar_nips"), JsonLinesWriter(), overwrite=True)
+
+    server, gap = publish("solar", b""), np.where(TRUTH == 4, np.nan, TRUTH)
+    for values in (TRUTH, gap):  # the cache notices the change
+        save(values)
+        dataset = load("solar", tmp_path)
+        np.testing.assert_array_equal(dataset.panel.values, values[: TRAIN + 48])
+    assert (tmp_path / "solar_nips/test/data.json.gz").exists() and (dataset.flags, server.requests) == ((), 0)
+    with tarfile.open(tmp_path / "packed.tar.gz", "w:gz") as tar:
+        tar.add(tmp_path / "solar_nips", "solar_nips")
+    for path in ("solar_nips", "packed.tar.gz"):
+        np.testing.assert_array_equal(load("solar", None, path=tmp_path / path).panel.values, gap[: TRAIN + 48])
+    with pytest.raises(UserError, match="Point dataset"):
+        load("solar", None, path=tmp_path)
+
+
+def test_drive_is_sent_the_confirmation_that_large_files_need(publish, tmp_path, monkeypatch):
+    real = urlsplit(BENCHMARKS["deepglo_wiki"].url)
+    server = publish("deepglo_wiki", matrix("deepglo_wiki"))
+    local = BENCHMARKS["deepglo_wiki"]
+    monkeypatch.setitem(BENCHMARKS, "deepglo_wiki", replace(local, url=f"{local.url}?{real.query}"))
+    assert load("deepglo_wiki", tmp_path).panel.series == 3
+    assert real.netloc == "drive.usercontent.google.com" and parse_qs(urlsplit(server.asked).query)["confirm"] == ["t"]
 
 
 def test_a_transposed_array_is_recognised(publish, tmp_path):

@@ -1,15 +1,16 @@
 """The GP-Copula archives: JSON lines under `train/` and `test/`, joined into one panel by timestamp."""
 
-import json
-import tarfile
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
-from typing import IO
+import functools
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
+from jointcast._internal.wording import counted
+from jointcast.data.benchmarks.entries import Entry, read_entries
 from jointcast.data.dataset import OfficialSplit
 from jointcast.data.frequency import step_seconds
 from jointcast.data.panel import Panel, position_names
@@ -17,43 +18,70 @@ from jointcast.data.panel import Panel, position_names
 MAX_STEPS = 1_000_000
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Line(NamedTuple):
+    """An entry of one series. One that was moved to its window's end has `moved` set."""
+
+    series: int
     start: pd.Timestamp
     values: np.ndarray
+    moved: bool = False
 
 
 class _ConflictError(ValueError):
     """Two lines give one series different values at the same time."""
 
 
-def read_archive(path: Path, freq: str, horizon: int) -> tuple[Panel, OfficialSplit]:
+def read_archive(path: Path, freq: str, horizon: int) -> tuple[Panel, OfficialSplit, list[str]]:
     """Test line `i` continues series `i mod N`, and its last `horizon` values are a test window.
 
     Times that no line covers, such as the eleven months between taxi's training and test data, become a break.
     If the lines contradict one another, each window becomes a segment of its own, with its own history.
+    The remarks say which lines had to be moved.
     """
-    train, test = _entries(path)
+    train, test = read_entries(path)
     series = len(train)
     if not train or not test or len(test) % series:
         raise ValueError(f"it has {series} training lines and {len(test)} test lines")
+    windows = [_ending_together(test[first : first + series], freq) for first in range(0, len(test), series)]
+    blocks = [[_Line(index, *entry) for index, entry in enumerate(train)], *windows]
     try:
-        panel, ends = _aligned(train + test, series, freq)
+        panel, ends = _aligned([line for block in blocks for line in block], series, freq, horizon)
     except _ConflictError:
-        windows = [test[first : first + series] for first in range(0, len(test), series)]
-        panel, ends = _end_to_end([_aligned(entries, series, freq) for entries in (train, *windows)])
-    if (ends[1:] != ends[1:, :1]).any():
-        raise ValueError("the lines of one test window end at different times")
+        panel, ends = _end_to_end([_aligned(block, series, freq, horizon) for block in blocks])
     origins = tuple(int(end) - horizon for end in np.unique(ends[1:, 0]))
     if origins[0] < 1:
         raise ValueError(f"its test lines are too short for a window of {horizon} steps")
-    return panel, OfficialSplit(min(int(ends[0].max()), origins[0]), origins, horizon)
+    moved = [line.series for window in windows for line in window if line.moved]
+    which = f"{counted(len(moved), 'test line')} (series {', '.join(map(str, sorted(set(moved))[:10]))})"
+    remark = f"Moved {which} to end with the other lines of the same window, as the publisher's code does"
+    return panel, OfficialSplit(min(int(ends[0].max()), origins[0]), origins, horizon), [remark] * bool(moved)
 
 
-def _aligned(entries: list[_Entry], series: int, freq: str) -> tuple[Panel, np.ndarray]:
-    """The panel, and the row after each line's last value, `[block of lines, series]`."""
-    begins = pd.DatetimeIndex([entry.start for entry in entries])
-    lengths = np.array([len(entry.values) for entry in entries])
+def _ending_together(window: list[Entry], freq: str) -> list[_Line]:
+    """The publisher's code stacks a window's lines by position, so one that ends at another time moves to their end."""
+    ends = [_shifted(entry.start, len(entry.values), freq) for entry in window]
+    usual, count = Counter(ends).most_common(1)[0]
+    if 2 * count <= len(window):
+        raise ValueError("most lines of one test window end at different times")
+    return [
+        _Line(index, start if end == usual else _shifted(usual, -len(values), freq), values, end != usual)
+        for index, ((start, values), end) in enumerate(zip(window, ends, strict=True))
+    ]
+
+
+@functools.lru_cache(maxsize=1024)
+def _shifted(time: pd.Timestamp, steps: int, freq: str) -> pd.Timestamp:
+    step = to_offset(freq)
+    return step.rollforward(time) + steps * step
+
+
+def _aligned(lines: list[_Line], series: int, freq: str, horizon: int) -> tuple[Panel, np.ndarray]:
+    """The panel, and the row after each line's last value, `[block of lines, series]`.
+
+    A moved line keeps its test values. Its history only fills what the other lines of its series leave empty.
+    """
+    begins = pd.DatetimeIndex([line.start for line in lines])
+    lengths = np.array([len(line.values) for line in lines])
     first, last = begins.min(), begins.max()
     if (last - first).total_seconds() > MAX_STEPS * step_seconds(freq):
         raise ValueError(f"its lines start as far apart as {first} and {last}")
@@ -65,14 +93,17 @@ def _aligned(entries: list[_Entry], series: int, freq: str) -> tuple[Panel, np.n
     kept = np.flatnonzero(covered)
     rows = np.searchsorted(kept, starts)
 
-    values = np.full((len(kept), series), np.nan)
-    for line, (entry, row) in enumerate(zip(entries, rows, strict=True)):
-        cells = values[row : row + len(entry.values), line % series]
-        if (np.abs(cells - entry.values) > 1e-4 * np.abs(cells) + 1e-6).any():  # beyond rounding
+    values = np.full((series, len(kept)), np.nan)
+    for line, row in sorted(zip(lines, rows, strict=True), key=lambda placed: placed[0].moved):
+        cells = values[line.series, row : row + len(line.values)]
+        if line.moved:
+            cells[-horizon:] = line.values[-horizon:]
+        elif (np.abs(cells - line.values) > 1e-4 * np.abs(cells) + 1e-6).any():  # beyond rounding
             raise _ConflictError
-        np.copyto(cells, entry.values, where=np.isnan(cells))
+        np.copyto(cells, line.values, where=np.isnan(cells))
     breaks = tuple(int(row) + 1 for row in np.flatnonzero(np.diff(kept) > 1))
-    return Panel(values, position_names(series), grid[kept], freq, breaks), (rows + lengths).reshape(-1, series)
+    panel = Panel(np.ascontiguousarray(values.T), position_names(series), grid[kept], freq, breaks)
+    return panel, (rows + lengths).reshape(-1, series)
 
 
 def _end_to_end(parts: list[tuple[Panel, np.ndarray]]) -> tuple[Panel, np.ndarray]:
@@ -83,27 +114,3 @@ def _end_to_end(parts: list[tuple[Panel, np.ndarray]]) -> tuple[Panel, np.ndarra
     times = pd.DatetimeIndex(np.concatenate([np.asarray(panel.times) for panel in panels]))
     ends = np.concatenate([ends for _, ends in parts]) + starts[:, None]
     return Panel(values, panels[0].names, times, panels[0].freq, tuple(breaks[1:])), ends
-
-
-def _entries(path: Path) -> tuple[list[_Entry], list[_Entry]]:
-    files = {name: [_entry(line) for line in stream if line.strip()] for name, stream in _data_files(path)}
-    train, test = (
-        [entry for name in sorted(files) if name.parent.name == part for entry in files[name]]
-        for part in ("train", "test")
-    )
-    return train, test
-
-
-def _data_files(path: Path) -> Iterator[tuple[PurePosixPath, IO[bytes]]]:
-    """Stream the members, so that nothing is unpacked and no link is followed."""
-    with tarfile.open(path, "r|*") as archive:
-        for member in archive:
-            name = PurePosixPath(member.name)
-            wanted = member.isfile() and name.parent.name in ("train", "test") and name.name[0] not in "._"
-            if wanted and (stream := archive.extractfile(member)):
-                yield name, stream
-
-
-def _entry(line: bytes) -> _Entry:
-    record = json.loads(line)
-    return _Entry(pd.Timestamp(record["start"]), np.array(record["target"], dtype=np.float64))

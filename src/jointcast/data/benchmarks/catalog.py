@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+_GP_COPULA = "442bd4ffffa4a0fcf9ae7aa25db9632fbe58a7ea"  # the commit of the branch mv_release
+
 
 @dataclass(frozen=True)
 class Benchmark:
@@ -38,7 +40,7 @@ class Benchmark:
 def _gp_copula(
     name: str, checksum: str, series: int, steps: int, freq: str, horizon: int, *windows: int, folder: str = ""
 ) -> Benchmark:
-    folder = folder or "https://raw.githubusercontent.com/mbohlkeschneider/gluon-ts/mv_release/datasets"
+    folder = folder or f"https://raw.githubusercontent.com/mbohlkeschneider/gluon-ts/{_GP_COPULA}/datasets"
     file = f"{name}.tar.gz"
     return Benchmark(file, f"{folder}/{file}", checksum, "archive", series, steps, freq, None, horizon, windows)
 
@@ -49,8 +51,8 @@ def _lstnet(path: str, blob: str, series: int, steps: int, freq: str, start: str
 
 
 def _deepglo(file: str, drive_id: str, series: int, steps: int, freq: str) -> Benchmark:
-    """The start is DeepGLO's own placeholder: the files hold no dates."""
-    url = f"https://drive.google.com/uc?export=download&id={drive_id}"
+    """The start is DeepGLO's own placeholder: the files hold no dates. Large files need `confirm`."""
+    url = f"https://drive.usercontent.google.com/download?id={drive_id}&export=download&confirm=t"
     return Benchmark(file, url, None, "npy", series, steps, freq, "2012-01-01")
 
 
@@ -61,7 +63,7 @@ BENCHMARKS: dict[str, Benchmark] = {
         "electricity_nips", "git:3a6e7e0aed5e938b9c7da73296ca4b7e0ab1a499", 370, 5833, "h", 24, 7
     ),
     "traffic": _gp_copula("traffic_nips", "git:3c3f885c3268592f8845de264d5471db83f4bd7b", 963, 4001, "h", 24, 7),
-    "taxi": _gp_copula("taxi_30min", "git:86c55514306de3daa17a32dc5d64e76a15dc998e", 1214, 1488, "30min", 24, 56, 57),
+    "taxi": _gp_copula("taxi_30min", "git:86c55514306de3daa17a32dc5d64e76a15dc998e", 1214, 1488, "30min", 24, 56),
     "wikipedia": _gp_copula(
         "wiki2000_nips",
         "sha256:9de1f3c969c41ed5b69b248f11a4d2e0603ce08cf81dbc1a32c198dff38fe7dc",

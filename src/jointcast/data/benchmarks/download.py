@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import http.client
+import io
 import logging
 import time
 import urllib.error
@@ -55,9 +56,12 @@ def has_checksum(path: Path, benchmark: Benchmark) -> bool:
         return True
     kind, expected = benchmark.checksum.split(":")
     packed = path.suffix == ".gz" and not benchmark.file.endswith(".gz")
-    content = gzip.decompress(path.read_bytes()) if packed else path.read_bytes()
-    digest = hashlib.sha256() if kind == "sha256" else hashlib.sha1(b"blob %d\0" % len(content), usedforsecurity=False)
-    digest.update(content)
+    with gzip.open(path) if packed else path.open("rb") as file:
+        size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        digest = hashlib.sha256() if kind == "sha256" else hashlib.sha1(b"blob %d\0" % size, usedforsecurity=False)
+        while chunk := file.read(CHUNK):
+            digest.update(chunk)
     return digest.hexdigest() == expected
 
 

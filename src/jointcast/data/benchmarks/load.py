@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data.benchmarks.archive import read_archive
-from jointcast.data.benchmarks.cache import cache_folder, cached
+from jointcast.data.benchmarks.cache import Parsed, cache_folder, cached
 from jointcast.data.benchmarks.catalog import BENCHMARKS, Benchmark
 from jointcast.data.benchmarks.download import download, has_checksum
+from jointcast.data.benchmarks.entries import data_files
 from jointcast.data.dataset import Dataset, OfficialSplit
 from jointcast.data.npy import read_npy
 from jointcast.data.panel import Panel, position_names
@@ -26,11 +27,13 @@ def load_benchmark(name: str, path: Path | None, data_dir: Path | str | None) ->
     """Read the copy at `path`, else the one in `data_dir`, else a new download."""
     benchmark = BENCHMARKS[name]
     path = path or local_copy(name, data_dir) or download(benchmark, _folder(data_dir))
-    require(path.is_file(), f"There is no file {path}. Point dataset.path at a copy of {benchmark.file}.")
+    require(_holds(path, benchmark), f"There is no file {path}. Point dataset.path at a copy of {benchmark.file}.")
     if benchmark.layout == "npy":  # as quick to read as its cache would be
-        dataset = _parse(name, benchmark, path)
+        dataset, remarks = _parse(name, benchmark, path)
     else:
-        dataset = cached(name, path, benchmark, lambda: _parse(name, benchmark, path))
+        dataset, remarks = cached(name, path, benchmark, lambda: _parse(name, benchmark, path))
+    for remark in remarks:
+        log.warning("%s: %s.", path, remark)
     for flag in dataset.flags:
         log.warning("%s: %s. Scores may not be comparable with published ones.", path, flag)
     return dataset
@@ -39,27 +42,38 @@ def load_benchmark(name: str, path: Path | None, data_dir: Path | str | None) ->
 def local_copy(name: str, data_dir: Path | str | None) -> Path | None:
     """The benchmark's file, if it needs no download."""
     benchmark, folder = BENCHMARKS[name], _folder(data_dir)
-    names = [benchmark.file, f"{benchmark.file}.gz"] if benchmark.layout == "text" else [benchmark.file]
-    return next((folder / name for name in names if (folder / name).is_file()), None)
+    other = f"{benchmark.file}.gz" if benchmark.layout == "text" else benchmark.file.removesuffix(".tar.gz")
+    return next((folder / name for name in (benchmark.file, other) if _holds(folder / name, benchmark)), None)
+
+
+def _holds(path: Path, benchmark: Benchmark) -> bool:
+    """An archive may have been unpacked, as GluonTS keeps it."""
+    return path.is_file() or (benchmark.layout == "archive" and bool(data_files(path)))
 
 
 def _folder(data_dir: Path | str | None) -> Path:
     return Path(str(data_dir or os.environ.get("JOINTCAST_DATA") or cache_folder() / "data")).expanduser()
 
 
-def _parse(name: str, benchmark: Benchmark, path: Path) -> Dataset:
+def _parse(name: str, benchmark: Benchmark, path: Path) -> Parsed:
+    """The published file is what the papers used, so a size that the catalogue has wrong only draws a warning."""
+    hashed = benchmark.checksum is not None and path.is_file()
     try:
         if benchmark.layout == "archive":
-            panel, split = read_archive(path, str(benchmark.freq), benchmark.horizon)
+            panel, split, remarks = read_archive(path, str(benchmark.freq), benchmark.horizon)
         else:
-            panel, split = _read_matrix(benchmark, path), None
-        flags = [] if has_checksum(path, benchmark) else [f"unexpected hash: not {benchmark.checksum}"]
+            panel, split, remarks = _read_matrix(benchmark, path), None, []
+        published = hashed and has_checksum(path, benchmark)
     except (OSError, ValueError, KeyError, TypeError, EOFError, tarfile.TarError, zlib.error) as error:
         raise UserError(
             f"Cannot read {path} as dataset={name}: {str(error).strip().rstrip('.')}. Replace it with "
             f"{benchmark.url}, or read data of your own with dataset=file."
         ) from error
-    return Dataset(name, panel, split, (*flags, *_surprises(benchmark, panel, split)))
+    surprises = list(_surprises(benchmark, panel, split))
+    flags = [] if published else [f"unexpected hash: not {benchmark.checksum}"] * hashed + surprises
+    if len(panel.breaks) > 1:
+        flags.append("unexpected shape: the test windows do not continue one another, so each has its own history")
+    return Parsed(Dataset(name, panel, split, tuple(flags)), (*remarks, *(surprises if published else ())))
 
 
 def _read_matrix(benchmark: Benchmark, path: Path) -> Panel:
@@ -85,5 +99,3 @@ def _surprises(benchmark: Benchmark, panel: Panel, split: OfficialSplit | None) 
         yield f"unexpected shape: {steps} {what}, not {benchmark.steps}"
     if split is not None and len(split.origins) not in benchmark.windows:
         yield f"unexpected shape: {len(split.origins)} test windows, not {benchmark.windows[0]}"
-    if len(panel.breaks) > 1:
-        yield "unexpected shape: the test windows do not continue one another, so each has its own history"
