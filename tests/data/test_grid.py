@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jointcast.data.frequency import canonical, default_horizon, default_season
+from jointcast.data.calendars import calendar_of
+from jointcast.data.frequency import canonical
 from jointcast.errors import UserError
 from jointcast.io.load import load_dataset
 
@@ -148,4 +149,4 @@ def test_old_spellings_of_steps(old, new):
     [("h", 24, 24), ("30min", 48, 48), ("D", 14, 7), ("B", 14, 5), ("W-THU", 8, 52), ("MS", 12, 12), ("YS", 4, 1)],
 )
 def test_defaults_follow_the_step(freq, horizon, season):
-    assert (default_horizon(freq), default_season(freq)) == (horizon, season)
+    assert (calendar_of(freq).horizon, calendar_of(freq).season) == (horizon, season)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jointcast.config.compose import compose
+from jointcast.data.clock import zone_name
 from jointcast.data.dataset import Dataset
-from jointcast.data.frequency import default_horizon, default_season
 from jointcast.data.panel import Panel
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, panel_table, write_table
@@ -48,12 +48,12 @@ def facts(panel: Panel) -> dict[str, Any]:
 def describe(dataset: Dataset, task: dict[str, Any]) -> str:
     panel, split = dataset.panel, dataset.split
     known = facts(panel)
-    horizon = task.get("horizon") or default_horizon(panel.freq)
-    season = task.get("season") or default_season(panel.freq)
+    horizon = task.get("horizon") or panel.calendar.horizon
+    season = task.get("season") or panel.calendar.season
     lines = {
         "Dataset": dataset.name,
         "Size": f"{panel.series:,} series, {panel.steps:,} steps",
-        "Times": f"{known['start']} to {known['end']}, step {panel.freq}" if panel.freq else "none; rows are in order",
+        "Times": _times(panel),
         "Segments": f"{len(panel.breaks) + 1}" if panel.breaks else "",
         "Missing": f"{known['missing']:,} cells ({known['missing'] / panel.values.size:.1%})",
         "Task": f"{task['name']}, horizon {horizon}, season {season}",
@@ -62,6 +62,14 @@ def describe(dataset: Dataset, task: dict[str, Any]) -> str:
     }
     summary = [f"{label:<9}{text}" for label, text in lines.items() if text]
     return "\n".join([*summary, "", *_series_table(panel)])
+
+
+def _times(panel: Panel) -> str:
+    first, last = panel.index[[0, -1]]
+    if panel.times is not None:
+        zone = f", in {name}" if (name := zone_name(panel.times)) else ""
+        return f"{first.isoformat()} to {last.isoformat()}, step {panel.freq}{zone}"
+    return f"none; steps are counted from {first} to {last}" if panel.counter else "none; rows are in order"
 
 
 def _series_table(panel: Panel) -> list[str]:

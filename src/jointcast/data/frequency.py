@@ -1,17 +1,19 @@
-"""The step between rows: its spellings, and the season and horizon that follow from it."""
+"""Pandas aliases: their spellings, and the length of their steps."""
 
 import re
 
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from jointcast.errors import UserError
+from jointcast.errors import UserError, require
 
 DAY = 86_400.0
 WEEK = 7 * DAY
 YEAR = 365.25 * DAY
+MICROSECONDS = {"D": 86_400_000_000, "h": 3_600_000_000, "min": 60_000_000, "s": 1_000_000, "ms": 1000, "us": 1}
 
 _SPELLINGS = {
+    "ns": "N",
     "us": "U",
     "ms": "L",
     "s": "S sec second seconds secondly",
@@ -42,37 +44,24 @@ def canonical(freq: str, key: str = "dataset.freq") -> str:
     if match is None:
         raise problem
     count, unit, anchor = match.groups(default="")
+    unit = _CURRENT.get(unit, unit)
+    require(unit != "ns", f"{key}={freq} is too fine: times are kept to the microsecond. Use us or a longer step.")
     try:
-        return to_offset(count + _CURRENT.get(unit, unit) + anchor.upper()).freqstr
-    except ValueError:
+        alias = to_offset(count + unit + anchor.upper()).freqstr
+        step_seconds(alias)
+    except (ValueError, OverflowError, NotImplementedError, TypeError):  # or so long that no date could follow
         raise problem from None
+    return alias
+
+
+def fixed_alias(microseconds: int) -> str:
+    unit = next(unit for unit, length in MICROSECONDS.items() if microseconds % length == 0)
+    return to_offset(f"{microseconds // MICROSECONDS[unit]}{unit}").freqstr
 
 
 def step_seconds(freq: str) -> float:
     """The mean length of one step. A business day counts as a fifth of a week."""
     offset = to_offset(freq)
-    start = pd.Timestamp("2001-01-01") + offset
+    start = pd.Timestamp("2001-01-01").as_unit("us") + offset
     count = 60 if (start + offset - start).total_seconds() < YEAR else 4
     return ((start + count * offset) - start).total_seconds() / count
-
-
-def default_season(freq: str | None) -> int:
-    """The steps in the shortest cycle that the calendar suggests: a day, else a week, else a year."""
-    if freq is None:
-        return 1
-    step = step_seconds(freq)
-    for cycle, slack in ((DAY, 0.001), (WEEK, 0.001), (YEAR, 0.02)):
-        steps = cycle / step
-        if 1.5 < steps <= 1440 and abs(steps - round(steps)) <= slack * steps:
-            return round(steps)
-    return 1
-
-
-def default_horizon(freq: str | None) -> int:
-    """A day of sub-daily steps (at most 96), 14 days, 8 weeks, 12 months, 4 quarters or 4 years."""
-    if freq is None:
-        return 24
-    step = step_seconds(freq)
-    if step < DAY:
-        return min(96, max(8, round(DAY / step)))
-    return 14 if step < WEEK else 8 if step < 4 * WEEK else 12 if step < 8 * WEEK else 4

@@ -1,23 +1,30 @@
 """The one form that all data takes."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jointcast.data.calendars import Calendar, Counted, Regular, calendar_of
+from jointcast.data.clock import clock_shifts, zone_name
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Many series on one regular grid.
+    """Many series on one calendar.
 
     Attributes:
         values: `[time, series]` in float64, NaN where a value is missing.
         names: One distinct name per series.
         times: The time of each row, if known.
-        freq: The step as a pandas alias; known exactly when `times` is.
+        freq: The name of the calendar, often a pandas alias; known exactly when `times` is.
         breaks: The rows at which a new contiguous segment begins. No window crosses one.
+        counter: Without times, how the file numbers its steps, if it does.
+        offsets: By name, the `DateOffset` arguments of the series that are stamped on another day of each step.
     """
 
     values: np.ndarray
@@ -25,6 +32,8 @@ class Panel:
     times: pd.DatetimeIndex | None = None
     freq: str | None = None
     breaks: tuple[int, ...] = ()
+    counter: Counted | None = None
+    offsets: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
     @property
     def steps(self) -> int:
@@ -33,6 +42,32 @@ class Panel:
     @property
     def series(self) -> int:
         return self.values.shape[1]
+
+    @property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.freq) if self.freq else self.counter or Counted()
+
+    @property
+    def index(self) -> pd.Index:
+        """What the user calls each row: its time, else the file's number for it, else its position."""
+        counter = self.counter or Counted()
+        return counter.range(counter.first, self.steps) if self.times is None else self.times
+
+    @cached_property
+    def clock_shifts(self) -> np.ndarray | None:
+        """By how many rows clock changes have put local time forward at each row, if they have."""
+        return clock_shifts(self.times, self.calendar.seconds) if isinstance(self.calendar, Regular) else None
+
+    @property
+    def labelling(self) -> dict[str, Any] | None:
+        """What names the steps, beyond what the fingerprint holds. None if there is nothing more."""
+        zone = zone_name(self.times)
+        facts = {
+            "zone": zone != "UTC" and zone,
+            "counter": self.counter not in (None, Counted()) and astuple(self.counter or Counted()),
+            "offsets": {name: dict(offset) for name, offset in self.offsets.items()},
+        }
+        return {key: fact for key, fact in facts.items() if fact} or None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -48,15 +83,16 @@ class Panel:
         """The rows `start` to `stop - 1`, without a copy."""
         times = None if self.times is None else self.times[start:stop]
         breaks = tuple(row - start for row in self.breaks if start < row < stop)
-        return Panel(self.values[start:stop], self.names, times, self.freq, breaks)
+        counter = self.counter and Counted(self.counter.first + start * self.counter.stride, self.counter.stride)
+        return replace(self, values=self.values[start:stop], times=times, breaks=breaks, counter=counter)
 
     def extended(self, steps: int) -> "Panel":
-        """This panel followed by `steps` empty rows, with their real dates."""
+        """This panel followed by `steps` empty rows, at the calendar's next steps."""
         values = np.concatenate([self.values, np.full((steps, self.series), np.nan)])
         times = self.times
         if times is not None:
-            times = times.append(pd.date_range(times[-1], periods=steps + 1, freq=self.freq, unit=times.unit)[1:])
-        return Panel(values, self.names, times, self.freq, self.breaks)
+            times = times.append(self.calendar.range(times[-1], steps + 1)[1:].as_unit(times.unit))
+        return replace(self, values=values, times=times)
 
 
 def position_names(count: int) -> tuple[str, ...]:

@@ -8,7 +8,9 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
+from jointcast.data.calendars import calendar_of
 from jointcast.data.frequency import canonical
+from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require, unknown
 
 FORMATS = ("csv", "excel", "parquet", "feather", "json", "tsf", "npy")
@@ -47,8 +49,9 @@ class Settings:
     dayfirst: bool | None = None
     timezone: str | None = None
     freq: str | Literal[False] | None = None
-    # No key: a saved run needs its series even if they have ended
+    # No keys: newer data for a saved run keeps the series that have ended, and follows the run's calendar
     keep_empty: bool = False
+    trained_on: Panel | None = None
 
     @classmethod
     def from_config(cls, node: Mapping[str, Any]) -> "Settings":
@@ -85,6 +88,10 @@ def _flag(key: str, value: Any) -> bool:
 
 def _step(key: str, value: Any) -> str:
     return canonical(_text(key, value), key)
+
+
+def _calendar(key: str, value: Any) -> str:
+    return calendar_of(_text(key, value), key).name
 
 
 def _separator(key: str, value: Any) -> str:
@@ -153,5 +160,5 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "date_format": _text,
     "dayfirst": _flag,
     "timezone": _text,
-    "freq": _or_false(_step),
+    "freq": _or_false(_calendar),
 }

@@ -1,28 +1,32 @@
 """A fitted model on disk: tensors and plain values only, with enough recent data to forecast from."""
 
-import logging
 import zipfile
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, astuple, dataclass
 from datetime import timezone
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import torch
 from pydantic import TypeAdapter
 
 from jointcast._internal.files import replacing
+from jointcast._internal.wording import listed
+from jointcast.data.calendars import Counted, calendar_of
+from jointcast.data.clock import in_nanoseconds, zone_name
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.forecasters.build import build_forecaster, revision_of
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.runs.migration import upgraded
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows
 
-log = logging.getLogger(__name__)
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +43,19 @@ class Fit:
     def of(cls, model: dict[str, Any], forecaster: Forecaster, task: Task, train_seconds: float) -> "Fit":
         end = int(observed_rows(task.panel, task.problem.targets)[-1]) + 1
         shown = min(4 * task.problem.horizon, 1_000_000 // task.panel.series)  # for the plot
-        first = max(0, end - max(forecaster.context, shown), *(row for row in task.panel.breaks if row < end))
+        first = first_needed(task.panel, end, max(forecaster.context, shown))
         return cls(model, forecaster, task.panel.rows(first, task.panel.steps), first, train_seconds)
+
+
+def first_needed(panel: Panel, origin: int, steps: int) -> int:
+    """The first row that `steps` of history before `origin` can reach."""
+    repeated = 0 if panel.clock_shifts is None else int(np.ptp(panel.clock_shifts))
+    return max(0, origin - steps - repeated, *(row for row in panel.breaks if row < origin))
 
 
 def save_fit(fit: Fit, path: Path) -> None:
     times = fit.recent.times
-    zone = None if times is None else getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)
+    zone = zone_name(times)
     if times is not None and times.tz is not None and zone is None:  # a zone without a name keeps its latest offset
         times = times.tz_convert(timezone(times[-1].utcoffset()))
     content = {
@@ -63,6 +73,8 @@ def save_fit(fit: Fit, path: Path) -> None:
             "start": None if times is None else times[0].isoformat(),
             "timezone": zone,
             "freq": fit.recent.freq,
+            "counter": fit.recent.counter and astuple(fit.recent.counter),
+            "offsets": {name: dict(offset) for name, offset in fit.recent.offsets.items()},
         },
     }
     with replacing(path) as draft, draft.open("wb") as file:
@@ -71,26 +83,29 @@ def save_fit(fit: Fit, path: Path) -> None:
 
 def load_fit(path: Path) -> Fit:
     """Nothing in the file is run: it names a registered model and holds arrays."""
+    with _opened(path) as content:
+        model, recent, seconds = content["model"], content["recent"], content["train_seconds"]
+        panel, first_row, coupled = _panel(recent), recent["first_row"], content["coupling"] == "ranks"
+        problem, state = content["problem"], {name: tensor.numpy() for name, tensor in content["state"].items()}
     try:
-        with zipfile.ZipFile(path) as archive:
-            if archive.testzip():  # torch does not look at its own checksums
-                raise zipfile.BadZipFile
-        content = torch.load(path, map_location="cpu", weights_only=True)
-        require_known_format(content["format_version"], path)
-        forecaster = build_forecaster(content["model"], TypeAdapter(Problem).validate_python(content["problem"]))
-        forecaster = Coupled(forecaster) if content["coupling"] == "ranks" else forecaster
-        forecaster.load_state({name: tensor.numpy() for name, tensor in content["state"].items()})
-        if content["revision"] != revision_of(content["model"]):
-            log.warning("The model has been revised since %s was saved, so its forecasts may differ from then.", path)
-        recent = content["recent"]
-        return Fit(content["model"], forecaster, _panel(recent), recent["first_row"], content["train_seconds"])
-    except (UserError, MemoryError):
+        forecaster = build_forecaster(model, TypeAdapter(Problem).validate_python(problem))
+        forecaster = Coupled(forecaster) if coupled else forecaster
+        forecaster.load_state(state)
+    except MemoryError:
         raise
-    except Exception as error:  # a damaged file fails in many ways
+    except Exception as error:  # the file is whole, so a setting or a weight is missing, unknown or of another size
+        cause = f"It lacks {listed(error.args)}." if isinstance(error, KeyError) else " ".join(str(error).split())
         raise UserError(
-            f"{path} is missing, damaged or not a jointcast checkpoint ({type(error).__name__}). "
-            "Copy the run folder again, or train again with force=true."
+            f"The model in {path} cannot be rebuilt from its settings and weights. {cause[:1000].rstrip('.')}. "
+            "Open it with the jointcast and the plugins that trained it, or train again with force=true."
         ) from error
+    return Fit(model, forecaster, panel, first_row, seconds)
+
+
+def load_recent(path: Path) -> tuple[Panel, int]:
+    """The stored end of the data, and its first row in the whole. The model is not built."""
+    with _opened(path) as content:
+        return _panel(content["recent"]), content["recent"]["first_row"]
 
 
 def require_known_format(version: int, path: Path) -> None:
@@ -99,10 +114,31 @@ def require_known_format(version: int, path: Path) -> None:
     )
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[dict[str, Any]]:
+    """The content in today's format. Whatever fails while it is taken apart counts as damage."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip():  # torch does not look at its own checksums
+                raise zipfile.BadZipFile
+        content = torch.load(path, map_location="cpu", weights_only=True)
+        require_known_format(content["format_version"], path)
+        yield upgraded(content)
+    except (UserError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file fails in many ways
+        cause = f"it lacks {listed(error.args)}" if isinstance(error, KeyError) else type(error).__name__
+        raise UserError(
+            f"{path} is missing, damaged or not a jointcast checkpoint ({cause}). "
+            "Copy the run folder again, or train again with force=true."
+        ) from error
+
+
 def _panel(recent: dict[str, Any]) -> Panel:
     values, times = recent["values"].numpy(), None
     if recent["start"] is not None:
         start = pd.Timestamp(recent["start"])
         start = start.tz_convert(recent["timezone"]) if recent["timezone"] else start
-        times = pd.date_range(start, periods=len(values), freq=recent["freq"])
-    return Panel(values, tuple(recent["names"]), times, recent["freq"])
+        times = in_nanoseconds(calendar_of(recent["freq"]).range(start, len(values)))
+    counter = Counted(*recent["counter"]) if recent.get("counter") else None
+    return Panel(values, tuple(recent["names"]), times, recent["freq"], (), counter, recent.get("offsets", {}))

@@ -4,7 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from jointcast.data.frequency import DAY, WEEK, YEAR, step_seconds
+from jointcast.data.calendars import Calendar, Counted
+from jointcast.data.frequency import DAY, WEEK, YEAR
 from jointcast.data.panel import Panel
 
 Cycle = Literal["day", "week", "year", "season"]
@@ -12,11 +13,11 @@ Cycle = Literal["day", "week", "year", "season"]
 HARMONICS: dict[Cycle, int] = {"day": 3, "week": 3, "year": 1, "season": 3}
 
 
-def cycles_for(freq: str | None, season: int, train_steps: int) -> tuple[Cycle, ...]:
+def cycles_for(calendar: Calendar, season: int, train_steps: int) -> tuple[Cycle, ...]:
     """The cycles that are longer than a step and that training sees twice. Without times, the season stands in."""
-    if freq is None:
+    if isinstance(calendar, Counted):
         return ("season",) if season > 1 else ()
-    step = step_seconds(freq)
+    step = calendar.seconds
     lengths: dict[Cycle, float] = {"day": DAY, "week": WEEK, "year": YEAR}
     return tuple(cycle for cycle, length in lengths.items() if 1.5 * step < length <= step * train_steps / 2)
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from jointcast._internal.settings import Count, Natural, Share
 from jointcast.data.dataset import Dataset
-from jointcast.data.frequency import DAY, default_horizon, default_season, step_seconds
 from jointcast.data.panel import Panel
 from jointcast.errors import require, unknown
 from jointcast.tasks import splits
@@ -55,7 +54,7 @@ class Task:
 
     def test_target(self) -> np.ndarray:
         """The truth `[window, scored step, target]`."""
-        return self.windows.future(self.split.test_origins, np.arange(self.problem.horizon)[self.problem.scored_steps])
+        return self.windows.truth(self.split.test_origins, np.arange(self.problem.horizon)[self.problem.scored_steps])
 
 
 def build_task(
@@ -79,7 +78,7 @@ def build_task(
     rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
-    horizon = horizon or (1 if single else official.horizon if official else _usual_horizon(panel.freq, steps))
+    horizon = horizon or (1 if single else official.horizon if official else _usual_horizon(panel, steps))
     if name == "rolling":
         split = splits.rolling(steps, horizon, windows, stride, validation_steps, official)
     else:
@@ -91,14 +90,12 @@ def build_task(
         f"begin at row {rows[0]}. Move dataset.start to where they begin.",
     )
 
-    season = season or default_season(panel.freq)
-    daily = panel.freq is not None and season > 1 and season * step_seconds(panel.freq) == DAY
-    cycles = cycles_for(panel.freq, season, split.train_end)
-    problem = Problem(
-        panel.series, targets, shown, horizon, single, season, 7 * season * daily, cycles, split.train_end
-    )
+    season = season or panel.calendar.season
+    week, cycles = panel.calendar.week(season), cycles_for(panel.calendar, season, split.train_end)
+    problem = Problem(panel.series, targets, shown, horizon, single, season, week, cycles, split.train_end)
     inputs = _hidden(panel.values, hide_inputs, seed)
-    cut = Windows(problem, panel.values, inputs, calendar_features(panel, cycles, season), panel.breaks)
+    features = calendar_features(panel, cycles, season)
+    cut = Windows(problem, panel.values, inputs, features, panel.breaks, panel.clock_shifts)
     return Task(name, panel, cut, split, nowcast, hide_inputs)
 
 
@@ -109,9 +106,9 @@ def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
     return rows
 
 
-def _usual_horizon(freq: str | None, steps: int) -> int:
+def _usual_horizon(panel: Panel, steps: int) -> int:
     """The horizon that suits the step; down to half of it, if only that leaves room for training and validation."""
-    usual, fitting = default_horizon(freq), (steps - 2) // 3
+    usual, fitting = panel.calendar.horizon, (steps - 2) // 3
     if usual / 2 <= fitting < usual:
         log.warning("The data is short, so the horizon is %d steps, not the usual %d.", fitting, usual)
         return fitting

@@ -77,7 +77,7 @@ class TrainingData:
         """The truth `[window, scored step, target]`, with any training rows left out as missing."""
         problem = self.windows.problem
         steps = np.arange(problem.horizon)[problem.scored_steps]
-        target = self.windows.future(origins, steps)
+        target = self.windows.truth(origins, steps)
         target[origins[:, None] + steps < self.train_end] = np.nan
         return target
 

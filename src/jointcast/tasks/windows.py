@@ -22,7 +22,11 @@ class History(NamedTuple):
 
     def latest(self, steps: int) -> "History":
         """With only the last `steps` of the past."""
-        return History._make([*(past[:, -steps:] for past in self[:3]), *self[3:]])
+        return self._replace(
+            past_values=self.past_values[:, -steps:],
+            past_observed=self.past_observed[:, -steps:],
+            past_calendar=self.past_calendar[:, -steps:],
+        )
 
     def past_targets(self, block: slice = slice(None)) -> np.ndarray:
         """The past `[batch, past, target]` of a run of the targets, NaN where it was not observed."""
@@ -35,6 +39,9 @@ class Windows:
     """The windows of a panel. An origin is the row of a window's first forecast step.
 
     Rows outside the origin's segment count as missing, so every window has its full length.
+
+    Models see local time, in which every day is equally long: where a clock change skips an hour, a window reads
+    a neighbouring one twice, and where it repeats an hour, a window reads one of the two.
     """
 
     problem: Problem
@@ -42,6 +49,7 @@ class Windows:
     inputs: np.ndarray  # the same with the hidden inputs missing
     calendar: np.ndarray  # [time, feature]
     breaks: tuple[int, ...] = ()
+    clock_shifts: np.ndarray | None = None  # as a panel has them
 
     def history(
         self, origins: np.ndarray, past: int, steps: int | None = None, series: np.ndarray | None = None
@@ -50,24 +58,42 @@ class Windows:
 
         With `series`, window i holds only the column `series[i]`, followed by the known columns.
         """
-        before = origins[:, None] + np.arange(-past, 0)
-        after = origins[:, None] + np.arange(steps or self.problem.horizon)
+        before = self._local_rows(origins, np.arange(-past, 0))
+        after = self._local_rows(origins, np.arange(steps or self.problem.horizon))
         known = np.tile(np.array(self.problem.known, dtype=int), (len(origins), 1))
         columns = None if series is None else np.column_stack([series, known])
+        past_values, past_observed = masked(self._gather(self.inputs, origins, before, columns))
+        future_known, future_known_observed = masked(self._gather(self.inputs, origins, after, known))
         return History(
-            *masked(self._gather(self.inputs, origins, before, columns)),
-            self.calendar.take(before, axis=0, mode="clip"),
-            self.calendar.take(after, axis=0, mode="clip"),
-            *masked(self._gather(self.inputs, origins, after, known)),
-            np.array(self.problem.targets if series is None else [0]),
+            past_values=past_values,
+            past_observed=past_observed,
+            past_calendar=self.calendar.take(before, axis=0, mode="clip"),
+            future_calendar=self.calendar.take(after, axis=0, mode="clip"),
+            future_known=future_known,
+            future_known_observed=future_known_observed,
+            targets=np.array(self.problem.targets if series is None else [0]),
         )
 
     def future(self, origins: np.ndarray, steps: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
-        """The targets' true values `[batch, step, target]` at `steps` from each origin, NaN where missing."""
-        rows = origins[:, None] + steps
+        """What a model is to learn: the targets `[batch, step, target]` at `steps` from each origin, or NaN."""
+        rows = self._local_rows(origins, steps)
         if series is not None:
             return self._gather(self.values, origins, rows, series[:, None])
         return self._gather(self.values, origins, rows).take(self.problem.targets, axis=-1)
+
+    def truth(self, origins: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """What is scored: like `future`, but row by row of the panel, whatever the clock does."""
+        return self._gather(self.values, origins, origins[:, None] + steps).take(self.problem.targets, axis=-1)
+
+    def on_rows(self, samples: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """A model's samples `[batch, sample, step, target]` in local time, as those of the rows after each origin."""
+        if self.clock_shifts is None:
+            return samples
+        steps, season = np.arange(samples.shape[2]), self.problem.season
+        local = np.maximum(0, steps + self._shifts(origins, origins[:, None] + steps))
+        # After a skipped hour the last rows lie beyond the model's horizon. They take the same time a season earlier.
+        local = np.where(local < len(steps), local, local - season if local.max() >= season else steps[-1])
+        return np.take_along_axis(samples, local.clip(0, steps[-1])[:, None, :, None], axis=2)
 
     def until(self, end: int) -> "Windows":
         """These windows with no row from `end` on."""
@@ -85,6 +111,18 @@ class Windows:
         edges = np.array([0, *self.breaks, len(self.values)])
         segment = np.searchsorted(edges[1:-1], origins, side="right")
         return edges[segment], edges[segment + 1]
+
+    def _local_rows(self, origins: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The rows at which the local clock is `steps` from each origin. None lies beyond the last step's own row."""
+        plain = origins[:, None] + steps
+        if self.clock_shifts is None or not plain.size:
+            return plain
+        guess = plain - self._shifts(origins, plain)
+        return np.minimum(plain - self._shifts(origins, guess), plain.max(1, keepdims=True))
+
+    def _shifts(self, origins: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        shifts = np.asarray(self.clock_shifts)
+        return shifts.take(rows, mode="clip") - shifts.take(origins[:, None], mode="clip")
 
     def _gather(
         self, source: np.ndarray, origins: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None

@@ -18,8 +18,7 @@ class Clipper:
     """
 
     def __init__(self, history: History, problem: Problem, never_negative: np.ndarray) -> None:
-        positive = never_negative & (history.past_values.min(1) >= 0)
-        self._floor = np.where(positive[:, None, None, history.targets], 0.0, -np.inf)
+        self._floor = floor(history, never_negative)
         self._shut = _shut(history, problem.season)[:, np.arange(problem.horizon) % problem.season]
 
     def __call__(self, samples: np.ndarray, block: slice = slice(None)) -> np.ndarray:
@@ -28,6 +27,12 @@ class Clipper:
         windows, steps = np.nonzero(self._shut)
         samples[windows, :, steps] = 0
         return samples
+
+
+def floor(history: History, never_negative: np.ndarray) -> np.ndarray:
+    """`[batch, 1, 1, target]`: zero for a series that was never negative, in training or in the history."""
+    positive = never_negative & (history.past_values.min(1) >= 0)
+    return np.where(positive[:, None, None, history.targets], 0.0, -np.inf)
 
 
 def _shut(history: History, season: int) -> np.ndarray:

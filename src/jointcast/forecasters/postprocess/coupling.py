@@ -39,7 +39,7 @@ class Coupled(Wrapper):
         origins = _past_origins(data, min(limit, affordable))
         errors = np.empty((len(origins), len(steps), targets), np.float32)
         for batch, blocks in stream(source, data.windows, origins, SAMPLES, seed):
-            truth = data.windows.future(origins[batch], steps)
+            truth = data.windows.truth(origins[batch], steps)
             for series, samples in blocks:
                 errors[batch, :, series] = _standardised_errors(samples, truth[..., series])
         rng = np.random.default_rng(seed)

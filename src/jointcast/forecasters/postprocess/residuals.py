@@ -4,7 +4,8 @@ import logging
 
 import numpy as np
 
-from jointcast.forecasters.forecaster import Wrapper, even_draws
+from jointcast.forecasters.forecaster import State, Wrapper, even_draws
+from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import batches_of
 from jointcast.tasks.training_data import TrainingData, spread_evenly
@@ -21,13 +22,15 @@ MAX_CELLS = 40_000_000
 class ResidualSampler(Wrapper):
     """Adds whole residual paths, over all steps and series, to a point forecast.
 
-    Each path is drawn with both signs, so the samples' mean and median are the point forecast exactly.
+    Each path is drawn with both signs, so the samples' mean and median are the point forecast exactly. For a series
+    that was never negative they are then cut off at zero, which keeps the median and raises a mean close to zero.
     """
 
-    learned = ("residuals",)
+    learned = ("residuals", "never_negative")
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
+        self.never_negative = data.never_negative
         horizon, rng = self.problem.horizon, np.random.default_rng(plan.seed)
         origins = self._origins(data)
         self.residuals = np.empty((len(origins), horizon, len(self.problem.targets)), np.float32)
@@ -41,8 +44,14 @@ class ResidualSampler(Wrapper):
         paths = np.zeros((len(point), count), dtype=int)
         paths[:, : 2 * pairs] = [even_draws(len(self.residuals), pairs, rng).repeat(2) for _ in point]
         signs = np.concatenate([np.tile([1.0, -1.0], pairs), np.zeros(count - 2 * pairs)])[:, None, None]
+        lowest = floor(history, self.never_negative)
         for block in self._runs_of_targets(history, count):
-            yield block, point[..., block] + signs * self.residuals[..., block][paths]
+            samples = point[..., block] + signs * self.residuals[..., block][paths]
+            yield block, np.maximum(samples, lowest[..., block], out=samples)
+
+    def load_state(self, state: State) -> None:
+        """A fit that did not record the signs of its series is not cut off."""
+        super().load_state({"never_negative": np.array(False)} | state)
 
     def _origins(self, data: TrainingData) -> np.ndarray:
         horizon = self.problem.horizon
