@@ -20,6 +20,7 @@ rows:
   HMG: []
   NKF: []
   MANF: [model=manf]
+tuned: [MANF]
 notes:
   - The paper prints the taxi MSE without its exponent, as in 2.2e. It is read as 2.2e1.
   - Our GARCH is orthogonal, on principal components. The paper's is on independent components.

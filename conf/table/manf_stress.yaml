@@ -12,6 +12,7 @@ rows:
   MANF: [model=manf]
   Transformer-MAF: [model=transformer_maf]
   LSTM-MAF: [model=lstm_maf]
+tuned: [MANF]
 notes:
   - The paper does not say where its windows of 48 lie. Ours are the three that fit in the official test span.
   - Nor does it say which values go missing. We hide inputs only, the same ones from every model.

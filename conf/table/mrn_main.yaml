@@ -19,6 +19,7 @@ rows:
   MRN-CSG: [model=mrn_csg, task.nowcast=true]
   Ridge: [model=ridge, task.nowcast=true]
   MRN-CSG as a forecast: [model=mrn_csg]
+tuned: [MRN-CSG]
 notes:
   - A nowcast sees the other series at the time that it forecasts, and a forecast does not. Rank only within one task.
   - The paper does not tell the two apart. Its equations make its own models and DA-RNN nowcasts. We take its other

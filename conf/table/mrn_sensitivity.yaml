@@ -1,4 +1,4 @@
-title: MRN-CSG's sensitivity to its settings, as a nowcast
+title: MRN's sensitivity to its settings, as a nowcast
 source: Guo et al., Multivariate Time Series Forecasting Using Multiscale Recurrent Networks, Fig. 6
 seeds: 10
 step_seconds: 0.3
@@ -10,6 +10,7 @@ cases:
   horizon_3: [task.horizon=3]
   horizon_5: [task.horizon=5]
 rows:
+  MRN-SA: [model=mrn_sa]
   MRN-CSG: [model=mrn_csg]
 vary:
   model.scales: [1, 2, 3, 4, 5]

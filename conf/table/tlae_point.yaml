@@ -15,6 +15,7 @@ rows:
   TCN (no LeveledInit): []
   TCN (LeveledInit): []
   Prophet: []
+tuned: [TLAE]
 notes:
   - The paper takes all figures but TLAE's from Sen et al. 2019, each the better of with and without normalisation.
 published:

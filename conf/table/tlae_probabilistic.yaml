@@ -17,6 +17,7 @@ rows:
   LSTM-GP-Copula: [model=gp_copula]
   VRNN: []
   TLAE: [model=tlae]
+tuned: [TLAE]
 notes:
   - On solar, the published CRPS-sums of TLAE and VRNN are about half of any other at an ordinary MSE. We know of no
     explanation.

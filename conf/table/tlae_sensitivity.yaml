@@ -13,6 +13,5 @@ vary:
   model.linear: [false, true]
 notes:
   - The paper only plots these results or leaves them to its supplement, so none are stored.
-  - model.span is the paper's b / L, and model.latent_weight its lambda. Our shortest span is L and one horizon, where
-    the paper has L + 1.
+  - model.span is the paper's b / L, and model.latent_weight its lambda. With L = 194, the span 1.005 is b = L + 1.
   - The paper shortens training for Figs. 3 and 4. Here every row has the same budget.

@@ -22,6 +22,7 @@ rows:
   Autoformer: [model=autoformer]
   Informer: [model=informer]
   VMFTransformer: [model=vmf]
+tuned: [VMFTransformer]
 differs: The paper's own cuts of the data are not available, and ours are the nearest. It gives neither its
   normalisation nor its context, so MAE and MSE cannot be compared at all, and the risks only roughly.
 notes:

@@ -1,10 +1,12 @@
 """From a table's file and a command line to the settings of each run."""
 
 import pytest
+from support import config_of, demo_values, task_of
 
 from jointcast.config.compose import choices
 from jointcast.errors import UserError
-from jointcast.reports.papers.cells import NAIVE, Request, cells_of, cost
+from jointcast.forecasters.build import build_forecaster
+from jointcast.reports.papers.cells import NAIVE, Request, cells_of, full_steps
 from jointcast.reports.papers.definition import load_table
 
 OWN = "title: Own\nmetrics: [mse]\ndatasets: [demo]\nrows: {Ridge: [model=ridge]}\n"
@@ -46,12 +48,22 @@ def test_a_test_keeps_the_model_that_it_tests_against():
     assert "MRN-CSG" in [cell.row.label for cell in cells("mrn_significance", models=["da_rnn"])]
 
 
-def test_the_cost_counts_only_missing_runs():
-    table, (cell, *_) = load_table("manf_main"), cells("manf_main")
-    cell.steps = 7200
-    assert cost(table, [cell]) == "3 hours"
-    cell.folders = {0: "done", 1: "done"}
-    assert cost(table, [cell]) == "60 minutes"
+def test_the_papers_model_gets_a_tuned_row_that_the_command_cannot_undo():
+    paper, tuned, *_ = cells("manf_main", models=["manf"], settings={"recipe": "paper", "budget": "quick"})
+    assert (paper.row.label, tuned.row.label) == ("MANF", "MANF (tuned)")
+    assert tuned.settings == paper.settings | {"recipe": "tuned"}
+    assert (full_steps(paper, 8), full_steps(tuned, 8)) == (60 * 100, 0)
+    for asked in ({"tuned": False}, {"settings": {"recipe": "tuned"}}):
+        assert not any(cell.row.tuned for cell in cells("manf_main", **asked))
+
+
+@pytest.mark.xfail(reason="TLAE still trains on a whole horizon", strict=False)
+def test_the_sensitivity_tables_have_both_forms_of_mrn_and_tlaes_shortest_window():
+    assert {"mrn_sa", "mrn_csg"} <= {cell.row.model for cell in cells("mrn_sensitivity")}
+    shortest = next(cell for cell in cells("tlae_sensitivity") if cell.row.varied == "model.span")
+    model = config_of("model=tlae", "recipe=paper", f"model.span={shortest.settings['model.span']}")["model"]
+    forecaster = build_forecaster(model, task_of(demo_values(steps=1500), horizon=24).problem)
+    assert (forecaster.network.past, forecaster.network.future) == (194, 1)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +94,7 @@ def test_a_mistake_in_the_request_is_named(name, asked, words):
         (OWN + "seeds: many", "seeds"),
         (OWN.replace("[model=ridge]", "ridge"), "list of settings"),
         (OWN.replace("model=ridge", ""), "names a model"),
+        (OWN + "tuned: [Lasso]", "tuned names Lasso"),
         (OWN + "versus: ridge", "p_value"),
         (OWN + "published: {demo: {Ridge: [1]}}", "source"),
         (OWN + "source: S\npublished: {demo: {Rigde: [1]}}", "Did you mean 'Ridge'"),

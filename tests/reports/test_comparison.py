@@ -12,7 +12,7 @@ from jointcast.reports.papers.definition import load_table
 from jointcast.reports.sheet import WIDTH, Block, as_latex, as_markdown, as_text, number
 
 
-def filled(name, scores=None, flags=(), **asked):
+def filled(name, scores=None, flags=(), steps=(0, 0), **asked):
     """The blocks and records of a table whose rows have the given scores, one for each seed, in every metric."""
     table, request = load_table(name), Request(**asked)
     cells = cells_of(table, request)
@@ -20,6 +20,7 @@ def filled(name, scores=None, flags=(), **asked):
         values = (scores or {}).get(cell.row.label, [])
         metrics = [*table.metrics, "crps", "crps_sum"]
         cell.scores, cell.flags = {seed: dict.fromkeys(metrics, value) for seed, value in enumerate(values)}, flags
+        cell.steps, cell.full_steps = steps[0], 0 if cell.row.tuned else steps[1]
     return comparison.blocks(table, request, cells), comparison.records(table, request, cells)
 
 
@@ -30,11 +31,44 @@ def rows_of(block):
 def test_ours_stands_beside_the_published_figure():
     (about, column), records = filled("manf_main", {"MANF": [1, 2, 3], "VES": [5]}, datasets=["exchange"])
     rows = rows_of(column)
-    assert rows["method"][:4] == ["seeds", "crps_sum", "published", "crps"]
+    assert rows["method"][:5] == ["seeds", "crps_sum", "published", "verdict", "crps"]
     assert rows["MANF"][:3] == ["3", "2.000 ± 1.0", "0.004 ± 0.000"] and rows["VES"][:2] == ["1", "5.000"]
     assert rows["KVAE"][:3] == ["", "", "0.014 ± 0.002"] and rows["random_walk"][:3] == ["not run", "", ""]
     assert "recipe=paper budget=full" in about.notes[0] and "Table 2" in about.notes[1]
     assert all(record["comparable"] and record["source"] for record in records if record["kind"] == "published")
+
+
+def test_each_comparable_figure_has_a_verdict_and_the_tuned_row_is_marked():
+    scores = {"MANF": [0.0072], "MANF (tuned)": [0.0046], "GARCH": [0.005], "last_value": [0.005]}
+    (about, column), records = filled("manf_main", scores, steps=(6000, 6000), datasets=["exchange"])
+    rows = rows_of(column)
+    verdicts = [rows[label][rows["method"].index("verdict")] for label in scores]
+    assert verdicts == ["worse by 80%", "inside the spread", "better by 75%", ""]
+    assert list(rows).index("MANF (tuned)") == list(rows).index("MANF") + 1
+    assert "recipe=paper budget" in about.notes[0] and "not the paper's method" in " ".join(about.notes)
+    assert [each["verdict"] for each in records if each["method"] == "MANF" and "verdict" in each][:2] == [
+        verdicts[0],
+        "",
+    ]
+    assert not any(each["kind"] == "published" and "tuned" in each["method"] for each in records)
+
+
+@pytest.mark.parametrize(("budget", "tuned"), [("quick", "inside the spread"), ("smoke", "void")])
+def test_a_short_budget_voids_even_a_figure_that_agrees(budget, tuned):
+    scores, asked = (
+        {"MANF": [0.004], "MANF (tuned)": [0.004]},
+        {"datasets": ["exchange"], "settings": {"budget": budget}},
+    )
+    (_, column), _ = filled("manf_main", scores, steps=(600, 6000), **asked)
+    rows = rows_of(column)
+    assert {"600 of 6,000", "void"} <= set(rows["MANF"]) and tuned in rows["MANF (tuned)"]
+    assert column.notes[0].startswith("MANF") and "is void" in column.notes[0]
+
+
+def test_other_settings_are_not_passed_off_as_the_published_recipe():
+    for settings, said in (({"model.width": "8"}, True), ({"recipe": "tuned"}, True), ({"recipe": "paper"}, False)):
+        notes = filled("manf_main", datasets=["exchange"], settings=settings)[0][0].notes
+        assert any("not the published recipe" in note for note in notes) == said
 
 
 @pytest.mark.parametrize(
@@ -49,8 +83,8 @@ def test_ours_stands_beside_the_published_figure():
     ],
 )
 def test_figures_for_other_data_or_another_task_stand_apart(name, changes, words):
-    (_, ours, theirs, *_), records = filled(name, **changes)
-    assert not any("published" in table[0] for table in ours.tables)
+    (_, ours, theirs, *_), records = filled(name, {"MANF": [1], "TFT": [1]}, **changes)
+    assert not any({"published", "verdict"} & set(table[0]) for table in ours.tables)
     assert "not comparable" in theirs.heading and words in theirs.notes[0]
     assert not any(record["comparable"] for record in records if record["kind"] == "published")
 

@@ -24,6 +24,8 @@ RUN = {  # the column that is trained; between them, every layout and kind of ta
     "mrn_main": ("nasdaq100", "horizon_3"),
     "mrn_significance": ("nasdaq100", "horizon_3"),
     "mrn_sensitivity": ("nasdaq100", "horizon_3"),
+    "mrn_predictions": ("nasdaq100", None),
+    "mrn_wavelets": ("nasdaq100", None),
     "tlae_point": ("deepglo_wiki", None),
     "tlae_probabilistic": ("exchange", None),
     "tlae_sensitivity": ("deepglo_wiki", None),
@@ -50,7 +52,7 @@ def test_every_row_runs_and_every_column_can_be_built(name, made_up, output_dir,
     ours = figures.query("kind == 'measured' and metric == 'crps'")
     assert ours.value.notna().all() and len(ours) > 3 and not downloads
     assert not figures.query("kind == 'published'").comparable.any()  # the files are not the published ones
-    assert (tmp_path / f"{name}-paper-smoke.png").exists() == bool(table.vary)
+    assert (tmp_path / f"{name}-paper-smoke.png").exists() == bool(table.vary or table.figure)
 
 
 def test_the_bessel_figure_needs_no_data(output_dir, tmp_path, capsys):

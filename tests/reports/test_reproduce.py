@@ -48,7 +48,7 @@ def reproduce(tmp_path, output_dir, capsys, monkeypatch):
 
 def test_a_table_is_run_printed_written_and_logged_once(reproduce, downloads, tmp_path, output_dir):
     out, err = reproduce()
-    assert "0 runs finished and 4 to go, roughly" in err and "to go" not in out
+    assert "0 runs finished and 4 to go." in err and "to go" not in out
     assert downloads == ["solar_nips.tar.gz"] and out.count("Could not download") == 1 and "7.0" in out
     assert "not applicable" in out and "single step" in out and "0.50 ± 0.01" in out
 
@@ -74,6 +74,7 @@ def test_a_table_is_run_printed_written_and_logged_once(reproduce, downloads, tm
 def test_a_dry_run_downloads_and_writes_nothing(reproduce, downloads, tmp_path):
     out = reproduce("dry_run=true", f"output_dir={tmp_path / 'fresh'}").out
     assert "10 to go" in out and "solar_nips.tar.gz is not in data_dir" in out and "not applicable" in out
+    assert "on this machine" in out and "guess" not in out
     assert not downloads and [path.name for path in tmp_path.iterdir()] == ["own, new.yaml"]
 
 
@@ -98,11 +99,11 @@ def test_a_varied_setting_is_drawn(reproduce, tmp_path, made_up):
     assert "Last, model.context=4" in out and (tmp_path / "varied-paper-smoke.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_listing_gives_each_table_a_cost_without_its_data(capsys, downloads, monkeypatch):
-    monkeypatch.setattr("jointcast.reports.papers.cells._full_steps", lambda model: 1000)
+def test_the_listing_gives_each_table_its_size_without_its_data(capsys, downloads, monkeypatch):
+    monkeypatch.setattr("jointcast.cli.reproduce.steps_of", lambda settings, series: 1000)
     assert main(["reproduce"]) == 0
-    costs = {line.split()[0]: line.split()[-1] for line in capsys.readouterr().out.splitlines()}
-    assert all(costs[name] in ("seconds", "minutes", "hours", "days") for name in choices("table")) and not downloads
+    sizes = {line.split()[0]: line.split()[-2:] for line in capsys.readouterr().out.splitlines()}
+    assert sizes["manf_timing"] == ["18", "18,000"] and set(choices("table")) <= set(sizes) and not downloads
 
 
 @pytest.mark.parametrize(

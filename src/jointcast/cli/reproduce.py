@@ -8,7 +8,7 @@ from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Seeds
 from jointcast.config.compose import choices, compose, parse_own_keys, parsed, quoted
 from jointcast.errors import require
-from jointcast.reports.papers.cells import Request, cost, whole
+from jointcast.reports.papers.cells import Request, cells_of, steps_of
 from jointcast.reports.papers.definition import by_key, load_table
 from jointcast.reports.sheet import Block, as_text
 
@@ -20,6 +20,7 @@ KEYS: dict[str, tuple[Any, Any]] = {
     "cases": (Names | None, None),
     "models": (Names | None, None),
     "seeds": (Seeds | None, None),
+    "tuned": (bool, True),
     "dry_run": (bool, False),
     "run": (bool, True),
     "out": (str | None, None),
@@ -40,7 +41,7 @@ def main(arguments: list[str]) -> int:
     output_dir = str(compose(plain, extra=dict.fromkeys(KEYS))["output_dir"])
     require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}.")
     table = load_table(keys["table"])
-    request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings)
+    request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings, keys["tuned"])
     from jointcast.reports.papers.reproduce import (  # only now, so that a mistake does not wait for torch
         plan,
         reproduce,
@@ -62,10 +63,11 @@ def main(arguments: list[str]) -> int:
 
 def details() -> str:
     return """
-  table=NAME | FILE.yaml   without any setting, list the tables and their cost
+  table=NAME | FILE.yaml   without any setting, list the tables and their size
   datasets=[a,b]  cases=[a,b]  models=[a,b]  seeds=[0,1]   narrow or extend the table
   recipe=paper  budget=full  hydra/launcher=parallel       and any other setting of `jointcast train`
-  dry_run=true             show the plan
+  tuned=false              leave out the extra rows with the tuned recipe
+  dry_run=true             show the plan, and time a few steps to give its cost
   run=false                show the table from the runs that have finished
   out=DIR                  where the files go; by default output_dir/tables
 
@@ -74,13 +76,14 @@ Every key is described in docs/reproducing.md.
 
 
 def _listing() -> Block:
-    rows = [["table", "shows", "runs", "rough cost"]]
+    rows = [["table", "shows", "runs", "optimiser steps"]]
     for table in map(load_table, choices("table")):
-        cells = [] if table.computed else whole(table)
-        runs = sum(len(cell.missing) for cell in cells)
-        rows.append([table.name, table.title, f"{runs:,}", cost(table, cells) if cells else "seconds"])
+        cells = [] if table.computed else cells_of(table, Request())
+        schedules = ({key: cell.settings[key] for key in ("model", "recipe", "budget")} for cell in cells)
+        steps = table.seeds * sum(steps_of(schedule, series=1) for schedule in schedules)
+        rows.append([table.name, table.title, f"{table.seeds * len(cells):,}", f"{steps:,}"])
     notes = [
-        "The cost is for one CPU core, with recipe=paper, budget=full and the paper's seeds.",
+        "That is with recipe=paper, budget=full and the paper's seeds. dry_run=true times them on this machine.",
         "Try: jointcast reproduce table=manf_ablation datasets=[exchange] seeds=[0] budget=quick dry_run=true",
     ]
     return Block("The papers' tables", [rows], notes)

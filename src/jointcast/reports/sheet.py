@@ -38,10 +38,11 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join(parts)
 
 
-def as_markdown(blocks: Iterable[Block]) -> str:
+def as_markdown(blocks: Iterable[Block], level: int = 0) -> str:
+    """The first heading is the page's title, unless all are to have the same `level`. An empty one is left out."""
     parts = []
     for index, (heading, tables, notes) in enumerate(blocks):
-        parts.append(f"{'##' if index else '#'} {_markdown(heading)}")
+        parts += [f"{'#' * (level or (2 if index else 1))} {_markdown(heading)}"] * bool(heading)
         for header, *rows in (_each(_markdown, rows) for rows in tables):
             parts.append("\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)))
         parts += map(_markdown, notes)
@@ -51,12 +52,12 @@ def as_markdown(blocks: Iterable[Block]) -> str:
 def as_latex(blocks: Iterable[Block]) -> str:
     parts = [r"% Needs \usepackage{booktabs}."]
     for heading, tables, notes in blocks:
-        parts.append(rf"\subsection*{{{_latex(heading)}}}")
+        parts.append(rf"\subsection*{{{latex_text(heading)}}}")
         for rows in tables:
-            header, *body = (" & ".join(row) + r" \\" for row in _each(_latex, rows))
+            header, *body = (" & ".join(row) + r" \\" for row in _each(latex_text, rows))
             start = rf"{{\scriptsize\noindent\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
             parts.append("\n".join([start, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}}"]))
-        parts += map(_latex, notes)
+        parts += map(latex_text, notes)
     return "\n\n".join(parts) + "\n"
 
 
@@ -106,7 +107,7 @@ def _markdown(text: str) -> str:
     return _MARKDOWN.sub(r"\\\g<0>", _printable(text))
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     return _printable(text).translate(_LATEX)
 
 

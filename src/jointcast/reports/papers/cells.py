@@ -1,18 +1,16 @@
-"""The cells that a command asks of a table, the settings of their runs, and what those would cost."""
+"""The cells that a command asks of a table, and the settings of their runs."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jointcast.config.compose import compose
+from jointcast.config.compose import Config, compose, sized
 from jointcast.errors import require, unknown
 from jointcast.reports.papers.definition import Column, Row, Table
 
 NAIVE = ("last_value", "random_walk", "seasonal_ensemble")
 DEFAULTS = {"recipe": "paper", "budget": "full"}
-RUN_SECONDS = 10  # reading, sampling, scoring and logging
-UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
 @dataclass(frozen=True)
@@ -24,6 +22,7 @@ class Request:
     models: list[str] | None = None
     seeds: list[int] | None = None
     settings: dict[str, str] = field(default_factory=dict)
+    tuned: bool = True
 
 
 @dataclass
@@ -31,8 +30,11 @@ class Cell:
     """One row in one column, with a run for each seed.
 
     Attributes:
+        defaults: Its settings as the table has them, before the command line's.
         state: Why it cannot be filled, if so: `no data`, `not applicable` or `failed`. `note` has the details.
         steps: The optimiser steps of each run.
+        full_steps: Those of the schedule that its published figures call for; 0 if they call for none.
+        seconds: What its missing runs will take, if that was timed.
         coupling: The `coupling` of its runs.
         flags: What is unexpected about its data.
         folders: The finished runs, by seed, with their `scores`.
@@ -42,9 +44,12 @@ class Cell:
     row: Row
     settings: dict[str, str]
     seeds: list[int]
+    defaults: dict[str, str] = field(default_factory=dict)
     state: str = ""
     note: str = ""
     steps: int = 0
+    full_steps: int = 0
+    seconds: float | None = None
     coupling: str = ""
     flags: tuple[str, ...] = ()
     folders: dict[int, Path] = field(default_factory=dict)
@@ -57,6 +62,12 @@ class Cell:
     @property
     def task(self) -> str:
         return task_of(self.settings)
+
+    @property
+    def short(self) -> bool:
+        """Whether it trains too little to be held against a published figure."""
+        untrained = not self.full_steps and self.steps > 0 and self.settings["budget"] == "smoke"
+        return self.steps < self.full_steps or untrained
 
     def job(self, seed: int) -> list[str]:
         return [*(f"{key}={value}" for key, value in self.settings.items()), f"seed={seed}"]
@@ -78,32 +89,37 @@ def cells_of(table: Table, request: Request) -> list[Cell]:
     for column in (Column(dataset, case) for dataset in datasets for case in dict.fromkeys(cases)):
         shared = {"dataset": column.dataset} | DEFAULTS | table.settings
         shared |= table.datasets.get(column.dataset, {}) | table.cases.get(column.case, {})
-        for row in _rows(table, request.models):
-            settings = shared | row.settings | request.settings
+        rows = _rows(table, request.models)
+        if request.tuned and (shared | request.settings)["recipe"] == "paper":
+            rows = with_tuned(rows, table.tuned)
+        for row in rows:
+            settings = shared | row.settings | request.settings | ({"recipe": "tuned"} if row.tuned else {})
             if row.model in NAIVE:
                 settings = {key: value for key, value in settings.items() if key in row.settings or not _tunes(key)}
-            cells.append(Cell(column, row, settings, seeds))
+            cells.append(Cell(column, row, settings, seeds, shared | row.settings))
     return cells
 
 
-def cost(table: Table, cells: Iterable[Cell]) -> str:
-    """The time of the missing runs on one CPU core, good to within a few times."""
-    seconds = sum(len(cell.missing) * (RUN_SECONDS + cell.steps * table.step_seconds) for cell in cells)
-    unit = next((unit for unit, size in UNITS.items() if seconds >= 2 * size), "seconds")
-    return f"{float(f'{seconds / UNITS[unit]:.1g}'):,.0f} {unit}"
+def with_tuned(rows: list[Row], methods: Container[str]) -> list[Row]:
+    """Each of the `methods` is followed by its tuned row."""
+    return [each for row in rows for each in [row, *[row.as_tuned()] * (row.method in methods)]]
 
 
-def whole(table: Table) -> list[Cell]:
-    """The table's default cells with their steps, found without reading any data."""
-    cells = cells_of(table, Request())
-    for cell in cells:
-        cell.steps = _full_steps(cell.row.model)
-    return cells
+def full_steps(cell: Cell, series: int) -> int:
+    """The steps of the table's own schedule. No figure was published for a tuned row, so it has none to meet."""
+    if cell.row.tuned or cell.settings["recipe"] != cell.defaults["recipe"]:
+        return 0
+    return steps_of(cell.defaults, series)
 
 
-@functools.cache
-def _full_steps(model: str) -> int:
-    return compose([f"model={model}", *(f"{key}={value}" for key, value in DEFAULTS.items())])["train"]["steps"]
+def steps_of(settings: dict[str, str], series: int) -> int:
+    return int(sized(composed(*(f"{key}={value}" for key, value in settings.items())), series)["train"]["steps"])
+
+
+@functools.lru_cache(maxsize=1024)
+def composed(*arguments: str) -> Config:
+    """A config that is shared, and must not be changed."""
+    return compose(arguments)
 
 
 def _rows(table: Table, models: list[str] | None) -> list[Row]:

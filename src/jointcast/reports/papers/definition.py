@@ -40,19 +40,30 @@ class Column(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A method, perhaps with one setting varied. One that names no model has only published figures."""
+    """A method, perhaps with one setting varied. One that names no model has only published figures.
+
+    A `tuned` row is an extra one, which repeats its method with the tuned recipe.
+    """
 
     method: str
     settings: dict[str, str]
     varied: str = ""
+    tuned: bool = False
 
     @property
     def label(self) -> str:
+        return self.published_label + " (tuned)" * self.tuned
+
+    @property
+    def published_label(self) -> str:
         return f"{self.method}, {self.varied}={self.settings[self.varied]}" if self.varied else self.method
 
     @property
     def model(self) -> str:
         return self.settings.get("model", "")
+
+    def as_tuned(self) -> "Row":
+        return self._replace(settings=self.settings | {"recipe": "tuned"}, tuned=True)
 
 
 class Table(BaseModel, extra="forbid", frozen=True):
@@ -69,7 +80,9 @@ class Table(BaseModel, extra="forbid", frozen=True):
     cases: dict[str, Settings] = {}
     rows: dict[str, Settings] = {}
     vary: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    tuned: list[str] = []
     versus: str = ""
+    figure: Literal["", "predictions", "wavelets"] = ""
     computed: Literal["", "bessel_bounds"] = ""
     differs: str = ""
     notes: list[str] = []
@@ -115,6 +128,9 @@ def _check(table: Table) -> None:
     require(table.datasets and models, "it needs datasets, and a row that names a model.")
     require(table.source or not table.published, "published figures need a source.")
     require(not table.versus or table.versus in models, f"versus names {table.versus}, which is no row's model.")
+    for method in table.tuned:
+        require("model" in table.rows.get(method, {}), f"tuned names {method}, which is no row with a model.")
+    require(not table.vary or not (table.tuned or table.figure), "tuned and figure cannot go with vary.")
     tested = "p_value" in table.metrics and len(table.metrics) > 1
     require(
         tested == bool(table.versus) == ("p_value" in table.metrics) and not (tested and table.vary),

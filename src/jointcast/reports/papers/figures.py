@@ -1,35 +1,27 @@
 """The papers' figures, redrawn from our own results."""
 
-import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import groupby
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from jointcast.reports.papers.bessel import ORDERS, Bounds, X
+from jointcast.reports.papers.canvas import canvas, png
 from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.comparison import schedule
 from jointcast.reports.papers.definition import Table
+from jointcast.reports.papers.mrn_figures import draw_predictions, draw_wavelets
 from jointcast.reports.sheet import mean_and_spread
-from jointcast.runs.plots import STYLE
 
 
-@contextmanager
-def canvas(width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(STYLE | {"axes.formatter.useoffset": False}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure(figsize=(width, height), layout="constrained")
-
-
-def png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
-    return buffer.getvalue()
+def draw(table: Table, cells: list[Cell]) -> bytes | None:
+    """The table's figure, if it has one and some of its runs have finished."""
+    shown = [cell for cell in cells if cell.folders and (cell.row.varied or cell.row.method in table.rows)]
+    if not shown or not (table.vary or table.figure):
+        return None
+    if table.vary:
+        return draw_sensitivity(table, cells)
+    return {"predictions": draw_predictions, "wavelets": draw_wavelets}[table.figure](table, shown)
 
 
 def draw_sensitivity(table: Table, cells: list[Cell]) -> bytes:

@@ -2,9 +2,10 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from jointcast.config.compose import Config, compose, sized
@@ -12,20 +13,45 @@ from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.benchmarks.load import local_copy
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.io.load import load_dataset
-from jointcast.reports.papers.cells import NAIVE, Cell
-from jointcast.runs.experiment import prepare
+from jointcast.reports.papers.cells import NAIVE, Cell, full_steps
+from jointcast.reports.papers.cost import seconds_left, surrogate_experiment
+from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.folder import RunFolder
 from jointcast.sweeps.launch import run_all
 
+log = logging.getLogger(__name__)
 
-def look_up(cells: list[Cell], download: bool, elsewhere: bool = False) -> None:
-    """Mark each cell with its finished runs, or with why it can have none. Nothing is trained.
+
+class _Timer:
+    def __init__(self, wanted: bool) -> None:
+        self._wanted, self._announced = wanted, False
+        self._counted_fits: set[str] = set()
+
+    def time(self, cell: Cell, experiment: Callable[[], Experiment]) -> None:
+        if not self._wanted or not cell.missing:
+            return
+        if not self._announced:
+            log.info("Timing a few steps of each missing run.")
+            self._announced = True
+        try:
+            with _quietly():
+                cell.seconds = seconds_left(cell, experiment(), self._counted_fits)
+        except NotApplicableError:
+            cell.seconds = 0.0
+        except Exception:  # the run itself will meet the fault, and report it
+            log.debug("%s on %s could not be timed.", cell.row.label, cell.column, exc_info=True)
+
+
+def look_up(cells: list[Cell], download: bool, elsewhere: bool = False, timed: bool = False) -> None:
+    """Mark each cell with its finished runs, or with why it can have none. Nothing is written.
 
     Without `download`, a benchmark that is not here stays missing. If the runs go `elsewhere`, one that cannot be
-    built on this machine, which may lack the GPU, is still tried there.
+    built on this machine, which may lack the GPU, is still tried there. If `timed`, each cell with missing runs
+    is trained for a few steps to learn their cost.
     """
     configs = [compose(cell.job(cell.seeds[0])) for cell in cells]  # a mistyped key stops here, before any download
     lacking: dict[tuple[object, ...], str] = {}
+    timer = _Timer(timed)
     for cell, config in zip(cells, configs, strict=True):
         name, path, data_dir = source = config["dataset"]["name"], config["dataset"].get("path"), config["data_dir"]
         cell.coupling = config["coupling"]
@@ -33,6 +59,7 @@ def look_up(cells: list[Cell], download: bool, elsewhere: bool = False) -> None:
             cell.steps = sized(config, BENCHMARKS[name].series)["train"]["steps"]
             if not download and local_copy(name, data_dir) is None:
                 cell.note = f"{BENCHMARKS[name].file} is not in data_dir, and has to be downloaded."
+                timer.time(cell, partial(surrogate_experiment, config))
                 continue
             if source not in lacking:
                 lacking[source] = _why_lacking(name, data_dir)
@@ -40,7 +67,7 @@ def look_up(cells: list[Cell], download: bool, elsewhere: bool = False) -> None:
                 cell.state, cell.note = "no data", lacking[source]
                 continue
         try:
-            _find_runs(cell, config)
+            _find_runs(cell, config, timer)
         except NotApplicableError as error:
             cell.state, cell.note = "not applicable", str(error)
         except UserError as error:
@@ -62,6 +89,11 @@ def run_missing(cells: list[Cell], output_dir: str, launcher: Sequence[str]) -> 
             _add_run(cell, seed, RunFolder(Path(outcome.folder)))
 
 
+def scores_of(folder: RunFolder) -> dict[str, float]:
+    scores, steps = folder.metrics(), folder.config()["train"]["steps"]
+    return scores | {"seconds_per_100_steps": 100 * scores["train_seconds"] / (steps or math.nan)}
+
+
 def _why_lacking(name: str, data_dir: str | None) -> str:
     try:
         load_dataset({"name": name}, data_dir)
@@ -70,19 +102,19 @@ def _why_lacking(name: str, data_dir: str | None) -> str:
     return ""
 
 
-def _find_runs(cell: Cell, config: Config) -> None:
+def _find_runs(cell: Cell, config: Config, timer: _Timer) -> None:
     with _quietly():
         experiment = prepare(config)
-    cell.steps = experiment.schedule.steps
+    cell.steps, cell.full_steps = experiment.schedule.steps, full_steps(cell, experiment.task.panel.series)
     for seed in [] if experiment.config["force"] else cell.seeds:
         folder = RunFolder(replace(experiment, config=experiment.config | {"seed": seed}).folder)
         if folder.finished:
             _add_run(cell, seed, folder)
+    timer.time(cell, lambda: experiment)
 
 
 def _add_run(cell: Cell, seed: int, folder: RunFolder) -> None:
-    scores, steps = folder.metrics(), folder.config()["train"]["steps"]
-    cell.scores[seed] = scores | {"seconds_per_100_steps": 100 * scores["train_seconds"] / (steps or math.nan)}
+    cell.scores[seed] = scores_of(folder)
     cell.folders[seed], cell.flags = folder.path, tuple(folder.record()["data"]["flags"])
 
 

@@ -12,8 +12,9 @@ from jointcast._internal.files import replacing, write_text
 from jointcast._internal.wording import counted
 from jointcast.errors import unknown
 from jointcast.io.export import write_table
-from jointcast.reports.papers import bessel, comparison, figures
-from jointcast.reports.papers.cells import Cell, Request, cells_of, cost
+from jointcast.reports.papers import bessel, comparison, figures, latex
+from jointcast.reports.papers.cells import Cell, Request, cells_of
+from jointcast.reports.papers.cost import cost
 from jointcast.reports.papers.definition import Table
 from jointcast.reports.papers.filling import look_up, run_missing
 from jointcast.reports.sheet import Block, as_latex, as_markdown
@@ -25,6 +26,7 @@ BEYOND_SCORECARD = ("val_crps", "train_seconds", "sample_seconds", "seconds_per_
 FIELDS = (
     *("dataset", "case", "method", "task", "metric", "kind", "value", "spread"),
     *("seeds", "recipe", "budget", "coupling", "source", "comparable", "note"),
+    *("verdict", "steps", "full_steps"),
 )
 
 
@@ -34,13 +36,15 @@ class Reproduction(NamedTuple):
     records: list[comparison.Record]
     picture: bytes | None = None
     failed: bool = False
+    latex: str = ""
+    runs: Sequence[Path] = ()
 
 
 def plan(table: Table, request: Request, launcher: Sequence[str] = ()) -> Block:
-    """What `reproduce` would do. Nothing is downloaded, trained or written."""
+    """What `reproduce` would do. Nothing is downloaded or written, and only a few steps are trained."""
     if table.computed:
         return Block(f"{table.name}: {table.title}", [], ["It takes seconds, and no data or training."])
-    cells = _cells(table, request, launcher, download=False)
+    cells = _cells(table, request, launcher, download=False, timed=True)
     rows = [["column", "row", "task", "steps", "seeds finished", "seeds to run"]]
     for cell in cells:
         finished, to_run = str(list(cell.folders)), cell.state or str(cell.missing)
@@ -56,17 +60,19 @@ def reproduce(
     if table.computed:
         grid = bessel.bounds()
         return Reproduction(table.name, *bessel.compared(table, grid), figures.draw_bounds(table, grid))
-    cells = _cells(table, request, launcher, download=run)
+    timed = run and (table.settings | request.settings).get("budget") != "smoke"  # else it would double the work
+    cells = _cells(table, request, launcher, download=run, timed=timed)
     if run:
-        log.info("%s", _price(table, cells))
+        log.info("%s", _price(table, cells, timed))
         run_missing(cells, output_dir, launcher)
-    drawn = any(cell.row.varied and cell.scores for cell in cells)
     return Reproduction(
         "-".join([table.name, *(cells[0].settings[key] for key in ("recipe", "budget"))]),
         comparison.blocks(table, request, cells),
         comparison.records(table, request, cells),
-        figures.draw_sensitivity(table, cells) if drawn else None,
+        figures.draw(table, cells),
         any(cell.state == "failed" for cell in cells),
+        latex.paper_table(table, request, cells),
+        [folder for cell in cells for folder in cell.folders.values()],
     )
 
 
@@ -74,12 +80,14 @@ def save(result: Reproduction, folder: Path, output_dir: Path) -> list[Path]:
     """Write the table in every format into `folder`, and log it to the store of `output_dir`."""
     from jointcast.tracking.results import log_table
 
-    markdown, csv, latex, picture = (folder / f"{result.name}.{ending}" for ending in ("md", "csv", "tex", "png"))
-    frame = pd.DataFrame(result.records, columns=FIELDS).astype({"seeds": "Int64"})
+    markdown, csv, tex, picture = (folder / f"{result.name}.{ending}" for ending in ("md", "csv", "tex", "png"))
+    frame = pd.DataFrame(result.records, columns=FIELDS).astype(
+        dict.fromkeys(("seeds", "steps", "full_steps"), "Int64")
+    )
     write_table(frame, csv)
     write_text(markdown, as_markdown(result.blocks))
-    write_text(latex, as_latex(result.blocks))
-    paths = [markdown, csv, latex]
+    write_text(tex, result.latex or as_latex(result.blocks))
+    paths = [markdown, csv, tex]
     if result.picture is None:
         picture.unlink(missing_ok=True)  # an earlier one would not match the table
     else:
@@ -90,17 +98,17 @@ def save(result: Reproduction, folder: Path, output_dir: Path) -> list[Path]:
     return paths
 
 
-def _cells(table: Table, request: Request, launcher: Sequence[str], download: bool) -> list[Cell]:
+def _cells(table: Table, request: Request, launcher: Sequence[str], download: bool, timed: bool) -> list[Cell]:
     known = [*Scorecard(np.ones((1, 1, 1))).metrics(np.ones(1)), *BEYOND_SCORECARD]
     for metric in table.metrics:
         if metric not in known:
             raise unknown("metric", metric, known)
     cells = cells_of(table, request)
-    look_up(cells, download, elsewhere=bool(launcher))
+    look_up(cells, download, elsewhere=bool(launcher), timed=timed)
     return cells
 
 
-def _price(table: Table, cells: list[Cell]) -> str:
+def _price(table: Table, cells: list[Cell], timed: bool = True) -> str:
     finished, missing = sum(len(cell.folders) for cell in cells), sum(len(cell.missing) for cell in cells)
-    price = f", roughly {cost(table, cells)} on one CPU core" if missing else ""
+    price = f", {cost(table, cells)}" if missing and timed else ""
     return f"With {comparison.schedule(cells)}: {counted(finished, 'run')} finished and {missing:,} to go{price}."

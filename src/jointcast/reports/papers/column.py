@@ -1,0 +1,150 @@
+"""One dataset and case of a table: our figures, the published ones, and the verdict on each."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from jointcast.reports.papers.cells import Cell, Request, task_of
+from jointcast.reports.papers.definition import Column, Row, Table
+from jointcast.reports.papers.verdict import VOID, Judgement, judge
+from jointcast.reports.sheet import mean_and_spread, p_value, plus_minus
+from jointcast.scores.significance import Verdict, paired_t
+
+TextColumn = list[str]  # a header, then one text for each row
+
+SHORT = "The budget is short of the full schedule, so the comparison with the published figures is void."
+
+
+def with_crps(metrics: Iterable[str]) -> list[str]:
+    """CRPS-sum can be gamed, so CRPS always follows it."""
+    pairs = ([metric, "crps"] if metric == "crps_sum" else [metric] for metric in metrics)
+    return list(dict.fromkeys(each for pair in pairs for each in pair))
+
+
+@dataclass
+class FilledColumn:
+    """Its rows go by their labels."""
+
+    table: Table
+    request: Request
+    column: Column
+    cells: dict[str, Cell]
+
+    @cached_property
+    def apart(self) -> str:
+        """Why the published figures answer another question than ours, if they do."""
+        changed = [
+            f"{key}={value}"
+            for key, value in self.request.settings.items()
+            if key.lstrip("+").partition(".")[0] in ("task", "dataset") and key != "dataset.path"
+        ]
+        flags = dict.fromkeys(flag for cell in self.cells.values() for flag in cell.flags)
+        reasons = [f"Ours were measured with {' '.join(changed)}."] * bool(changed)
+        reasons += [f"Our file is not the published one ({'; '.join(flags)})."] * bool(flags)
+        return " ".join([*reasons, self.table.differs]).strip()
+
+    @cached_property
+    def rows(self) -> dict[str, Row]:
+        """In the table's order, with each tuned row below its method's."""
+        own = {row.label: row for row in self.table.varied(self.table.rows)}
+        rows = own | {label: cell.row for label, cell in self.cells.items()}
+        order = list(dict.fromkeys(row.published_label for row in rows.values()))
+        return dict(sorted(rows.items(), key=lambda item: order.index(item[1].published_label)))
+
+    @cached_property
+    def published(self) -> dict[str, dict[str, str]]:
+        return {label: figures for label in self.rows if (figures := self.table.figures(self.column, label))}
+
+    def beside(self, label: str, metric: str) -> str:
+        """The published figure that a row is held against, if there is one that compares."""
+        return "" if self.apart else self.published.get(self.rows[label].published_label, {}).get(metric, "")
+
+    def ours(self, label: str, metric: str) -> tuple[float, float]:
+        """The mean and the spread over seeds."""
+        if label not in self.cells:
+            return math.nan, math.nan
+        return mean_and_spread([self.test(label).p_value] if metric == "p_value" else self.cells[label].values(metric))
+
+    def judgement(self, label: str, metric: str) -> Judgement:
+        judgement = judge(metric, self.ours(label, metric)[0], self.beside(label, metric))
+        return VOID if judgement.kind and self.cells[label].short else judgement
+
+    def verdicts(self, label: str) -> set[str]:
+        return {kind for metric in self.table.metrics if (kind := self.judgement(label, metric).kind)}
+
+    def test(self, label: str) -> Verdict:
+        """Against the `versus` model on the same task and recipe."""
+        cell = self.cells[label]
+        wanted = (self.table.versus, cell.task, cell.row.tuned)
+        baselines = (each for each in self.cells.values() if (each.row.model, each.task, each.row.tuned) == wanted)
+        baseline = next(baselines, cell)
+        if baseline is cell or not cell.scores:
+            return Verdict()
+        metric = next(name for name in self.table.metrics if name != "p_value")
+        seeds = cell.scores.keys() & baseline.scores.keys()
+        first, second = (
+            np.array([each.scores[seed].get(metric, math.nan) for seed in seeds]) for each in (cell, baseline)
+        )
+        return paired_t(first, second)
+
+    def task(self, label: str, measured: bool = True) -> str:
+        if measured and label in self.cells:
+            return self.cells[label].task
+        return task_of(self.table.settings | self.table.cases.get(self.column.case, {}) | self.rows[label].settings)
+
+    @cached_property
+    def has_nowcast(self) -> bool:
+        """If so, even in a row that was left out, every row names its task."""
+        return any(self.task(label, measured) == "nowcast" for label in self.rows for measured in (True, False))
+
+    def names(self, labels: list[str], measured: bool = True) -> list[TextColumn]:
+        """The columns that say what each row is."""
+        names = [["method", *labels], *[["task", *(self.task(each, measured) for each in labels)]] * self.has_nowcast]
+        if measured:
+            names += [["seeds", *map(self.seeds, labels)], *unless_empty("steps", map(self.steps, labels))]
+        return names
+
+    def figures(self, labels: list[str], metric: str) -> list[TextColumn]:
+        """Ours, and where there are any, the published figures and the verdicts."""
+        return [
+            [metric, *(self.text(label, metric) for label in labels)],
+            *unless_empty("published", (self.beside(label, metric) for label in labels)),
+            *unless_empty("verdict", (self.judgement(label, metric).text for label in labels)),
+        ]
+
+    def seeds(self, label: str) -> str:
+        cell = self.cells.get(label)
+        return "" if cell is None else str(len(cell.scores) or cell.state or "not run")
+
+    def steps(self, label: str) -> str:
+        cell = self.cells.get(label)
+        if cell is None or not cell.scores or not (cell.steps or cell.full_steps):
+            return ""
+        return f"{cell.steps:,}" + f" of {cell.full_steps:,}" * (cell.steps < cell.full_steps)
+
+    def text(self, label: str, metric: str) -> str:
+        tested = metric == "p_value" and label in self.cells
+        return p_value(self.test(label)) if tested else plus_minus(*self.ours(label, metric))
+
+    def notes(self) -> list[str]:
+        """Each reason once, with the rows that it holds for unless it holds for all."""
+        labels: dict[str, list[str]] = {}
+        for label, cell in self.cells.items():
+            coupled = ["Samples are coupled (coupling=ranks)."] * (cell.coupling == "ranks")
+            for note in filter(None, [*[SHORT] * ("void" in self.verdicts(label)), *coupled, cell.note]):
+                labels.setdefault(note, []).append(label)
+        return [note if len(each) == len(self.cells) else f"{'; '.join(each)}: {note}" for note, each in labels.items()]
+
+
+def filled_columns(table: Table, request: Request, cells: list[Cell]) -> Iterator[FilledColumn]:
+    for column, own in groupby(cells, lambda cell: cell.column):
+        yield FilledColumn(table, request, column, {cell.row.label: cell for cell in own})
+
+
+def unless_empty(header: str, texts: Iterable[str]) -> list[TextColumn]:
+    column = [header, *texts]
+    return [column] * any(column[1:])

@@ -1,0 +1,192 @@
+"""A paper's table as one LaTeX table: ours above the published figures, and the best of each in bold."""
+
+import math
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from jointcast.reports.papers.cells import Cell, Request
+from jointcast.reports.papers.column import SHORT, FilledColumn, filled_columns, with_crps
+from jointcast.reports.papers.comparison import provenance
+from jointcast.reports.papers.definition import Table
+from jointcast.reports.papers.verdict import HIGHER_IS_BETTER, UNRANKED, value_of
+from jointcast.reports.sheet import latex_text, number
+
+MOST_LINES = 100  # on one page
+MOST_COLUMNS = 18
+MOST_SPREADS = 12  # with more columns, each spread goes below its mean
+MARKS = {"agrees": "=", "better": "+", "worse": "-", "differs": r"\ne", "void": r"\circ"}
+MEANINGS = {
+    "agrees": "agrees with the published figure, within its spread and rounding",
+    "better": "better than published",
+    "worse": "worse than published",
+    "differs": "differs from the published figure",
+    "void": "a short budget makes the comparison void",
+}
+NAMES = {
+    **{name: name.upper() for name in ("crps", "mse", "rmse", "mae", "rrse", "corr", "wape", "mape", "smape")},
+    "crps_sum": "CRPS-sum",
+    "smape_mrn": "sMAPE",
+    "q50_risk": "q50 risk",
+    "q90_risk": "q90 risk",
+    "mae_standardised": "MAE (std.)",
+    "mse_standardised": "MSE (std.)",
+    "p_value": "p-value",
+}
+PREAMBLE = r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, a large table shrinks to fit its page."
+SHRINK = r"""\ifdefined\resizebox
+\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi
+\ifdim\dimexpr\ht0+\dp0\relax>0.7\textheight\sbox0{\resizebox*{!}{0.7\textheight}{\usebox0}}\fi
+\fi
+\usebox0"""
+
+
+class Entry(NamedTuple):
+    """One figure, in the panel of ours or of the published ones."""
+
+    panel: str
+    case: str
+    method: str
+    dataset: str
+    metric: str
+    text: str
+    best: bool
+    verdict: str
+    place: int  # of its method among the rows
+
+
+def paper_table(table: Table, request: Request, cells: list[Cell]) -> str:
+    """One table; or, as with MRN's Tables I to III, one for each case if they do not fit a page together."""
+    columns = list(filled_columns(table, request, cells))
+    entries = [entry for ours in (True, False) for column in columns for entry in _entries(column, ours)]
+    parts = [entries]
+    if len(_body(entries)) > MOST_LINES:
+        cases = dict.fromkeys(entry.case for entry in entries)
+        parts = [[entry for entry in entries if entry.case == case] for case in cases]
+    notes = [f"{table.title}.", *provenance(table, request, cells)]
+    notes += dict.fromkeys(f"Not comparable: {each.apart}" for each in columns if each.apart and each.published)
+    notes += dict.fromkeys(cell.note for cell in cells if cell.scores and cell.note)
+    if any(cell.scores and cell.short for cell in cells) and not any(each.verdict == "void" for each in entries):
+        notes += [SHORT] * bool(table.published)
+    return "\n\n".join([PREAMBLE, *(_float(part, notes) for part in parts)]) + "\n"
+
+
+def _entries(filled: FilledColumn, ours: bool) -> Iterator[Entry]:
+    panel = "Ours" if ours else "Published, not comparable" if filled.apart else "Published"
+    for metric in with_crps(filled.table.metrics):
+        texts = {
+            label: _rounded(metric, *filled.ours(label, metric))
+            if ours
+            else filled.published.get(label, {}).get(metric, "")
+            for label in filled.rows
+        }
+        texts = {label: text for label, text in texts.items() if text}
+        for label, text in texts.items():
+            task = filled.task(label, ours)
+            ranked = [each for each in texts if filled.task(each, ours) == task and not filled.rows[each].tuned]
+            best = label in ranked and _is_best(metric, text, [texts[each] for each in ranked])
+            verdict = filled.judgement(label, metric).kind if ours else ""
+            method = f"{label}, {task}" if filled.has_nowcast else label
+            yield Entry(
+                panel,
+                filled.column.case,
+                method,
+                filled.column.dataset,
+                metric,
+                text,
+                best,
+                verdict,
+                list(filled.rows).index(label),
+            )
+
+
+def _rounded(metric: str, mean: float, spread: float) -> str:
+    digits = 4 if metric in HIGHER_IS_BETTER else 3
+    varies = math.isfinite(spread) and spread > 1e-12 * abs(mean)
+    return number(mean, digits) + f" ± {number(spread, 1)}" * varies
+
+
+def _is_best(metric: str, text: str, among: list[str]) -> bool:
+    """As printed, so that a tie is bold twice."""
+    choose = max if metric in HIGHER_IS_BETTER else min
+    return metric not in UNRANKED and len(among) > 1 and value_of(text) == choose(map(value_of, among))
+
+
+def _figure(entry: Entry, stacked: bool) -> str:
+    mean, _, spread = entry.text.partition(" ± ")
+    mean = (rf"\textbf{{{mean}}}" if entry.best else mean) + (f"$^{{{MARKS[entry.verdict]}}}$" if entry.verdict else "")
+    if not spread:
+        return mean
+    spread = rf"{{\scriptsize$\pm${spread}}}"
+    return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{mean}\\[-3pt]{spread}\end{{tabular}}" if stacked else mean + spread
+
+
+def _float(entries: list[Entry], notes: list[str]) -> str:
+    verdicts = {entry.verdict for entry in entries}
+    marks = [f"$^{{{MARKS[kind]}}}$~{meaning}" for kind, meaning in MEANINGS.items() if kind in verdicts]
+    caption = [*map(latex_text, notes), "Bold marks the best of each panel and task, tuned rows aside."]
+    caption += [f"Marks: {'; '.join(marks)}."] * bool(marks)
+    tabular = "\n".join(_body(entries))
+    return "\n".join(
+        [
+            r"\begin{table*}[tp]\centering",
+            rf"\caption{{{' '.join(caption)}}}\smallskip",
+            rf"\sbox0{{\small\setlength{{\tabcolsep}}{{4pt}}{tabular}}}",
+            SHRINK,
+            r"\end{table*}",
+        ]
+    )
+
+
+def _body(entries: list[Entry]) -> list[str]:
+    """A line for each method under the datasets and their scores, or the other way round if that is narrower."""
+    if not entries:
+        return ["No run has finished."]
+    datasets, metrics = (list(dict.fromkeys(getattr(each, key) for each in entries)) for key in ("dataset", "metric"))
+    scores = sorted(
+        {(entry.dataset, entry.metric) for entry in entries},
+        key=lambda score: (datasets.index(score[0]), metrics.index(score[1])),
+    )
+    turned = len(scores) > max(MOST_COLUMNS, len({entry.method for entry in entries}))
+    stacked = not turned and len(scores) > MOST_SPREADS
+    methods = list(dict.fromkeys(entry.method for entry in sorted(entries, key=lambda entry: entry.place)))
+    header = _method_header(methods) if turned else _score_header(scores)
+    width = 2 + len(methods) if turned else 1 + len(scores)
+    lines = [rf"\begin{{tabular}}{{{'l' * width}}}", r"\toprule", *header]
+    for panel, case in dict.fromkeys(entry[:2] for entry in entries):
+        own = [entry for entry in entries if entry[:2] == (panel, case)]
+        figures = {(entry.method, entry.dataset, entry.metric): _figure(entry, stacked) for entry in own}
+        title = latex_text(f"{panel}: {case.replace('_', ' ')}" if case else panel)
+        lines += [r"\midrule", _line([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{title}}}}}"])]
+        if turned:
+            rows = [
+                ([latex_text(dataset), _name(metric)], [figures.get((each, dataset, metric), "") for each in methods])
+                for dataset, metric in scores
+            ]
+        else:
+            rows = [([latex_text(each)], [figures.get((each, *score), "") for score in scores]) for each in methods]
+        lines += [_line([*names, *(each or "--" for each in row)]) for names, row in rows if any(row)]
+    return [*lines, r"\bottomrule", r"\end{tabular}"]
+
+
+def _score_header(scores: list[tuple[str, str]]) -> list[str]:
+    spans, rules, first = [""], "", 2
+    for dataset, own in groupby(scores, lambda score: score[0]):
+        count = len(list(own))
+        spans.append(rf"\multicolumn{{{count}}}{{c}}{{{latex_text(dataset)}}}")
+        rules += rf"\cmidrule(lr){{{first}-{first + count - 1}}}"
+        first += count
+    return [_line(spans), rules, _line(["Method", *(_name(metric) for _, metric in scores)])]
+
+
+def _method_header(methods: list[str]) -> list[str]:
+    broken = (r"\\".join(map(latex_text, method.split(", "))) for method in methods)
+    return [_line(["Dataset", "Score", *(rf"\shortstack[l]{{{each}}}" for each in broken)])]
+
+
+def _name(metric: str) -> str:
+    return latex_text(NAMES.get(metric, metric))
+
+
+def _line(texts: list[str]) -> str:
+    return " & ".join(texts) + r" \\"

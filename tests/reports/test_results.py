@@ -1,0 +1,173 @@
+"""From finished run folders to results/ and the blocks of the docs."""
+
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from jointcast.config.compose import sized
+from jointcast.reports.papers import mrn_figures, pages
+from jointcast.reports.papers.cells import composed
+
+ROOT = Path(__file__).parents[2]
+SCRIPT = runpy.run_path(str(ROOT / "scripts" / "results.py"))
+MANF = ("model=manf", "dataset=exchange")
+MRN = ("model=mrn_csg", "dataset=nasdaq100", "task.nowcast=true")
+
+
+@pytest.mark.parametrize("page", SCRIPT["PAGES"])
+def test_the_docs_agree_with_the_results(page):
+    assert (ROOT / page).read_text() == pages.rewritten(ROOT / page, ROOT / "results"), "Run scripts/results.py."
+
+
+def test_every_file_of_results_is_shown():
+    shown = {table.name for page in SCRIPT["PAGES"] for table in pages.tables_on(ROOT / page, ROOT / "results")}
+    assert {path.stem for path in (ROOT / "results").iterdir()} <= shown
+
+
+class Checkout:
+    """Made-up run folders, and a README and a page that show some tables."""
+
+    def __init__(self, root):
+        self.root, self.count = root, 0
+        (root / "docs").mkdir()
+        shutil.copytree(ROOT / "results", root / "results", ignore=shutil.ignore_patterns("*.csv", "*.png"))
+        self.show("README.md", "headline")
+        self.show("docs/reproducing.md", "manf_main")
+
+    def show(self, page, *blocks):
+        marked = (f"<!-- results: {each} -->\nstale\n<!-- end results -->\n" for each in blocks)
+        (self.root / page).write_text("".join(["Before\n", *marked, "After\n"]))
+
+    def finish(self, *settings, score, seed=0, into="out", name=None, flags=(), curve=(), steps=None):
+        config = sized(composed("recipe=paper", "budget=full", *settings), 8) | {"seed": seed}
+        config["train"] |= {"steps": steps} if steps else {}
+        self.count += 1
+        folder, fit = (self.root / into / kind / str(self.count) for kind in ("runs", "fits"))
+        data = {"name": name or config["dataset"]["name"], "series": 8, "flags": list(flags)}
+        scores = dict.fromkeys(["crps_sum", "crps", "mse", "rmse", "wape", "train_seconds"], score)
+        files = {folder / "run.json": {"fit_id": fit.name, "data": data}, folder / "metrics.json": scores}
+        for path, content in (files | {fit / "training.json": {"seconds": 1, "curve": list(curve)}}).items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(content))
+        (folder / "config.yaml").write_text(yaml.safe_dump(config))
+        target = np.sin(np.arange(300) / 9).reshape(-1, 1, 1)
+        np.savez(folder / "forecast.npz", target=target, mean=target + score)
+        return folder
+
+    def merge(self, *folders, options=()):
+        assert SCRIPT["main"]([*(str(self.root / each) for each in folders), "--root", str(self.root), *options]) == 0
+
+    def lines(self, table="manf_main"):
+        return pd.read_csv(self.root / "results" / f"{table}.csv")
+
+    def row(self, start, page="docs/reproducing.md"):
+        return next(line for line in (self.root / page).read_text().splitlines() if line.startswith(f"| {start} |"))
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    return Checkout(tmp_path)
+
+
+def test_runs_of_several_folders_are_merged_and_outlive_them(checkout):
+    checkout.finish(*MANF, score=0.005, into="a")
+    checkout.finish(*MANF, "recipe=tuned", "budget=quick", score=0.0046, into="a")
+    checkout.finish("model=last_value", "dataset=exchange", "recipe=tuned", score=0.0051, into="a")
+    checkout.merge("a")
+    shutil.rmtree(checkout.root / "a")
+    checkout.finish(*MANF, score=0.007, seed=1, into="b")
+    checkout.merge("b")
+    assert checkout.lines()[["method", "recipe", "seed", "crps_sum"]].values.tolist() == [
+        ["MANF", "paper", 0, 0.005],
+        ["MANF", "paper", 1, 0.007],
+        ["MANF", "tuned", 0, 0.0046],
+        ["last_value", "paper", 0, 0.0051],
+    ]
+    assert checkout.row("MANF").startswith("| MANF | 2 | 6,000 | 0.006000 ± 0.0014 | 0.004 ± 0.000 | worse by 50% |")
+    assert "inside the spread" in checkout.row("MANF (tuned)")
+    assert "worse by 50%" in checkout.row("exchange | MANF", "README.md")
+    text = (checkout.root / "README.md").read_text()
+    checkout.merge()
+    assert text == (checkout.root / "README.md").read_text() and "stale" not in text
+    assert text.startswith("Before\n") and text.endswith("After\n")
+
+
+def test_a_short_run_is_void_and_gives_way_to_a_longer_one_but_never_replaces_it(checkout):
+    for seed in (0, 1):
+        checkout.finish(*MANF, steps=600, score=0.004, seed=seed, into="short")
+    checkout.merge("short")
+    assert "| 2 | 600 of 6,000 |" in checkout.row("MANF") and "| void |" in checkout.row("MANF")
+    checkout.finish(*MANF, score=0.009, into="long", curve=[["train_loss", 1200, 0.1]])
+    checkout.merge("long")
+    checkout.merge("short")
+    assert checkout.lines()[["steps", "steps_trained"]].values.tolist() == [[6000, 1200], [600, 600]]
+    assert checkout.row("MANF").startswith("| MANF | 1 | 6,000 | 0.009000 |")
+    assert "Stopped early, after 1,200 steps." in (checkout.root / "docs/reproducing.md").read_text()
+
+
+def test_a_run_of_another_question_fills_no_cell(checkout, capsys):
+    for other in ("dataset.end=2010", "task.horizon=5", "task=ratio", "task.hide_inputs=0.3", "budget=smoke"):
+        checkout.finish(*MANF, other, score=1)
+    checkout.finish(*MANF, score=1, flags=["unexpected hash"])
+    (checkout.finish(*MANF, score=1) / "metrics.json").unlink()
+    checkout.merge("out")
+    assert not list(checkout.root.glob("results/*.csv")) and capsys.readouterr().out.count("in no table") == 5
+
+
+def test_a_run_with_other_settings_is_taken_only_on_request(checkout, capsys):
+    checkout.finish(*MANF, "train.lr=0.5", score=1)
+    checkout.merge("out")
+    assert "train.lr=0.5" in capsys.readouterr().out and not list(checkout.root.glob("results/*.csv"))
+    for option, noted in (("--state", True), ("--ignore", False)):
+        checkout.merge("out", options=[option, "train.lr"])
+        assert ("Run with train.lr=0.5." in (checkout.root / "docs/reproducing.md").read_text()) == noted
+
+
+def test_a_nowcast_a_forecast_and_each_horizon_have_their_own_cells(checkout):
+    checkout.show("docs/reproducing.md", "mrn_main rmse")
+    checkout.finish(*MRN, score=1)
+    checkout.finish(*MRN, "task.horizon=3", score=3)
+    checkout.finish(*MRN[:2], score=2)
+    checkout.merge("out")
+    assert checkout.lines("mrn_main")[["case", "method", "rmse"]].values.tolist() == [
+        ["horizon_1", "MRN-CSG", 1],
+        ["horizon_1", "MRN-CSG as a forecast", 2],
+        ["horizon_3", "MRN-CSG", 3],
+    ]
+
+
+def test_runs_on_a_sample_set_are_labelled_as_not_the_papers_data(checkout):
+    checkout.show("docs/reproducing.md", "tlae_claims")
+    data = ("dataset=file", "dataset.path=elsewhere/traffic_20.csv.gz", "task.horizon=24", "task.windows=28")
+    checkout.finish("model=tlae_linear", *data, score=0.2, name="traffic_20")
+    checkout.merge("out")
+    assert "0.2000" in checkout.row("TLAE, linear")
+    assert "not the paper's data" in (checkout.root / "docs/reproducing.md").read_text()
+
+
+def test_mrns_figures_are_drawn_from_the_run_folders(checkout):
+    checkout.show("docs/reproducing.md", "mrn_predictions", "mrn_wavelets")
+    taps = [(step, kind, tap) for step in (10, 20) for kind in ("low", "high") for tap in range(4)]
+    curve = [[f"filter/0/{kind}/{tap}", step, step + tap * (kind == "low")] for step, kind, tap in taps]
+    folder = checkout.finish(*MRN, score=0.1, steps=20, curve=curve)
+    checkout.merge("out")
+    assert mrn_figures.filter_history(folder)[20].tolist() == [[[20, 20, 20, 20], [20, 21, 22, 23]]]
+    for name in ("mrn_predictions", "mrn_wavelets"):
+        assert (checkout.root / "results" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert f"(../results/{name}.png)" in (checkout.root / "docs/reproducing.md").read_text()
+
+
+def test_the_components_of_db2_are_those_of_pywavelets():
+    import pywt
+
+    series, wavelet = np.random.default_rng(0).normal(size=64), pywt.Wavelet("db2")
+    ours = list(mrn_figures.components(series, np.array([[wavelet.dec_hi, wavelet.dec_lo]] * 2)))
+    theirs = [each for low, high in pywt.swt(series, wavelet, 2)[::-1] for each in (high, low)]
+    for component, whole, delay in zip(ours, theirs, (2, 2, 6, 6), strict=True):
+        np.testing.assert_allclose(component, np.roll(whole, delay)[-len(component) :])
