@@ -22,7 +22,7 @@ def scored(samples, target, windows_at_once=100, series_at_once=1000, spread=1.0
         windows = slice(start, start + windows_at_once)
         runs = [slice(first, min(series, first + series_at_once)) for first in range(0, series, series_at_once)]
         card.add(windows, ((run, samples[windows, ..., run]) for run in runs), samples.shape[1])
-    return card.metrics(spread)
+    return card.metrics(spread, seasonal_error=2.0)
 
 
 @pytest.mark.filterwarnings("ignore")

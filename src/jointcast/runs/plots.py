@@ -1,13 +1,11 @@
-"""A run's plots. They are drawn without pyplot, so no window opens and no global state changes."""
+"""A run's plots."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,22 +15,15 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
 from jointcast.errors import require
+from jointcast.runs.canvas import BLUE, INK, STYLE, canvas, choose_fonts, folded, png
 from jointcast.scores.marginal import coverage_90
 from jointcast.scores.quantile_summary import QuantileSummary
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.task import Task
 
-INK, BLUE = "#222222", "#1f6fb2"
+__all__ = ["STYLE", "canvas", "png"]
+
 SHOWN_SERIES = 5
-STYLE: Any = {
-    "text.parse_math": False,  # a series may be named "$x$"
-    "date.converter": "concise",
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "lines.linewidth": 1.1,
-}
 
 
 class Fan(NamedTuple):
@@ -52,7 +43,7 @@ def shown_series(count: int) -> list[int]:
     return sorted(set(np.linspace(0, count - 1, SHOWN_SERIES).round().astype(int).tolist()))
 
 
-def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path, first_row: int = 0) -> None:
+def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = None, first_row: int = 0) -> Figure:
     def x(rows: np.ndarray) -> np.ndarray:
         return rows + first_row if panel.times is None else panel.times[rows].tz_localize(None).to_numpy()
 
@@ -63,9 +54,10 @@ def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path, first_row: 
                 alone = len(rows) == 1
                 axes.fill_between(x(rows), low, high, color=BLUE, alpha=0.25, lw=6 * alone, label="90% interval")
                 axes.plot(x(rows), median, color=BLUE, marker="o" if alone else "", label="median")
-            axes.set_title(fan.title[:70], loc="left")
+            axes.set_title(folded(fan.title, 64), loc="left")
         handles, labels = panels[0].get_legend_handles_labels()
         figure.legend(handles[:3], labels[:3], loc="outside lower center", ncols=3)
+    return figure
 
 
 def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) -> None:
@@ -80,13 +72,14 @@ def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) 
 
     def fan(name: str, truth: np.ndarray, summary: QuantileSummary, column: int) -> Fan:
         parts = [starts[windows, None] + np.arange(steps)]
-        parts += [quantile[windows, :, column] for quantile in (summary.q05, summary.q50, summary.q95)]
+        centre = summary.mean if np.isnan(summary.q50).all() else summary.q50
+        parts += [quantile[windows, :, column] for quantile in (summary.q05, centre, summary.q95)]
         return Fan(
             name, rows, truth, [tuple(part[:, 0] for part in parts)] if steps == 1 else list(zip(*parts, strict=True))
         )
 
     fans = [fan(task.target_names[each], actual[:, each], cells, each) for each in shown_series(actual.shape[1])]
-    if actual.shape[1] > 1:
+    if actual.shape[1] > 1 and not np.isnan(scorecard.totals.q50).all():
         total = np.where(np.isnan(actual).all(1), np.nan, np.nansum(actual, 1))
         fans.append(fan("Total of the observed series", total, scorecard.totals, 0))
     draw_fans(fans, task.panel, title, path)
@@ -105,7 +98,8 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
     with _figure(3, title, path, columns=3) as (_, (single, total, by_step)):
         for axes, name, summary in ((single, "Single series", scorecard.cells), (total, "Total", scorecard.totals)):
             ranks = summary.rank[~np.isnan(summary.rank)]
-            axes.hist(ranks, bins=10, range=(0, 1), density=True, color=BLUE, alpha=0.6, edgecolor="white")
+            if len(ranks):
+                axes.hist(ranks, bins=10, range=(0, 1), density=True, color=BLUE, alpha=0.6, edgecolor="white")
             axes.axhline(1, color=INK, ls="--")
             axes.set(title=name, xlabel="rank of the truth in the forecast", ylabel="density")
             coverage = coverage_90(summary, (0, 2))
@@ -116,30 +110,34 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
         by_step.legend()
 
 
-def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path) -> None:
+def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path | None = None) -> Figure:
+    """A label has one colour in all panels, which share one legend."""
+    lines: dict[str, Any] = {}
     with _figure(len(diagnostic.panels), f"{diagnostic.title}: {title}", path) as (figure, panels):
         for axes, (name, content) in zip(panels, diagnostic.panels.items(), strict=True):
             if isinstance(content, dict):
                 for label, line in content.items():
-                    axes.plot(line, label=label, marker="o" if len(line) <= 16 else "")
+                    colour = lines[label].get_color() if label in lines else f"C{len(lines)}"
+                    (lines[label],) = axes.plot(line, color=colour, marker="o" if len(line) <= 16 else "")
             else:
                 figure.colorbar(axes.imshow(content, aspect="auto", interpolation="nearest", cmap="Blues"), ax=axes)
                 axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             axes.set(xlabel=diagnostic.x_label, ylabel=diagnostic.y_label)
-            axes.set_title(name, loc="left")
-        if panels[0].get_legend_handles_labels()[0]:
-            figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+            axes.set_title(folded(name, 64), loc="left")
+        if lines:
+            figure.legend(lines.values(), [folded(label, 24) for label in lines], loc="outside lower center", ncols=6)
+    return figure
 
 
 @contextmanager
-def _figure(count: int, title: str, path: Path, columns: int = 2) -> Iterator[tuple[Figure, list[Axes]]]:
+def _figure(count: int, title: str, path: Path | None, columns: int = 2) -> Iterator[tuple[Figure, list[Axes]]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(12, 1.2 + 2.3 * rows), layout="constrained")
-        figure.suptitle(title)
+    with canvas(12, 1.2 + 2.3 * rows) as figure:
+        figure.suptitle(folded(title, 120))
         yield figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=100)
+        choose_fonts(figure)
+        if path is not None:
+            with replacing(path) as draft:
+                figure.savefig(draft, dpi=100)

@@ -8,9 +8,10 @@ Axes = tuple[int, ...] | None
 
 
 def pooled(numerator: np.ndarray, denominator: np.ndarray, axes: Axes = None) -> np.ndarray:
-    """Σ numerator / Σ denominator without the NaNs; NaN where the denominator is zero."""
-    above, below = np.nansum(numerator, axes), np.nansum(denominator, axes)
-    return np.divide(above, below, out=np.full(np.shape(above), np.nan), where=below > 0)
+    """Σ numerator / Σ denominator without the NaNs; NaN where the denominator is zero or nothing is left to add."""
+    known = ~np.isnan(numerator)
+    above, below = np.where(known, numerator, 0).sum(axes), np.nansum(denominator, axes)
+    return np.divide(above, below, out=np.full(np.shape(above), np.nan), where=(below > 0) & known.any(axes))
 
 
 def observed_mean(values: np.ndarray, axes: Axes = None) -> np.ndarray:
@@ -22,10 +23,11 @@ def crps(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
     return pooled(cells.pinball, np.abs(cells.target), axes)
 
 
-def quantile_risk(target: np.ndarray, quantile: np.ndarray, level: float) -> np.ndarray:
-    return pooled(pinball(target, quantile, level), np.abs(target))
+def quantile_risk(target: np.ndarray, quantile: np.ndarray, level: float, axes: Axes = None) -> np.ndarray:
+    return pooled(pinball(target, quantile, level), np.abs(target), axes)
 
 
 def coverage_90(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
     """The share of targets from the 5% to the 95% quantile, ends included."""
-    return pooled((cells.q05 <= cells.target) & (cells.target <= cells.q95), ~np.isnan(cells.target), axes)
+    inside = (cells.q05 <= cells.target) & (cells.target <= cells.q95)
+    return pooled(inside, ~np.isnan(cells.target + cells.q05 + cells.q95), axes)

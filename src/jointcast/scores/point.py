@@ -13,24 +13,24 @@ def mae(target: np.ndarray, forecast: np.ndarray, axes: Axes = None) -> np.ndarr
     return observed_mean(np.abs(target - forecast), axes)
 
 
-def wape(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+def wape(target: np.ndarray, forecast: np.ndarray, axes: Axes = None) -> np.ndarray:
     """Σ|y - ŷ| / Σ|y|."""
-    return pooled(np.abs(target - forecast), np.abs(target))
+    return pooled(np.abs(target - forecast), np.abs(target), axes)
 
 
-def mape(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+def mape(target: np.ndarray, forecast: np.ndarray, axes: Axes = None) -> np.ndarray:
     """The mean of |y - ŷ| / |y| where y ≠ 0."""
-    return _mean_relative_error(target, forecast, np.abs(target))
+    return _mean_relative_error(target, forecast, np.abs(target), axes)
 
 
-def smape(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+def smape(target: np.ndarray, forecast: np.ndarray, axes: Axes = None) -> np.ndarray:
     """TLAE's form: the mean of 2|y - ŷ| / (|y| + |ŷ|) where y ≠ 0."""
-    return 2 * _mean_relative_error(target, forecast, (np.abs(target) + np.abs(forecast)) * (target != 0))
+    return 2 * _mean_relative_error(target, forecast, (np.abs(target) + np.abs(forecast)) * (target != 0), axes)
 
 
-def smape_mrn(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+def smape_mrn(target: np.ndarray, forecast: np.ndarray, axes: Axes = None) -> np.ndarray:
     """MRN's form: 100 times the mean of |y - ŷ| / (|y| + |ŷ|), where 0 / 0 counts as 0."""
-    return 100 * _mean_relative_error(target, forecast, np.abs(target) + np.abs(forecast) + np.finfo(float).tiny)
+    return 100 * _mean_relative_error(target, forecast, np.abs(target) + np.abs(forecast) + np.finfo(float).tiny, axes)
 
 
 def rrse(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
@@ -48,5 +48,5 @@ def corr(target: np.ndarray, forecast: np.ndarray) -> np.ndarray:
     return observed_mean(pooled(left * right, norms[None, None], time))
 
 
-def _mean_relative_error(target: np.ndarray, forecast: np.ndarray, size: np.ndarray) -> np.ndarray:
-    return observed_mean(np.abs(target - forecast) / np.where(size > 0, size, np.nan))
+def _mean_relative_error(target: np.ndarray, forecast: np.ndarray, size: np.ndarray, axes: Axes) -> np.ndarray:
+    return observed_mean(np.abs(target - forecast) / np.where(size > 0, size, np.nan), axes)

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 LEVELS = np.arange(1, 20) / 20
+DECILES = slice(1, None, 2)  # of the levels
 
 
 class QuantileSummary(NamedTuple):
-    """Arrays `[window, step, series]`. `target` and `pinball` are NaN where the truth is missing."""
+    """Arrays `[window, step, series]`. `target` and the losses are NaN where the truth is missing.
+
+    A field is NaN throughout if the forecast does not give it, as when another tool gave only a few quantiles.
+    """
 
     target: np.ndarray
     mean: np.ndarray
@@ -17,6 +21,7 @@ class QuantileSummary(NamedTuple):
     q90: np.ndarray
     q95: np.ndarray
     pinball: np.ndarray  # twice the pinball loss, averaged over the levels
+    decile_pinball: np.ndarray  # the same over the levels 0.1 to 0.9
     rank: np.ndarray  # the share of the levels whose quantile lies below the target; ties count half
 
 
@@ -34,8 +39,13 @@ def pinball(target: np.ndarray, quantile: np.ndarray, level: np.ndarray | float)
 
 
 def summarise(samples: np.ndarray, target: np.ndarray) -> QuantileSummary:
-    """QuantileSummary samples `[window, sample, step, series]` with one sort."""
-    values, truth = quantiles(samples), target[..., None]
-    rank = (1 + np.sign(truth - values).mean(-1)) / 2
+    """Summarise samples `[window, sample, step, series]` with one sort."""
+    return from_quantiles(quantiles(samples), samples.mean(1), target)
+
+
+def from_quantiles(values: np.ndarray, mean: np.ndarray, target: np.ndarray) -> QuantileSummary:
+    """Summarise quantiles `[window, step, series, level]` at the `LEVELS`, NaN at those that are not given."""
+    truth = target[..., None]
+    losses, rank = pinball(truth, values, LEVELS), (1 + np.sign(truth - values).mean(-1)) / 2
     q05, q50, q90, q95 = (values[..., index] for index in (0, 9, 17, 18))
-    return QuantileSummary(target, samples.mean(1), q05, q50, q90, q95, pinball(truth, values, LEVELS).mean(-1), rank)
+    return QuantileSummary(target, mean, q05, q50, q90, q95, losses.mean(-1), losses[..., DECILES].mean(-1), rank)

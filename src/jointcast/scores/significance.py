@@ -1,12 +1,14 @@
-"""Whether two models differ by more than chance: from seed to seed, and from window to window."""
+"""Whether two models differ by more than chance: from seed to seed, window to window, and task to task."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
 FEWEST_WINDOWS = 10
+FEWEST_TASKS = 6  # with fewer, no order of the ranks gives p < 0.05
 ROUNDING = 1e-9  # relative to the scores
 
 
@@ -36,6 +38,29 @@ def diebold_mariano(first: np.ndarray, second: np.ndarray, overlap: int = 0) -> 
     if len(differences) < FEWEST_WINDOWS * (overlap + 1):
         return Verdict(why="too few windows")
     return _mean_is_zero(differences, lags=max(2 * overlap, int(np.cbrt(len(differences)))))
+
+
+def wilcoxon(differences: np.ndarray) -> Verdict:
+    """The signed-rank test on one difference per task."""
+    from scipy import stats
+
+    differences = differences[np.isfinite(differences)]
+    if len(differences) < FEWEST_TASKS:
+        return Verdict(why="too few tasks")
+    if np.abs(differences).max() < ROUNDING:
+        return Verdict(why="same scores")
+    signed_ranks = np.sign(differences) @ stats.rankdata(np.abs(differences))
+    return Verdict(float(signed_ranks), float(stats.wilcoxon(differences).pvalue))
+
+
+def holm(verdicts: Sequence[Verdict]) -> list[Verdict]:
+    """Adjust the p-values, so that the chance of any false finding among them is at most the level they are held to."""
+    tested = sorted((each.p_value, place) for place, each in enumerate(verdicts) if not each.why)
+    adjusted, highest = list(verdicts), 0.0
+    for rank, (p_value, place) in enumerate(tested):
+        highest = max(highest, min(1.0, (len(tested) - rank) * p_value))
+        adjusted[place] = verdicts[place]._replace(p_value=highest)
+    return adjusted
 
 
 def _differences(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from jointcast.reports.leaderboard.boards import LEGEND, LOSS, Board, Entry
 from jointcast.reports.papers.figures import canvas, png
 from jointcast.reports.sheet import mean_and_spread
-from jointcast.runs.plots import BLUE, INK
+from jointcast.runs.canvas import BLUE, INK
 
 ORANGE = "#d9822b"
 RANKED, TRACED = 30, 6  # the most entries that get a bar, and a line
