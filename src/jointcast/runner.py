@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 from torch.distributions import Distribution
@@ -16,48 +17,58 @@ from jointcast.config.compose import Config
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.checkpoint import Fit, save_fit
 from jointcast.runs.experiment import Experiment, prepare
-from jointcast.runs.fitting import fitted
+from jointcast.runs.fitting import Points, fitted
 from jointcast.runs.folder import CHECKPOINT, RunFolder
 from jointcast.runs.scoring import score
+from jointcast.tracking.labels import Group, Labels
 
 log = logging.getLogger(__name__)
+
+Work = Callable[[RunFolder, Callable[[Points], None]], None]  # the second argument hears the loss curve
 
 SMALLER = "Lower samples, train.batch_size, model.context or the model's size, or use less data."
 
 
-def run(config: Config, frame: pd.DataFrame | None = None) -> RunFolder:
+def run(config: Config, frame: pd.DataFrame | None = None, group: Group | None = None) -> RunFolder:
     """Train, sample, score and log, skipping whatever an earlier call has finished."""
     with within_memory(SMALLER):
         experiment = prepare(config, frame)
-        folder = RunFolder(experiment.folder)
-        with locked(folder.path):
-            folder.claim(experiment)
-            from jointcast.tracking.record import log_finished  # only now, so that mistakes are refused quickly
+        return carry_out(experiment, partial(_train_and_score, experiment), group)
 
-            if folder.finished:
-                log.info("%s has finished before. Add force=true to run it again.", experiment.title)
-                log_finished(experiment.output_dir, folder)
-            else:
-                _carry_out(experiment, folder)
+
+def carry_out(experiment: Experiment, work: Work, group: Group | None = None) -> RunFolder:
+    """Have `work` fill the run's folder unless it is finished, and keep its MLflow record in step.
+
+    A store that is away at the start stops the run. One that goes away later does not.
+    """
+    labels, folder = Labels.of(experiment.config, group), RunFolder(experiment.folder)
+    with locked(folder.path):
+        folder.claim(experiment)
+        # Only now, so that mistakes are refused quickly.
+        from jointcast.tracking.record import TrackedRun, log_finished, unless_store_is_away
+        from jointcast.tracking.store import Store
+
+        if folder.finished:
+            log.info("%s has finished before. Add force=true to run it again.", experiment.title)
+            log_finished(experiment.output_dir, folder, labels)
+            return folder
+        store = Store(experiment.output_dir, labels.experiment)
+        tracked = TrackedRun(store, folder, labels)
+        if tracked.finished:  # that record is of results which have left the folder
+            folder.begin(experiment)
+            tracked = TrackedRun(store, folder, labels)
+        with unless_store_is_away(folder), tracked.running():
+            work(folder, tracked.log_curve)
+            tracked.log_results()
     return folder
 
 
-def _carry_out(experiment: Experiment, folder: RunFolder) -> None:
-    """A store that is away at the start stops the run. One that goes away later does not."""
-    from jointcast.tracking.record import TrackedRun, unless_store_is_away
-    from jointcast.tracking.store import Store
-
-    store = Store(experiment.output_dir)
-    tracked = TrackedRun(store, folder)
-    if tracked.finished:  # that record is of results which have left the folder
-        folder.begin(experiment)
-        tracked = TrackedRun(store, folder)
-    with unless_store_is_away(folder), tracked.running(), _nan_allowed():
+def _train_and_score(experiment: Experiment, folder: RunFolder, report: Callable[[Points], None]) -> None:
+    with _nan_allowed():
         _announce(experiment)
-        fit = _coupled(experiment, fitted(experiment, tracked.log_curve))
+        fit = _coupled(experiment, fitted(experiment, report))
         save_fit(fit, folder.path / CHECKPOINT)
         score(experiment, fit.forecaster, fit.train_seconds, folder)
-        tracked.log_results()
 
 
 @contextmanager

@@ -11,19 +11,22 @@ from support import config_of
 from jointcast.cli.main import main
 from jointcast.errors import UserError
 from jointcast.reports.leaderboard.boards import boards, selected
-from jointcast.reports.leaderboard.page import page
+from jointcast.reports.leaderboard.overall import Overall
+from jointcast.reports.leaderboard.report import Report
 from jointcast.scores.significance import diebold_mariano
 from jointcast.tracking.results import Result, finished_runs
 from jointcast.tracking.store import Store
 
 
-def result(model, crps, seed=0, windows=12, stride=24, data="demo", fingerprint="f", **changes):
+def result(
+    model, crps, seed=0, windows=12, stride=24, data="demo", fingerprint=None, tags=None, val_crps=1.0, **changes
+):
     config = config_of(f"model={model}") | {"seed": seed}
     for key, value in changes.items():
         group, _, name = key.rpartition("__")
         (config[group] if group else config)[name] = value
     record = {
-        "data": {"name": data, "fingerprint": fingerprint, "flags": [], "series": 2, "steps": 900},
+        "data": {"name": data, "fingerprint": fingerprint or data, "flags": [], "series": 2, "steps": 900},
         "split": {"windows": windows},
         "reference": {"model": "seasonal_ensemble"},
     }
@@ -31,7 +34,13 @@ def result(model, crps, seed=0, windows=12, stride=24, data="demo", fingerprint=
     losses = crps + np.random.default_rng([seed, len(model)]).random(windows)
     per_window = pd.DataFrame({"quantile_loss": losses}, 100 + stride * np.arange(windows))
     per_step = pd.DataFrame({"quantile_loss": [crps]}, [1])
-    return Result(config, record, {"crps": crps} | dict.fromkeys(others, 0.5), {"crps": 4.0}, per_window, per_step)
+    metrics = dict.fromkeys(others, 0.5) | {"crps": crps, "val_crps": val_crps}
+    return Result(config, record, metrics, {"crps": 4.0}, per_window, per_step, tags or {})
+
+
+def report_of(runs, metric="crps"):
+    ranked = boards(runs, metric)
+    return Report(Overall(ranked), ranked)
 
 
 def columns_of(board):
@@ -45,17 +54,17 @@ def test_models_are_ranked_and_tested_against_the_best():
     columns, vmf = columns_of(board), board.entries[1]
     assert columns["model"] == ["manf", "vmf", "last_value"] and columns["seeds"] == ["3", "4", "1"]
     assert columns["crps"][0] == "1.000 ± 0.50" and columns["skill"] == ["+75.0%", "+25.0%", ""]
-    assert columns["p seeds"][::2] == ["rival", "too few seeds"]
+    assert columns["p seeds"][::2] == ["baseline", "no score"]
     assert board.over_seeds(vmf).p_value == pytest.approx(stats.ttest_rel(scores["vmf"][:3], scores["manf"]).pvalue)
     losses = (np.mean([run.per_window.quantile_loss for run in own], 0) for own in runs.values())
     assert board.over_windows(vmf).statistic == pytest.approx(diebold_mariano(*losses).statistic)
-    assert boards([*runs["vmf"], *runs["manf"]], against="vmf")[0].rival.name == "vmf"
+    assert boards([*runs["vmf"], *runs["manf"]], against="vmf")[0].baseline.name == "vmf"
 
 
 @pytest.mark.parametrize("windows", [{"windows": 5}, {"windows": 200, "stride": 1}])
 def test_few_or_overlapping_windows_are_too_few_to_tell(windows):
     (board,) = boards([result("manf", 1.0, **windows), result("vmf", 2.0, **windows)])
-    assert columns_of(board)["p windows"] == ["rival", "too few windows"]
+    assert columns_of(board)["p windows"] == ["baseline", "too few windows"]
 
 
 @pytest.mark.parametrize(
@@ -93,11 +102,13 @@ def test_runs_are_selected_and_the_naive_ones_belong_to_every_budget():
         selected(runs, {"models": ["manf"], "datasets": ["other"]})
 
 
-def test_the_page_needs_no_other_file_and_keeps_names_as_text():
+def test_the_page_needs_no_other_file_and_keeps_names_as_text(tmp_path):
     name = "<script>alert(1)</script> $x_$ {{ 7 * 7 }}"
-    html = page(boards([result("manf", 1.0, data=name, model__label=name), result("vmf", np.nan, data=name)]))
-    assert "<script" not in html and html.count("&lt;script&gt;alert(1)&lt;/script&gt; $x_$ {{ 7 * 7 }}") == 3
-    assert html.count("src=") == html.count('src="data:image/png') == 1 and "http:" not in html
+    report = report_of([result("manf", 1.0, data=name, model__label=name), result("vmf", np.nan, data=name)])
+    report.write(tmp_path / "page.html", "http://127.0.0.1:5000")
+    html = (tmp_path / "page.html").read_text()
+    assert "<script" not in html and html.count("&lt;script&gt;alert(1)&lt;/script&gt; $x_$ {{ 7 * 7 }}") >= 3
+    assert html.count("src=") == html.count('src="data:image/svg') == 5
 
 
 def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
@@ -115,7 +126,8 @@ def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
 
     out = report()
     assert "waves: rolling forecast, horizon 2, 12 windows" in out and "<img" in (tmp_path / "r.html").read_text()
-    monkeypatch.setattr("jointcast.reports.leaderboard.page.page", lambda boards: "")
+    assert out.startswith("All datasets: 1 task, ranked by mae")
+    monkeypatch.setattr(Report, "write", lambda *_: None)
     shutil.rmtree(tmp_path / "last_value")  # as if it had run on another machine
     assert report() == out
 
@@ -127,7 +139,7 @@ def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
 
 @pytest.mark.parametrize(
     ("argument", "words"),
-    [("metric=crps", "no runs"), ("metric=corr", "metric=corr"), ("out=a.pdf", ".html"), ("model=a", "'models'")],
+    [("metric=crps", "no runs"), ("port=0", "port=0"), ("out=a.pdf", ".html"), ("model=a", "'models'")],
 )
 def test_a_mistake_gets_one_message_and_writes_nothing(argument, words, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -142,3 +154,85 @@ def test_coupling_and_a_blends_members_tell_rows_apart():
     (board,) = boards([larger, result("blend", 2.0), result("vmf", 3.0), result("vmf", 3.0, coupling="none")])
     assert columns_of(board)["model"] == ["blend +vmf", "blend", "vmf coupling=none", "vmf coupling=ranks"]
     assert columns_of(board)["coupling"] == ["ranks", "ranks", "none", "ranks"]
+
+
+def test_one_ranking_spans_the_datasets_and_the_naive_score_stands_in_for_a_missing_task():
+    scores = {
+        "manf": {"a": 1.0, "b": 2.0, "c": 4.0},
+        "vmf": {"a": 2.0, "b": 1.0},
+        "tlae": {"a": 8.0, "b": 8.0, "c": 8.0},
+    }
+    report = report_of([result(model, crps, data=data) for model, own in scores.items() for data, crps in own.items()])
+    table = report.by_model().set_index("model")
+    assert table["skill"].to_dict() == pytest.approx({"manf": 0.5, "vmf": 0.5, "tlae": -1.0})
+    assert table["mean_rank"].to_dict() == {"manf": 1.5, "vmf": 1.5, "tlae": 3}
+    assert table["win_rate"].tolist() == [0.75, 0.75, 0] and table["tasks"].tolist() == [3, 2, 3]
+    assert table.loc["manf", ["skill_low", "skill_high"]].tolist() == pytest.approx([0, 0.75])
+    assert "vmf lacks c: rolling forecast" in " ".join(report.overall.notes())
+
+
+def test_a_variant_has_one_name_on_every_board():
+    runs = [result("vmf", lr, train__lr=lr) for lr in (0.1, 0.2)] + [result("vmf", 1.0, data="other", train__lr=0.2)]
+    table = report_of(runs).by_model()
+    assert dict(zip(table["model"], table["tasks"], strict=True)) == {"vmf train.lr=0.1": 1, "vmf train.lr=0.2": 2}
+
+
+def test_a_search_enters_as_the_trial_that_validates_best():
+    trial = {"group": "search-lr", "trial": "search-lr"}
+    runs = [
+        result("vmf", 1.0, train__lr=0.1, val_crps=3.0, tags=trial),  # the best on the test
+        result("vmf", 2.0, train__lr=0.2, val_crps=1.0, tags=trial | {"varied": "train.lr=0.2"}),
+        result("vmf", 2.2, train__lr=0.2, seed=1),  # the winner again, by hand
+        result("vmf", 3.0, train__lr=0.3, val_crps=2.0, tags={"group": "search-lr"}),  # made before the search
+    ]
+    (board,) = boards(runs)
+    assert [(each.name, each.values("crps")) for each in board.entries] == [("vmf (search)", [2, 2.2]), ("vmf", [3])]
+    assert "best by val_crps of the 3 settings that search-lr tried: train.lr=0.2" in board.notes()[1]
+    assert selected(runs, {"group": ["search-lr"]}) == [runs[0], runs[1], runs[3]]
+
+
+def test_a_mark_needs_a_p_value_that_survives_the_number_of_rows():
+    def model(label, gaps):
+        return [result("vmf", 1 + gap, seed, model__label=label) for seed, gap in enumerate(gaps)]
+
+    two = model("best", [0, 0, 0]) + model("close", [1, 1.4, 2])
+    raw = stats.ttest_1samp([1, 1.4, 2], 0).pvalue
+    assert columns_of(*boards(two))["p seeds"] == ["baseline", f"{raw:.3f} *"]
+    assert columns_of(*boards(two + model("wild", [0, 3, 9])))["p seeds"][1] == f"{2 * raw:.3f}"
+
+
+def test_the_tasks_are_tested_by_their_signed_ranks():
+    ratios = [1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 0.95]
+    runs = [
+        result(model, ratio**power, data=str(ratio)) for ratio in ratios for power, model in enumerate(["manf", "vmf"])
+    ]
+    assert report_of(runs).by_model()["p_tasks"][1] == pytest.approx(stats.wilcoxon(np.log(ratios)).pvalue)
+
+
+@pytest.mark.parametrize(
+    ("metric", "scores"), [("coverage_90", [0.88, 1.0, 0.5]), ("bias", [0.1, -0.2, 0.3]), ("own", [1, 2, None])]
+)
+def test_any_logged_score_ranks_in_its_own_direction(metric, scores):
+    runs = [result(model, crps) for model, crps in {"vmf": 3.0, "tlae": 2.0, "manf": 1.0}.items()]
+    for run, score in zip(runs, scores, strict=True):
+        run.metrics.update({} if score is None else {metric: score})
+    report = report_of(runs, metric)
+    assert columns_of(*report.boards)["model"] == ["vmf", "tlae", "manf"] and metric in report.overall.title
+    assert report.by_model()["model"].tolist()[:2] == ["vmf", "tlae"]
+    with pytest.raises(UserError, match="Did you mean 'crps_sum'"):
+        boards(runs, "crps-sum")
+
+
+def test_two_files_of_one_name_get_two_titles():
+    runs = [result("manf", 1.0, data="sales", fingerprint=each, dataset__path=f"/d/{each}/sales.csv") for each in "ab"]
+    assert [board.title.split(", ")[-1] for board in boards(runs)] == ["from a/sales.csv", "from b/sales.csv"]
+
+
+def test_the_report_is_also_written_as_markdown_latex_and_csv(tmp_path):
+    report = report_of([result("last_value", 2.0), result("manf", 1.0)])
+    for ending in ("md", "tex", "csv"):
+        report.write(tmp_path / f"r.{ending}", "")
+    assert "| last_value | +50.0% | 2.00 | 0% |" in (tmp_path / "r.md").read_text()
+    assert r"last\_value & +50.0\% & 2.00" in (tmp_path / "r.tex").read_text()
+    table = pd.read_csv(tmp_path / "r.csv")
+    assert table["task"].tolist()[:2] == ["all", "all"] and table["skill"].tolist() == [0.75, 0.5] * 2

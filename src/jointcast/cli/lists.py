@@ -1,4 +1,4 @@
-"""The types of a command's keys that take a list, for which one value may stand alone."""
+"""The types of the commands' own keys. Where a list is taken, one value may stand alone."""
 
 from typing import Annotated
 
@@ -13,3 +13,4 @@ def _listed(value: object) -> list[object]:
 
 Names = Annotated[list[Annotated[str, BeforeValidator(str)]], Field(min_length=1), BeforeValidator(_listed)]
 Seeds = Annotated[list[Natural], Field(min_length=1), BeforeValidator(_listed)]
+Port = Annotated[int, Field(ge=1, le=65535)]

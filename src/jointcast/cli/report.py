@@ -1,40 +1,39 @@
 """`jointcast report`: leaderboards of the finished runs, printed and as one page."""
 
 import logging
+import os
 from pathlib import Path
-from typing import Literal
 
-from jointcast._internal.files import write_text
 from jointcast._internal.settings import checked_value
-from jointcast.cli.lists import Names
+from jointcast.cli.lists import Names, Port
 from jointcast.config.compose import parse_own_keys
 from jointcast.errors import require
+from jointcast.tracking.addresses import FIRST_PORT, base_of
 
 log = logging.getLogger(__name__)
 
-FILTERS = ("datasets", "models", "recipe", "budget")
+FILTERS = ("datasets", "models", "group", "recipe", "budget")
+ENDINGS = (".html", ".htm", ".md", ".tex", ".csv")
 
 
 def main(arguments: list[str]) -> int:
-    defaults = {"output_dir": "outputs", "out": None, "metric": "crps", "against": None}
-    keys = parse_own_keys(arguments, defaults | dict.fromkeys(FILTERS))
-    metric = checked_value("metric", keys["metric"], Literal["crps", "rmse", "mse", "mae"])
+    defaults = {"output_dir": "outputs", "out": None, "metric": "crps", "port": FIRST_PORT}
+    keys = parse_own_keys(arguments, defaults | dict.fromkeys(("against", "experiment", *FILTERS)))
     wanted = {key: checked_value(key, keys[key], Names) for key in FILTERS if keys[key] is not None}
+    against, experiment = (None if keys[key] is None else str(keys[key]) for key in ("against", "experiment"))
+    mlflow_address = base_of(os.environ.get("MLFLOW_TRACKING_URI"), checked_value("port", keys["port"], Port))
     output_dir = Path(str(keys["output_dir"] or ".")).expanduser().resolve()
     out = Path(str(keys["out"])).expanduser() if keys["out"] else output_dir / "report.html"
     require(
-        out.suffix in (".html", ".htm") and not out.is_dir(), f"Cannot write {out}: name a file that ends in .html."
+        out.suffix.lower() in ENDINGS and not out.is_dir(),
+        f"Cannot write {out}: name a file that ends in .html, .md, .tex or .csv.",
     )
-    from jointcast.reports.leaderboard.boards import LEGEND, boards, selected
-    from jointcast.reports.leaderboard.page import page
-    from jointcast.reports.sheet import Block, as_text
-    from jointcast.tracking.results import finished_runs
+    from jointcast.reports.leaderboard.report import Report
+    from jointcast.reports.sheet import as_text
 
-    results = finished_runs(output_dir)
-    require(results, f"No run has finished in the store of {output_dir}. Run `jointcast train` first.")
-    ranked = boards(selected(results, wanted), metric, None if keys["against"] is None else str(keys["against"]))
-    print(as_text([*(board.block() for board in ranked), Block("How to read this", [], LEGEND)]), flush=True)
-    write_text(out, page(ranked))
+    report = Report.of(output_dir, str(keys["metric"]), against, experiment, wanted)
+    print(as_text(report.blocks()), flush=True)
+    report.write(out, mlflow_address)
     log.info("Wrote %s.", out)
     return 0
 
@@ -42,9 +41,11 @@ def main(arguments: list[str]) -> int:
 def details() -> str:
     return """
   datasets=[a,b]  models=[a,b]  recipe=NAME  budget=NAME   only these runs
-  metric=crps | rmse | mse | mae                           what to rank and test
+  group=NAME  experiment=NAME                              only one sweep, search or table; one MLflow experiment
+  metric=crps | crps_sum | mase | wql | ...                what to rank and test: any logged score
   against=MODEL                                            test against this model, not the best
-  out=FILE.html                                            by default output_dir/report.html
+  out=FILE.html | .md | .tex | .csv                        by default output_dir/report.html
+  port=5000                                                that of `jointcast ui`, for the page's links
 
 The columns are described in docs/comparing.md.
 """

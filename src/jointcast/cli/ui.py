@@ -10,50 +10,50 @@ import time
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
-
-from pydantic import Field
+from typing import TYPE_CHECKING
 
 from jointcast._internal.settings import checked_value
+from jointcast.cli.lists import Port
 from jointcast.config.compose import parse_own_keys
 from jointcast.errors import JointcastError, UserError
+from jointcast.tracking.addresses import FIRST_PORT, LOOPBACK, base_of, runs_page
 
-HOST = "127.0.0.1"
-FIRST_PORT = 5000
-Port = Annotated[int, Field(ge=1, le=65535)]
+if TYPE_CHECKING:
+    from jointcast.tracking.store import Store
+
+WAY_BACK = "If you land on MLflow's GenAI pages, press 'Model training' at the top left."
 
 
 def main(arguments: list[str]) -> int:
-    keys = parse_own_keys(arguments, {"output_dir": "outputs", "port": None, "browser": True})
+    keys = parse_own_keys(arguments, {"output_dir": "outputs", "port": None, "browser": True, "experiment": None})
     wanted, browser = checked_value("port", keys["port"], Port | None), checked_value("browser", keys["browser"], bool)
-    output_dir, shared = (
-        Path(keys["output_dir"] or ".").expanduser().resolve(),
-        os.environ.get("MLFLOW_TRACKING_URI", ""),
-    )
-    if shared.startswith("http"):
-        print(f"Runs are logged to the server that MLFLOW_TRACKING_URI names. Open {shared}")
-        return 0
-    from jointcast.tracking.store import Store
+    output_dir = Path(keys["output_dir"] or ".").expanduser().resolve()
+    experiment = None if keys["experiment"] is None else str(keys["experiment"])
+    from jointcast.tracking.store import Store, StoreError
 
-    store, port = Store.existing(output_dir), _free_port(wanted)
-    from jointcast.tracking.record import catch_up
-    from jointcast.tracking.results import save_view  # only now, so that a mistake does not wait for torch
+    if (shared := os.environ.get("MLFLOW_TRACKING_URI", "")).startswith("http"):
+        address = base_of(shared)
+        with suppress(StoreError):  # the user's browser may be let in where this process is not
+            address = _runs_address(Store(output_dir, experiment), address)
+        print(f"Runs are logged to the server that MLFLOW_TRACKING_URI names. Open {address}\n{WAY_BACK}")
+        return 0
+    store, port = Store.existing(output_dir, experiment), _free_port(wanted)
+    from jointcast.tracking.record import catch_up  # only now, so that a mistake does not wait for torch
 
     catch_up(store)
-    address = f"http://{HOST}:{port}/#/experiments/{store.experiment_id}/runs?workflowType=machine_learning"
-    address += f"&viewStateShareKey={save_view(store)}"
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--no-serve-artifacts"]
+    address = _runs_address(store, base_of(None, port))
+    command = [sys.executable, "-m", "mlflow", "server", "--no-serve-artifacts"]
     command += ["--default-artifact-root", (output_dir / "artifacts").as_uri()]
-    command += ["--host", HOST, "--port", str(port), "--workers", "1"]
+    command += ["--host", LOOPBACK, "--port", str(port), "--workers", "1"]
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
     with (output_dir / "ui.log").open("w") as log:
-        server = subprocess.Popen(command, env=_environment(), stdout=log, stderr=log, start_new_session=True)
+        server = subprocess.Popen(command, env=_environment(store), stdout=log, stderr=log, start_new_session=True)
     try:
         while server.poll() is None and not _answers(port):
             time.sleep(0.2)
         if server.poll() is None:
-            print(f"MLflow is at {address}\nPress Ctrl-C to stop it.", flush=True)
+            print(f"MLflow is at {address}\n{WAY_BACK}\nPress Ctrl-C to stop it.", flush=True)
             if browser and sys.stdout.isatty():
                 webbrowser.open(address)
         server.wait()
@@ -67,23 +67,48 @@ def main(arguments: list[str]) -> int:
 
 
 def details() -> str:
-    return "\n  port=N          by default the first free one from 5000\n  browser=false   only print the address\n"
+    return """
+  port=N            by default the first free one from 5000
+  browser=false     only print the address
+  experiment=NAME   by default that of the latest run
+"""
 
 
-def _environment() -> dict[str, str]:
-    """Without background jobs, which cost gigabytes, and without Docker, which the server would call at start-up."""
+def _runs_address(store: "Store", base: str) -> str:
+    """The runs table of the latest run's experiment, with the columns that tell runs apart."""
+    from jointcast.tracking.view import VIEW, view_tags
+
+    if not (runs := store.shown_runs()):
+        return base
+    experiment_id = runs[-1].info.experiment_id
+    with suppress(JointcastError), store.explaining():  # a store that is read-only keeps the view that it has
+        for key, value in view_tags().items():
+            store.client.set_experiment_tag(experiment_id, key, value)
+    return runs_page(base, experiment_id, VIEW)
+
+
+def _environment(store: "Store") -> dict[str, str]:
+    """Without background jobs, which cost gigabytes, and without Docker, which the server would call at start-up.
+
+    The store is named here, since a database's password would be seen in the list of processes.
+    """
     folders = [folder for folder in os.get_exec_path() if not shutil.which("docker", path=folder)]
     path = os.pathsep.join(folders) or os.devnull
-    return {**os.environ, "PATH": path, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    return {
+        **os.environ,
+        "PATH": path,
+        "MLFLOW_BACKEND_STORE_URI": store.uri,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
 
 
 def _free_port(wanted: int | None) -> int:
     for port in [wanted] if wanted else range(FIRST_PORT, FIRST_PORT + 100):
-        with suppress(OSError), socket.create_server((HOST, port)):
+        with suppress(OSError), socket.create_server((LOOPBACK, port)):
             return port
     raise UserError(f"Port {wanted or FIRST_PORT} is in use. Choose another with port=N.")
 
 
 def _answers(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex((HOST, port)) == 0
+        return probe.connect_ex((LOOPBACK, port)) == 0

@@ -7,8 +7,10 @@ import logging
 import math
 import platform
 import shutil
+import subprocess
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,8 @@ import yaml
 from jointcast._internal.files import replacing, write_json, write_text, writing
 from jointcast.config.compose import Config
 from jointcast.errors import UserError, require
-from jointcast.io.export import write_table
+from jointcast.io.export import from_text, write_table
+from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
 from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
 from jointcast.runs.experiment import Experiment
 from jointcast.tasks.evaluation import Evaluation
@@ -32,6 +35,7 @@ CONFIG, RECORD, METRICS = "config.yaml", "run.json", "metrics.json"
 CHECKPOINT, FORECAST, PLOTS = "checkpoint.pt", "forecast.npz", "plots"
 TABLES = ("per_window", "per_step", "per_series")
 CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, PLOTS, *(f"{table}.csv" for table in TABLES))
+EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose folder has no checkpoint
 LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
 
 
@@ -62,6 +66,17 @@ class RunFolder:
 
     def reference_metrics(self) -> dict[str, float]:
         return _from_json(self.record()["reference"]["metrics"])
+
+    def table(self, name: str, rows: int | None = None) -> pd.DataFrame:
+        """One of the `TABLES`, with the series' names as they are in the data."""
+        path = self.path / f"{name}.csv"
+        try:
+            return pd.read_csv(path, converters={"series": from_text}, nrows=rows, float_precision="round_trip")
+        except (OSError, ValueError) as error:
+            raise _damaged(path) from error
+
+    def backtest(self) -> Backtest:
+        return Backtest(self.path / FORECAST, self.path / CHECKPOINT, self.config()["task"]["horizon"])
 
     def with_earlier(self) -> Iterator["RunFolder"]:
         """This folder, then those that `force` has set aside from it."""
@@ -95,15 +110,13 @@ class RunFolder:
         write_json(self.path / RECORD, _record(experiment))
         write_text(self.path / CONFIG, yaml.safe_dump(experiment.config, sort_keys=False, allow_unicode=True))
 
-    def write_forecast(self, task: Task, evaluation: Evaluation) -> None:
-        cells = evaluation.scorecard.cells
-        arrays: dict[str, Any] = {"target": cells.target, "mean": cells.mean, "format_version": FORMAT_VERSION}
-        arrays |= {"names": task.target_names, "origins": task.first_scored_rows}
-        arrays |= {} if evaluation.samples is None else {"samples": evaluation.samples}
+    def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
+        """Without samples, the `quantiles` are kept: by default those that the scorecard has."""
         with replacing(self.path / FORECAST) as draft:
-            np.savez(draft, **arrays)
+            np.savez(draft, **stored_arrays(task, evaluation, quantiles))
 
-    def write_tables(self, task: Task, evaluation: Evaluation) -> None:
+    def write_tables(self, task: Task, evaluation: Evaluation, *units: np.ndarray) -> None:
+        """`units` are as `Scorecard.breakdown` takes them."""
         steps = np.arange(1, task.problem.horizon + 1)[task.problem.scored_steps]
         keys: tuple[dict[str, Any], ...] = (
             {"origin": task.first_scored_rows},
@@ -111,7 +124,7 @@ class RunFolder:
             {"series": task.target_names},
         )
         for axis, (name, key) in enumerate(zip(TABLES, keys, strict=True)):
-            table = pd.DataFrame({**key, **evaluation.scorecard.breakdown(axis)})
+            table = pd.DataFrame({**key, **evaluation.scorecard.breakdown(axis, *units)})
             write_table(table.assign(task="nowcast") if task.nowcast else table, self.path / f"{name}.csv")
 
     def finish(self, metrics: dict[str, float], reference: str, reference_metrics: dict[str, float]) -> None:
@@ -143,9 +156,23 @@ class RunFolder:
             text = (self.path / name).read_text(encoding="utf-8")
             return dict(yaml.safe_load(text) if name == CONFIG else json.loads(text))
         except (OSError, ValueError, TypeError, yaml.YAMLError) as error:
-            raise UserError(
-                f"{self.path / name} is missing or damaged. Copy the run folder again, or remove it."
-            ) from error
+            raise _damaged(self.path / name) from error
+
+
+def folder_of(tags: Mapping[str, str], output_dir: Path) -> RunFolder | None:
+    """The folder of the run with these MLflow tags: where it was made, or where it was moved or set aside to."""
+    made = Path(tags["run_dir"])
+    for place in (made, output_dir / "runs" / made.name):
+        with suppress(OSError):
+            for folder in RunFolder(place).with_earlier():
+                with suppress(UserError):
+                    if folder.record().get("attempt") == tags["attempt"]:
+                        return folder
+    return None
+
+
+def _damaged(path: Path) -> UserError:
+    return UserError(f"{path} is missing or damaged. Copy the run folder again, or remove it.")
 
 
 def _remove(path: Path) -> None:
@@ -171,7 +198,19 @@ def _record(experiment: Experiment) -> dict[str, Any]:
             "windows": len(split.test_origins),
         },
         "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "git": _git_state(),
     }
+
+
+def _git_state() -> dict[str, Any] | None:
+    """Of the repository in which the command was given, if any. It is dirty if a tracked file has changed."""
+    status = ["git", "--no-optional-locks", "status", "--porcelain=v2", "--branch", "--untracked-files=no"]
+    try:
+        lines = subprocess.run(status, capture_output=True, check=True, timeout=10).stdout.splitlines()
+    except (OSError, subprocess.SubprocessError):
+        return None
+    commit = lines[0].split()[-1].decode()
+    return {"commit": commit, "dirty": not lines[-1].startswith(b"#")} if commit.isalnum() else None
 
 
 def _to_json(metrics: dict[str, float]) -> dict[str, float | None]:

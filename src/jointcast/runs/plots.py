@@ -43,9 +43,15 @@ def shown_series(count: int) -> list[int]:
     return sorted(set(np.linspace(0, count - 1, SHOWN_SERIES).round().astype(int).tolist()))
 
 
-def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = None, first_row: int = 0) -> Figure:
+def shown_windows(starts: np.ndarray, steps: int, most: int) -> np.ndarray:
+    """The first windows that do not overlap; of single steps, a whole curve."""
+    apart = np.arange(len(starts))[:: math.ceil(steps / max(1, int(np.diff(starts[:2]).sum())))]
+    return apart[:400] if steps == 1 else apart[: max(1, min(most, 720 // steps))]
+
+
+def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = None) -> Figure:
     def x(rows: np.ndarray) -> np.ndarray:
-        return rows + first_row if panel.times is None else panel.times[rows].tz_localize(None).to_numpy()
+        return panel.index[rows].to_numpy() if panel.times is None else panel.times[rows].tz_localize(None).to_numpy()
 
     with _figure(len(fans), title, path) as (figure, panels):
         for axes, fan in zip(panels, fans, strict=True):
@@ -63,8 +69,7 @@ def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = Non
 def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) -> None:
     """The first test windows of a few series and of the total; for single steps, the whole curve and its error."""
     cells, starts, steps = scorecard.cells, task.first_scored_rows, scorecard.cells.target.shape[1]
-    apart = np.arange(len(starts))[:: max(1, steps // max(1, int(np.diff(starts[:2]).sum())))]
-    windows = apart[:400] if steps == 1 else apart[: max(1, min(7, 720 // steps))]
+    windows = shown_windows(starts, steps, most=7)
     start = max(0, starts[0] - (0 if steps == 1 else min(2 * steps, max(steps, 168))))
     start = max([start, *(row for row in task.panel.breaks if row <= starts[0])])
     rows = np.arange(start, starts[windows[-1]] + steps)

@@ -1,12 +1,15 @@
 """The SQLite file behind a local MLflow store: making, checking, upgrading and moving it."""
 
 import functools
+import os
 import sqlite3
 import tempfile
 import uuid
 import warnings
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
@@ -14,6 +17,13 @@ from mlflow.exceptions import MlflowException
 from jointcast._internal.files import replacing
 
 PATIENCE = 60  # seconds to wait for another writer
+ARTIFACT_PLACES = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 
 
 def uri_of(database: Path) -> str:
@@ -26,19 +36,30 @@ def client_of(database: Path) -> MlflowClient:
     with _connected(database) as connection:  # MLflow would keep trying for minutes if this fails
         connection.execute("SELECT count(*) FROM experiments")
     try:
-        return MlflowClient(uri_of(database))
+        return MlflowClient(uri_of(database), uri_of(database))
     except MlflowException as error:
         if "out-of-date database schema" not in str(error):
             raise
     _upgrade(database)
-    return MlflowClient(uri_of(database))
+    return MlflowClient(uri_of(database), uri_of(database))
 
 
-def follow_move(database: Path, old: str, new: str) -> None:
+def follow_move(database: Path) -> None:
     """MLflow records where artifacts lie by absolute path, and has no call to change that when a store has moved."""
+    new = database.with_name("artifacts").as_uri()
     with _connected(database) as connection, connection:
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, new))
+        places = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE 'file:%/artifacts'"
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+        for old in {place for (place,) in connection.execute(places)} - {new}:
+            moves: dict[tuple[str, ...], tuple[str, ...]]
+            moves = {(table, column, "1"): (old, new) for table, column in ARTIFACT_PLACES if table in tables}
+            runs = (Path(url2pathname(urlsplit(place).path)).with_name("runs") for place in (old, new))
+            moves["tags", "value", "key = 'run_dir'"] = tuple(f"{place}{os.sep}" for place in runs)
+            for (table, column, rows), (before, after) in moves.items():
+                connection.execute(
+                    f"UPDATE {table} SET {column} = ? || substr({column}, ?) WHERE {rows} AND instr({column}, ?) = 1",
+                    (after, len(before) + 1, before),
+                )
 
 
 def _connected(database: Path) -> closing[sqlite3.Connection]:

@@ -4,37 +4,47 @@ import json
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from mlflow.entities import Metric, Param
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
 from jointcast._internal.locks import locked
-from jointcast.config.members import flattened
-from jointcast.errors import JointcastError, UserError
+from jointcast.errors import JointcastError
 from jointcast.runs.fitting import Points, saved_curve
-from jointcast.runs.folder import CONFIG, METRICS, PLOTS, RECORD, TABLES, RunFolder
+from jointcast.runs.folder import CHECKPOINT, CONFIG, METRICS, PLOTS, RECORD, TABLES, RunFolder, folder_of
+from jointcast.tracking.labels import SEARCH, Group, Labels, first_tags, parameters
+from jointcast.tracking.model import log_model
 from jointcast.tracking.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
 TABLE_ROWS = 10_000
-UNLOGGED = ("force", "run_dir", "output_dir", "data_dir", "model.label", "dataset.name", "task.name")
 
 
 class TrackedRun:
-    """A run folder's one MLflow run, found again if it was begun before."""
+    """A run folder's one MLflow run in an experiment, found again if it was begun before.
 
-    def __init__(self, store: Store, folder: RunFolder) -> None:
+    Attributes:
+        finished: Whether the record holds all of the results.
+        deleted: Whether the folder is finished and the user has deleted its record, which then stays as it is.
+    """
+
+    def __init__(self, store: Store, folder: RunFolder, labels: Labels | None = None, run: Any = None) -> None:
         self._store, self._client, self._folder = store, store.client, folder
-        record = folder.record()
+        self._labels, record = labels or Labels.of(folder.config()), folder.record()
         with store.locked(), store.explaining():
-            run = next(store.runs(f"tags.attempt = '{record['attempt']}'"), None) or self._create(record)
+            known = [run] if run else list(store.runs(f"tags.attempt = '{record['attempt']}'", deleted_too=True))
+            active = [each for each in known if each.info.lifecycle_stage == "active"]
+            self.deleted = bool(known) and not active and folder.finished
+            run = known[0] if self.deleted else active[0] if active else self._create(record)
             self.id, self.finished = run.info.run_id, run.info.status == "FINISHED"
             self._logged = {(name, each.step) for name in run.data.metrics for each in self._history(name)}
+            if not self.deleted:
+                _set_tags(store, run, self._labels.changes(record["title"], run.data.tags) | _place(folder))
         self._away = False
 
     @contextmanager
@@ -42,9 +52,12 @@ class TrackedRun:
         """If the block fails, the record says so and why."""
         try:
             with self._store.explaining():
+                config, record = self._folder.config(), self._folder.record()
                 self._client.update_run(self.id, status="RUNNING")
-                parameters = _parameters(self._folder.config(), self._folder.record())
-                self._client.log_batch(self.id, params=[Param(key, value) for key, value in parameters.items()])
+                logged = self._client.get_run(self.id).data.params  # MLflow refuses a second value
+                new = [Param(key, value) for key, value in parameters(config, record).items() if key not in logged]
+                self._client.log_batch(self.id, params=new)
+                self._client.log_inputs(self.id, [_dataset(config, record)])
             yield
         except BaseException as error:
             with suppress(Exception):
@@ -67,43 +80,56 @@ class TrackedRun:
         path, record, metrics = self._folder.path, self._folder.record(), self._folder.metrics()
         with self._store.explaining():
             self._log_metrics(saved_curve(self._store.output_dir, record["fit_id"]))
-            self._log_metrics([(name, 0, value) for name, value in metrics.items()])
+            self._log_metrics([(name, 0, value) for name, value in metrics.items()], self.log_model())
             for name in (CONFIG, METRICS, RECORD):
                 self._client.log_artifact(self.id, str(path / name))
             if (path / PLOTS).is_dir():
                 self._client.log_artifacts(self.id, str(path / PLOTS), PLOTS)
-            tables = {
-                f"tables/{name}.json": pd.read_csv(path / f"{name}.csv", converters={"series": str}, nrows=TABLE_ROWS)
-                for name in TABLES
-            }
+            tables = {f"tables/{name}.json": self._folder.table(name, TABLE_ROWS) for name in TABLES}
             log_tables(self._store, self.id, tables)
             if "error" in self._client.get_run(self.id).data.tags:  # that of an earlier try
                 self._client.delete_tag(self.id, "error")
             self._client.set_terminated(self.id)
 
+    def log_model(self) -> str | None:
+        """The id of the logged model, if the run has one and it is wanted. One that is there is not logged again."""
+        if not (self._labels.log_model and (self._folder.path / CHECKPOINT).exists()):
+            return None
+        with self._store.explaining():
+            return log_model(self._store, self._client.get_run(self.id), self._folder)
+
     def _create(self, record: dict[str, Any]) -> Any:
-        tags = {key: record[key] for key in ("attempt", "fit_id")} | {"content_id": record["run_id"]}
-        tags |= {"run_dir": str(self._folder.path), "data.fingerprint": record["data"]["fingerprint"]}
-        tags |= {"data.flags": "; ".join(record["data"]["flags"])} if record["data"]["flags"] else {}
-        tags |= {f"version.{name}": version for name, version in record["versions"].items()}
-        return self._client.create_run(self._store.experiment_id, tags=tags, run_name=record["title"])
+        tags, group = first_tags(self._folder.config(), record) | _place(self._folder), self._labels.group
+        tags |= {"trial": group.name} if group and group.name.startswith(SEARCH) else {}
+        tags |= self._labels.changes(record["title"], {})
+        name = tags.pop("mlflow.runName", record["title"])
+        return self._client.create_run(self._store.experiment_id, tags=tags, run_name=name)
 
     def _history(self, name: str) -> list[Any]:
         return [] if self.finished else self._client.get_metric_history(self.id, name)
 
-    def _log_metrics(self, points: Points) -> None:
+    def _log_metrics(self, points: Points, model_id: str | None = None) -> None:
         now = int(time.time() * 1000)
         new = {(name, step): value for name, step, value in points if (name, step) not in self._logged}
-        metrics = [Metric(name, value, now, step) for (name, step), value in new.items() if math.isfinite(value)]
+        finite = {key: value for key, value in new.items() if math.isfinite(value)}
+        metrics = [Metric(name, value, now, step, model_id) for (name, step), value in finite.items()]
         self._client.log_batch(self.id, metrics=metrics)
         self._logged |= new.keys()
 
 
-def log_finished(output_dir: Path, folder: RunFolder) -> None:
-    """Log a finished folder unless that is done."""
+def log_finished(output_dir: Path, folder: RunFolder, labels: Labels) -> None:
+    """Log a finished folder unless that is done, or its record was deleted."""
     with unless_store_is_away(folder):
-        tracked = TrackedRun(Store(output_dir), folder)
-        if not tracked.finished:
+        tracked = TrackedRun(Store(output_dir, labels.experiment), folder, labels)
+        if tracked.deleted:
+            log.warning(
+                "%s was deleted in MLflow, so it is in no report. Restore it there, or add force=true.",
+                folder.record()["title"],
+            )
+        elif tracked.finished:
+            tracked.log_model()
+        else:
+            log.info("MLflow lacks this run, so it is logged now.")
             with tracked.running():
                 tracked.log_results()
 
@@ -120,43 +146,56 @@ def unless_store_is_away(folder: RunFolder) -> Iterator[None]:
 
 
 def catch_up(store: Store) -> None:
-    """Settle the records that their process left open: log the runs that finished, and mark the dead ones."""
-    with store.explaining():
-        unsettled = [run for run in store.runs("status != 'FINISHED'") if "attempt" in run.data.tags]
-    for run in unsettled:
+    """Bring the records up to their folders: follow those that moved, log those that finished, and mark the dead."""
+    for run in store.shown_runs():
         folder = folder_of(run.data.tags, store.output_dir)
-        if folder is None or not (folder.finished or run.info.status == "RUNNING"):
+        if folder is None:
             continue
-        with suppress(TimeoutError, JointcastError), locked(folder.path, wait=False), store.explaining():
-            if folder.finished:
-                log_finished(store.output_dir, folder)
-            elif store.client.get_run(run.info.run_id).info.status == "RUNNING":  # as of now, under the lock
-                store.client.set_terminated(run.info.run_id, "KILLED")
+        with suppress(TimeoutError, JointcastError), store.explaining():
+            _set_tags(store, run, _place(folder))
+            if run.info.status == "RUNNING" or (run.info.status != "FINISHED" and folder.finished):
+                with locked(folder.path, wait=False):
+                    _settle(store, store.client.get_run(run.info.run_id), folder)  # as of now, under the lock
 
 
-def folder_of(tags: Mapping[str, str], output_dir: Path) -> RunFolder | None:
-    """A record's folder: where the run was made, or where it is now that it was set aside or `output_dir` moved."""
-    made = Path(tags["run_dir"])
-    for place in (made, output_dir / "runs" / made.name):
-        with suppress(OSError):
-            for folder in RunFolder(place).with_earlier():
-                with suppress(UserError):
-                    if folder.record().get("attempt") == tags["attempt"]:
-                        return folder
-    return None
+def join_group(store: Store, folders: Iterable[Path], name: str) -> None:
+    """Put the records of finished runs in a group."""
+    attempts, labels = {RunFolder(path).record()["attempt"] for path in folders}, Labels(group=Group(name))
+    with store.explaining():
+        for run in store.shown_runs() if attempts else []:
+            if run.data.tags["attempt"] in attempts:
+                _set_tags(store, run, labels.changes(run.info.run_name, run.data.tags))
 
 
 def log_tables(store: Store, run_id: str, tables: Mapping[str, pd.DataFrame]) -> None:
     """As MLflow's `log_table` does, except that it would append to a table that is there, even half of one."""
     for name, table in tables.items():
-        store.client.log_text(run_id, table.to_json(orient="split", index=False), name)
+        store.client.log_text(run_id, table.to_json(orient="split", index=False, double_precision=15), name)
     listing = [{"path": name, "type": "table"} for name in tables]
     store.client.set_tag(run_id, "mlflow.loggedArtifacts", json.dumps(listing))
 
 
-def _parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:
-    task = config["task"]["name"] + (" nowcast" if config["task"]["nowcast"] else "")
-    flat = {"dataset": record["data"]["name"], "model": config["model"]["label"], "task": task}
-    for key, value in {**config, "model": flattened(config["model"])}.items():
-        flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
-    return {key: str(value)[:500] for key, value in flat.items() if value is not None and key not in UNLOGGED}
+def _settle(store: Store, run: Any, folder: RunFolder) -> None:
+    if folder.finished and run.info.status != "FINISHED":
+        tracked = TrackedRun(store, folder, run=run)
+        with unless_store_is_away(folder), tracked.running():
+            tracked.log_results()
+    elif run.info.status == "RUNNING":
+        store.client.set_terminated(run.info.run_id, "KILLED")
+
+
+def _set_tags(store: Store, run: Any, tags: Mapping[str, str]) -> None:
+    if changed := [RunTag(key, value) for key, value in tags.items() if run.data.tags.get(key) != value]:
+        store.client.log_batch(run.info.run_id, tags=changed)
+
+
+def _place(folder: RunFolder) -> dict[str, str]:
+    return {"run_dir": str(folder.path)}
+
+
+def _dataset(config: Mapping[str, Any], record: Mapping[str, Any]) -> DatasetInput:
+    data = record["data"]
+    source = json.dumps({"uri": config["dataset"].get("path") or data["name"]})
+    profile = json.dumps({"num_rows": data["steps"], "num_elements": data["steps"] * data["series"]})
+    dataset = Dataset(data["name"], data["fingerprint"], "local", source, profile=profile)
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])

@@ -1,34 +1,38 @@
-"""The store as a place to compare: its finished runs, a view of their scores, and the tables made from them."""
+"""The store as a place to compare: its finished runs, and the tables made from them."""
 
 import hashlib
 import json
 import logging
+import os
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from jointcast.config.compose import Config
-from jointcast.runs.folder import CONFIG, METRICS, RECORD, RunFolder
-from jointcast.tracking.record import catch_up, folder_of, log_tables
-from jointcast.tracking.store import Store
+from jointcast.runs.folder import CONFIG, METRICS, RECORD, RunFolder, folder_of
+from jointcast.tracking.addresses import without_secrets
+from jointcast.tracking.record import catch_up, join_group, log_tables
+from jointcast.tracking.store import TABLES_EXPERIMENT, Store
 
 log = logging.getLogger(__name__)
 
-TABLES_EXPERIMENT = "jointcast tables"
 BREAKDOWNS = {"per_window": "origin", "per_step": "step"}
-VIEW = {
-    "params": ("dataset", "task", "model", "recipe", "budget", "coupling", "seed"),
-    "metrics": ("crps", "crps_sum", "rmse", "coverage_90"),
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A finished run. `reference` holds the scores of its naive reference."""
+    """A finished run.
+
+    Attributes:
+        reference: The scores of its naive reference.
+        tags: Those of its MLflow run, which `experiment_id` and `run_id` name.
+        folder: Its run folder, if that is on this machine.
+    """
 
     config: Config
     record: dict[str, Any]
@@ -36,50 +40,63 @@ class Result:
     reference: dict[str, float]
     per_window: pd.DataFrame
     per_step: pd.DataFrame
+    tags: dict[str, str] = field(default_factory=dict)
+    experiment_id: str = ""
+    run_id: str = ""
+    folder: RunFolder | None = None
 
 
-def finished_runs(output_dir: Path) -> list[Result]:
+def finished_runs(output_dir: Path, experiment: str | None = None) -> list[Result]:
     """Oldest first, without those deleted in MLflow. A run whose folder is elsewhere is read from its artifacts."""
-    store, results = Store.existing(output_dir), []
+    store, results = Store.existing(output_dir, experiment), []
     catch_up(store)
-    with store.explaining():
-        runs = [run for run in store.runs("status = 'FINISHED'") if "attempt" in run.data.tags]
-    for run in runs:
+    for run in store.shown_runs("status = 'FINISHED'"):
         try:
-            results.append(_from_folder(run.data.tags, output_dir) or _from_artifacts(store, run.info.run_id))
+            result = _from_folder(run.data.tags, output_dir) or _from_artifacts(store, run.info.run_id)
         except Exception as error:  # whatever the artifacts' server or file system raises
-            log.warning("Leaving out %s, whose files cannot be read: %s", run.info.run_name, error)
+            reason = without_secrets(str(error), store.uri)
+            log.warning("Leaving out %s, whose files cannot be read: %s", run.info.run_name, reason)
+            continue
+        results.append(
+            replace(result, tags=run.data.tags, experiment_id=run.info.experiment_id, run_id=run.info.run_id)
+        )
     return results
 
 
-def save_view(store: Store) -> str:
-    """MLflow hides parameters and scores until they are picked. Save a view that has them, and return its key."""
-    columns = [f"{kind}.`{name}`" for kind, names in VIEW.items() for name in names]
-    with store.explaining():
-        view = json.dumps({"selectedColumns": columns})
-        store.client.set_experiment_tag(store.experiment_id, "mlflow.sharedViewState.scores", view)
-    return "scores"
+def log_table(
+    output_dir: Path,
+    name: str,
+    table: pd.DataFrame,
+    files: list[Path],
+    runs: Iterable[Path] = (),
+    experiment: str | None = None,
+) -> None:
+    """Log it as a run of its own, unless the very same table is there, and group the `runs` that it was made from.
 
-
-def log_table(output_dir: Path, name: str, table: pd.DataFrame, files: list[Path]) -> None:
-    """As a run in an experiment of its own, unless the very same table is there."""
-    store = Store(output_dir, TABLES_EXPERIMENT)
+    Tables go to an experiment beside the runs', whose name ends in 'tables'.
+    """
+    group, named = f"table-{name}", experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME")
+    store = Store(output_dir, f"{named} tables" if named else TABLES_EXPERIMENT)
     content = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
     with store.explaining():
         with store.locked():
-            run = next(store.runs(f"tags.content_id = '{content}'"), None)
-            run = run or store.client.create_run(store.experiment_id, tags={"content_id": content}, run_name=name)
+            run, tags = (
+                next(store.runs(f"tags.content_id = '{content}'"), None),
+                {"content_id": content, "group": group},
+            )
+            run = run or store.client.create_run(store.experiment_id, tags=tags, run_name=name)
         if run.info.status != "FINISHED":
             log_tables(store, run.info.run_id, {"table.json": table})
             for path in files:
                 store.client.log_artifact(run.info.run_id, str(path))
             store.client.set_terminated(run.info.run_id)
+    join_group(Store(output_dir, experiment), runs, group)
 
 
 def _from_folder(tags: dict[str, str], output_dir: Path) -> Result | None:
     with suppress(OSError, ValueError, KeyError):  # the artifacts may still be whole
         if folder := folder_of(tags, output_dir):
-            return _result(folder, {name: pd.read_csv(folder.path / f"{name}.csv") for name in BREAKDOWNS})
+            return replace(_result(folder, {name: folder.table(name) for name in BREAKDOWNS}), folder=folder)
     return None
 
 

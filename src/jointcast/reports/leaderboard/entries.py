@@ -1,0 +1,167 @@
+"""A leaderboard's rows: the runs that differ only by seed, under a name that means the same on every board."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jointcast.config.members import flattened
+from jointcast.reports.papers.cells import NAIVE
+from jointcast.reports.sheet import mean_and_spread
+from jointcast.runs.folder import EXTERNAL
+from jointcast.tracking.labels import SEARCH, groups_of
+from jointcast.tracking.results import Result
+
+Item = TypeVar("Item")
+
+IDEAL = {"coverage_90": 0.9, "coverage_sum_90": 0.9, "bias": 0.0, "corr": 1.0}  # every other score should be low
+LOSS = {"crps": "quantile_loss", "crps_sum": "quantile_loss_sum", "rmse": "mse", "rrse": "mse"}  # in the breakdowns
+
+
+def loss_of(metric: str, score: Any) -> Any:
+    """A score as a figure that should be low."""
+    return abs(score - IDEAL[metric]) if metric in IDEAL else score
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """`search` says how the entry was chosen, if it stands for a search."""
+
+    runs: dict[int, Result]  # by seed
+    name: str = ""
+    search: str = ""
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return next(iter(self.runs.values())).config
+
+    @property
+    def schedule(self) -> str:
+        config = self.config
+        return "" if config["model"]["name"] in (*NAIVE, EXTERNAL) else f"{config['recipe']}, {config['budget']}"
+
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        return _settings(self.config)
+
+    def values(self, metric: str) -> list[float]:
+        return [run.metrics.get(metric, math.nan) for run in self.runs.values()]
+
+    def mean(self, metric: str) -> float:
+        return mean_and_spread(self.values(metric))[0]
+
+    def loss(self, metric: str) -> float:
+        return mean_and_spread(loss_of(metric, value) for value in self.values(metric))[0]
+
+    def losses(self, breakdown: Literal["per_window", "per_step"], metric: str) -> pd.Series:
+        """The mean over the seeds that have them, or NaN."""
+        tables, column = [getattr(run, breakdown) for run in self.runs.values()], LOSS.get(metric, metric)
+        losses = [loss_of(metric, table[column].astype(float)) for table in tables if column in table]
+        return pd.concat(losses, axis=1).mean(axis=1, skipna=False) if losses else pd.Series(np.nan, tables[0].index)
+
+
+def entries_of(questions: list[list[Result]]) -> list[list[Entry]]:
+    """For each question's runs, their entries. Of two runs with the same settings and seed, the later counts."""
+
+    def variant(run: Result) -> Hashable:
+        return frozenset(each for each in _settings(run.config).items() if each[1] != "null")
+
+    variants = (grouped(runs, variant) for runs in questions)
+    return _named(
+        [_with_searches([Entry({run.config["seed"]: run for run in own}) for own in each]) for each in variants]
+    )
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def _settings(config: dict[str, Any]) -> dict[str, str]:
+    """All that may differ between two entries of a board."""
+    flat = {f"model.{key}": value for key, value in flattened(config["model"]).items()}
+    if config["model"]["name"] != EXTERNAL:
+        flat |= {key: config[key] for key in ("samples", "coupling")}
+        flat["task.validation_steps"] = config["task"]["validation_steps"]
+    if config["train"]["steps"]:
+        flat |= {f"train.{key}": value for key, value in config["train"].items()}
+        flat["trainer.precision"] = config["trainer"]["precision"]
+    whole = {key: int(value) for key, value in flat.items() if isinstance(value, float) and value.is_integer()}
+    return {key: "null" if value is None else str(value) for key, value in (flat | whole).items()}
+
+
+def _with_searches(entries: list[Entry]) -> list[Entry]:
+    """A search enters once, as the trial that validated best. Runs that were also made for their own sake stay."""
+    trials: dict[str, dict[Entry, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for entry in entries:
+        for run in entry.runs.values():
+            for search in (name for name in groups_of(run.tags) if name.startswith(SEARCH)):
+                trials[search][entry].append(run.metrics.get("val_crps", math.nan))
+    winners: dict[Entry, str] = {}
+    for search, tried in trials.items():
+        scores = {entry: np.nan_to_num(mean_and_spread(own)[0], nan=np.inf) for entry, own in tried.items()}
+        best = min(scores, key=scores.__getitem__)
+        varied = next((run.tags["varied"] for run in best.runs.values() if "varied" in run.tags), "")
+        how = "the best by val_crps" if np.isfinite(scores[best]) else "the first, for want of a val_crps,"
+        winners.setdefault(
+            best, f"{how} of the {len(tried)} settings that {search} tried" + f": {varied}" * bool(varied)
+        )
+
+    def stays(entry: Entry) -> bool:
+        runs = entry.runs.values()
+        if entry in winners:  # with any further seeds that the user has given it
+            return not any("trial" in run.tags for run in runs)
+        return any("trial" not in run.tags or not all(name in trials for name in groups_of(run.tags)) for run in runs)
+
+    return [*filter(stays, entries), *(replace(entry, search=how) for entry, how in winners.items())]
+
+
+def _named(boards: list[list[Entry]]) -> list[list[Entry]]:
+    """The model's label, and whatever tells two entries of that label apart on any one board."""
+    everyone = [entry for entries in boards for entry in entries]
+    trained = {entry.config["model"]["label"] for entry in everyone if entry.config["train"]["steps"]}
+
+    def label(entry: Entry) -> str:
+        own = entry.config["model"]["label"]
+        untrained = own in trained and not entry.config["train"]["steps"]
+        return f"{own}{' untrained' * untrained}{' (search)' * bool(entry.search)}"
+
+    def family(entry: Entry) -> tuple[str, str]:
+        return label(entry), entry.schedule
+
+    telling: dict[Hashable, set[str]] = defaultdict(set)
+    for peers in (peers for entries in boards for peers in grouped(entries, family)):
+        for entry in peers:  # a search's settings are its own on each board
+            telling[entry if entry.search else family(entry)] |= _telling(entry, peers)
+    families = {family(peers[0]): peers for peers in grouped(everyone, family)}
+
+    def name(entry: Entry) -> str:
+        several = sum(each == label(entry) for each, _ in families) > 1
+        keys = [key for key in entry.settings if key in telling[entry if entry.search else family(entry)]]
+        words = (word for key in keys for word in _difference(key, entry, families[family(entry)]))
+        return " ".join([label(entry), *[f"({entry.schedule})"] * (several and bool(entry.schedule)), *words])
+
+    return [[replace(entry, name=name(entry)) for entry in entries] for entries in boards]
+
+
+def _telling(entry: Entry, peers: list[Entry]) -> set[str]:
+    own, keys = entry.settings, set()
+    for peer in (each.settings for each in peers if each is not entry):
+        differing = {key for key in own if peer.get(key, own[key]) != own[key]}
+        keys |= differing or {key for key in own if key not in peer and own[key] != "null"}  # as between two releases
+    return keys
+
+
+def _difference(key: str, entry: Entry, peers: list[Entry]) -> list[str]:
+    """Of a blend's members, only those that some peer lacks."""
+    if key != "model.members":
+        return [f"{key}={entry.settings[key]}"]
+    mine, *others = (each.settings.get(key, "").strip("[]").split(",") for each in (entry, *peers))
+    return [f"+{member}" for member in mine if any(member not in each for each in others)]

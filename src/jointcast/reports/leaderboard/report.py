@@ -1,0 +1,94 @@
+"""The ranking over all datasets and each task's board, as text, as tables of numbers, or as a file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jointcast._internal.files import write_text
+from jointcast.errors import require
+from jointcast.io.export import write_table
+from jointcast.reports.leaderboard.boards import LEVEL, Board, boards, selected
+from jointcast.reports.leaderboard.entries import IDEAL
+from jointcast.reports.leaderboard.overall import Overall
+from jointcast.reports.leaderboard.page import page
+from jointcast.reports.sheet import Block, as_latex, as_markdown, mean_and_spread
+from jointcast.scores.significance import FEWEST_TASKS, FEWEST_WINDOWS
+from jointcast.tracking.results import finished_runs
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    overall: Overall
+    boards: list[Board]
+
+    @classmethod
+    def of(
+        cls, output_dir: Path, metric: str, against: str | None, experiment: str | None, wanted: Mapping[str, list[str]]
+    ) -> "Report":
+        """Of the finished runs in a store. `wanted` is as `selected` takes it."""
+        results = finished_runs(output_dir, experiment)
+        require(results, f"No run has finished in the store of {output_dir}. Run `jointcast train` first.")
+        ranked = boards(selected(results, dict(wanted)), metric, against)
+        require(
+            any(math.isfinite(board.entries[0].loss(metric)) for board in ranked),
+            f"None of these runs has a value of {metric}. Choose another with metric=NAME, such as mase or mae.",
+        )
+        return cls(Overall(ranked, against), ranked)
+
+    def legend(self) -> list[str]:
+        metric = self.overall.metric
+        best = f"the nearest to {IDEAL[metric]:g}" if metric in IDEAL else "the lowest"
+        return [
+            f"Everything is ranked and tested by {metric}, and {best} is best. A score is the mean ± standard "
+            "deviation over seeds. Skill is the share of the naive reference's score that is saved; over all tasks, "
+            "by the geometric mean. The win rate counts each other model on each task. Intervals come from resampling "
+            "the tasks. The 90% intervals should cover 0.90 of the values, and of their totals. Times are in seconds.",
+            "The p-values are two-sided, against the row marked 'baseline', and corrected for the number of rows by "
+            f"Holm's method; * marks those below {LEVEL}. 'p seeds' is a paired t-test: would other seeds change the "
+            "order? 'p windows' is a Diebold-Mariano test: would another test period? It needs "
+            f"{FEWEST_WINDOWS} windows that do not overlap. 'p tasks' is Wilcoxon's signed-rank test: would other "
+            f"tasks? It needs {FEWEST_TASKS} that both models have.",
+        ]
+
+    def blocks(self) -> list[Block]:
+        return [
+            self.overall.block(),
+            *(each.block() for each in self.boards),
+            Block("How to read this", [], self.legend()),
+        ]
+
+    def by_model(self) -> pd.DataFrame:
+        table = self.overall.table
+        return table.drop(columns="verdict").assign(
+            p_tasks=[each.p_value for each in table["verdict"]], metric=self.overall.metric
+        )
+
+    def by_task(self) -> pd.DataFrame:
+        """A row for each entry of each board, with the mean over seeds of every score."""
+        rows: list[dict[str, Any]] = []
+        for board in self.boards:
+            names = dict.fromkeys(name for run in board.runs for name in run.metrics)
+            first, last = (None, None) if board.cutoffs is None else board.cutoffs[[0, -1]]
+            task = {"task": board.title, "dataset": board.example.record["data"]["name"]}
+            task |= {"horizon": board.example.config["task"]["horizon"], "first_cutoff": first, "last_cutoff": last}
+            for place, entry in enumerate(board.entries):
+                score, spread = mean_and_spread(entry.values(board.metric))
+                row = task | {"model": entry.name, "metric": board.metric, "score": score, "spread": spread}
+                row |= {"seeds": len(entry.runs), "skill": mean_and_spread(board.skills(entry))[0]}
+                row |= {name.replace(" ", "_"): verdicts[place].p_value for name, verdicts in board.tests.items()}
+                rows.append(row | {name: entry.mean(name) for name in names if name not in row})
+        return pd.DataFrame(rows)
+
+    def write(self, path: Path, mlflow_address: str) -> None:
+        """In the format that the path's ending names."""
+        if (ending := path.suffix.lower()) == ".csv":
+            table = pd.concat([self.by_model().assign(task="all"), self.by_task()]).convert_dtypes()
+            write_table(table[["task", *table.columns.drop("task")]], path)
+        elif ending in (".md", ".tex"):
+            write_text(path, (as_markdown if ending == ".md" else as_latex)(self.blocks()))
+        else:
+            write_text(path, page(self.overall, self.boards, self.legend(), mlflow_address, path.parent))

@@ -1,0 +1,104 @@
+"""What tells a run from others in MLflow: its name, parameters and tags, and the groups that it is in."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from jointcast._internal.wording import counted
+from jointcast.config.members import flattened
+from jointcast.errors import require
+
+SEARCH = "search-"
+OWN_TAGS = ("attempt", "fit_id", "content_id", "run_dir", "question", "group", "varied", "trial")
+UNLOGGED = (
+    *("force", "run_dir", "output_dir", "data_dir", "experiment", "log_model"),
+    *("model.label", "dataset.name", "task.name"),
+)
+IN_EVERY_NAME = ("model", "model.label", "dataset", "dataset.path", "seed", "run_dir", "output_dir")
+
+
+@dataclass(frozen=True)
+class Group:
+    """A sweep, a search or a paper's table. `varied` holds this run's values of the settings that it varies."""
+
+    name: str
+    varied: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a command asks of a run's record. A finished run takes them too, since they are no part of its content."""
+
+    experiment: str | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+    group: Group | None = None
+    log_model: bool = True
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], group: Group | None = None) -> "Labels":
+        tags = config.get("tags") or {}
+        for key, value in tags.items():
+            require(key not in OWN_TAGS, f"The tag '{key}' is one that jointcast sets itself. Choose another name.")
+            require(
+                re.fullmatch(r"\w[\w. -]{0,249}", key) and len(value) <= 5000,
+                f"MLflow cannot hold the tag '{key}'. A name is letters, digits, spaces and _.-, and a value has at "
+                "most 5,000 signs.",
+            )
+        return cls(config.get("experiment"), tags, group, config.get("log_model", True))
+
+    def changes(self, title: str, tags: Mapping[str, str]) -> dict[str, str]:
+        """The tags to set on a record that has `tags`. A name that the user has given it in MLflow stays."""
+        wanted = dict(self.tags)
+        if self.group:
+            wanted["group"] = " ".join(dict.fromkeys([*groups_of(tags), self.group.name]))
+            before = tags.get("varied", "")
+            new = (f"{key}={_brief(value)}" for key, value in self.group.varied.items() if key not in IN_EVERY_NAME)
+            if varied := ", ".join(dict.fromkeys(filter(None, [*before.split(", "), *new]))):
+                wanted["varied"] = varied
+                if tags.get("mlflow.runName", title) == _name(title, before):
+                    wanted["mlflow.runName"] = _name(title, varied)
+        return {key: value for key, value in wanted.items() if tags.get(key) != value}
+
+
+def groups_of(tags: Mapping[str, str]) -> list[str]:
+    return tags.get("group", "").split()
+
+
+def question(config: Mapping[str, Any], record: Mapping[str, Any]) -> str:
+    """The task in a few words."""
+    task = config["task"]
+    words = [f"{task['name']} {'nowcast' if task['nowcast'] else 'forecast'}", f"horizon {task['horizon']}"]
+    words += [counted(record["split"]["windows"], "window")]
+    for key in filter(task.get, ("target", "known", "hide_inputs")):
+        values = list(map(str, task[key] if isinstance(task[key], list) else [task[key]]))
+        words.append(f"{key}={values[0]}" + f" and {len(values) - 1} more" * (len(values) > 1))
+    return ", ".join(words)
+
+
+def first_tags(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:
+    """Those that follow from the run folder."""
+    data, git = record["data"], record.get("git")
+    tags = {"attempt": record["attempt"], "fit_id": record["fit_id"], "content_id": record["run_id"]}
+    tags |= {"question": question(config, record), "data.fingerprint": data["fingerprint"]}
+    tags |= {"data.flags": "; ".join(data["flags"])} if data["flags"] else {}
+    tags |= {"mlflow.source.git.commit": git["commit"], "git.dirty": str(git["dirty"]).lower()} if git else {}
+    return tags | {f"version.{name}": version for name, version in record["versions"].items()}
+
+
+def parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:
+    task = config["task"]["name"] + (" nowcast" if config["task"]["nowcast"] else "")
+    flat = {"dataset": record["data"]["name"], "model": config["model"]["label"], "task": task}
+    for key, value in {**config, "model": flattened(config["model"]), "tags": None}.items():
+        flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
+    return {key: str(value)[:500] for key, value in flat.items() if value not in (None, []) and key not in UNLOGGED}
+
+
+def _name(title: str, varied: str) -> str:
+    start, _, seed = title.rpartition(", ")
+    return f"{start}, {varied}, {seed}" if varied else title
+
+
+def _brief(value: str) -> str:
+    """A search's 0.00123456789 as 0.001235."""
+    return f"{float(value):.4g}" if re.fullmatch(r"-?\d+\.\d{8,}(e-?\d+)?", value) else value.strip("'")[:80]

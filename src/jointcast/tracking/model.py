@@ -1,0 +1,162 @@
+"""A run's model in MLflow: logged as a pyfunc, from code and without pickle, and fetched again by its URI."""
+
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from importlib.metadata import distribution
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import mlflow
+import numpy as np
+import pandas as pd
+from mlflow.entities import LoggedModelOutput
+from mlflow.exceptions import MlflowException
+from mlflow.models import Model, ModelSignature
+from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
+
+from jointcast.errors import UserError, require
+from jointcast.runs.checkpoint import load_recent
+from jointcast.runs.folder import CHECKPOINT, CONFIG, METRICS, RECORD, TABLES, RunFolder, folder_of
+from jointcast.runs.forecast import QUANTILES
+from jointcast.tracking.store import Store
+
+NAME, INSIDE = "model", "artifacts/run"
+CODE = Path(__file__).with_name("pyfunc") / "forecast_model.py"
+EXAMPLE_CELLS, EXAMPLE_SERIES, EXAMPLE_STEPS = 2000, 2000, 4  # about so many cells, and at least so many steps
+
+
+def log_model(store: Store, run: Any, folder: RunFolder) -> str | None:
+    """Log a finished folder's model, or complete a try that broke off. Return its id, unless the user deleted it."""
+    client, info = store.client, run.info
+    outputs = run.outputs.model_outputs if run.outputs else []
+    try:
+        begun = [client.get_logged_model(each.model_id) for each in outputs]
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
+    if not begun:
+        shown = {key: run.data.params[key] for key in ("model", "dataset", "task.horizon", "seed")}
+        begun = [client.create_logged_model(info.experiment_id, NAME, info.run_id, params=shown)]
+        client.log_outputs(info.run_id, [LoggedModelOutput(begun[0].model_id, step=0)])
+    model = begun[0]
+    if model.status == "READY":
+        return model.model_id
+    with tempfile.TemporaryDirectory() as scratch:
+        identity = Model(model.artifact_location, info.run_id, model_uuid=model.model_id, model_id=model.model_id)
+        draft = _saved(folder, Path(scratch), identity)
+        if not _linked(folder.path / CHECKPOINT, model.artifact_location):
+            shutil.copyfile(folder.path / CHECKPOINT, draft / INSIDE / CHECKPOINT)
+        client.log_model_artifacts(model.model_id, str(draft))
+    client.finalize_logged_model(model.model_id, "READY")
+    return model.model_id
+
+
+def fetch_run(uri: str, output_dir: Path, into: Path) -> Path:
+    """The run folder of `runs:/ID` if it is on this machine, or else a model's files. None of them is executed."""
+    store = Store.existing(output_dir)
+    with store.explaining():
+        try:
+            if uri.startswith("runs:/"):
+                run = store.client.get_run(uri.split("/")[1] or "none")
+                require("attempt" in run.data.tags, f"{uri} is not a run of jointcast.")
+                if folder := folder_of(run.data.tags, output_dir):
+                    return folder.path
+                outputs = run.outputs.model_outputs if run.outputs else []
+                require(outputs, f"{uri} has no logged model, and its folder {run.data.tags['run_dir']} is not here.")
+                uri = f"models:/{outputs[0].model_id}"
+            where = {"tracking_uri": store.uri, "registry_uri": store.uri}
+            files = Path(mlflow.artifacts.download_artifacts(uri, dst_path=str(into), **where))
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE") and "URI" not in str(
+                error
+            ):
+                raise
+            raise UserError(
+                f"Cannot find {uri} in the MLflow store {store.place}: {error.message.rstrip('.')}. Write runs:/ID, "
+                "models:/NAME/VERSION or models:/NAME@ALIAS, and check output_dir or MLFLOW_TRACKING_URI."
+            ) from error
+    require((files / INSIDE / RECORD).exists(), f"{uri} is not a model that jointcast logged.")
+    return files / INSIDE
+
+
+def _saved(folder: RunFolder, scratch: Path, identity: Model) -> Path:
+    """All of the model but its checkpoint."""
+    (scratch / "run").mkdir()
+    for name in (CONFIG, RECORD, METRICS, *(f"{table}.csv" for table in TABLES)):
+        shutil.copyfile(folder.path / name, scratch / "run" / name)
+    example = _example(folder)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of type hints, which the signature makes needless
+        mlflow.pyfunc.save_model(
+            scratch / NAME,
+            python_model=str(CODE),
+            artifacts={"run": str(scratch / "run")},
+            mlflow_model=identity,
+            signature=_signature(example, folder.config()["samples"]),
+            input_example=example,
+            pip_requirements=_requirements(folder.record()),
+            model_config={"plugins": []},
+        )
+    return scratch / NAME
+
+
+def _linked(checkpoint: Path, location: str) -> bool:
+    """Give a store on this file system a second name for the checkpoint, in place of a copy."""
+    address = urlsplit(location)
+    if address.scheme != "file":
+        return False
+    link = Path(url2pathname(address.path)) / INSIDE / CHECKPOINT
+    link.parent.mkdir(parents=True, exist_ok=True)
+    link.unlink(missing_ok=True)
+    try:
+        os.link(checkpoint, link)
+    except OSError:
+        return False
+    return True
+
+
+def _example(folder: RunFolder) -> pd.DataFrame:
+    """The end of the run's data. Where inputs are known ahead, the last steps hold only those."""
+    (recent, first_row), task = load_recent(folder.path / CHECKPOINT), folder.config()["task"]
+    ahead = task["horizon"] * bool(task["known"] or task["nowcast"])
+    steps = max(EXAMPLE_STEPS, EXAMPLE_CELLS // recent.series) + ahead
+    times = recent.index + first_row if recent.times is None and not recent.counter else recent.index
+    wide = pd.DataFrame(recent.values, times.rename("ds"), list(recent.names)).iloc[-steps:, :EXAMPLE_SERIES].copy()
+    if ahead:
+        wide.iloc[max(1, len(wide) - ahead) :, wide.columns.isin(folder.backtest().names)] = np.nan
+    return wide.melt(var_name="unique_id", value_name="y", ignore_index=False).reset_index()[["unique_id", "ds", "y"]]
+
+
+def _signature(example: pd.DataFrame, samples: int) -> ModelSignature:
+    """The inputs are of any type, since MLflow would refuse whole numbers for a double, and numbers for an id."""
+    time = "long" if example["ds"].dtype.kind == "i" else "datetime"
+    figures = [ColSpec("double", name) for name in ("mean", *(f"q{level:g}" for level in QUANTILES))]
+    settings = [
+        ParamSpec("samples", "long", samples),
+        ParamSpec("seed", "long", 0),
+        ParamSpec("total", "boolean", False),
+    ]
+    return ModelSignature(
+        Schema([ColSpec(AnyType(), name) for name in example]),
+        Schema([ColSpec("string", "unique_id"), ColSpec(time, "ds"), *figures]),
+        ParamSchema(settings),
+    )
+
+
+def _requirements(record: dict[str, Any]) -> list[str]:
+    """jointcast is on no package index, so it is named by the place that it was installed from."""
+    origin = json.loads(distribution("jointcast").read_text("direct_url.json") or "{}")
+    source = f"=={record['versions']['jointcast']}"
+    if vcs := origin.get("vcs_info"):
+        source = f" @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"
+    elif origin:
+        source = f" @ {origin['url']}"
+    extras = f"[{','.join(record['extras'])}]" if record.get("extras") else ""
+    libraries = {name: version for name, version in record["versions"].items() if name not in ("python", "jointcast")}
+    return [f"jointcast{extras}{source}", *(f"{name}=={each.partition('+')[0]}" for name, each in libraries.items())]
