@@ -21,11 +21,14 @@ train:               # the schedule of a network; each model's file sets its own
   batch_size: auto   # auto: 64 windows of one series or 16 of all, and fewer of very wide or long ones
   lr: 1.0e-3
   decay: cosine      # cosine (after a short warm-up) | constant | steps (x0.1 at each fifth) | one_cycle
+  decay_every: null  # with decay: steps, the steps between two drops; null: a fifth of all
   weight_decay: 0.0
   max_grad_norm: 10.0
   averaging: 0.0     # validate and keep a moving average of the weights over this share of the steps
   checks: {smoke: 2, quick: 10, full: 10}   # validations, evenly spread over the steps
   patience: null     # stop after this many checks without a better score
+  optimizer: null    # null: AdamW; or a map with a _target_
+  scheduler: null    # null: as decay says; or a map with a _target_
 
 data_dir: null       # null: $JOINTCAST_DATA, else the user's cache
 output_dir: outputs
@@ -33,6 +36,7 @@ run_dir: null        # null: a folder under output_dir, named by the run's conte
 force: false         # run again even if finished; the earlier result is kept
 experiment: null     # the MLflow experiment
 tags: null           # MLflow tags, as a map: tags={owner:ana}
+plugins: []          # Python files or modules that register models, datasets or metrics
 
 hydra:
   output_subdir: null

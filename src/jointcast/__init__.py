@@ -1,6 +1,6 @@
 """Forecast many time series at once, with uncertainty.
 
-The names in `__all__` are the public Python interface. Every submodule is internal.
+The names in `__all__` and `jointcast.testing` are the public Python interface. Every other submodule is internal.
 """
 
 import importlib
@@ -10,10 +10,25 @@ from typing import TYPE_CHECKING, Any
 from jointcast.errors import JointcastError, NotApplicableError, UserError
 
 if TYPE_CHECKING:
+    from jointcast._internal.registry import register, register_dataset, register_metric
     from jointcast.api import Forecast, Run, load, train
+    from jointcast.forecasters.forecaster import Forecaster
+    from jointcast.nn.network import Batch, Future, Network
+    from jointcast.tasks.problem import Problem
+    from jointcast.tasks.windows import History
 
 __version__ = "0.1.0"
 __all__ = ["Forecast", "JointcastError", "NotApplicableError", "Run", "UserError", "__version__", "load", "train"]
+__all__ += ["Batch", "Forecaster", "Future", "History", "Network", "Problem"]
+__all__ += ["register", "register_dataset", "register_metric"]
+
+_HOMES = {  # of the names that are not in `api`
+    **dict.fromkeys(("Batch", "Future", "Network"), "nn.network"),
+    **dict.fromkeys(("register", "register_dataset", "register_metric"), "_internal.registry"),
+    "Forecaster": "forecasters.forecaster",
+    "History": "tasks.windows",
+    "Problem": "tasks.problem",
+}
 
 # These libraries read their switches on import, and would otherwise call home or chatter.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
@@ -26,5 +41,7 @@ os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 def __getattr__(name: str) -> Any:
     """Import the interface on first use, so that the command starts quickly."""
     if name in __all__:
-        return getattr(importlib.import_module("jointcast.api"), name)
+        return getattr(importlib.import_module(f"jointcast.{_HOMES.get(name, 'api')}"), name)
+    if name == "testing":
+        return importlib.import_module("jointcast.testing")
     raise AttributeError(f"module 'jointcast' has no attribute '{name}'")

@@ -93,7 +93,7 @@ def test_a_forecast_counts_the_samples_that_it_keeps(command, out, container, tm
 
 
 @pytest.mark.slow
-def test_a_rehearsal_counts_weights_and_activations():
+def test_the_memory_estimate_counts_weights_and_activations():
     model, problem = config_of("model=manf", "model.width=128")["model"], task_of(demo_values(), horizon=6).problem
     weights = sum(each.nbytes for each in build_forecaster(model, problem).network.parameters())
     assert training_bytes(model, problem, None) == 5 * weights < training_bytes(model, problem, Schedule())

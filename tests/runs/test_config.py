@@ -110,3 +110,12 @@ def test_a_run_is_named_by_its_content():
     assert ids("samples=7")[0] == fit and ids("samples=7")[1] != run
     changes = ("seed=1", "dataset.seed=1", "train.lr=0.1", "model.width=8", "task.hide_inputs=0.1", "task.windows=3")
     assert len({fit, *(ids(change)[0] for change in changes)}) == 1 + len(changes)
+
+
+@pytest.mark.parametrize("text", ["${oc.env:HOME}", "a\\${b}", "${"])
+def test_a_users_text_is_not_expanded(text):
+    from jointcast.api import _source
+
+    config = compose([*_source(f"./{text}.csv")[0], f"task.target={text}", f"dataset.value_columns=[{text},b]"])
+    assert (config["dataset"]["path"], config["task"]["target"]) == (f"./{text}.csv", text)
+    assert config["dataset"]["value_columns"] == [text, "b"]

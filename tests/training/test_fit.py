@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import torch
 from support import config_of, demo_values, fit, samples_of, task_of
+from tiny import trained, weights
 
 from jointcast.errors import JointcastError, UserError
 from jointcast.forecasters import network as network_forecaster
 from jointcast.forecasters.build import build_forecaster
-from jointcast.models.manf import MANF
 from jointcast.training.plan import Hardware, Plan, Schedule
 
 SHORT = ("model=manf", "model.layers=1", "train.steps=12", "train.checks=3", "train.batch_size=4")
@@ -49,31 +49,29 @@ def test_the_weights_that_validate_best_are_kept_and_patience_ends_training(task
     scores, seen = iter([3.0, 1.0, 2.0, 2.0, 0.0]), []
 
     def scripted(forecaster, *_):
-        seen.append(forecaster.network.calendar_embedding.weight.clone())
+        seen.append(weights(forecaster.network))
         return next(scores)
 
     monkeypatch.setattr(network_forecaster, "validation_crps", scripted)
     forecaster = fit(task, *SHORT, "train.checks=6", "train.patience=2")
     assert (forecaster.best_step, len(seen)) == (4, 4)
-    assert [torch.equal(forecaster.network.calendar_embedding.weight, each) for each in seen] == [
-        False,
-        True,
-        False,
-        False,
-    ]
+    assert [weights(forecaster.network) == each for each in seen] == [False, True, False, False]
 
 
-def test_a_loss_that_stays_non_finite_stops_and_names_the_step(task, monkeypatch):
-    factors, loss = iter([1, float("nan"), 1, 1] + [float("nan")] * 99), MANF.loss
-    monkeypatch.setattr(MANF, "loss", lambda *arguments: loss(*arguments) * next(factors))
+def test_a_loss_that_stays_non_finite_stops_and_names_the_step():
     with pytest.raises(JointcastError, match="not been finite since step 5"):
-        fit(task, *SHORT)
+        trained(spoil=lambda number, loss: loss * (1 if number in (1, 3, 4) else float("nan")))
 
 
-def test_a_batch_too_large_for_one_pass_is_accumulated(task, monkeypatch):
-    forecaster, sizes, loss = build_forecaster(config_of(*SHORT)["model"], task.problem), [], MANF.loss
-    forecaster.network.max_windows = 4
-    monkeypatch.setattr(MANF, "loss", lambda *given: sizes.append(len(given[2].values)) or loss(*given))
+def test_patience_does_not_end_a_fit_that_was_never_finite():
+    with pytest.raises(JointcastError, match="not been finite since step 1"):
+        trained({"patience": 1}, spoil=lambda number, loss: loss * float("nan"))
+
+
+def test_a_batch_too_large_for_one_pass_is_accumulated(task):
+    forecaster, sizes = build_forecaster(config_of(*SHORT)["model"], task.problem), []
+    network, loss = forecaster.network, forecaster.network.loss
+    network.max_windows, network.loss = 4, lambda batch, future: sizes.append(len(future.values)) or loss(batch, future)
     forecaster.fit(task.training_data(), Plan(Schedule(steps=2, batch_size=10, checks=1)))
     assert (sizes, forecaster.best_step) == ([4, 3, 3] * 2, 2)
 
@@ -103,6 +101,8 @@ def test_two_processes_each_draw_their_own_half_of_the_batch_and_resume(task, tm
 def test_schedules_stretch_with_the_steps():
     assert [Schedule(steps=50, decay="steps").lr_factor(step) for step in (9, 10, 49)] == pytest.approx([1, 0.1, 1e-4])
     assert [Schedule(steps=steps).lr_factor(steps // 2) for steps in (100, 1000)] == pytest.approx([0.5, 0.5])
+    every = Schedule(steps=50, decay="steps", decay_every=20)
+    assert [every.lr_factor(step) for step in (19, 20, 49)] == pytest.approx([1, 0.1, 0.01])
 
 
 def test_devices_are_chosen_from_what_torch_finds(monkeypatch):

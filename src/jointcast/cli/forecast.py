@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jointcast._internal.memory import within_memory
 from jointcast._internal.settings import checked_value
-from jointcast.config.compose import parse_own_keys
+from jointcast.config.overrides import parse_own_keys
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, write_table
 
@@ -18,6 +18,7 @@ DEFAULTS = {
     "plot": None,
     "samples": None,
     "seed": 0,
+    "plugins": None,
 }
 
 
@@ -38,7 +39,7 @@ def main(arguments: list[str]) -> int:
 
     check_image_path(plot)
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
-    run = load(keys["run_dir"])
+    run = load(keys["run_dir"], plugins=keys["plugins"])
     data = Path(keys["dataset.path"]).expanduser() if keys["dataset.path"] else None
     sources = {Path(str(source)).resolve() for source in (data, run.config["dataset"].get("path")) if source}
     written = {path.resolve() for path in tables}
@@ -63,5 +64,6 @@ def details() -> str:
   total=true             add the total of all series
   paths=FILE             also write every sample path
   plot=FILE              where the plot goes; by default beside the table
+  plugins=[FILE]         the code of a model of your own
   samples=N  seed=N
 """

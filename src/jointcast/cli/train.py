@@ -2,6 +2,8 @@
 
 import textwrap
 
+import yaml
+
 from jointcast.config.compose import GROUPS, choices, compose
 from jointcast.errors import require
 
@@ -9,7 +11,11 @@ SWEEP_FLAGS = ("-m", "--multirun")
 
 
 def main(arguments: list[str]) -> int:
+    arguments, shown = _without_cfg(arguments)
     overrides = [argument for argument in arguments if argument not in SWEEP_FLAGS]
+    if shown:
+        print(yaml.safe_dump(compose(overrides), sort_keys=False, allow_unicode=True), end="")
+        return 0
     if len(overrides) < len(arguments):
         return _sweep(overrides)
     launching = [each for each in overrides if each.startswith(("hydra/launcher", "hydra/sweeper"))]
@@ -20,6 +26,19 @@ def main(arguments: list[str]) -> int:
 
     print(summary(run(config)))
     return 0
+
+
+def _without_cfg(arguments: list[str]) -> tuple[list[str], bool]:
+    """Take out Hydra's `--cfg job`. What it prints is always resolved, so `--resolve` changes nothing."""
+    rest, shown, words = [], False, iter(arguments)
+    for word in words:
+        flag, _, value = word.partition("=")
+        if flag in ("--cfg", "-c"):
+            require((value or next(words, "")) == "job", f"Write {flag} job, which prints the run's settings.")
+            shown = True
+        elif word != "--resolve":
+            rest.append(word)
+    return rest, shown
 
 
 def _sweep(overrides: list[str]) -> int:
@@ -44,5 +63,6 @@ def details() -> str:
         "seed=0  samples=100  output_dir=outputs",
     ]
     menu += ["dataset.path=FILE  task.horizon=N  task.windows=N  model.context=N  train.steps=N  train.lr=X"]
+    menu += ["plugins=[FILE]  --config-dir DIR  +experiment=NAME  --cfg job"]
     lines = (textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ") for line in menu)
     return "\n" + "\n".join(lines) + "\n\nEvery key is described in docs/configuration.md.\n"

@@ -1,20 +1,25 @@
 """From words on the command line to one plain, resolved dictionary."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import hydra
+import yaml
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
-from hydra.errors import HydraException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from hydra.errors import HydraException
+from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from jointcast._internal.plugins import load_plugins
+from jointcast.config import plugins
 from jointcast.config.members import spelled_out
+from jointcast.config.overrides import SEARCH_PATH, config_folders, parsed, spelled
+from jointcast.config.overrides import parse_own_keys as parse_own_keys
+from jointcast.config.overrides import quoted as quoted
 from jointcast.errors import UserError, require, unknown
 
 Config = dict[str, Any]
@@ -25,80 +30,78 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
     *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling"),
-    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags"),
+    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "plugins"),
 )
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
 COUPLINGS = ("none", "ranks")
+# Hydra takes a key for the config group of the same name, so beside a folder experiment/ the key travels as this one.
+EXPERIMENT_KEY = "experiment_name"
 WIDE = 10_000  # series
-PATH_KEYS = (
-    *("dataset.path", "model.weights", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
-    *("out", "export", "plot", "paths", "table"),
-)
-TEXT_KEYS = ("dataset.start", "dataset.end", "task.target", "task.known", "experiment")
 
 
-def choices(group: str) -> list[str]:
-    """The names that `group=` takes. Files named `common` only hold what the others share."""
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml") if not path.stem.endswith("common"))
+def choices(group: str, folders: Sequence[Path] = ()) -> list[str]:
+    """The names that `group=` takes: ours, those in a user's `folders`, and those of the plugins that are loaded."""
+    return sorted({*_files(group, [CONF, *folders]), *plugins.definitions(group)})
 
 
 def compose(arguments: Iterable[str], extra: Mapping[str, Any] | None = None) -> Config:
     """Compose and resolve the config. `extra` gives a command's own keys with their defaults."""
-    overrides = [quoted(argument) for argument in arguments]
+    overrides = spelled(arguments)
     own = [f"++{override}" if override.split("=")[0] in (extra or {}) else override for override in overrides]
-    return {**(extra or {}), **resolve(compose_raw(own, extra or {}), extra or {})}
+    return {**(extra or {}), **resolve(compose_raw(own, extra or {}), extra or {}, config_folders(overrides))}
 
 
 def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictConfig:
     """Hydra's composition, with its errors put into a user's words."""
     for override, meaning in zip(overrides, parsed(overrides), strict=True):
-        key, _, value = override.partition("=")
         require(not meaning.is_delete(), f"'{override}' would remove a key that is needed. Set it to null instead.")
-        if key in GROUPS and not meaning.is_sweep_override() and value not in choices(key):
-            looks_like_a_file = key == "dataset" and any(sign in value for sign in "./\\")
-            require(not looks_like_a_file, f"To read a file, write: dataset=file dataset.path={value}")
-            raise unknown(key, value, choices(key))
-    host = GlobalHydra.instance().hydra  # the calling program may use Hydra itself
-    GlobalHydra.instance().clear()
-    try:
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            try:
-                return hydra.compose("config", overrides)
-            except (HydraException, OmegaConfBaseException) as error:
-                raise _explained(error, overrides, extra_keys) from None
-    finally:
-        GlobalHydra.instance().hydra = host
+    load_named_plugins(overrides)
+    for override, meaning in zip(overrides, parsed(overrides), strict=True):
+        if not meaning.is_sweep_override():
+            _require_choice(override, config_folders(overrides))
+    with prepared(overrides) as ready:
+        return _composed(ready, extra_keys)
 
 
-def parse_own_keys(arguments: Iterable[str], defaults: Mapping[str, Any]) -> Config:
-    """The settings of a command that needs no composed config."""
-    keys = dict(defaults)
-    for override in parsed([quoted(argument) for argument in arguments]):
-        if override.key_or_group not in keys:
-            raise unknown("key", override.key_or_group, keys)
-        require(not override.is_sweep_override(), f"'{override.input_line}' has several values. Write a list as [a,b].")
-        keys[override.key_or_group] = override.value()
-    return keys
+@contextmanager
+def prepared(overrides: list[str]) -> Iterator[list[str]]:
+    """Inside the block Hydra knows the plugins that are loaded. Yield the overrides to give it."""
+    folders = config_folders(overrides)
+    for group in GROUPS:
+        hidden = sorted(_files(group, [CONF]) & _files(group, folders))
+        require(
+            not hidden, f"Your {group}/{''.join(hidden[:1])}.yaml has the name of a file of jointcast's. Rename it."
+        )
+    if any((folder / "experiment").is_dir() for folder in folders):
+        overrides = [re.sub(r"^experiment=", f"++{EXPERIMENT_KEY}=", override) for override in overrides]
+    with plugins.stored({f"{group}/{name}" for group in GROUPS for name in _files(group, [CONF, *folders])}):
+        yield overrides
 
 
-def parsed(overrides: list[str]) -> list[Override]:
-    for override in overrides:
-        require("=" in override, f"'{override}' is not a setting. Write settings as KEY=VALUE.")
-    try:
-        return OverridesParser.create().parse_overrides(overrides)
-    except OverrideParseException as error:
-        hint = "Put a value with special signs in quotes: \"key='value'\"."
-        raise UserError(f"Cannot read '{error.override}'. {hint}") from None
+def load_named_plugins(overrides: list[str]) -> None:
+    """Before composing, since they add to the choices. An experiment's file may name them too."""
+    named = [each for each in overrides if each.partition("=")[0].lstrip("+") == "plugins"]
+    experiments = [each for each in overrides if each.startswith("+experiment=")]
+    if named or not experiments:
+        load_plugins(parsed(named)[-1].value() if named else None)
+        return
+    _require_choice(experiments[-1], config_folders(overrides))
+    search = [each for each in overrides if each.startswith(f"{SEARCH_PATH}=")]
+    raw = _composed([*search, *experiments, "model=last_value", "dataset=demo"], ())
+    load_plugins(_plain(OmegaConf.masked_copy(raw, "plugins"))["plugins"])
 
 
-def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
+def resolve(raw: DictConfig, extra_keys: Iterable[str] = (), folders: Sequence[Path] = ()) -> Config:
     """Pick each value for the recipe, budget and dataset, and give the task the dataset's defaults."""
-    try:
-        config: Any = OmegaConf.to_container(raw, resolve=True)
-    except OmegaConfBaseException as error:
-        raise UserError(f"The settings cannot be resolved: {str(error).splitlines()[0]}") from None
+    config = _plain(raw)
     config.pop("hydra", None)
+    require(
+        not isinstance(config["experiment"], dict),
+        "experiment is a name. A file in the folder experiment must begin with the line: # @package _global_",
+    )
+    config["experiment"] = config.pop(EXPERIMENT_KEY, config["experiment"])
+    config["plugins"] = load_plugins(config["plugins"])
     for key, value in config.items():
         if key not in (*KEYS, *extra_keys):
             raise unknown("key", key, (*KEYS, *extra_keys))
@@ -109,6 +112,10 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
     for key, allowed in (("recipe", RECIPES), ("budget", BUDGETS)):
         if config[key] not in allowed:
             raise unknown(key, config[key], allowed)
+    for group, key in (("model", "label"), ("dataset", "name")):
+        plugins.require_one_meaning(group, str(config[group].get(key)), _files(group, [CONF]))
+        # What is left as ??? is for a plugin's own default to fill.
+        config[group] = {key: value for key, value in config[group].items() if value != MISSING}
     for group in ("model", "train", "task"):
         config[group] = {key: _picked(value, config) for key, value in config[group].items()}
     for key in ("samples", "coupling"):
@@ -116,7 +123,7 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = ()) -> Config:
     if config["coupling"] not in COUPLINGS:
         raise unknown("coupling", config["coupling"], COUPLINGS)
     if "members" in config["model"]:
-        config |= spelled_out(config, partial(_alone, config))
+        config |= spelled_out(config, partial(_alone, config, folders))
     task = config["task"]
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
@@ -136,23 +143,49 @@ def sized(config: Config, series: int) -> Config:
     return config | {group: picked(config[group]) for group in ("model", "train")}
 
 
-def quoted(argument: str, sweep: bool = False) -> str:
-    """Quote a path, a time or a series name, which may hold signs of Hydra's grammar or look like a number.
-
-    In a sweep, commas separate the values of the data's path and of the keys that are no paths.
-    """
-    key, equals, value = argument.partition("=")
-    if not equals or key not in PATH_KEYS + TEXT_KEYS or value in ("", "null") or value[0] in "'\"":
-        return argument
-    if key in TEXT_KEYS and value[0] == "[":
-        plain = re.fullmatch(r"\[([^\[\]'\"]+)\]", value)
-        return f"{key}=[{_each_quoted(name.strip() for name in plain[1].split(','))}]" if plain else argument
-    several = sweep and (key in TEXT_KEYS or (key in ("dataset.path", "model.weights") and not Path(value).exists()))
-    return f"{key}={_each_quoted(value.split(',') if several else [value])}"
+def _files(group: str, folders: Sequence[Path]) -> set[str]:
+    """Files named `common` only hold what the others share."""
+    return {path.stem for folder in folders for path in (folder / group).glob("*.yaml") if path.stem[-6:] != "common"}
 
 
-def _each_quoted(values: Iterable[str]) -> str:
-    return ",".join(QuotedString(value, Quote.single).with_quotes() for value in values)
+def _require_choice(override: str, folders: Sequence[Path]) -> None:
+    key, _, value = override.partition("=")
+    if key == "+experiment":
+        require(
+            any((folder / "experiment").is_dir() for folder in folders),
+            f"{override} reads DIR/experiment/{value}.yaml: add --config-dir DIR. "
+            f"To name the MLflow experiment, write experiment={value}.",
+        )
+        if value.isidentifier() and value not in choices("experiment", folders):
+            raise unknown("experiment", value, choices("experiment", folders))
+    plugins.require_one_meaning(key, value, _files(key, [CONF]) if key in GROUPS else ())
+    if key in GROUPS and value not in choices(key, folders):
+        looks_like_a_file = key == "dataset" and any(sign in value for sign in "./\\")
+        require(not looks_like_a_file, f"To read a file, write: dataset=file dataset.path={value}")
+        hint = ' For one of your own, add "plugins=[FILE_OR_MODULE]".' * (key in ("model", "dataset"))
+        raise UserError(f"{unknown(key, value, choices(key, folders))}{hint}")
+
+
+def _composed(overrides: list[str], extra_keys: Iterable[str]) -> DictConfig:
+    host = GlobalHydra.instance().hydra  # the calling program may use Hydra itself
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            try:
+                return hydra.compose("config", overrides)
+            except (HydraException, OmegaConfBaseException) as error:
+                raise _explained(error, overrides, extra_keys) from None
+    except yaml.YAMLError as error:
+        raise UserError(f"A config file is not valid YAML: {' '.join(str(error).split())}") from None
+    finally:
+        GlobalHydra.instance().hydra = host
+
+
+def _plain(raw: DictConfig) -> Any:
+    try:
+        return OmegaConf.to_container(raw, resolve=True)
+    except OmegaConfBaseException as error:
+        raise UserError(f"The settings cannot be resolved: {str(error).splitlines()[0]}") from None
 
 
 def _picked(value: Any, config: Config) -> Any:
@@ -161,16 +194,16 @@ def _picked(value: Any, config: Config) -> Any:
             key for key in (config["recipe"], config["budget"], config["dataset"]["name"], "default") if key in value
         ]
         if not keys:
-            break
+            return {key: _picked(each, config) for key, each in value.items()} if "_target_" in value else value
         value = value[keys[0]]
     return value
 
 
-def _alone(config: Config, model: str) -> Config:
+def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
     """The settings that a model would have by itself, with the same dataset, recipe and budget."""
-    if model not in choices("model"):
-        raise unknown("member", model, choices("model"))
-    shared = (f"{key}={config[key]}" for key in ("recipe", "budget"))
+    if model not in choices("model", folders):
+        raise unknown("member", model, choices("model", folders))
+    shared = [f"{key}={config[key]}" for key in ("recipe", "budget")] + [f"--config-dir={each}" for each in folders]
     return compose([f"model={model}", f"dataset={config['dataset']['name']}", *shared])
 
 
@@ -184,9 +217,12 @@ def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]
     if text.startswith("Ambiguous value"):
         setting = text.splitlines()[0].removeprefix("Ambiguous value for argument ")
         return UserError(f"{setting} has several values. Add -m to sweep over them, or write a list as [a,b].")
+    if "Could not find" in text:
+        return UserError(f"The settings cannot be composed: {text.splitlines()[0]}. Is its plugin in plugins=[...]?")
     if match := re.match(r"Could not override '([^']*)'", text):
-        chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in GROUPS])
-        if match[1] == "dataset.path":
+        choosing = (*GROUPS, "+experiment", SEARCH_PATH)
+        chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in choosing])
+        if match[1] == "dataset.path" and chosen.dataset.name == "demo":
             return UserError("The demo is generated and has no dataset.path. To read a file, add dataset=file.")
         group = match[1].partition(".")[0]
         if group in (*GROUPS, "train"):

@@ -1,49 +1,60 @@
 """From a model's settings to a forecaster."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
 import torch
 
-from jointcast._internal.registry import registered
-from jointcast._internal.settings import checked
-from jointcast.errors import NotApplicableError, UserError
+from jointcast._internal.registry import registered, source_number
+from jointcast._internal.settings import checked, keywords
+from jointcast._internal.sources import is_ours
+from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.forecasters.blend import Blend, Member
-from jointcast.forecasters.cross_section import CrowdForecaster
+from jointcast.forecasters.cross_section import CrossSectionForecaster
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
 from jointcast.forecasters.postprocess.residuals import ResidualSampler
+from jointcast.forecasters.supervised import Supervised
 from jointcast.nn.network import Network
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
-
-NETWORK_KEYS = ("clip", "calibrate")
 
 
 def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) -> Forecaster:
     """Build the `model` node of a config. A point model comes wrapped, so that it too gives samples."""
     kind = registered(model["name"])
+    require(not inspect.isabstract(kind), f"The model '{model['name']}' must define both fit and sample.")
     settings = {key: value for key, value in model.items() if key not in ("name", "label")}
     forecaster: Forecaster
     if issubclass(kind, Network):
-        outer = {key: settings.pop(key) for key in NETWORK_KEYS if key in settings}
+        whole = kind.loss is not Network.loss and kind.sample is not Network.sample
+        require(whole, f"The model '{model['name']}' must define both loss and sample.")
+        outer = {key: value for key in outer_keys(kind) if (value := settings.pop(key, None)) is not None}
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(seed)
             network = kind(problem, **checked(kind, settings, "model"))
-        wrapper = CrowdForecaster if network.reads_crowd else NetworkForecaster
+        wrapper = CrossSectionForecaster if network.reads_crowd else NetworkForecaster
         forecaster = wrapper(network, **checked(NetworkForecaster, outer, "model"))
     elif kind is Blend:
         members = _members(settings.pop("members"), problem, seed)
         forecaster = Blend(problem, members, **checked(Blend, settings, "model"))
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
+        forecaster = forecaster if is_ours(kind) else Supervised(forecaster)
     return ResidualSampler(forecaster) if forecaster.point else forecaster
 
 
+def outer_keys(kind: type) -> list[str]:
+    """The keys that any network may be given, since they are for what goes around it, unless it takes them itself."""
+    keys = keywords(NetworkForecaster)
+    return [key for key in keys if key not in keywords(kind)] if issubclass(kind, Network) else []
+
+
 def revision_of(model: Mapping[str, Any]) -> int:
-    """A number that rises whenever the model, or one of its members, is revised."""
-    members = model.get("members", {}).values()
-    return registered(model["name"]).revision + sum(revision_of(member["model"]) for member in members)
+    """A number that changes whenever the model or one of its members is revised, or a user's source is edited."""
+    kind, members = registered(model["name"]), model.get("members", {}).values()
+    return kind.revision + source_number(kind) + sum(revision_of(member["model"]) for member in members)
 
 
 def _members(members: Mapping[str, Any], problem: Problem, seed: int) -> dict[str, Member]:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from jointcast._internal.diagnostic import Diagnostic
-from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
+from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, require_shape, unnested
 from jointcast.forecasters.postprocess.calibration import best_widening, widened
 from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.network import Batch, Network
@@ -15,7 +15,8 @@ from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
-from jointcast.training.batches import Standardiser, TrainingBatches
+from jointcast.training.arithmetic import tf32
+from jointcast.training.batches import Standardiser, TrainingBatches, on_device
 from jointcast.training.plan import Plan
 
 CHECK_SAMPLES = 20
@@ -54,7 +55,7 @@ class NetworkForecaster(BlockwiseForecaster):
         def validate() -> float:
             return validation_crps(self, data, origins, count, plan.seed)
 
-        if plan.schedule.steps:
+        if plan.schedule.steps and any(weight.requires_grad for weight in network.parameters()):
             from jointcast.training.fit import fit_network  # Lightning takes seconds to import
 
             self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
@@ -97,7 +98,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
     @property
     def _device(self) -> torch.device:
-        return next(self.network.parameters()).device
+        return next(self.network.buffers()).device
 
     def _training_batches(self, data: TrainingData) -> TrainingBatches:
         return TrainingBatches(self.network, data, self._standardiser)
@@ -126,7 +127,7 @@ class NetworkForecaster(BlockwiseForecaster):
         standardiser = self._standardiser
         joint = self.network.joint
         batch = standardiser.batch(history) if joint else standardiser.one_at_a_time(history, self._known, block)
-        return Batch._make(tensor.to(self._device) for tensor in batch)
+        return on_device(batch, self._device)
 
     def _draw(self, batch: Batch, count: int, rng: np.random.Generator) -> np.ndarray:
         """Sample in passes of bounded size, each with a seed of its own."""
@@ -139,15 +140,18 @@ class NetworkForecaster(BlockwiseForecaster):
         for first in range(0, windows, together):
             rows = slice(first, first + together)
             for start in range(0, count, per_pass):
+                some, wanted = batch.windows(rows), min(per_pass, count - start)
                 with _drawing(rng, self._device):
-                    drawn = network.sample(batch.windows(rows), min(per_pass, count - start))
+                    drawn = network.sample(some, wanted)
+                single = self.point and getattr(drawn, "shape", ())[1:2] == (1,)
+                require_shape(network, drawn, (len(some.past_values), 1 if single else wanted, *path))
                 samples[rows, start : start + per_pass] = drawn.float().cpu().numpy()
         return samples
 
 
 @contextmanager
 def _drawing(rng: np.random.Generator, device: torch.device) -> Iterator[None]:
-    """Torch's random state follows from `rng` inside, and is as it was afterwards."""
-    with torch.no_grad(), torch.random.fork_rng([device] if device.type == "cuda" else []):
+    """Torch's random state follows from `rng` inside, and is as it was afterwards. Float32 keeps all its bits."""
+    with torch.no_grad(), tf32(False, device), torch.random.fork_rng([device] if device.type == "cuda" else []):
         torch.manual_seed(rng.integers(2**62))
         yield

@@ -1,6 +1,6 @@
 """From the `dataset:` settings to a dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +8,13 @@ from typing import Any
 import pandas as pd
 
 from jointcast._internal.memory import within_memory
+from jointcast._internal.registry import registered_datasets
+from jointcast._internal.settings import checked, keywords
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.cut import cut
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
+from jointcast.data.panel import Panel
 from jointcast.data.resample import resample
 from jointcast.errors import UserError, unknown
 from jointcast.io.formats.source import stem
@@ -24,19 +27,31 @@ def load_dataset(
     data_dir: Path | str | None,
     frame: pd.DataFrame | None = None,
     keep_empty: bool = False,
+    trained_on: Panel | None = None,
 ) -> Dataset:
-    """Load the demo, a benchmark or the user's file. A `frame` takes the place of any of them.
+    """Load the demo, a benchmark, a plugin's dataset or the user's file. A `frame` takes the place of any of them.
 
     Args:
         settings: The `dataset:` node of the config.
         data_dir: Where benchmarks are looked for and downloaded to; if None, `$JOINTCAST_DATA` or the user's cache.
         frame: A table from Python, read like a file.
         keep_empty: Whether to keep series that have no value.
+        trained_on: The data of a saved run, on whose calendar this newer data is read.
     """
-    given = replace(Settings.from_config(settings), keep_empty=keep_empty)
+    plugin = registered_datasets().get(settings.get("name", ""))
+    own = {key: value for key, value in settings.items() if plugin and key in keywords(plugin)}
+    given = Settings.from_config({key: value for key, value in settings.items() if key not in own})
+    given = replace(given, keep_empty=keep_empty, trained_on=trained_on)
     with within_memory("Use a part of the data, or a larger machine."):
-        dataset = cut(_source(given, data_dir, frame), given.start, given.end)
-        return resample(dataset, given.resample, given.aggregate)
+        whole = _from_plugin(plugin, own, given) if plugin and frame is None else _source(given, data_dir, frame)
+        return resample(cut(whole, given.start, given.end), given.resample, given.aggregate)
+
+
+def _from_plugin(function: Callable[..., object], own: Mapping[str, Any], settings: Settings) -> Dataset:
+    table = function(**checked(function, own, "dataset"))
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise UserError(f"The dataset '{settings.name}' must return a pandas DataFrame, not a {type(table).__name__}.")
+    return Dataset(settings.name, read_frame(pd.DataFrame(table), settings))
 
 
 def _source(settings: Settings, data_dir: Path | str | None, frame: pd.DataFrame | None) -> Dataset:

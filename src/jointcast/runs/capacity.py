@@ -10,7 +10,9 @@ from typing import Any
 from jointcast._internal.memory import require_memory
 from jointcast._internal.registry import registered
 from jointcast._internal.settings import checked
+from jointcast._internal.sources import is_ours
 from jointcast.errors import require
+from jointcast.forecasters.build import outer_keys
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.nn.network import Network
 from jointcast.runs.memory_estimate import training_bytes
@@ -37,7 +39,7 @@ def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule,
         usual, largest = (USUAL_FACTOR, LARGEST_FACTOR) if factor else (USUAL_SIZE, LARGEST_SIZE)
         if key == "context":
             _require_context_in_data(size, task, "Lower model.context.")
-        else:
+        elif is_ours(kind):  # a user's number need not be a size
             require(size <= largest, f"model.{key}={size} is too large to build. Keep it at or below {largest:,}.")
         growth[f"model.{key}={size}"] = size / usual
     if not issubclass(kind, Network):
@@ -64,6 +66,12 @@ def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:
     require_samples_fit(forecaster, samples)
 
 
+def require_all_samples_fit(task: Task, samples: int) -> None:
+    problem = task.problem
+    cells = len(task.split.test_origins) * len(range(problem.horizon)[problem.scored_steps]) * len(problem.targets)
+    require_memory(8 * samples * cells, "A plugin's metric, which reads all samples,", "Lower samples or task.windows.")
+
+
 def require_samples_fit(forecaster: Forecaster, samples: int, bytes_kept: int = 0) -> None:
     """`bytes_kept` is what the caller holds for each sampled value, beside what drawing one window takes."""
     kept = bytes_kept * samples * forecaster.problem.horizon * len(forecaster.problem.targets)
@@ -73,6 +81,7 @@ def require_samples_fit(forecaster: Forecaster, samples: int, bytes_kept: int = 
 def _sizes(kind: type, model: Mapping[str, Any]) -> dict[str, int]:
     """The settings that count something, each list by its largest entry."""
     numeric = {key: value for key, value in model.items() if type(value) in (int, float, list)}
+    numeric = {key: value for key, value in numeric.items() if key not in outer_keys(kind)}
     counts = {
         key: value if isinstance(value, list) else [value]
         for key, value in checked(kind, numeric, "model", partial=True).items()

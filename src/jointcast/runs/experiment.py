@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,14 +12,16 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
+from jointcast._internal.registry import registered_datasets, registered_metrics, source_number
 from jointcast._internal.settings import Count, as_text, checked, checked_value
+from jointcast._internal.sources import digest_of_target
 from jointcast.config.compose import Config, sized
 from jointcast.data.dataset import Dataset
 from jointcast.forecasters.build import build_forecaster, revision_of
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.io.load import load_dataset
-from jointcast.runs.capacity import require_model_fits, require_test_fits
+from jointcast.runs.capacity import require_all_samples_fit, require_model_fits, require_test_fits
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
 
@@ -62,6 +65,7 @@ class Experiment:
         model, task = self.config["model"], self.task
         content = {
             "data": task.panel.fingerprint,
+            "labelling": task.panel.labelling,
             "problem": asdict(task.problem),
             "validation_end": task.split.validation_end,
             "hide_inputs": task.hide_inputs,
@@ -71,19 +75,22 @@ class Experiment:
         }
         if self.forecaster.trains:
             content |= {"schedule": asdict(self.schedule), "precision": self.hardware.precision}
+            content |= {"tf32": self.hardware.tf32 or None, "callbacks": self.hardware.steering_callbacks or None}
+            content |= {"sources": sorted(filter(None, map(digest_of_target, _targets(content)))) or None}
         return _hash(content)
 
     @cached_property
     def run_id(self) -> str:
         """The fit, and how it is evaluated."""
         evaluation = {key: self.config[key] for key in ("samples", "coupling")}
+        evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
         return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
 
 
 def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     """Check every setting and build every part. Nothing is trained or written."""
-    kinds = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
-    kinds |= {"experiment": Text | None, "tags": Tags}
+    kinds: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder}
+    kinds |= {"run_dir": Folder | None, "experiment": Text | None, "tags": Tags}
     config = config | {key: checked_value(key, config[key], kind) for key, kind in kinds.items()}
     hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
     question = checked(build_task, config["task"], "task")
@@ -95,6 +102,8 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     require_model_fits(config["model"], task, schedule, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])
+    if registered_metrics():
+        require_all_samples_fit(task, config["samples"])
     if task.problem.known and not forecaster.uses_known:
         shown = "the nowcast's drivers" if task.nowcast else "task.known"
         log.warning(
@@ -105,9 +114,17 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     derived = {"horizon": problem.horizon, "season": problem.season}
     derived |= {"windows": config["task"]["windows"] or len(split.test_origins)} if task.name == "rolling" else {}
     config["task"] = config["task"] | derived
-    if config["dataset"].get("path"):
+    if config["dataset"].get("path") and config["dataset"]["name"] not in registered_datasets():
         config["dataset"] = config["dataset"] | {"path": str(Path(config["dataset"]["path"]).expanduser().resolve())}
     return Experiment(config, dataset, task, forecaster, schedule, hardware)
+
+
+def _targets(value: Any) -> Iterator[str]:
+    """Every `_target_` in nested settings."""
+    if isinstance(value, dict) and "_target_" in value:
+        yield str(value["_target_"])
+    for each in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from _targets(each)
 
 
 def _hash(content: dict[str, Any]) -> str:

@@ -3,7 +3,6 @@
 That happens in a process of its own, so that no such tensor can be left behind in a library's cache.
 """
 
-import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
@@ -16,6 +15,8 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from jointcast._internal.memory import memory_limit
+from jointcast._internal.plugins import packed, unpacked
+from jointcast._internal.registry import register, registered
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.forecaster import Wrapper
 from jointcast.forecasters.network import NetworkForecaster
@@ -30,9 +31,9 @@ PATIENCE = 60  # seconds
 def training_bytes(model: Mapping[str, Any], problem: Problem, schedule: Schedule | None) -> int:
     """At least the memory of the weights, and with a schedule also of what one pass keeps for its gradient."""
     command = [sys.executable, "-P", "-c", "from jointcast.runs.memory_estimate import serve; serve()"]
-    request = pickle.dumps((model, problem, schedule, memory_limit()))
-    with suppress(subprocess.TimeoutExpired, ValueError):
-        return int(subprocess.run(command, input=request, capture_output=True, timeout=PATIENCE).stdout)
+    request = packed((registered(model["name"]), model, problem, schedule, memory_limit()))
+    with suppress(subprocess.TimeoutExpired, ValueError, IndexError):
+        return int(subprocess.run(command, input=request, capture_output=True, timeout=PATIENCE).stdout.split()[-1])
     return 0
 
 
@@ -40,7 +41,8 @@ def serve() -> None:
     """Count until the limit is passed, or until some code needs the values of a tensor."""
     from torch._subclasses import FakeTensorMode
 
-    model, problem, schedule, limit = pickle.load(sys.stdin.buffer)
+    kind, model, problem, schedule, limit = unpacked(sys.stdin.buffer)
+    register(model["name"])(kind)
     tally = _Tally(limit)
     with suppress(Exception), FakeTensorMode(allow_non_fake_inputs=True, allow_fallback_kernels=False), _AlwaysOne():
         nn.modules.module.register_module_parameter_registration_hook(tally.add_weight)
@@ -94,10 +96,19 @@ def _blank_batch(network: Network, size: int) -> tuple[Batch, Future]:
     problem, known = network.problem, len(network.problem.known)
     series = problem.series if network.joint else 1 + known
 
-    def masked(steps: int, columns: int) -> tuple[Tensor, Tensor]:
-        return torch.zeros(size, steps, columns), torch.ones(size, steps, columns, dtype=torch.bool)
+    def ones(*shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+        return torch.ones(size, *shape, dtype=dtype)
 
-    calendars = (torch.zeros(size, steps, problem.calendar_features) for steps in (network.past, network.future))
-    marks, ids = torch.ones(2, size, 1, series), torch.zeros(size, dtype=torch.long)
-    batch = Batch._make([*masked(network.past, series), *calendars, *masked(network.future, known), *marks, ids])
-    return batch, Future(*masked(network.future, network.target_count))
+    batch = Batch(
+        past_values=ones(network.past, series),
+        past_observed=ones(network.past, series, dtype=torch.bool),
+        past_calendar=ones(network.past, problem.calendar_features),
+        future_calendar=ones(network.future, problem.calendar_features),
+        future_known=ones(network.future, known),
+        future_known_observed=ones(network.future, known, dtype=torch.bool),
+        zero=ones(1, series),
+        unit=ones(1, series),
+        series_id=torch.zeros(size, dtype=torch.long),
+    )
+    targets = (network.future, network.target_count)
+    return batch, Future(values=ones(*targets), observed=ones(*targets, dtype=torch.bool))

@@ -1,9 +1,12 @@
 """Scoring a fit on the test windows, and writing the results to its run folder."""
 
 import logging
+import sys
 
 import numpy as np
 
+from jointcast._internal.registry import registered_metrics
+from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.runs import plots
@@ -25,14 +28,18 @@ def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, 
     data, origins = task.training_data(), task.split.test_origins
     spread = np.where(data.varies, data.moments[1], np.nan)[list(task.problem.targets)]
     reference, naive = best_naive(data)
-    naive_scores = evaluate(
-        naive, task.windows, origins, task.test_target(), REFERENCE_SAMPLES, seed
-    ).scorecard.metrics(spread)
+    needed = sys.maxsize if registered_metrics() else 0  # bytes of samples
+    naive_scores = _metrics(
+        evaluate(naive, task.windows, origins, task.test_target(), REFERENCE_SAMPLES, seed, needed), spread
+    )
 
     forecaster.to(experiment.hardware.device)
-    evaluation = evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, KEPT_SAMPLE_BYTES)
-    metrics = evaluation.scorecard.metrics(spread)
-    validation = data.validation_origins(_validation_windows(task))
+    kept = max(needed, KEPT_SAMPLE_BYTES)
+    evaluation = evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, kept)
+    metrics = _metrics(evaluation, spread)
+    if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
+        evaluation = evaluation._replace(samples=None)
+    validation = data.validation_origins(validation_windows(task))
     if len(validation) and not (forecaster.expensive and len(validation) * len(spread) > EXPENSIVE_VALIDATION):
         metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
     metrics |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
@@ -48,7 +55,23 @@ def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, 
     folder.finish(metrics, reference, naive_scores)
 
 
-def _validation_windows(task: Task) -> int:
+def _metrics(evaluation: Evaluation, spread: np.ndarray) -> dict[str, float]:
+    """Our scores, then the plugins'. These get arrays that they cannot change."""
+    metrics = evaluation.scorecard.metrics(spread)
+    for name, metric in registered_metrics().items():
+        require(
+            name not in (*metrics, "val_crps", "train_seconds", "sample_seconds"),
+            f"The metric '{name}' is registered twice: jointcast has one of that name. Register it under another.",
+        )
+        assert evaluation.samples is not None
+        arrays = (evaluation.samples, evaluation.scorecard.cells.target)
+        value = np.asarray(metric(*(np.broadcast_to(array, array.shape) for array in arrays)))
+        require(value.ndim == 0 and value.dtype.kind in "fiub", f"The metric '{name}' must return one number.")
+        metrics[name] = float(value)
+    return metrics
+
+
+def validation_windows(task: Task) -> int:
     """The same for every model, so that `val_crps` compares them."""
     affordable = 500_000 // (task.problem.horizon * len(task.problem.targets))
     return int(np.clip(affordable, 1, np.clip(len(task.split.test_origins), 16, 1000)))

@@ -13,15 +13,17 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from jointcast._internal.console import log_to_stderr
 from jointcast._internal.files import write_json, writing
 from jointcast._internal.interrupts import raise_if_interrupted
-from jointcast.config.compose import CONF, GROUPS, compose, compose_raw, parsed, quoted, resolve
+from jointcast.config.compose import CONF, EXPERIMENT_KEY, GROUPS, compose, compose_raw, prepared, resolve
+from jointcast.config.overrides import config_folders, literal, parsed, quoted, spelled
 from jointcast.errors import JointcastError, import_extra, require
 from jointcast.sweeps.outcome import Outcome, attempt
 
@@ -36,7 +38,7 @@ PLUGINS = {
 
 def sweep(arguments: list[str]) -> list[Outcome]:
     """Run what a command line with -m asks for."""
-    overrides = [quoted(argument, sweep=True) for argument in arguments]
+    overrides = spelled(arguments, sweep=True)
     several = any(override.is_sweep_override() for override in parsed(overrides))
     shared = [each for each in overrides if each.startswith("run_dir=") and "${" not in each and each != "run_dir=null"]
     require(not (several and shared), "The runs of a sweep cannot share one run_dir. Set output_dir instead.")
@@ -45,7 +47,7 @@ def sweep(arguments: list[str]) -> list[Outcome]:
 
 def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()) -> list[Outcome]:
     """Run each list of settings, in this process or through the launcher that these `hydra` settings choose."""
-    jobs = [[*job, f"output_dir={output_dir}"] for job in jobs]
+    jobs = [[*job, f"output_dir={literal(output_dir)}"] for job in jobs]
     if not launcher or not jobs:
         return [attempt(job, partial(compose, job)) for job in jobs]
     _checked(list(launcher))
@@ -64,7 +66,9 @@ def job(raw: DictConfig) -> float:
         settings = json.loads((folder / "cells.json").read_text(encoding="utf-8"))[raw.cell]
         config = partial(compose, settings)
     else:
-        settings, config = list(context.overrides.task), partial(resolve, raw)
+        given: Any = OmegaConf.to_container(context.overrides)
+        settings = [each.replace(f"++{EXPERIMENT_KEY}=", "experiment=") for each in given["task"]]
+        config = partial(resolve, raw, folders=config_folders(given["hydra"]))
     path = folder / f"job-{context.job.num:06}.json"
     write_json(path, asdict(Outcome(settings)))
     outcome = attempt(settings, config)
@@ -76,7 +80,8 @@ def _launch(overrides: list[str], folder: Path) -> dict[int, Outcome]:
     """The outcomes by job number, also if the launcher itself breaks."""
     broke = None
     try:
-        with writing(folder), _as_command([*overrides, quoted(f"hydra.sweep.dir={folder}")]):
+        into = quoted(f"hydra.sweep.dir={literal(str(folder))}")
+        with writing(folder), prepared(overrides) as ready, _as_command([*ready, into]):
             hydra.main(str(CONF), "config", version_base="1.3")(job)()
     except JointcastError:
         raise
@@ -121,8 +126,8 @@ def _checked(overrides: list[str]) -> str:
             options.append([f"{key}={override.value().start}"])  # type: ignore[union-attr]
         elif override.is_sweep_override():
             values = [f"{key}={value}" for value in override.sweep_string_iterator()]
-            options.append(values if key in (*GROUPS, "recipe", "budget") else values[:1])
+            options.append(values if key in (*GROUPS, "+experiment", "plugins", "recipe", "budget") else values[:1])
         else:
             options.append([text])
-    configs = [resolve(compose_raw(list(combination))) for combination in itertools.product(*options)]
+    configs = [resolve(compose_raw(list(each)), folders=config_folders(each)) for each in itertools.product(*options)]
     return configs[0]["output_dir"]

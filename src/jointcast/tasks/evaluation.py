@@ -77,7 +77,7 @@ def stream(
     for batch in batches_of(len(origins), sampler.context, problem, count):
         history = windows.history(origins[batch], sampler.context)
         blocks = sampler.blocks(history, count, np.random.default_rng([seed, origins[batch.start]]))
-        yield batch, ((series, _finite(samples[:, :, problem.scored_steps])) for series, samples in blocks)
+        yield batch, _scored(blocks, windows, origins[batch])
 
 
 def batches_of(windows: int, context: int, problem: Problem, count: int) -> list[slice]:
@@ -91,6 +91,11 @@ def series_blocks(series: int, cells_per_series: int) -> list[slice]:
     """Runs of series whose samples fit in memory together."""
     size = max(1, BATCH_CELLS // cells_per_series)
     return [slice(start, min(start + size, series)) for start in range(0, series, size)]
+
+
+def _scored(blocks: Blocks, windows: Windows, origins: np.ndarray) -> Blocks:
+    for series, samples in blocks:
+        yield series, _finite(windows.on_rows(samples, origins)[:, :, windows.problem.scored_steps])
 
 
 def _finite(samples: np.ndarray) -> np.ndarray:

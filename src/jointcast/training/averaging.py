@@ -8,7 +8,11 @@ from torch import Tensor
 
 
 class WeightAverage:
-    """An exponential average over about `span` steps. With a span of one or less it does nothing."""
+    """An exponential average over about `span` steps. With a span of one or less it does nothing.
+
+    Torch's `AveragedModel`, and so Lightning's `WeightAveraging`, would copy the whole module and read its count of
+    updates from the device at every step.
+    """
 
     def __init__(self, weights: Sequence[Tensor], span: float) -> None:
         self._weights, self._span = list(weights) if span > 1 else [], span

@@ -1,7 +1,9 @@
 """From windows in the data's units to the tensors that a network reads."""
 
+import copy
 import math
 from dataclasses import dataclass
+from typing import Self, TypeVar
 
 import numpy as np
 import torch
@@ -10,6 +12,9 @@ from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, masked
 from jointcast.training.plan import Schedule
+from jointcast.training.resident import ResidentWindows, fits_on
+
+Tensors = TypeVar("Tensors", Batch, Future)
 
 
 @dataclass(frozen=True)
@@ -35,22 +40,37 @@ class Standardiser:
     def batch(self, history: History, columns: np.ndarray | None = None, series_id: np.ndarray | None = None) -> Batch:
         """A standardised history as tensors. Window i holds the series `columns[i]`; by default, all."""
         size, _, series = history.past_values.shape
-        picked = slice(None) if columns is None else columns
-        unit = 1 / self.deviation[picked]
-        marks = (
-            torch.from_numpy(mark.astype(np.float32)) for mark in (-self.mean[picked] / self.deviation[picked], unit)
-        )
-        arrays = [*history[:6], np.zeros(size, np.int64) if series_id is None else series_id]
-        *windows, ids = (torch.from_numpy(np.ascontiguousarray(array)) for array in arrays)
-        return Batch._make([*windows, *(mark.view(-1, 1, series).expand(size, 1, series) for mark in marks), ids])
+        marks = self.marks(slice(None) if columns is None else columns)
+        zero, unit = (torch.from_numpy(mark).view(-1, 1, series).expand(size, 1, series) for mark in marks)
+        shared = {name: _tensor(getattr(history, name)) for name in Batch._fields if name in History._fields}
+        ids = _tensor(np.zeros(size, np.int64) if series_id is None else series_id)
+        return Batch(**shared, zero=zero, unit=unit, series_id=ids)
+
+    def marks(self, columns: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Where the data's own 0 lies after standardising, and the size of its 1."""
+        mean, deviation = self.mean[columns], self.deviation[columns]
+        return (-mean / deviation).astype(np.float32), (1 / deviation).astype(np.float32)
 
     def one_at_a_time(self, history: History, known: np.ndarray, block: slice) -> Batch:
         """A standardised history with a window for each origin and each target in the block, origin by origin."""
         origins, ids = len(history.past_values), np.arange(len(history.targets))[block]
         columns = with_known(history.targets[block], known)
-        past = (np.concatenate(array[:, :, columns].transpose(0, 2, 1, 3)) for array in history[:2])
-        shared = (array.repeat(len(ids), axis=0) for array in history[2:6])
-        split = History._make([*past, *shared, np.array([0])])
+
+        def own(array: np.ndarray) -> np.ndarray:
+            return np.concatenate(array[:, :, columns].transpose(0, 2, 1, 3))
+
+        def shared(array: np.ndarray) -> np.ndarray:
+            return array.repeat(len(ids), axis=0)
+
+        split = history._replace(
+            past_values=own(history.past_values),
+            past_observed=own(history.past_observed),
+            past_calendar=shared(history.past_calendar),
+            future_calendar=shared(history.future_calendar),
+            future_known=shared(history.future_known),
+            future_known_observed=shared(history.future_known_observed),
+            targets=np.array([0]),
+        )
         return self.batch(split, np.tile(columns, (origins, 1)), np.tile(ids, origins))
 
 
@@ -61,6 +81,14 @@ class TrainingBatches:
         self._network, self._standardiser = network, standardiser
         self._windows = data.windows.until(data.train_end).transformed(standardiser)
         self._origins = data.train_origins(network.past, network.future)
+        self._resident: ResidentWindows | None = None
+
+    def on(self, device: torch.device) -> Self:
+        """The same batches, gathered on the device if the panel fits there."""
+        batches = copy.copy(self)
+        if fits_on(device, self._windows):
+            batches._resident = ResidentWindows(self._windows, *self._standardiser.marks(), device)
+        return batches
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Batch, Future]:
         network, problem = self._network, self._windows.problem
@@ -70,9 +98,13 @@ class TrainingBatches:
             origins, ids = self._cells(size, rng)
             series = np.array(problem.targets)[ids]
             columns = with_known(series, np.array(problem.known, dtype=int))
+        if self._resident is not None:
+            return self._resident.cut(origins, network.past, network.future, ids)
         history = self._windows.history(origins, network.past, network.future, series)
-        future = masked(self._windows.future(origins, np.arange(network.future), series))
-        return self._standardiser.batch(history, columns, ids), Future(*map(torch.from_numpy, future))
+        values, observed = masked(self._windows.future(origins, np.arange(network.future), series))
+        return self._standardiser.batch(history, columns, ids), Future(
+            values=_tensor(values), observed=_tensor(observed)
+        )
 
     def _cells(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of origin and target, preferring those at which the series exists."""
@@ -80,6 +112,10 @@ class TrainingBatches:
         origins, ids = rng.choice(self._origins, 8 * size), rng.integers(len(targets), size=8 * size)
         best = np.argsort(np.isnan(self._windows.values[origins, targets[ids]]), kind="stable")[:size]
         return origins[best], ids[best]
+
+
+def on_device(tensors: Tensors, device: torch.device) -> Tensors:
+    return type(tensors)(**{name: tensor.to(device) for name, tensor in tensors._asdict().items()})
 
 
 def pass_sizes(network: Network, schedule: Schedule, ranks: int = 1) -> list[int]:
@@ -92,3 +128,7 @@ def pass_sizes(network: Network, schedule: Schedule, ranks: int = 1) -> list[int
 def with_known(series: np.ndarray, known: np.ndarray) -> np.ndarray:
     """`[series, 1 + known]`: each series' column, then the known ones."""
     return np.column_stack([series, np.tile(known, (len(series), 1))])
+
+
+def _tensor(array: np.ndarray) -> torch.Tensor:
+    return torch.from_numpy(np.ascontiguousarray(array))

@@ -29,6 +29,14 @@ class WindowsDataModule(pl.LightningDataModule):
         super().__init__()
         self._batches, self._sizes, self._plan = batches, sizes, plan
 
+    def setup(self, stage: str) -> None:
+        assert self.trainer is not None
+        self._batches = self._batches.on(self.trainer.strategy.root_device)
+
+    def val_dataloader(self) -> range:
+        """One item, since a check is one `validation_step`."""
+        return range(1)
+
     def train_dataloader(self) -> DataLoader[tuple[Batch, Future]]:
         assert self.trainer is not None
         schedule, first = self._plan.schedule, self.trainer.global_step

@@ -2,9 +2,10 @@
 
 import logging
 import math
+import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,23 +13,25 @@ from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.callbacks import ProgressBar
 from pytorch_lightning.plugins.io import TorchCheckpointIO
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from torch._dynamo.exc import TorchDynamoException
 
 from jointcast._internal.files import replacing
-from jointcast.errors import JointcastError
+from jointcast.errors import JointcastError, UserError
 from jointcast.nn.network import Network
 from jointcast.training.allocator import keep_freed_memory
+from jointcast.training.arithmetic import training_arithmetic
 from jointcast.training.batches import TrainingBatches, pass_sizes
+from jointcast.training.callbacks import CHECKPOINT, Bar, LastCheckpoint, Patience
+from jointcast.training.components import callbacks_for, loggers_for
 from jointcast.training.datamodule import WindowsDataModule
 from jointcast.training.module import Best, TrainingModule
 from jointcast.training.plan import Plan, ignore
-from jointcast.training.progress import Progress
 from jointcast.training.ranks import Rank, helpers
 
 log = logging.getLogger(__name__)
-
-CHECKPOINT = "training.ckpt"
 
 
 def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate: Callable[[], float] | None) -> int:
@@ -54,8 +57,9 @@ def _train(
     schedule, hardware = plan.schedule, plan.hardware
     sizes = pass_sizes(network, schedule, hardware.ranks)
     keep_freed_memory()
-    with _quiet_lightning(), closing(Progress(schedule.steps, shown=rank == 0)) as progress:
-        module = TrainingModule(network.train(), plan, validate, progress)
+    with _quiet_lightning(), training_arithmetic(hardware):
+        module = TrainingModule(network.train(), plan, validate)
+        callbacks = _callbacks(plan, validate is not None, rank)
         trainer = pl.Trainer(
             accelerator=hardware.device.type,
             devices=hardware.devices,
@@ -63,12 +67,16 @@ def _train(
             max_epochs=math.ceil(schedule.steps / schedule.steps_per_check),
             accumulate_grad_batches=len(sizes),
             reload_dataloaders_every_n_epochs=1,
-            callbacks=[_Lifeline(plan.folder)],
+            callbacks=callbacks,
+            limit_val_batches=int(validate is not None),
+            num_sanity_val_steps=0,
+            inference_mode=False,  # a network may cache a tensor that training uses later
             strategy="auto" if hardware.ranks == 1 else "ddp_find_unused_parameters_true",
             use_distributed_sampler=False,
             plugins=[Rank(rank), _WholeFiles()],
-            logger=False,
-            enable_progress_bar=False,
+            logger=loggers_for(hardware) or False,
+            default_root_dir=plan.folder,
+            enable_progress_bar=any(isinstance(each, ProgressBar) for each in callbacks),
             enable_model_summary=False,
         )
         try:
@@ -78,18 +86,25 @@ def _train(
         except TorchDynamoException as error:
             cause = str(error).strip().splitlines()[0]
             raise JointcastError(f"torch.compile failed ({cause}). Use trainer.compile=false.") from error
+        except (MisconfigurationException, RuntimeError) as error:
+            if "conditioned on metric" not in str(error) and "could not find the monitored key" not in str(error):
+                raise
+            raise UserError(
+                "trainer.callbacks monitors a metric that is not logged. "
+                "There is train_loss, and with a validation span check_crps."
+            ) from error
+    if module.guard.bad_steps and not module.best.weights:
+        raise module.guard.failure(trainer.global_step)
     return module.best
 
 
-class _Lifeline(pl.callbacks.Checkpoint):
-    """Replaces the one checkpoint after each check."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-
-    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        if self._folder is not None:
-            trainer.save_checkpoint(self._folder / CHECKPOINT)  # every rank must ask, and rank 0 writes
+def _callbacks(plan: Plan, validated: bool, rank: int) -> list[pl.Callback]:
+    callbacks = callbacks_for(plan.hardware)
+    if plan.schedule.patience and validated:
+        callbacks.append(Patience(plan.schedule.patience))
+    if rank == 0 and sys.stderr.isatty() and not any(isinstance(each, ProgressBar) for each in callbacks):
+        callbacks.append(Bar())
+    return [*callbacks, LastCheckpoint(plan.folder)]
 
 
 class _WholeFiles(TorchCheckpointIO):

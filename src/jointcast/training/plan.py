@@ -2,18 +2,40 @@
 
 import math
 import os
+import re
 import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import torch
 from pydantic import BeforeValidator
+from pydantic_core import PydanticCustomError
 
 from jointcast._internal.settings import Count, Natural, NonNegative, Positive, Share
 from jointcast.errors import require
+
+# These callbacks only watch, so they have no part in a fit's name.
+OBSERVERS = re.compile(r"pytorch_lightning\..*(Checkpoint|Monitor|ProgressBar|ModelSummary)")
+
+
+def _target(node: object) -> object:
+    if not isinstance(node, dict) or not isinstance(node.get("_target_"), str):
+        raise PydanticCustomError("target", "a map with a _target_, such as {_target_:module.Class,key:value}")
+    return {key: value for key, value in node.items() if key != "_partial_"}
+
+
+def _listed_targets(nodes: object) -> object:
+    """One target, a list of them, or a map of them in which null switches one off."""
+    if isinstance(nodes, dict):
+        return [nodes] if "_target_" in nodes else [node for node in nodes.values() if node is not None]
+    return nodes if isinstance(nodes, list) else [nodes] if nodes else []
+
+
+Target = Annotated[dict[str, Any], BeforeValidator(_target)]
+Targets = Annotated[list[Target], BeforeValidator(_listed_targets)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +46,14 @@ class Schedule:
     batch_size: Count | Literal["auto"] = "auto"
     lr: Positive = 1e-3
     decay: Literal["cosine", "constant", "steps", "one_cycle"] = "cosine"
+    decay_every: Count | None = None
     weight_decay: NonNegative = 0.0
     max_grad_norm: Positive = 10.0
     averaging: Share = 0.0
     checks: Count = 10
     patience: Count | None = None
+    optimizer: Target | None = None
+    scheduler: Target | None = None
 
     @property
     def steps_per_check(self) -> int:
@@ -46,7 +71,8 @@ class Schedule:
         progress = step / max(1, self.steps)
         if self.decay == "cosine":
             return min(1.0, (step + 1) / (1 + self.steps // 30)) * (1 + math.cos(math.pi * progress)) / 2
-        return 0.1 ** int(5 * progress) if self.decay == "steps" else 1.0
+        drops = step // self.decay_every if self.decay_every else int(5 * progress)
+        return 0.1**drops if self.decay == "steps" else 1.0
 
 
 def _spelled_out_devices(devices: object) -> object:
@@ -67,6 +93,10 @@ class Hardware:
         "32-true"
     )
     compile: bool = False
+    tf32: bool = False
+    deterministic: bool = False
+    callbacks: Targets = field(default_factory=list)
+    logger: Targets = field(default_factory=list)
 
     def __post_init__(self) -> None:
         found = _gpu_count()
@@ -90,6 +120,11 @@ class Hardware:
                 f"trainer.compile=true needs a C++ compiler, and {compiler} was not found. "
                 "Install it, name another in the variable CXX, or use trainer.compile=false.",
             )
+
+    @property
+    def steering_callbacks(self) -> list[Target]:
+        """Those that may change what is learned."""
+        return [target for target in self.callbacks if not OBSERVERS.fullmatch(target["_target_"])]
 
     @property
     def ranks(self) -> int:

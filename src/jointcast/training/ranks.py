@@ -5,19 +5,24 @@ other device and hands it the work. No command line is run again, so this also w
 """
 
 import os
-import pickle
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
 
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
+from jointcast._internal.plugins import packed, unpacked
 from jointcast.errors import JointcastError
 from jointcast.training.plan import Hardware
+
+PATIENCE = timedelta(days=7)  # the others wait while rank 0 validates, and NCCL would give up after ten minutes
+LOOPBACK = {"darwin": "lo0", "win32": None}.get(sys.platform, "lo")  # Windows has no fixed name for it
 
 
 class Rank(LightningEnvironment):
@@ -43,8 +48,8 @@ def helpers(work: Callable[[int], object], hardware: Hardware) -> Iterator[None]
         return
     threads = torch.get_num_threads()
     with tempfile.TemporaryDirectory() as folder:
-        handover = pickle.dumps((work, hardware, Path(folder) / "meeting", max(1, threads // hardware.ranks)))
-        command = [sys.executable, "-c", "from jointcast.training.ranks import serve; serve()"]
+        handover = packed((work, hardware, Path(folder) / "meeting", max(1, threads // hardware.ranks)))
+        command = [sys.executable, "-P", "-c", "from jointcast.training.ranks import serve; serve()"]
         processes = [
             subprocess.Popen(
                 [*command, str(rank)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
@@ -67,18 +72,21 @@ def helpers(work: Callable[[int], object], hardware: Hardware) -> Iterator[None]
 
 
 def serve() -> None:
-    """A helper's life. If rank 0 dies, the next exchange with it fails and ends this process too."""
-    work, hardware, meeting, threads = pickle.load(sys.stdin.buffer)
+    """A helper's life. It ends with rank 0, which holds its standard input open."""
+    work, hardware, meeting, threads = unpacked(sys.stdin.buffer)
     torch.set_num_threads(threads)
-    print("ready", flush=True)
+    threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
+    print("\nready", flush=True)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # nobody reads on, so a model that prints would fill the pipe
     with _joined(hardware, meeting, rank := int(sys.argv[1])), suppress(JointcastError):  # rank 0 reports those
         work(rank)
 
 
 def _hand_over(process: "subprocess.Popen[bytes]", handover: bytes) -> None:
     assert process.stdin is not None and process.stdout is not None
-    with suppress(BrokenPipeError), process.stdin:
+    with suppress(BrokenPipeError):
         process.stdin.write(handover)
+        process.stdin.flush()
     if not any(line.strip() == b"ready" for line in process.stdout):
         raise JointcastError("A process for another device did not start; its message is above. Try trainer.devices=1.")
 
@@ -86,16 +94,18 @@ def _hand_over(process: "subprocess.Popen[bytes]", handover: bytes) -> None:
 def _stop(processes: "list[subprocess.Popen[bytes]]") -> None:
     for process in processes:
         process.kill()
-        process.wait()
+        with suppress(BrokenPipeError), process:  # closes its pipes, and waits
+            pass
 
 
 @contextmanager
 def _joined(hardware: Hardware, meeting: Path, rank: int) -> Iterator[None]:
     """The processes find each other through a file, and talk over loopback."""
-    for library in ("GLOO", "NCCL"):
-        os.environ.setdefault(f"{library}_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-    backend = "nccl" if hardware.device.type == "cuda" else "gloo"
-    torch.distributed.init_process_group(backend, meeting.as_uri(), world_size=hardware.ranks, rank=rank)
+    if LOOPBACK:
+        for library in ("GLOO", "NCCL"):
+            os.environ.setdefault(f"{library}_SOCKET_IFNAME", LOOPBACK)
+    backend = "nccl" if hardware.device.type == "cuda" and torch.distributed.is_nccl_available() else "gloo"
+    torch.distributed.init_process_group(backend, meeting.as_uri(), PATIENCE, world_size=hardware.ranks, rank=rank)
     try:
         yield
     finally:

@@ -17,7 +17,7 @@ from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.definition import Table
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.fitting import saved_curve
-from jointcast.runs.scoring import VALIDATION_SAMPLES, _validation_windows
+from jointcast.runs.scoring import VALIDATION_SAMPLES, validation_windows
 from jointcast.tasks.evaluation import batches_of, evaluate
 from jointcast.training.plan import Plan
 
@@ -104,5 +104,5 @@ def _timed_scoring(experiment: Experiment) -> float:
     target, start = task.test_target()[batch], clock()
     evaluate(forecaster, task.windows, origins[batch], target, count, seed=0)
     each = (clock() - start) / (len(target) * count)
-    validation = len(task.training_data().validation_origins(_validation_windows(task)))
+    validation = len(task.training_data().validation_origins(validation_windows(task)))
     return each * (len(origins) * samples + validation * min(samples, VALIDATION_SAMPLES))

@@ -1,0 +1,42 @@
+"""Holding a user's forecaster to the parts of the contract whose breach would otherwise go unnoticed."""
+
+import numpy as np
+
+from jointcast.errors import require
+from jointcast.forecasters.forecaster import Forecaster, Wrapper, require_shape
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan
+
+
+class Supervised(Wrapper):
+    def __init__(self, model: Forecaster) -> None:
+        super().__init__(model)
+        self.point = model.point
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        """What `fit` learns and does not save would be missing from every later forecast."""
+        model, before = self.model, dict(vars(self.model))
+        model.fit(data, plan)
+        changed = [name for name, value in vars(model).items() if name not in before or before[name] is not value]
+        lost = [name for name in changed if name not in model.learned]
+        require(
+            not lost or type(model).state is not Forecaster.state,
+            f"{type(model).__name__}.fit sets {', '.join(lost)}, which would not be saved. "
+            f"Declare learned = {(*model.learned, *lost)}, or define state and load_state.",
+        )
+        for name, array in model.state().items():
+            require(
+                np.asarray(array).dtype.kind in "biufc",
+                f"{type(model).__name__}'s '{name}' cannot be saved: a model's state is arrays of numbers.",
+            )
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        for block, samples in self.model.blocks(history, count, rng):
+            sizes = (len(history.past_values), 1 if self.point else count, self.problem.horizon)
+            require_shape(self.model, samples, (*sizes, len(history.targets[block])))
+            yield block, np.asarray(samples, dtype=float)
+
+    def window_bytes(self, count: int) -> int:
+        return self.model.window_bytes(count)

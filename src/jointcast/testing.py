@@ -1,0 +1,100 @@
+"""A check for a model of your own, to call from your tests."""
+
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.registry import name_of
+from jointcast._internal.settings import checked
+from jointcast.config.compose import Config, compose, sized
+from jointcast.data.dataset import Dataset
+from jointcast.data.demo import DemoProcess
+from jointcast.data.panel import Panel
+from jointcast.errors import JointcastError, NotApplicableError
+from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.forecaster import Forecaster
+from jointcast.runs.checkpoint import Fit, load_fit, save_fit
+from jointcast.tasks.evaluation import evaluate
+from jointcast.tasks.task import Task, build_task
+from jointcast.training.plan import Hardware, Plan, Schedule
+
+__all__ = ["check_model"]
+
+STEPS, HORIZON, WINDOWS, SAMPLES = 240, 6, 2, 8
+
+
+def check_model(model: str | type, overrides: Sequence[str] = ()) -> None:
+    """Fit the model for a few steps on small panels, and raise an `AssertionError` that names what it breaks.
+
+    Its samples must have the right shape, be finite and vary, follow from the seed, and be the same once it is saved
+    and loaded. It must also cope with one series alone, and with gaps, constants and huge values, or decline them.
+
+    Args:
+        model: A subclass of `Network` or `Forecaster`, or a model's name.
+        overrides: Settings as on the command line, such as `["model.context=12"]`.
+    """
+    name = name_of(model) if isinstance(model, type) else model
+    config = sized(compose([f"model={name}", "budget=smoke", *overrides]), series=1)
+    values = DemoProcess(4, STEPS).panel().values
+    case = "four hourly series"
+    try:
+        _check_repeatable(config, _task(values))
+        for case, task in (("one series", _task(values[:, :1])), ("awkward values", _task(_awkward(values)))):  # noqa: B007
+            with suppress(NotApplicableError):
+                _samples(_fitted(config, task), task)
+    except JointcastError as error:
+        raise AssertionError(f"{name}, on {case}: {error}") from error
+
+
+def _check_repeatable(config: Config, task: Task) -> None:
+    forecaster = _fitted(config, task)
+    samples = _samples(forecaster, task)
+    _expect(samples.std(1).max() > 0, "All samples are the same. A model that gives a single path sets point = True.")
+    unseeded = "A Forecaster draws from `rng` and `plan.seed`, and a Network from torch's own generator."
+    _expect(np.array_equal(samples, _samples(forecaster, task)), f"The same seed gives other samples. {unseeded}")
+    again = _samples(_fitted(config, task), task)
+    _expect(np.array_equal(samples, again), f"The same seed gives another fit. {unseeded}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "checkpoint.pt"
+        save_fit(Fit.of(config["model"], forecaster, task, 0.0), path)
+        loaded = load_fit(path).forecaster
+    lost = "A Network keeps what it learns in parameters and buffers, and a Forecaster names it in `learned`."
+    with suppress(AttributeError):
+        if np.array_equal(samples, _samples(loaded, task)):
+            return
+    raise JointcastError(f"It forecasts otherwise once it is saved and loaded. {lost}")
+
+
+def _expect(condition: object, message: str) -> None:
+    if not condition:
+        raise JointcastError(message)
+
+
+def _task(values: np.ndarray) -> Task:
+    names = tuple(f"series_{column}" for column in range(values.shape[1]))
+    panel = Panel(values, names, pd.date_range("2024-01-01", periods=STEPS, freq="h"), "h")
+    return build_task(Dataset("check", panel), horizon=HORIZON, windows=WINDOWS)
+
+
+def _awkward(values: np.ndarray) -> np.ndarray:
+    """Zeros, a constant and a huge series, all with gaps."""
+    values = values * [0, 0, 1e6, 1] + [0, 7.5, 1e9, 0]
+    values[np.random.default_rng(0).random(values.shape) < 0.2] = np.nan
+    return values
+
+
+def _fitted(config: Config, task: Task) -> Forecaster:
+    forecaster = build_forecaster(config["model"], task.problem, config["seed"])
+    schedule = Schedule(**checked(Schedule, config["train"], "train"))
+    forecaster.fit(task.training_data(), Plan(schedule, Hardware(accelerator="cpu"), config["seed"]))
+    return forecaster
+
+
+def _samples(forecaster: Forecaster, task: Task) -> np.ndarray:
+    samples = evaluate(forecaster, task.windows, task.split.test_origins, task.test_target(), SAMPLES, 0, 2**28).samples
+    assert samples is not None
+    return samples

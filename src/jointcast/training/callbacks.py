@@ -1,0 +1,49 @@
+"""The callbacks of every fit: early stopping, the progress bar, and the checkpoint to resume from."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+from pytorch_lightning.callbacks import Checkpoint, EarlyStopping, TQDMProgressBar
+from pytorch_lightning.callbacks.progress.tqdm_progress import Tqdm
+
+CHECKPOINT = "training.ckpt"
+
+
+class Patience(EarlyStopping):
+    """`train.patience`. It is a class of its own so that its state is saved apart from a user's `EarlyStopping`."""
+
+    def __init__(self, patience: int) -> None:
+        super().__init__("check_crps", patience=patience, check_finite=False)
+
+    def on_load_checkpoint(self, trainer: pl.Trainer, pl_module: pl.LightningModule, checkpoint: Any) -> None:
+        best = checkpoint["best"]
+        if "checks_since" in best:  # written by release 0.1.0, which counted for itself
+            self.wait_count, self.best_score = best["checks_since"], self.best_score.new_tensor(best["score"])
+            trainer.should_stop = self.wait_count >= self.patience
+
+
+class Bar(TQDMProgressBar):
+    """Lightning's bar on standard error, counting checks where it would count epochs."""
+
+    def init_train_tqdm(self) -> Tqdm:
+        return Tqdm(disable=self.is_disabled, leave=False, dynamic_ncols=True, file=sys.stderr)
+
+    def init_validation_tqdm(self) -> Tqdm:
+        return Tqdm(disable=True)
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, *_: Any) -> None:
+        super().on_train_epoch_start(trainer)
+        self.train_progress_bar.set_description(f"check {trainer.current_epoch + 1}/{trainer.max_epochs}")
+
+
+class LastCheckpoint(Checkpoint):
+    """Replaces the one checkpoint after each check."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        if self._folder is not None:
+            trainer.save_checkpoint(self._folder / CHECKPOINT)  # every rank must ask, and rank 0 writes
