@@ -171,6 +171,11 @@ def test_one_ranking_spans_the_datasets_and_the_naive_score_stands_in_for_a_miss
     assert "vmf lacks c: rolling forecast" in " ".join(report.overall.notes())
 
 
+def test_lacking_a_task_helps_no_model():
+    runs = [result("manf", 5.0, data=data) for data in "abc"] + [result("vmf", 6.0, data="a")]
+    assert report_of(runs).by_model().set_index("model")["skill"].to_dict() == pytest.approx({"manf": -0.25, "vmf": -0.5})
+
+
 def test_a_variant_has_one_name_on_every_board():
     runs = [result("vmf", lr, train__lr=lr) for lr in (0.1, 0.2)] + [result("vmf", 1.0, data="other", train__lr=0.2)]
     table = report_of(runs).by_model()

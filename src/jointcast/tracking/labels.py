@@ -95,8 +95,8 @@ def parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str
 
 
 def _name(title: str, varied: str) -> str:
-    start, _, seed = title.rpartition(", ")
-    return f"{start}, {varied}, {seed}" if varied else title
+    """What was varied follows the model, since MLflow's table cuts a name short."""
+    return title.replace(" on ", f" {varied} on ", 1) if varied else title
 
 
 def _brief(value: str) -> str:

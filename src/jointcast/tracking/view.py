@@ -3,13 +3,31 @@
 import json
 
 VIEW = "scores"
-COLUMNS = {
-    "params": ("model", "dataset", "task.horizon"),
-    "metrics": ("crps", "crps_sum"),
+COLUMNS = {  # with their widths in pixels; those up to crps_sum fit a laptop's screen beside MLflow's side panels
+    "attributes.`Run Name`": 200,
+    "params.`model`": 115,
+    "params.`dataset`": 90,
+    "params.`task.horizon`": 105,
+    "metrics.`crps`": 80,
+    "metrics.`crps_sum`": 92,
+    "metrics.`mase`": 80,
+    "metrics.`coverage_90`": 110,
+    "tags.`varied`": 170,
+    "params.`seed`": 70,
+    "tags.`question`": 300,
+    "params.`recipe`": 80,
+    "params.`budget`": 85,
+    "params.`coupling`": 95,
+    "tags.`group`": 200,
+    "attributes.`Dataset`": 200,
 }
 
 
 def view_tags(of_runs: bool = True) -> dict[str, str]:
-    columns = [f"{kind}.`{name}`" for kind, names in COLUMNS.items() for name in names]
+    """The view twice: for a link to name, and in the form that the Views menu lists."""
     tags = {"mlflow.experimentKind": "custom_model_development"}
-    return tags | ({f"mlflow.sharedViewState.{VIEW}": json.dumps({"selectedColumns": columns})} if of_runs else {})
+    if of_runs:
+        state = json.dumps({"selectedColumns": [*COLUMNS][1:], "columnOrder": [*COLUMNS], "columnWidths": COLUMNS})
+        listed = json.dumps({"name": "jointcast scores", "createdAt": 1_767_225_600_000, "state": state})
+        tags |= {f"mlflow.sharedViewState.{VIEW}": state, "mlflow.sharedViewState.jointcast": listed}
+    return tags

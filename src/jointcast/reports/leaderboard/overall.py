@@ -16,7 +16,10 @@ NOTED = 12  # the most models whose missing tasks are named
 
 
 class Overall:
-    """Where a model lacks a task, the naive reference stands in for it, as on fev's leaderboards."""
+    """Where a model lacks a task, the naive reference stands in for it, as on fev's leaderboards.
+
+    For a model that is worse than the reference on its own tasks, the stand-in is worse by as much: no gap helps.
+    """
 
     def __init__(self, boards: list[Board], against: str | None = None) -> None:
         self.metric = metric = boards[0].metric
@@ -38,7 +41,8 @@ class Overall:
         """A row for each model, the best first: by skill, or by mean rank for a score that has none."""
         losses, units = self._losses.to_numpy(), np.array([board.unit for board in self._boards])
         references = np.array([loss_of(self.metric, board.reference_score) for board in self._boards])
-        filled = np.where(np.isnan(losses), np.nan_to_num(references, nan=np.inf)[:, None], losses)
+        shortfall = np.fmax(1, 1 - ranking.skill(ranking.log_ratios(losses, units)))
+        filled = np.where(np.isnan(losses), np.nan_to_num(references, nan=np.inf)[:, None] * shortfall, losses)
         logs, ranks = ranking.log_ratios(filled, units), ranking.ranks(filled)
         skill_range, rank_range = ranking.interval(ranking.skill, logs), ranking.interval(lambda x: x.mean(0), ranks)
         figures = {
@@ -86,10 +90,10 @@ class Overall:
             if len(tasks)
         ]
         has_reference = all(np.isfinite(board.reference_score) for board in self._boards)
-        rule = "On a task that a model lacks, it gets the naive reference's score"
+        rule = "On a task that a model lacks, it gets the naive reference's score, or a worse one if its own skill is below 0"
         unscaled = sum(not board.unit > 0 for board in self._boards)
         return [
-            *[rule + ("." if has_reference else ", or the last rank where that has none.")] * bool(lacking),
+            *[rule + ("." if has_reference else ". Without a naive score it ranks last.")] * bool(lacking),
             *lacking[:NOTED],
             *[f"{len(lacking) - NOTED} more models lack tasks."] * (len(lacking) > NOTED),
             *[f"Skill leaves out {counted(unscaled, 'task')} without a naive score above 0."]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from jointcast.errors import UserError
 from jointcast.reports.leaderboard.boards import Board
@@ -127,7 +127,7 @@ def _as_shares(axes: Axes, mark: float) -> None:
     """The axis stops at -100%, so that one failure does not flatten the rest."""
     axes.axvline(mark, color=INK, ls="--")
     axes.set_xlim(max(-1, axes.get_xlim()[0]), min(1.02, axes.get_xlim()[1]))
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
 
 
 def _lines(lines: dict, x_label: str, caption: str, pictures: list[Picture]) -> None:
