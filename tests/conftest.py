@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,25 @@ def tiny_chronos(tmp_path_factory):
     torch.manual_seed(0)
     Chronos2Model(config).save_pretrained(folder)
     return folder
+
+
+@pytest.fixture
+def forget(monkeypatch, tmp_path):
+    """Call it to be as a new process is, which has loaded no plugin."""
+    from jointcast._internal import plugins, registry
+
+    registry.registered("last_value")
+    ours = dict(registry._MODELS)
+
+    def forget():
+        for table, content in (("_MODELS", dict(ours)), ("_DATASETS", {}), ("_METRICS", {})):
+            monkeypatch.setattr(registry, table, content)
+        monkeypatch.setattr(plugins, "_LOADED", {})
+        for name, module in list(sys.modules.items()):
+            if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+                del sys.modules[name]
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    forget()
+    yield forget
+    forget()

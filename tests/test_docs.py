@@ -11,13 +11,9 @@ from support import demo_values
 
 import jointcast
 from jointcast import api
-from jointcast._internal import registry
-from jointcast._internal.settings import Count
 from jointcast.cli.main import main
-from jointcast.config import compose as config
 from jointcast.config.compose import choices
 from jointcast.data.benchmarks.catalog import BENCHMARKS
-from jointcast.nn import network
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -41,12 +37,13 @@ def pages(where=lambda page: True, slow_beyond_readme=False):
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def desk(tmp_path, monkeypatch, forget):
     """An empty folder but for the files that the docs take for granted."""
     for name, freq, steps in (("sales.csv", "D", 400), ("traffic_20.csv.gz", "h", 1200)):
         times = pd.date_range("2024-01-01", periods=steps, freq=freq, name="time")
         pd.DataFrame(demo_values(steps=steps), times, ["north", "east", "west"]).to_csv(tmp_path / name)
     (tmp_path / "sales.yaml").write_text(blocks(ROOT / "docs" / "reproducing.md", "yaml")[0])
+    shutil.copytree(ROOT / "examples" / "own_model", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -80,7 +77,7 @@ def test_the_commands_run(page, desk, request, capsys):
         assert printed.out
 
 
-@pytest.mark.parametrize("page", pages(lambda page: any("import jointcast" in code for code in blocks(page, "python"))))
+@pytest.mark.parametrize("page", pages(lambda page: any("jointcast.train(" in code for code in blocks(page, "python"))))
 def test_the_python_examples_run(page, desk, monkeypatch):
     def train(*arguments, overrides=(), **keywords):
         return api.train(*arguments, overrides=[*overrides, "budget=smoke"], **keywords)
@@ -90,18 +87,6 @@ def test_the_python_examples_run(page, desk, monkeypatch):
         names = {}
         exec(code, names)
         assert names["table"]["mean"].notna().all()
-
-
-def test_the_example_of_a_new_model_trains(desk, monkeypatch):
-
-    page, conf = ROOT / "docs" / "architecture.md", desk / "conf"
-    shutil.copytree(config.CONF, conf)
-    (conf / "model" / "drift.yaml").write_text(blocks(page, "yaml")[0])
-    monkeypatch.setattr(config, "CONF", conf)
-    registry.registered("manf")
-    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))
-    exec(blocks(page, "python")[0], {**vars(network), "register": registry.register, "Count": Count})
-    assert api.train("sales.csv", model="drift", overrides=["budget=smoke"]).metrics["crps"] < 1
 
 
 @pytest.mark.parametrize("page", pages())

@@ -3,6 +3,10 @@
 model:
   context: null   # the steps read; null: the model's own rule
   scaling: {paper: mean, tuned: auto}
+  lags: null      # this and the next three: see docs/anchors.md
+  damping: null
+  mixup: null
+  dequantise: null
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

@@ -17,6 +17,8 @@ model:
   encoder_attention: multi_scale
   decoder_attention: plain
   flow_condition: each_layer
+  standardise: {paper: true, tuned: false}
+  memory_positions: {paper: true, tuned: false}
   scaling: {paper: mean, tuned: auto}
   lags: {paper: false, tuned: true}
   factors: {paper: 0, tuned: 4}

@@ -10,6 +10,8 @@ model:
   width: {paper: 128, tuned: 16}
   attention_width: {paper: null, tuned: 4}
   auxiliary: 1.0
+  carry_state: {paper: true, tuned: false}
+  initialisation: {paper: authors, tuned: zero}
   scaling: {paper: none, tuned: auto}
   targets_drive: {paper: false, tuned: true}
   mean_one: {paper: false, tuned: true}
@@ -22,5 +24,7 @@ train:
   batch_size: {paper: 128, tuned: auto}
   lr: {paper: 5.0e-4, tuned: 1.0e-2}
   decay: {paper: steps, tuned: cosine}
+  decay_every: {paper: 10000, tuned: null}
+  checks: {smoke: 2, quick: 10, full: {paper: 25, tuned: 10}}
   weight_decay: {paper: 0.0, tuned: 0.01}
   averaging: {paper: 0.0, tuned: 0.1}

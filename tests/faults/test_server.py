@@ -12,7 +12,7 @@ import pytest
 from mishaps import NAIVE, NETWORK, finished, records, statuses
 from mlflow import MlflowClient
 
-from jointcast.models.manf import MANF
+from jointcast.features.aided import Scaled
 from jointcast.tracking.store import Store
 
 
@@ -77,9 +77,9 @@ def test_a_store_that_goes_away_fails_no_run_of_a_sweep(command, out, monkeypatc
 
 @pytest.mark.slow
 def test_a_server_that_is_killed_in_training_loses_nothing(command, out, port, tmp_path, monkeypatch):
-    loss = MANF.loss
+    loss = Scaled.loss
     with server(tmp_path, port) as kill, monkeypatch.context() as patch:
-        patch.setattr(MANF, "loss", lambda *given: kill() or loss(*given))
+        patch.setattr(Scaled, "loss", lambda *given: kill() or loss(*given))
         status, printed, messages = command(*NETWORK)
     assert status == 0 and "crps" in printed
     assert messages.count("Training goes on") == messages.count("safe in its run folder") == 1

@@ -10,8 +10,8 @@ from support import config_of, demo_values, fit, samples_of, task_of
 
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.forecasters.build import build_forecaster
-from jointcast.models.baselines.adapter import StudentT
 from jointcast.models.baselines.inputs import lags_for
+from jointcast.models.baselines.student_t import StudentT
 
 HORIZON, MEMORY, CORRELATION = 3, 0.8, 0.7
 JOINT = ["lstm_realnvp", "lstm_maf", "transformer_maf", "vec_lstm_lowrank_copula", "gp_scaling", "gp_copula"]
@@ -34,7 +34,7 @@ def question(values, **settings):
     return task_of(values, freq=None, horizon=HORIZON, windows=30, validation_steps=200, **settings)
 
 
-def departures(model, *overrides, memory=MEMORY):
+def residuals(model, *overrides, memory=MEMORY):
     """A trained model's samples, less the true mean and over the true deviation. Ideally they are standard normal."""
     values = process(memory)
     task = question(values)
@@ -51,7 +51,7 @@ def rms(values):
 @pytest.mark.parametrize("model", cases(*JOINT, "vec_lstm_ind_scaling", *LIBRARY, "lstnet"))
 def test_recovers_an_autoregression(model):
     """The unconditional mean would be 0.95 deviations off, and the unconditional spread 1.67 at the first step."""
-    z = departures(model, "model.scaling=none", "model.context=12", "train.steps=300", "train.batch_size=32")
+    z = residuals(model, "model.scaling=none", "model.context=12", "train.steps=300", "train.batch_size=32")
     assert rms(np.median(z, axis=1)) < (0.5 if model == "autoformer" else 0.35)  # it is built for long cycles
     spread = stats.iqr(z, axis=1, scale="normal").mean((0, 2))
     np.testing.assert_allclose(spread, 1, atol=0.25)
@@ -63,13 +63,13 @@ def test_recovers_an_autoregression(model):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["lstm_maf", "gp_scaling"])
 def test_the_paper_recipe_recovers_it_too(model):
-    z = departures(model, "recipe=paper", "model.scaling=none", "train.steps=400", "train.lr=5e-3")
+    z = residuals(model, "recipe=paper", "model.scaling=none", "train.steps=400", "train.lr=5e-3")
     assert rms(z.mean(1)) < 0.35
     assert 0.8 < z.std(1).mean() < 1.2
 
 
 def test_an_untrained_flow_on_the_last_value_is_a_random_walk():
-    z = departures("lstm_maf", "model.scaling=last", "train.steps=0", memory=1.0)
+    z = residuals("lstm_maf", "model.scaling=last", "train.steps=0", memory=1.0)
     assert rms(np.median(z, axis=1)) < 0.15
     np.testing.assert_allclose(stats.iqr(z, axis=1, scale="normal").mean((0, 2)), 1, atol=0.1)
     assert np.corrcoef(z[:, :, 0].ravel(), z[:, :, 1].ravel())[0, 1] == pytest.approx(0.5**0.5, abs=0.05)

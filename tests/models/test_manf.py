@@ -17,14 +17,17 @@ def network_of(*overrides, task=None):
 
 def test_the_published_architecture_and_its_ablations():
     def layout(name, part):
-        layers = getattr(network_of(f"model={name}", "recipe=paper"), part)
+        layers = getattr(network_of(f"model={name}", "recipe=paper").inner.core, part)
         return [(layer.attention.reach, layer.attention.positions is not None) for layer in layers]
 
     assert layout("manf", "encoder") == [(8, True), (12, True), (24, True)]
     assert layout("manf", "decoder") == layout("manf_t", "encoder") == [(None, False)] * 3
     assert layout("manf_p", "encoder") == [(8, False), (12, False), (24, False)]
     assert layout("manf_m", "decoder") == [(2, True), (3, True), (6, True)]
-    assert network_of("model=manf_l").last_layer_only and not network_of("model=manf").last_layer_only
+    assert (
+        network_of("model=manf_l").inner.core.last_layer_only
+        and not network_of("model=manf").inner.core.last_layer_only
+    )
 
 
 @pytest.mark.parametrize("recipe", ["paper", "tuned"])
@@ -47,8 +50,8 @@ def test_it_learns_a_known_correlation_between_series():
     values = np.random.default_rng(0).multivariate_normal([20, 30, 40], correlation, size=3000)
     task = task_of(values, freq=None, horizon=4, windows=20)
     samples = samples_of(fit(task, "model.layers=2", "train.steps=120", "train.checks=1"), task, 200)
-    departures = (samples - samples.mean(1, keepdims=True)).reshape(-1, 3)
-    np.testing.assert_allclose(np.corrcoef(departures.T), correlation, atol=0.1)
+    residuals = (samples - samples.mean(1, keepdims=True)).reshape(-1, 3)
+    np.testing.assert_allclose(np.corrcoef(residuals.T), correlation, atol=0.1)
 
 
 @pytest.mark.slow

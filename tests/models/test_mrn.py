@@ -83,16 +83,16 @@ def test_the_untrained_network_is_its_anchor():
 def test_only_the_auxiliary_loss_trains_the_heads_of_the_scales(auxiliary, moves):
     task = task_of(demo_values(), name="single_target")
     forecaster = fit(task, "model=mrn_sa", "budget=smoke", "model.scales=5", f"model.auxiliary={auxiliary}")
-    heads = forecaster.model.network.auxiliary_heads.weight
+    heads = forecaster.model.network.core.auxiliary_heads.weight
     assert torch.equal(heads.flatten(1).any(1), torch.full((5,), moves))
 
 
 @pytest.mark.parametrize("walks", [True, False])
-def test_only_series_that_wander_are_mirrored(walks):
+def test_only_random_walks_are_mirrored(walks):
     values = index_of_walks() if walks else np.sin(np.arange(600) / 4) ** 4
     network = fit(task_of(values, None, name="single_target"), "model=mrn", "train.steps=0").model.network
     assert network.windows.anchor == "last"
-    assert network.windows.wander(network.targets) == walks
+    assert network.windows.is_random_walk == walks
 
 
 def test_mrn_is_short_for_mrn_csg():

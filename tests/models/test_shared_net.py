@@ -3,7 +3,7 @@ import pytest
 import torch
 from support import demo_values, fit, scores_of, task_of
 
-from jointcast.nn.clues import SCATTERS, SHIFTS, TRAITS, ClueReader
+from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader
 
 SHORT = ("model=shared_net", "train.steps=200", "train.checks=2", "train.batch_size=32", "model.width=32")
 
@@ -11,14 +11,14 @@ SHORT = ("model=shared_net", "train.steps=200", "train.checks=2", "train.batch_s
 @pytest.mark.parametrize("freq", ["h", "D", "5min", None])
 def test_the_base_is_the_median_of_the_last_seven_seasons(freq):
     problem = task_of(demo_values(steps=900), freq, horizon=30, windows=1).problem
-    read = ClueReader(problem)
+    read = LagReader(problem)
     past = np.random.default_rng(0).normal(size=(2, read.past))
-    clues = read(torch.tensor(past), torch.zeros(2, 1))
+    features = read(torch.tensor(past), torch.zeros(2, 1))
     seasons = min(7, (read.past - problem.season) // problem.season)
     lags = [[step % problem.season - k * problem.season for k in range(1, seasons + 1)] for step in range(30)]
-    np.testing.assert_allclose(clues.base, np.quantile(past[:, lags], 0.5, axis=-1, method="lower"))
-    assert [len(part) for part in clues[1:4]] == [SHIFTS, SCATTERS, TRAITS]
-    assert all(part.isfinite().all() for part in clues)
+    np.testing.assert_allclose(features.base, np.quantile(past[:, lags], 0.5, axis=-1, method="lower"))
+    assert [len(part) for part in features[1:4]] == [SHIFTS, SCATTERS, TRAITS]
+    assert all(part.isfinite().all() for part in features)
 
 
 def test_it_comes_near_the_best_forecast_of_a_known_process():
@@ -29,7 +29,7 @@ def test_it_comes_near_the_best_forecast_of_a_known_process():
     assert scores["coverage_90"] == pytest.approx(0.9, abs=0.04)
 
 
-def test_the_crowd_shows_what_one_noisy_series_cannot():
+def test_the_cross_sectional_mean_shows_what_one_noisy_series_cannot():
     rng = np.random.default_rng(0)
     values = 0.3 * rng.normal(size=(1500, 1)).cumsum(0) + rng.normal(size=(1500, 40))
     task = task_of(values, freq=None, horizon=1, windows=100)

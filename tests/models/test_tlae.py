@@ -4,7 +4,9 @@ import torch
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
 from jointcast.forecasters.build import build_forecaster
-from jointcast.nn.latent import LatentLSTM
+from jointcast.models.tlae.aids import AidedTLAE
+from jointcast.models.tlae.core import TLAE
+from jointcast.models.tlae.latent import LatentLSTM
 
 
 def nonlinear_panel(steps=1500, series=40):
@@ -29,15 +31,37 @@ def test_rolling_equals_one_step_forecasts_of_its_own_path(sliding):
     torch.manual_seed(0)
     lstm = LatentLSTM(latent=3, covariates=2, width=8, layers=2, context=5, sliding=sliding)
     past, covariates, noise = torch.randn(2, 5, 3), torch.randn(2, 8, 2), torch.randn(2, 3, 4, 3)
-    path = lstm.roll(past, covariates, noise)[:, 1]
+    path = lstm.roll(past, noise, covariates, feed_samples=True)[:, 1]
     torch.testing.assert_close(lstm(torch.cat([past, path], dim=1), covariates)[0] + noise[:, 1], path)
 
 
 @torch.no_grad()
 def test_the_sliding_form_reads_exactly_its_context():
-    lstm, latents = LatentLSTM(3, 0, 8, 1, context=4, sliding=True), torch.randn(1, 9, 3)
+    lstm, latents = LatentLSTM(3, 8, 1, context=4, sliding=True), torch.randn(1, 9, 3)
     expected = [lstm.out(lstm.lstm(latents[:, start : start + 4])[0][:, -1]) for start in range(5)]
-    torch.testing.assert_close(lstm(latents, torch.empty(1, 8, 0))[0], torch.stack(expected, dim=1))
+    torch.testing.assert_close(lstm(latents)[0], torch.stack(expected, dim=1))
+
+
+@pytest.mark.parametrize("probabilistic", [True, False])
+def test_with_no_aid_the_aided_form_is_the_paper(probabilistic):
+    none = dict.fromkeys(["covariates", "lags", "feed_samples", "learned_variance", "observation_noise"], 0)
+    paper, aided = TLAE(5, 6, probabilistic=probabilistic), AidedTLAE(5, 6, 3, **none, probabilistic=probabilistic)
+    aided.load_state_dict(paper.state_dict())
+    observed = torch.rand(2, 12, 5) < 0.9
+    window = torch.randn(2, 12, 5) * observed
+    torch.manual_seed(0)
+    expected = paper.loss(window, observed), paper.sample(window[:, :6], observed[:, :6], 3, 4)
+    torch.manual_seed(0)
+    latents = aided.encode(window, observed)
+    found = aided.one_step_loss(latents, window, observed, None, None), aided.paths(latents[:, :6], None, None, 4)
+    torch.testing.assert_close(found, expected)
+
+
+def test_a_training_window_may_end_one_step_after_the_context():
+    task = task_of(demo_values(), horizon=6, windows=2)
+    forecaster = fit(task, "model=tlae", "recipe=paper", "model.context=20", "model.span=1.05", "budget=smoke")
+    assert (forecaster.network.past, forecaster.network.future) == (20, 1)
+    assert samples_of(forecaster, task).shape == (2, 8, 6, 3)
 
 
 def test_lengths_shrink_to_fit_short_data_and_say_so(caplog):

@@ -5,7 +5,7 @@ from support import config_of, demo_values, fit, samples_of, task_of
 
 from jointcast.errors import NotApplicableError
 from jointcast.forecasters.build import build_forecaster
-from jointcast.nn.distributions import TruncatedNormal
+from jointcast.models.vmf.distributions import TruncatedNormal
 
 
 def network_of(*overrides, horizon=6, steps=240):
@@ -19,7 +19,7 @@ def test_a_single_step_is_refused_with_the_reason():
 
 
 def test_the_printed_scale_loss_is_equation_13():
-    loss = network_of("recipe=paper")._length_loss(TruncatedNormal(2.0, 2.0), torch.tensor(5.0))
+    loss = network_of("recipe=paper").core.scale_loss(TruncatedNormal(2.0, 2.0), torch.tensor(5.0))
     assert loss.item() == pytest.approx(9 / 2 + 2 + 0.841345)
 
 

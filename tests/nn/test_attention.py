@@ -4,8 +4,8 @@ import pytest
 import torch
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
+from jointcast.models.vmf.attention import ConvolutionalAttention, TimeConvolution, angle_scale
 from jointcast.nn import attend
-from jointcast.nn.angle_attention import ConvolutionalAttention, TimeConvolution, angle_scale
 from jointcast.nn.attention import AddNorm, Attention
 
 

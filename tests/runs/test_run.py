@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import jointcast
-from jointcast.models.manf import MANF
+from jointcast.features.aided import Scaled
 from jointcast.tracking.store import Store
 
 TINY = ["budget=smoke", "task.windows=2", "model.layers=1"]
@@ -63,7 +63,7 @@ def test_mlflow_holds_parameters_curves_scores_tables_and_plots(train, output_di
 
 def test_a_finished_run_is_skipped_and_other_samples_reuse_its_fit(train, output_dir, monkeypatch):
     first = train("seed=2")
-    monkeypatch.delattr(MANF, "loss")
+    monkeypatch.delattr(Scaled, "loss")
     assert train("seed=2").metrics == first.metrics
     assert len(logged(output_dir, 2)[1]) == 1
     other = train("seed=2", "samples=7")

@@ -10,6 +10,7 @@ from jointcast._internal.registry import registered, source_number
 from jointcast._internal.settings import checked, keywords
 from jointcast._internal.sources import is_ours
 from jointcast.errors import NotApplicableError, UserError, require
+from jointcast.features.aided import Aids, with_aids
 from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.cross_section import CrossSectionForecaster
 from jointcast.forecasters.forecaster import Forecaster
@@ -31,10 +32,13 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
         whole = kind.loss is not Network.loss and kind.sample is not Network.sample
         require(whole, f"The model '{model['name']}' must define both loss and sample.")
         outer = {key: value for key in outer_keys(kind) if (value := settings.pop(key, None)) is not None}
+        aids = {key: outer.pop(key) for key in keywords(Aids) if key in outer}
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(seed)
             network = kind(problem, **checked(kind, settings, "model"))
-        wrapper = CrossSectionForecaster if network.reads_crowd else NetworkForecaster
+            if aids:
+                network = with_aids(network, Aids(**checked(Aids, aids, "model")))
+        wrapper = CrossSectionForecaster if network.reads_cross_section else NetworkForecaster
         forecaster = wrapper(network, **checked(NetworkForecaster, outer, "model"))
     elif kind is Blend:
         members = _members(settings.pop("members"), problem, seed)
@@ -47,7 +51,7 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
 
 def outer_keys(kind: type) -> list[str]:
     """The keys that any network may be given, since they are for what goes around it, unless it takes them itself."""
-    keys = keywords(NetworkForecaster)
+    keys = keywords(Aids) | keywords(NetworkForecaster)
     return [key for key in keys if key not in keywords(kind)] if issubclass(kind, Network) else []
 
 

@@ -16,7 +16,7 @@ def sinusoids(
 ) -> Tensor:
     """`[..., features]`: the sines, then the cosines, of periods that grow geometrically."""
     count = (features + 1) // 2
-    periods = torch.logspace(math.log10(shortest), math.log10(longest), count, device=positions.device)
+    periods = 10 ** torch.linspace(math.log10(shortest), math.log10(longest), count, device=positions.device)
     angles = 2 * math.pi * positions[..., None] / periods
     return torch.cat([angles.sin(), angles.cos()], dim=-1)[..., :features]
 

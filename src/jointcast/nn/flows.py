@@ -4,7 +4,6 @@ A bijection maps data `x[..., series]` towards noise and returns log|det J| `[..
 `observed == 0` are held at zero and count for nothing, which leaves a density of the observed ones.
 """
 
-import math
 from collections.abc import Sequence
 
 import torch
@@ -12,9 +11,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from jointcast.nn.network import as_weights, zeroed
+from jointcast.nn.normal import LOG_SQRT_2PI
 
 MAX_LOG_SCALE = 2.0
-LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 
 
 def bounded(log_scale: Tensor) -> Tensor:
@@ -31,19 +30,26 @@ class Bijection(nn.Module):
         raise NotImplementedError
 
 
-class AffineCoupling(Bijection):
-    """RealNVP: every other series, from `parity` on, gets a scale and a shift from the rest and the condition.
-
-    It starts as the identity. `gain` damps its output, which slows how fast it can fit, or overfit.
-    """
+class Damped(Bijection):
+    """One whose output is multiplied by `gain`. Below 1, that slows how fast it can fit, or overfit."""
 
     gain: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("gain", torch.tensor(1.0))
+
+
+class AffineCoupling(Damped):
+    """RealNVP: every other series, from `parity` on, gets a scale and a shift from the rest and the condition.
+
+    It starts as the identity.
+    """
 
     def __init__(self, series: int, condition: int, width: int, parity: int) -> None:
         super().__init__()
         parity = parity % min(2, series)  # a lone series is always the one that moves
         self.moved, self.fixed = slice(parity, None, 2), slice(1 - parity, None, 2)
-        self.register_buffer("gain", torch.tensor(1.0))
         moved = len(range(series)[self.moved])
         self.from_fixed = nn.Linear(series - moved, width, bias=False) if series > 1 else None
         self.from_condition = nn.Linear(condition, width)
@@ -178,8 +184,3 @@ class Flow(nn.Module):
 
     def sample(self, shape: Sequence[int], conditions: Sequence[Tensor]) -> Tensor:
         return self.inverse(self.base.sample(shape), conditions)
-
-
-def dequantised(values: Tensor, unit: Tensor, width: float) -> Tensor:
-    """Add centred uniform noise, `width` of the data's units wide, so that a flow cannot collapse onto ties."""
-    return values + (torch.rand_like(values) - 0.5) * (width * unit) if width else values

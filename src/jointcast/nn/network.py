@@ -1,5 +1,7 @@
 """What every network receives and what it must offer."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import torch
@@ -41,6 +43,14 @@ class Future(NamedTuple):
     observed: Tensor
 
 
+class Prediction(NamedTuple):
+    """A network's forecast of a batch, before anything is scored or drawn."""
+
+    loss: Callable[[Future], Tensor]
+    sample: Callable[[int], Tensor]
+    state: Tensor | None = None  # [batch, step, state_width]: the decoder's, for the marginal head to read
+
+
 class Network(nn.Module):
     """A plain module with `loss` and `sample`. Its settings are its constructor's keyword-only arguments.
 
@@ -49,7 +59,11 @@ class Network(nn.Module):
         joint: Whether a window holds all series or one.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         uses_known: Whether it reads `future_known`.
-        reads_crowd: Whether a window of one series also holds the mean of all, as its last column.
+        reads_cross_section: Whether a window of one series also holds the mean of all, as its last column.
+        scales_itself: Whether it scales its windows in a way of its own, so that no aids can go around it.
+        heavy_tailed: Whether its samples have heavy tails of their own, so that an anchor need add none.
+        likelihood: Whether the loss is the negative log-likelihood of a cell, to which scaling adds its Jacobian.
+        state_width: The width of the state in its `Prediction`, if that has one.
         past: The steps of history in a batch.
         future: The steps of future in a training batch.
         max_windows: The most windows that fit in one training pass. Larger batches accumulate gradients.
@@ -58,10 +72,14 @@ class Network(nn.Module):
     """
 
     revision: ClassVar[int] = 1
-    joint: ClassVar[bool] = True
+    joint: bool = True
     point: bool = False
     uses_known: bool = False
-    reads_crowd: bool = False
+    reads_cross_section: bool = False
+    scales_itself: ClassVar[bool] = False
+    heavy_tailed: ClassVar[bool] = False
+    likelihood: ClassVar[bool] = False
+    state_width: int = 0
     max_paths: int = 8192
 
     def __init__(self, problem: Problem, past: int, future: int | None = None, max_windows: int = 1024) -> None:
@@ -87,6 +105,14 @@ class Network(nn.Module):
         """Draw `[batch, count, horizon, target]`, in the units of the batch."""
         raise NotImplementedError
 
+    def predict(self, batch: Batch) -> Prediction:
+        """What the aids call. Override it only to show the marginal head a state."""
+        return Prediction(partial(self.loss, batch), partial(self.sample, batch))
+
+    def watched(self) -> dict[str, float]:
+        """Numbers to record with the loss at each check."""
+        return {}
+
     def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         """Figures of the network's inner workings on some test windows."""
         return []
@@ -99,10 +125,13 @@ def as_weights(observed: Tensor, like: Tensor) -> Tensor:
 
 
 def complete(observed: Tensor) -> bool:
-    """Whether a boolean mask is known to have no gaps, so that it can be skipped. Compiled code must serve any mask."""
-    if torch.compiler.is_compiling() or not observed.numel():
+    """Whether a boolean mask is known to have no gaps, so that it can be skipped.
+
+    Only a mask in the host's memory is looked at. Reading from a GPU would stall it, and traced code must serve any.
+    """
+    if torch.compiler.is_compiling() or type(observed) is not Tensor or not observed.is_cpu:
         return False
-    return bool(observed.view(torch.uint8).amin())  # on a CPU, twenty times faster than `all`
+    return observed.numel() > 0 and bool(observed.numpy().all())
 
 
 def zero_gaps(values: Tensor, observed: Tensor) -> Tensor:

@@ -108,7 +108,8 @@ class TrainingModule(pl.LightningModule):
             self._plateau.step(self.trainer.callback_metrics["check_crps" if self._validate else "train_loss"].item())
         points, self._points = self._points, []
         if self.trainer.is_global_zero:
-            self._plan.report(points)
+            watched = [(name, self.global_step, value) for name, value in self.network.watched().items()]
+            self._plan.report([*watched, *points])
             if self.trainer.progress_bar_callback is None:
                 text = "  ".join(f"{name} {value:.4g}" for name, value in {n: v for n, _, v in points}.items())
                 log.info("step %d/%d  %s", self.global_step, self._plan.schedule.steps, text)

@@ -85,7 +85,7 @@ class Ridge(BlockwiseForecaster):
         driven = self._driver_inputs(history, self._known) @ self.weights[own:]
         for block in series_blocks(len(history.targets), windows * max(own, count * self.problem.horizon)):
             columns = history.targets[block]
-            lags, last = self._departures(history.past_targets(block)[:, -own:], columns)
+            lags, last = self._from_last(history.past_targets(block)[:, -own:], columns)
             forecast = last + self.unit[columns] * (self.weights[:own].T @ lags + driven[..., None])
             yield block, forecast[:, None].repeat(count, 1)
 
@@ -115,7 +115,7 @@ class Ridge(BlockwiseForecaster):
         for part in series_blocks(len(chosen), min(BATCH_CELLS, 4 * cells)):
             at, series = origins[chosen[part] // len(targets)], targets[chosen[part] % len(targets)]
             own = data.windows.history(at, self._own_context, 1, series).past_targets()
-            lags, last = self._departures(own, series[:, None, None])
+            lags, last = self._from_last(own, series[:, None, None])
             drivers = data.windows.history(at, self._driver_context, series=series if self._shared else None)
             known = 1 + np.arange(len(self._known)) if self._shared else self._known
             unit = self.unit[series, None]
@@ -126,13 +126,13 @@ class Ridge(BlockwiseForecaster):
         """`[batch, input]`: the latest values of each driver. Those of a known one end with the horizon."""
         recent = slice(-self._driver_context, None)
         past = np.where(history.past_observed[:, recent], history.past_values[:, recent], np.nan)
-        others, _ = self._departures(past[..., self._others], self._others)
-        known, last = self._departures(past[..., known_columns], self._known)
+        others, _ = self._from_last(past[..., self._others], self._others)
+        known, last = self._from_last(past[..., known_columns], self._known)
         ahead = (history.future_known - last) / self.unit[self._known] * history.future_known_observed
         known = np.concatenate([known, ahead], 1)[:, -self._known_context :]
         return np.hstack([others.reshape(len(past), -1), known.reshape(len(past), -1)])
 
-    def _departures(self, past: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _from_last(self, past: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`past[batch, step, series]` from its last value, in units; and that value. Gaps take the value before."""
         past = forward_filled(past)
         last = np.where(np.isnan(past[:, -1:]), self.fallback[columns], past[:, -1:])

@@ -1,22 +1,23 @@
 """Networks that draw one step of all series at a time, and read their own draws as the next step's lags."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from jointcast.features.damping import Damping
+from jointcast.features.lags import LAG_FEATURES, scaler_for
+from jointcast.features.marginal import CellAffine, MarginalAffine
+from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
+from jointcast.models.baselines.copula import NormalScores
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lag_features, lags_for
-from jointcast.nn.copula import NormalScores
-from jointcast.nn.lags import LagMixer
-from jointcast.nn.network import Batch, Future, Network, masked_mean
-from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
-from jointcast.nn.sequence import SequenceModel
+from jointcast.models.baselines.sequence import SequenceModel
+from jointcast.nn.network import Batch, Future
 from jointcast.tasks.problem import Problem
 
 MAX_DRAW = 1e3  # in scaled units; a path that runs away stays finite
-MAX_MIXED = 3.0  # the mixer is quadratic in its inputs, so a large draw would feed a larger one
+MAX_FEATURE = 3.0  # the marginal head is quadratic in its inputs, so a large draw would feed a larger one
 
 
 class Cells(NamedTuple):
@@ -31,14 +32,14 @@ class Cells(NamedTuple):
 
 
 class Window(NamedTuple):
-    frame: Frame
+    scaled: ScaledWindow
     scores: NormalScores | None
     past: Tensor  # [batch, longest lag + context, series], after the scaling and the copula
     features: Tensor  # [batch, feature, context + step, series]
     shared: Tensor  # [batch, context + step, feature]
 
 
-class Autoregressive(Network):
+class Autoregressive(ScalingNetwork):
     """The scaling, the lags, teacher forcing and the sampling loop. A subclass gives the density of one step.
 
     With `copula`, each series is also mapped to normal scores, by the distribution of that many of its last values.
@@ -51,29 +52,26 @@ class Autoregressive(Network):
         self, problem: Problem, context: int, scaling: Scaling, lag_steps: LagSteps, lags: bool, copula: int = 0
     ) -> None:
         steps = lags_for(problem, lag_steps)
-        scaler = Scaler(problem, scaling, max(context + steps[-1], copula), lags)
+        scaler = scaler_for(problem, scaling, max(context + steps[-1], copula), lags)
         cells = (scaler.past + 16 * problem.horizon) * max(problem.series, 256)
-        super().__init__(problem, scaler.past, max_windows=2**24 // cells)
-        self.scaler, self.context, self.lag_steps, self.copula = scaler, context, steps, copula
+        super().__init__(scaler, max_windows=2**24 // cells)
+        self.context, self.lag_steps, self.copula = context, steps, copula
         self.own_features = len(steps) + LAG_FEATURES * lags
         self.max_paths = max(1, min(2**18 // self.target_count, 2**18 // problem.horizon, 4096))
-
-    def prepare(self, batch: Batch, future: Future) -> None:
-        self.scaler.prepare(batch.columns(self.targets), future)
 
     def loss(self, batch: Batch, future: Future) -> Tensor:
         """The negative log-likelihood of an observed cell, in scaled units."""
         series = self._series_to_train(batch)
         window, future = self._read(batch, series), Future(*(part[..., series] for part in future))
-        x = window.frame.scale(future)
+        x = window.scaled.scale(future)
         x = x if window.scores is None else window.scores(x, break_ties=self.training) * future.observed
         values = torch.cat([window.past, x], dim=1)
         cells = self._cells(window, values, series, self.context + x.shape[1])
         states = self.sequence(self._embed(cells), self.context)
 
         # An anchor has seen the context, so only plain scaling can learn from the context's steps too.
-        steps = x.shape[1] if window.frame.compressed else states.shape[1]
-        observed = torch.cat([window.frame.observed, future.observed], dim=1)
+        steps = x.shape[1] if window.scaled.through_asinh else states.shape[1]
+        observed = torch.cat([window.scaled.observed, future.observed], dim=1)
         x, seen = values[:, -steps:], observed[:, -steps:]
         if self._from_last_value:
             kept, fresh = self._persistence(x)
@@ -85,7 +83,7 @@ class Autoregressive(Network):
         window = self._read(batch, series)
         context = self._embed(self._cells(window, window.past, series, self.context))
         advance = self.sequence.start(context, count, horizon)
-        kept, fresh = self._persistence(window.frame.centre)
+        kept, fresh = self._persistence(window.scaled.centre)
         rows = list(window.past[:, :, None].expand(-1, -1, count, -1).unbind(1))
         for step in range(horizon):
             now = slice(self.context + step, self.context + step + 1)
@@ -98,7 +96,7 @@ class Autoregressive(Network):
         paths = torch.stack(rows[-horizon:], dim=2)
         if window.scores is not None:
             paths = window.scores.inverse(paths.flatten(1, 2)).unflatten(1, (count, horizon))
-        return window.frame.restore(window.frame.reined_in(paths))
+        return window.scaled.restore(window.scaled.clamp(paths))
 
     def _embed(self, cells: Cells) -> Tensor:
         """The sequence model's inputs `[sequence, step, feature]`."""
@@ -129,14 +127,14 @@ class Autoregressive(Network):
 
     def _read(self, batch: Batch, series: Tensor) -> Window:
         whole = len(series) == self.problem.series
-        frame: Frame = self.scaler(batch if whole else batch.columns(self.get_buffer("_targets")[series]))
-        past, scores = frame.past[:, -self.context - self.lag_steps[-1] :], None
+        scaled: ScaledWindow = self.scaler(batch if whole else batch.columns(self.get_buffer("_targets")[series]))
+        past, scores = scaled.past[:, -self.context - self.lag_steps[-1] :], None
         if self.copula and not self._from_last_value:  # a random walk has no marginal distribution to estimate
             recent = slice(-self.copula, None)
-            scores = NormalScores(frame.past[:, recent], frame.observed[:, recent], tails=frame.compressed)
-            past = scores(past, break_ties=self.training) * frame.observed[:, -past.shape[1] :]
+            scores = NormalScores(scaled.past[:, recent], scaled.observed[:, recent], tails=scaled.through_asinh)
+            past = scores(past, break_ties=self.training) * scaled.observed[:, -past.shape[1] :]
         shared = covariates(batch, list(self.problem.known), self.context)
-        return Window(frame, scores, past, lag_features(frame, self.context), shared)
+        return Window(scaled, scores, past, lag_features(scaled, self.context), shared)
 
     def _cells(self, window: Window, values: Tensor, series: Tensor, steps: int) -> Cells:
         """The first `steps` steps from the context's start, with which `values` end."""
@@ -146,9 +144,6 @@ class Autoregressive(Network):
 
 class VectorAutoregressive(Autoregressive):
     """One sequence model reads all series. With `lags`, each series also gets a shift and a scale from its own."""
-
-    gain: Tensor
-    shift_gain: Tensor
 
     def __init__(
         self,
@@ -163,17 +158,12 @@ class VectorAutoregressive(Autoregressive):
     ) -> None:
         super().__init__(problem, context, scaling, lag_steps, lags, copula)
         self.sequence = sequence(len(self.lag_steps) * self.target_count + covariate_count(problem))
-        self.mixer = LagMixer(self.own_features + 1, self.sequence.width, self.target_count) if lags else None
-        self.damping = damping
-        self.register_buffer("gain", torch.tensor(1.0))
-        self.register_buffer("shift_gain", torch.tensor(1.0))
+        self.marginal = MarginalAffine(self.own_features + 1, self.sequence.width, self.target_count) if lags else None
+        self.damping = Damping(damping)
 
     def prepare(self, batch: Batch, future: Future) -> None:
         super().prepare(batch, future)
-        if self.damping:
-            # Many series, or series that wander like random walks, give a network much to memorise.
-            self.gain.fill_(min(1.0, math.sqrt(8 / self.target_count)) * (0.1 if self.scaler.wanders else 1.0))
-            self.shift_gain.fill_(0.05 if self.scaler.wanders else 1.0)
+        self.damping.prepare(self, self.target_count, self.scaler.is_random_walk)
 
     def _log_prob(self, states: Tensor, x: Tensor, observed: Tensor) -> Tensor:
         """The log-density `[batch, step]` of each step's observed series."""
@@ -185,25 +175,21 @@ class VectorAutoregressive(Autoregressive):
 
     def _embed(self, cells: Cells) -> Tensor:
         lagged = cells.own[:, : len(self.lag_steps)].transpose(1, 2).flatten(2)
-        return torch.cat([self.gain * lagged, cells.shared], dim=-1)
+        return torch.cat([self.damping(lagged), cells.shared], dim=-1)
 
     def _cell_loss(self, states: Tensor, cells: Cells, x: Tensor, observed: Tensor) -> Tensor:
         own = x.new_zeros(())
-        if self.mixer is not None:
-            # As in MANF, a cell's shift and scale answer to its own likelihood, and the density learns what is left.
-            shift, log_scale = self._shift_and_log_scale(self.mixer, states, cells)
-            x = (x - shift) * torch.exp(-log_scale)
-            own, x = masked_mean((x**2 - x.detach() ** 2) / 2 + log_scale, observed), x.detach()
+        if self.marginal is not None:
+            own, x = self._affine(self.marginal, states, cells).fit(x, observed)
         return own - self._log_prob(states, x, observed).sum() / observed.sum().clamp_min(1)
 
     def _draw(self, states: Tensor, cells: Cells) -> Tensor:
-        if self.mixer is None:
+        if self.marginal is None:
             return self._noise(states)
-        shift, log_scale = self._shift_and_log_scale(self.mixer, states, cells)
-        return torch.addcmul(shift, self._noise(states), log_scale.exp())
+        affine = self._affine(self.marginal, states, cells)
+        return affine.restore(self._noise(states)[:, None])[:, 0]
 
-    def _shift_and_log_scale(self, mixer: LagMixer, states: Tensor, cells: Cells) -> tuple[Tensor, Tensor]:
-        own = cells.own.clamp(-MAX_MIXED, MAX_MIXED)
+    def _affine(self, head: MarginalAffine, states: Tensor, cells: Cells) -> CellAffine:
+        own = cells.own.clamp(-MAX_FEATURE, MAX_FEATURE)
         common = own[:, :1].mean(-1, keepdim=True).expand(-1, -1, -1, self.target_count)
-        shift, log_scale = mixer(torch.cat([own, common], dim=1), states, self.gain)
-        return self.shift_gain * shift, log_scale
+        return head(torch.cat([own, common], dim=1), states, self.damping)

@@ -11,11 +11,12 @@ from torch import Tensor
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.errors import import_extra, require
-from jointcast.models.baselines.adapter import Adapter, StudentT
+from jointcast.features.lags import LAG_FEATURES, scaler_for
+from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lag_features, lags_for
+from jointcast.models.baselines.student_t import StudentT
 from jointcast.nn.attention import require_whole_heads
-from jointcast.nn.network import Batch, Future
-from jointcast.nn.scaling import LAG_FEATURES, Frame, Scaler, Scaling
+from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.problem import Problem
 
 MIN_CONTEXT = 24  # some modules scale by their context's own moments, which a few steps cannot give
@@ -34,42 +35,71 @@ def _gluonts(module: str) -> Any:
     return import_extra(f"gluonts.torch.{module}", "baselines")
 
 
-class GluonTSNetwork(Adapter):
-    """Gives a module those of GluonTS's inputs that it asks for. By default it forecasts all steps at once."""
+def _max_windows(problem: Problem, past: int) -> int:
+    return min(1024, 2**26 // (past + problem.horizon) ** 2 + 1)
 
-    joint = False
+
+class TargetOnly(Network):
+    """A module that reads only a series' past, and forecasts all steps at once."""
+
+    joint, heavy_tailed = False, True
     module: Any
 
-    def __init__(self, problem: Problem, scaling: Scaling, past: int, lags: bool = False) -> None:
-        scaler = Scaler(problem, scaling, past, lags)
-        super().__init__(problem, scaler, max_windows=min(1024, 2**26 // (past + problem.horizon) ** 2 + 1))
-        self.features = covariate_count(problem) + LAG_FEATURES * lags
+    def __init__(self, problem: Problem, past: int) -> None:
+        super().__init__(problem, past, max_windows=_max_windows(problem, past))
 
     def loss(self, batch: Batch, future: Future) -> Tensor:
-        frame = self._frame(batch)
-        return self._forecast(batch, frame).loss(frame.scale(future), future.observed)
+        return self._forecast(batch).loss(future.values, future.observed)
 
     def sample(self, batch: Batch, count: int) -> Tensor:
-        frame = self._frame(batch)
-        return frame.restore(self._forecast(batch, frame).paths(count))
+        return self._forecast(batch).paths(count)
 
-    def _forecast(self, batch: Batch, frame: Frame) -> StudentT:
-        return StudentT(*self.module(**self._inputs(batch, frame)))
+    def _forecast(self, batch: Batch) -> StudentT:
+        return StudentT(*self.module(**_asked(self.module, batch.past_values, batch.past_observed)))
 
-    def _inputs(self, batch: Batch, frame: Frame) -> dict[str, Tensor]:
-        past = frame.past.shape[1]
-        own = lag_features(frame, past)[..., 0].transpose(1, 2)
+
+class WithCovariates(ScalingNetwork):
+    """A module that also reads covariates: the calendar, the known inputs, and any lag features."""
+
+    joint, uses_known = False, True
+    module: Any
+
+    def __init__(self, problem: Problem, scaling: Scaling, past: int, lags: bool) -> None:
+        super().__init__(scaler_for(problem, scaling, past, lags), max_windows=_max_windows(problem, past))
+        self.features = covariate_count(problem) + LAG_FEATURES * lags
+
+    def window(self, batch: Batch) -> ScaledWindow:
+        """A Student-t has heavy tails of its own."""
+        return super().window(batch).without_asinh()
+
+    def loss(self, batch: Batch, future: Future) -> Tensor:
+        window = self.window(batch)
+        return StudentT(*self.module(**self._inputs(batch, window))).loss(window.scale(future), future.observed)
+
+    def sample(self, batch: Batch, count: int) -> Tensor:
+        window = self.window(batch)
+        return window.restore(StudentT(*self.module(**self._inputs(batch, window))).paths(count))
+
+    def _inputs(self, batch: Batch, window: ScaledWindow) -> dict[str, Tensor]:
+        past = window.past.shape[1]
+        own = lag_features(window, past)[..., 0].transpose(1, 2)
         dynamic = torch.cat([covariates(batch, slice(1, None), past), own], dim=-1)
-        offered = {
-            "past_target": frame.past[..., 0],
-            "past_observed_values": frame.observed[..., 0].float(),
-            "feat_static_cat": batch.series_id[:, None],
-            "feat_static_real": frame.spread.mean(1).log(),
-            "feat_dynamic_real": dynamic,
-            "past_time_feat": dynamic[:, :past],
-            "future_time_feat": dynamic[:, past:],
-        }
-        return {name: offered[name] for name in self.module.describe_inputs() if name in offered}
+        return _asked(
+            self.module,
+            window.past,
+            window.observed,
+            feat_static_cat=batch.series_id[:, None],
+            feat_static_real=window.spread.mean(1).log(),
+            feat_dynamic_real=dynamic,
+            past_time_feat=dynamic[:, :past],
+            future_time_feat=dynamic[:, past:],
+        )
+
+
+def _asked(module: Any, past: Tensor, observed: Tensor, **offered: Tensor) -> dict[str, Tensor]:
+    """Those of the inputs that the module asks for."""
+    offered |= {"past_target": past[..., 0], "past_observed_values": observed[..., 0].float()}
+    return {name: offered[name] for name in module.describe_inputs() if name in offered}
 
 
 def _context(problem: Problem, context: int | None, horizons: int, cycle: bool) -> int:
@@ -83,22 +113,20 @@ def _context(problem: Problem, context: int | None, horizons: int, cycle: bool) 
 
 
 @register("deepar")
-class DeepAR(GluonTSNetwork):
+class DeepAR(WithCovariates):
     """An LSTM that reads its own draws."""
-
-    uses_known = True
 
     def __init__(
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        width: Count,
-        layers: Count,
-        dropout: Share,
-        scaling: Scaling,
-        lag_steps: LagSteps,
-        lags: bool,
+        context: Count | None = None,
+        width: Count = 40,
+        layers: Count = 2,
+        dropout: Share = 0.1,
+        scaling: Scaling = "mean",
+        lag_steps: LagSteps = "many",
+        lags: bool = False,
     ) -> None:
         context, steps = max(2, context or problem.horizon), lags_for(problem, lag_steps)
         super().__init__(problem, scaling, context + steps[-1] - 1, lags)
@@ -120,85 +148,82 @@ class DeepAR(GluonTSNetwork):
 
     @_quietly()
     def loss(self, batch: Batch, future: Future) -> Tensor:
-        frame = self._frame(batch)
-        x = frame.scale(future)
-        parameters, *_ = self.module.unroll_lagged_rnn(**self._inputs(batch, frame), future_target=x[..., 0])
+        window = self.window(batch)
+        x = window.scale(future)
+        parameters, *_ = self.module.unroll_lagged_rnn(**self._inputs(batch, window), future_target=x[..., 0])
         # An anchor has seen the context, so only plain scaling can learn from the context's steps too.
-        steps = parameters[0].shape[1] if self.scaler.kind in ("none", "mean") else x.shape[1]
-        values, observed = torch.cat([frame.past, x], dim=1), torch.cat([frame.observed, future.observed], dim=1)
+        steps = x.shape[1] if self.scaler.anchored else parameters[0].shape[1]
+        values, observed = torch.cat([window.past, x], dim=1), torch.cat([window.observed, future.observed], dim=1)
         distribution = StudentT([parameter[:, -steps:] for parameter in parameters])
         return distribution.loss(values[:, -steps:], observed[:, -steps:])
 
     @_quietly()
     def sample(self, batch: Batch, count: int) -> Tensor:
-        frame = self._frame(batch)
-        return frame.restore(self.module(**self._inputs(batch, frame), num_parallel_samples=count)[..., None])
+        window = self.window(batch)
+        return window.restore(self.module(**self._inputs(batch, window), num_parallel_samples=count)[..., None])
 
 
 @register("feedforward")
-class FeedForward(GluonTSNetwork):
+class FeedForward(TargetOnly):
     def __init__(
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        context_horizons: Count,
-        whole_cycle: bool,
-        width: Count,
-        layers: Count,
-        step_width: Count,
-        scaling: Scaling,
+        context: Count | None = None,
+        context_horizons: Count = 10,
+        whole_cycle: bool = False,
+        width: Count = 20,
+        layers: Count = 1,
+        step_width: Count = 20,
     ) -> None:
         context = _context(problem, context, context_horizons, whole_cycle)
-        super().__init__(problem, scaling, context)
+        super().__init__(problem, context)
         build = _gluonts("model.simple_feedforward").SimpleFeedForwardModel
         self.module = build(problem.horizon, context, hidden_dimensions=[width] * layers + [step_width])
 
 
 @register("dlinear")
-class DLinear(GluonTSNetwork):
+class DLinear(TargetOnly):
     """One linear map of the moving average, and one of the rest."""
 
     def __init__(
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        context_horizons: Count,
-        whole_cycle: bool,
-        step_width: Count,
-        moving_average: Count,
-        scaling: Scaling,
+        context: Count | None = None,
+        context_horizons: Count = 10,
+        whole_cycle: bool = False,
+        step_width: Count = 20,
+        moving_average: Count = 25,
     ) -> None:
         require(moving_average % 2, f"model.moving_average={moving_average} must be odd.")
         context = _context(problem, context, context_horizons, whole_cycle)
-        super().__init__(problem, scaling, context)
+        super().__init__(problem, context)
         build = _gluonts("model.d_linear").DLinearModel
         self.module = build(problem.horizon, context, step_width, kernel_size=moving_average, scaling=None)
 
 
 @register("patchtst")
-class PatchTST(GluonTSNetwork):
+class PatchTST(TargetOnly):
     """A Transformer encoder over patches that overlap by half. `standardise` does so to each window."""
 
     def __init__(
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        context_horizons: Count,
-        whole_cycle: bool,
-        patch: Count,
-        width: Count,
-        layers: Count,
-        heads: Count,
-        dropout: Share,
-        standardise: bool,
-        scaling: Scaling,
+        context: Count | None = None,
+        context_horizons: Count = 10,
+        whole_cycle: bool = False,
+        patch: Count = 16,
+        width: Count = 32,
+        layers: Count = 2,
+        heads: Count = 4,
+        dropout: Share = 0.1,
+        standardise: bool = True,
     ) -> None:
         require_whole_heads(width, heads)
         context = max(patch, _context(problem, context, context_horizons, whole_cycle))
-        super().__init__(problem, scaling, context)
+        super().__init__(problem, context)
         self.module = _gluonts("model.patch_tst").PatchTSTModel(
             prediction_length=problem.horizon,
             context_length=context,
@@ -218,22 +243,20 @@ class PatchTST(GluonTSNetwork):
 
 
 @register("tft")
-class TFT(GluonTSNetwork):
+class TFT(WithCovariates):
     """The Temporal Fusion Transformer, with a Student-t in place of its quantiles, so that it can be sampled."""
-
-    uses_known = True
 
     def __init__(
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        context_horizons: Count,
-        width: Count,
-        heads: Count,
-        dropout: Share,
-        scaling: Scaling,
-        lags: bool,
+        context: Count | None = None,
+        context_horizons: Count = 1,
+        width: Count = 32,
+        heads: Count = 4,
+        dropout: Share = 0.1,
+        scaling: Scaling = "mean",
+        lags: bool = False,
     ) -> None:
         require_whole_heads(width, heads)
         context = _context(problem, context, context_horizons, cycle=False)

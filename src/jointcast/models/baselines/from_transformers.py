@@ -2,35 +2,32 @@
 
 from typing import Any, ClassVar
 
-import torch
 from torch import Tensor
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.errors import NotApplicableError, import_extra, require
-from jointcast.models.baselines.adapter import Adapter, StudentT
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lags_for
+from jointcast.models.baselines.student_t import StudentT
 from jointcast.nn.attention import require_whole_heads
-from jointcast.nn.network import Batch, Future
-from jointcast.nn.scaling import Frame, Scaler, Scaling
+from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.problem import Problem
 
 DROPOUTS = ("dropout", "attention_dropout", "activation_dropout")
 MAX_AUTOFORMER_SERIES = 2048
 
 
-class TransformersNetwork(Adapter):
+class TransformersNetwork(Network):
     """Builds the library's `{architecture}ForPrediction` from a config. Nothing is downloaded."""
 
     architecture: ClassVar[str]
-    uses_known = True
+    uses_known = heavy_tailed = True
 
     def __init__(
         self,
         problem: Problem,
         context: int,
         lags: list[int],
-        scaling: Scaling,
         width: int,
         layers: tuple[int, int],
         heads: int,
@@ -38,9 +35,9 @@ class TransformersNetwork(Adapter):
         **settings: Any,
     ) -> None:
         require_whole_heads(width, heads)
-        scaler, length = Scaler(problem, scaling, context + lags[-1]), context + problem.horizon
-        cells = max(scaler.past * max(problem.series, 256), heads * length**2)
-        super().__init__(problem, scaler, max_windows=2**24 // cells)
+        past, length = context + lags[-1], context + problem.horizon
+        cells = max(past * max(problem.series, 256), heads * length**2)
+        super().__init__(problem, past, max_windows=2**24 // cells)
         self.max_paths = max(1, min(512, 2**24 // cells * 4))
         for side, count in zip(("encoder", "decoder"), layers, strict=True):
             settings |= {f"{side}_layers": count, f"{side}_attention_heads": heads}
@@ -63,30 +60,27 @@ class TransformersNetwork(Adapter):
         self.module.output_distribution = StudentT.of_last_step
 
     def loss(self, batch: Batch, future: Future) -> Tensor:
-        frame = self._frame(batch)
-        x = frame.scale(future)
-        return self._given(batch, frame, x).loss(x, future.observed)
+        return self._given(batch, future.values).loss(future.values, future.observed)
 
     def sample(self, batch: Batch, count: int) -> Tensor:
-        frame = self._frame(batch)
         self.module.config.num_parallel_samples = count
-        with frame.past.device:
-            paths = self.module.generate(**self._inputs(batch, frame)).sequences
-        return frame.restore(paths.view(*paths.shape[:3], -1))
+        with batch.past_values.device:
+            paths = self.module.generate(**self._inputs(batch)).sequences
+        return paths.view(*paths.shape[:3], -1)
 
-    def _given(self, batch: Batch, frame: Frame, future: Tensor) -> StudentT:
+    def _given(self, batch: Batch, future: Tensor) -> StudentT:
         """Each step's distribution under teacher forcing."""
-        with frame.past.device:  # Informer makes its indices on the default device
-            outputs = self.module.model(**self._inputs(batch, frame), future_values=future.squeeze(-1))
+        with batch.past_values.device:  # Informer makes its indices on the default device
+            outputs = self.module.model(**self._inputs(batch), future_values=future.squeeze(-1))
         return StudentT(self.module.output_params(outputs.last_hidden_state + getattr(outputs, "trend", 0)))
 
-    def _inputs(self, batch: Batch, frame: Frame) -> dict[str, Tensor]:
+    def _inputs(self, batch: Batch) -> dict[str, Tensor]:
         """The library wants a lone series without a dimension of its own."""
-        past = frame.past.shape[1]
+        past, targets = self.past, batch.columns(self.targets)
         features = covariates(batch, list(self.problem.known), past)
         return {
-            "past_values": frame.past.squeeze(-1),
-            "past_observed_mask": frame.observed.float().squeeze(-1),
+            "past_values": targets.past_values.squeeze(-1),
+            "past_observed_mask": targets.past_observed.float().squeeze(-1),
             "past_time_features": features[:, :past],
             "future_time_features": features[:, past:],
         }
@@ -102,18 +96,17 @@ class Transformer(TransformersNetwork):
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        context_horizons: Count,
-        width: Count,
-        encoder_layers: Count,
-        decoder_layers: Count,
-        heads: Count,
-        dropout: Share,
-        scaling: Scaling,
-        lag_steps: LagSteps,
+        context: Count | None = None,
+        context_horizons: Count = 2,
+        width: Count = 64,
+        encoder_layers: Count = 2,
+        decoder_layers: Count = 2,
+        heads: Count = 2,
+        dropout: Share = 0.1,
+        lag_steps: LagSteps = "few",
     ) -> None:
         context, lags = max(4, context or context_horizons * problem.horizon), lags_for(problem, lag_steps)
-        super().__init__(problem, context, lags, scaling, width, (encoder_layers, decoder_layers), heads, dropout)
+        super().__init__(problem, context, lags, width, (encoder_layers, decoder_layers), heads, dropout)
 
 
 @register("informer")
@@ -137,14 +130,13 @@ class Autoformer(TransformersNetwork):
         self,
         problem: Problem,
         *,
-        context: Count | None,
-        context_horizons: Count,
-        width: Count,
-        encoder_layers: Count,
-        decoder_layers: Count,
-        moving_average: Count,
-        dropout: Share,
-        scaling: Scaling,
+        context: Count | None = None,
+        context_horizons: Count = 2,
+        width: Count = 64,
+        encoder_layers: Count = 2,
+        decoder_layers: Count = 2,
+        moving_average: Count = 25,
+        dropout: Share = 0.1,
     ) -> None:
         require(moving_average % 2, f"model.moving_average={moving_average} must be odd.")
         if len(problem.targets) > MAX_AUTOFORMER_SERIES:
@@ -157,10 +149,10 @@ class Autoformer(TransformersNetwork):
         shown = min(context // 2, context - problem.horizon)
         layers = (encoder_layers, decoder_layers)
         super().__init__(
-            problem, context, [0], scaling, width, layers, 1, dropout, label_length=shown, moving_average=moving_average
+            problem, context, [0], width, layers, 1, dropout, label_length=shown, moving_average=moving_average
         )
-        self.max_paths = Adapter.max_paths
+        self.max_paths = Network.max_paths
 
     def sample(self, batch: Batch, count: int) -> Tensor:
-        frame = self._frame(batch)
-        return frame.restore(self._given(batch, frame, torch.zeros_like(frame.centre)).paths(count))
+        blank = batch.past_values.new_zeros(len(batch.past_values), self.problem.horizon, self.target_count)
+        return self._given(batch, blank).paths(count)

@@ -9,12 +9,12 @@ from torch import Tensor, nn
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Natural, Share
 from jointcast.errors import NotApplicableError
+from jointcast.features.scaling import Scaling
 from jointcast.models.baselines.autoregressive import Autoregressive, Cells, VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps, covariate_count
-from jointcast.nn.low_rank import LowRankNormal
+from jointcast.models.baselines.low_rank import LowRankNormal
+from jointcast.models.baselines.sequence import Recurrent
 from jointcast.nn.network import Batch
-from jointcast.nn.scaling import Scaling
-from jointcast.nn.sequence import Recurrent
 from jointcast.tasks.problem import Problem
 
 MAX_FULL_RANK = 400
@@ -29,16 +29,16 @@ class VecLSTM(VectorAutoregressive):
         self,
         problem: Problem,
         *,
-        rank: Natural | Literal["full"],
-        copula: Natural,
-        context: Count | None,
-        width: Count,
-        layers: Count,
-        dropout: Share,
-        scaling: Scaling,
-        lag_steps: LagSteps,
-        lags: bool,
-        damping: bool,
+        rank: Natural | Literal["full"] = 0,
+        copula: Natural = 0,
+        context: Count | None = None,
+        width: Count = 40,
+        layers: Count = 2,
+        dropout: Share = 0.01,
+        scaling: Scaling = "mean",
+        lag_steps: LagSteps = "few",
+        lags: bool = False,
+        damping: bool = False,
     ) -> None:
         series = len(problem.targets)
         if rank == "full" and series > MAX_FULL_RANK:
@@ -62,7 +62,7 @@ class VecLSTM(VectorAutoregressive):
         return self._normal(states).sample()
 
     def _normal(self, states: Tensor) -> LowRankNormal:
-        return LowRankNormal.of(self.head(self.gain**2 * states).unflatten(-1, self.bias.shape) + self.bias)
+        return LowRankNormal.of(self.head(self.damping.gain**2 * states).unflatten(-1, self.bias.shape) + self.bias)
 
 
 @register("gp_lstm")
@@ -76,16 +76,16 @@ class GPLSTM(Autoregressive):
         self,
         problem: Problem,
         *,
-        rank: Natural,
-        copula: Natural,
-        series_per_step: Count,
-        context: Count | None,
-        width: Count,
-        layers: Count,
-        dropout: Share,
-        scaling: Scaling,
-        lag_steps: LagSteps,
-        lags: bool,
+        rank: Natural = 10,
+        copula: Natural = 0,
+        series_per_step: Count = 20,
+        context: Count | None = None,
+        width: Count = 40,
+        layers: Count = 2,
+        dropout: Share = 0.01,
+        scaling: Scaling = "mean",
+        lag_steps: LagSteps = "few",
+        lags: bool = False,
     ) -> None:
         super().__init__(problem, context or problem.horizon, scaling, lag_steps, lags, copula)
         self.series_per_step = series_per_step

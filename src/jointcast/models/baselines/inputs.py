@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from jointcast._internal.settings import Count
+from jointcast.features.scaling import ScaledWindow, asinh
 from jointcast.nn.network import Batch
-from jointcast.nn.scaling import Frame, compress
 from jointcast.tasks.problem import Problem
 
 LagSteps = Literal["few", "many"] | Annotated[list[Count], Field(min_length=1)]
@@ -36,10 +36,10 @@ def covariates(batch: Batch, known: list[int] | slice, past: int) -> Tensor:
     """`[batch, past + step, feature]`: the calendar, how near the origin a future step is, and the known columns."""
     calendar = torch.cat([batch.past_calendar[:, -past:], batch.future_calendar], dim=1)
     nearness = F.pad(torch.arange(1, batch.future_calendar.shape[1] + 1, device=calendar.device).rsqrt(), (past, 0))
-    shown = compress(torch.cat([batch.past_values[:, -past:, known], batch.future_known], dim=1))
+    shown = asinh(torch.cat([batch.past_values[:, -past:, known], batch.future_known], dim=1))
     return torch.cat([calendar, nearness[:, None].expand(len(calendar), -1, 1), shown], dim=-1)
 
 
-def lag_features(frame: Frame, past: int) -> Tensor:
+def lag_features(window: ScaledWindow, past: int) -> Tensor:
     """The scaler's lag features `[batch, feature, past + step, series]`, zero in the past; none if it makes none."""
-    return F.pad(frame.centre[:, None][:, :0] if frame.lags is None else frame.lags, (0, 0, past, 0))
+    return F.pad(window.centre[:, None][:, :0] if window.lags is None else window.lags, (0, 0, past, 0))

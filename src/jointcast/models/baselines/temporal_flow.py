@@ -6,14 +6,15 @@ from torch import Tensor
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Natural, NonNegative, Share
+from jointcast.features.augmentation import dequantised
+from jointcast.features.scaling import Scaling
 from jointcast.models.baselines.autoregressive import VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps
+from jointcast.models.baselines.made import MaskedAutoregression
+from jointcast.models.baselines.sequence import Recurrent, SequenceModel, Transformer
 from jointcast.nn.attention import require_whole_heads
-from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow, dequantised
-from jointcast.nn.made import MaskedAutoregression
+from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow
 from jointcast.nn.network import Batch, Future
-from jointcast.nn.scaling import Scaling
-from jointcast.nn.sequence import Recurrent, SequenceModel, Transformer
 from jointcast.tasks.problem import Problem
 
 
@@ -23,23 +24,23 @@ class TemporalFlow(VectorAutoregressive):
         self,
         problem: Problem,
         *,
-        sequence: Literal["lstm", "transformer"],
-        flow: Literal["realnvp", "maf"],
-        context: Count | None,
-        context_horizons: Count,
-        width: Count,
-        layers: Count,
+        sequence: Literal["lstm", "transformer"] = "lstm",
+        flow: Literal["realnvp", "maf"] = "maf",
+        context: Count | None = None,
+        context_horizons: Count = 1,
+        width: Count = 40,
+        layers: Count = 2,
         heads: Count = 1,
-        dropout: Share,
-        flow_blocks: Count,
-        flow_width: Count,
-        batch_norm: bool,
-        dequantise: NonNegative,
-        scaling: Scaling,
-        lag_steps: LagSteps,
-        lags: bool,
-        factors: Natural,
-        damping: bool,
+        dropout: Share = 0.1,
+        flow_blocks: Count = 3,
+        flow_width: Count = 100,
+        batch_norm: bool = True,
+        dequantise: NonNegative = 0.0,
+        scaling: Scaling = "mean",
+        lag_steps: LagSteps = "few",
+        lags: bool = False,
+        factors: Natural = 0,
+        damping: bool = False,
     ) -> None:
         require_whole_heads(width, heads)
 
@@ -61,12 +62,6 @@ class TemporalFlow(VectorAutoregressive):
             each for index in range(flow_blocks) for each in ([BatchNorm(series)] * batch_norm + [bijection(index)])
         ]
         self.flow = Flow([steps], FactorNormal(series, min(factors, series - 1)))
-
-    def prepare(self, batch: Batch, future: Future) -> None:
-        super().prepare(batch, future)
-        for bijection in self.flow.bijections:
-            if isinstance(bijection, AffineCoupling | MaskedAutoregression):
-                bijection.gain.copy_(self.gain**2)
 
     def loss(self, batch: Batch, future: Future) -> Tensor:
         if self.dequantise:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from jointcast.nn.bessel import log_bessel
+from jointcast.models.vmf.bessel import log_bessel
 from jointcast.reports.papers.comparison import Record, published_record
 from jointcast.reports.papers.definition import Table
 from jointcast.reports.sheet import Block

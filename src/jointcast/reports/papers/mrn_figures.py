@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from scipy.interpolate import CubicSpline
 
-from jointcast.nn.wavelets import DB2_HIGH, DB2_LOW
+from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
 from jointcast.reports.papers.canvas import canvas, png
 from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.definition import Table

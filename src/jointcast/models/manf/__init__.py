@@ -1,0 +1,1 @@
+"""MANF. `core` is the paper, and `network` builds it from a problem and the settings."""

@@ -1,0 +1,1 @@
+"""MRN. `core` is the paper, and `network` builds it from a problem and the settings."""

@@ -1,0 +1,1 @@
+"""One small network for all series, with quantile outputs."""

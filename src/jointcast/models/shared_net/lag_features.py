@@ -1,0 +1,96 @@
+"""What a series' own past suggests for each future step, in a form that is alike for all series."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from jointcast.tasks.problem import Problem
+
+SEASONS, WEEKS = 7, 4
+MAX_PAST = 2048
+SHIFTS, SCATTERS, TRAITS = 20, 4, 10
+
+
+class LagFeatures(NamedTuple):
+    """All in the units of the past that they come from, and NaN where that holds too little.
+
+    Attributes:
+        base: `[batch, step]`, the median of the recent seasons.
+        shifts: `[SHIFTS, batch, step]`, ways in which the future might differ from the base.
+        scatters: `[SCATTERS, batch, step]`, guesses at the size of the error.
+        traits: `[TRAITS, batch]`, how far some naive forecasts have been off lately.
+        usual_error: `[batch]`, the mean of the steadiest traits; 1 if there is none.
+    """
+
+    base: Tensor
+    shifts: Tensor
+    scatters: Tensor
+    traits: Tensor
+    usual_error: Tensor
+
+
+class LagReader:
+    """Reads a short cycle, the season, and a long one: the week if there is one, or else more seasons."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._steps, self._season = torch.arange(problem.horizon), min(problem.season, MAX_PAST // 3)
+        self._recent = self._season * -(-7 // self._season)  # whole seasons, at least seven steps
+        room = MAX_PAST - self._recent
+        self._seasons = min(SEASONS, room // self._season)
+        self._week = problem.week if 0 < problem.week <= room else self._season
+        self._weeks = min(WEEKS if self._week > self._season else 4 * SEASONS, room // self._week)
+        self.past = self._recent + max(self._seasons * self._season, self._weeks * self._week, 64)
+
+    def __call__(self, past: Tensor, zero: Tensor) -> LagFeatures:
+        """`past[batch, time]` is NaN where missing. `zero[batch, 1]` is where the data's own zero lies."""
+        past = F.pad(past, (self.past - past.shape[1], 0), value=torch.nan)
+        steps, recent = self._steps.to(past.device), past[:, -self._recent :]
+        last = past.gather(1, self.past - 1 - past.isnan().flip(1).to(torch.uint8).argmin(1, keepdim=True))
+        profiles, scatter = self._profiles(past, steps)
+        base = profiles[0].where(~profiles[0].isnan(), last.nan_to_num())
+        earlier, _ = self._profiles(past[:, : -self._recent], torch.arange(self._recent, device=past.device))
+
+        levels = [last, _mean(recent[:, -3:]), _mean(recent), past[:, -64:].nanmedian(1, keepdim=True).values]
+        shifts = [each - base for each in (*profiles[1:], *levels)]
+        for profile, hindcast in zip(profiles[:2], earlier[:2], strict=True):  # carry their latest errors forward
+            errors, size = recent - hindcast, (profile - zero).abs()
+            shifts += [errors[:, -1:], _mean(errors[:, -4:]), _mean(errors)]
+            shifts += [size * _relative(errors[:, -span:], hindcast[:, -span:] - zero) for span in (3, self._recent)]
+
+        step = _mean(past[:, -64:].diff().abs())
+        scatters = [scatter, step * (steps + 1).sqrt(), (base - zero).abs(), (profiles[1] - profiles[2]).abs()]
+        misses = (recent - earlier[:4]).abs()
+        missed, scattered = _mean(misses), _mean(scatter)
+        traits = [*missed, *_mean(misses[:2, :, -3:]), step, _mean(recent.diff().abs()), scattered]
+        traits += [_mean((past[:, -64:] - levels[3]).abs())]
+        usual = torch.stack([*missed[:2], step, scattered])[..., 0].nanmean(0).nan_to_num(1)
+        return LagFeatures(base, _stacked(shifts, base), _stacked(scatters, base), torch.stack(traits)[..., 0], usual)
+
+    def _profiles(self, past: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
+        """Seven naive forecasts `[7, batch, step]`, and the scatter of the seasons about the first."""
+        seasons = _lags(past, self._season, self._seasons, steps)
+        seasonal = seasons.nanmedian(1).values
+        before, weeks, after = (_lags(past, self._week, self._weeks, steps + shift) for shift in (-1, 0, 1))
+        weekly = (weeks.nanmedian(1).values - (-weeks).nanmedian(1).values) / 2
+        smooth = (before + 2 * weeks + after).nanmean(1) / 4
+        profiles = [seasonal, weekly, weeks[:, -1], seasons[:, -1], seasons[:, -3:].nanmean(1), seasons.nanmean(1)]
+        return torch.stack([*profiles, smooth]), (seasons - seasonal[:, None]).abs().nanmean(1)
+
+
+def _lags(past: Tensor, period: int, count: int, steps: Tensor) -> Tensor:
+    """`[batch, count, step]`: each step's place in the last `count` cycles, the latest last."""
+    return past[:, -period * count :].unflatten(1, (count, period)).index_select(2, steps % period)
+
+
+def _mean(values: Tensor) -> Tensor:
+    return values.nanmean(-1, keepdim=True)
+
+
+def _relative(errors: Tensor, sizes: Tensor) -> Tensor:
+    return (_mean(errors) / _mean(sizes.abs())).clamp(-1, 1)
+
+
+def _stacked(parts: list[Tensor], like: Tensor) -> Tensor:
+    return torch.stack([part.expand_as(like) for part in parts])

@@ -1,0 +1,138 @@
+"""One small network for all series, which weighs naive forecasts and gives quantiles. See docs/models/blend.md."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Share
+from jointcast.features.scaling import asinh
+from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader
+from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
+from jointcast.nn.quantiles import interpolation, strata
+from jointcast.tasks.problem import Problem
+
+LEVELS = (0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995)
+MEDIAN = LEVELS.index(0.5)
+
+
+@register("shared_net")
+class SharedNet(Network):
+    """Each future step of each series is one row for the same perceptron.
+
+    The median is the seasonal base plus a weighted sum of shifts, with weights that the perceptron picks. All is
+    measured in the window's own recent error, so what is learned on one series carries over to the others.
+
+    Args:
+        context: The most steps that are read. By default four weeks, or 28 seasons where there is no week.
+        crowd: Also read the mean of all series, which shows what they share without each one's noise.
+        dropout: The share of training windows that are shown no calendar, and likewise no such mean. Both are
+            the same for all series at one time, and so are what lets a network learn a short panel by heart.
+        forgetting: The share of the earlier seasons that are hidden from a training window, so that it is never
+            seen twice alike.
+    """
+
+    joint = False
+    uses_known = scales_itself = True
+    max_paths = 65_536
+    levels: Tensor
+    normal_gaps: Tensor
+    floor: Tensor
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        context: Count | None = None,
+        width: Count = 64,
+        crowd: bool = True,
+        calendar: bool = True,
+        dropout: Share = 0.5,
+        forgetting: Share = 0.2,
+    ) -> None:
+        read = LagReader(problem)
+        super().__init__(problem, past=min(context or read.past, read.past))
+        self._read, self._calendar, self._dropout, self._forgetting = read, calendar, dropout, forgetting
+        self.reads_cross_section = crowd and len(problem.targets) > 1
+        shifts = SHIFTS * (1 + self.reads_cross_section) + 2 * len(problem.known)
+        self.from_cell = nn.Linear(shifts + SCATTERS + 3 + problem.calendar_features * calendar, width)
+        self.from_window = nn.Linear(TRAITS * (1 + self.reads_cross_section) + 1, width, bias=False)
+        self.hidden, self.head = nn.Linear(width, width), zeroed(nn.Linear(width, shifts + 1 + len(LEVELS)))
+        self.register_buffer("levels", torch.tensor(LEVELS), persistent=False)
+        self.register_buffer("normal_gaps", torch.special.ndtri(self.levels).diff(), persistent=False)
+        self.register_buffer("floor", torch.tensor(1e-3))
+
+    def prepare(self, batch: Batch, future: Future) -> None:
+        errors = self._read(self._past(batch, 0), batch.zero[..., 0]).usual_error
+        if (errors > 1e-6).any():
+            self.floor.copy_(0.02 * errors[errors > 1e-6].median())
+
+    def loss(self, batch: Batch, future: Future) -> Tensor:
+        base, unit, quantiles = self(self._thinned(batch))
+        error = (future.values - base) / unit - quantiles
+        pinball = (self.levels * error + F.relu(-error)).mean(-1, keepdim=True)
+        return masked_mean(pinball, future.observed)
+
+    def sample(self, batch: Batch, count: int) -> Tensor:
+        """A cell's samples are its evenly spaced quantiles, in random order."""
+        base, unit, quantiles = self(batch)
+        ordered = base + unit * (quantiles @ torch.from_numpy(interpolation(LEVELS, strata(count))).to(quantiles))
+        return ordered.gather(-1, torch.rand_like(ordered).argsort()).transpose(1, 2)[..., None]
+
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        """The base `[batch, step, 1]`, the unit `[batch, 1, 1]`, and from them the quantiles `[batch, step, level]`."""
+        with torch.no_grad():
+            base, unit, shifts, cell, window = self._inputs(batch)
+        hidden = F.leaky_relu(self.from_cell(cell) + self.from_window(window)[:, None])
+        hidden = hidden + F.leaky_relu(self.hidden(hidden))
+        weights, drift, size, gaps = self.head(hidden).float().split([shifts.shape[-1], 1, 1, len(LEVELS) - 1], -1)
+        offsets = F.pad((self.normal_gaps * (gaps / 2).clamp(-6, 6).exp()).cumsum(-1), (1, 0))
+        spread = (offsets - offsets[..., MEDIAN, None] + drift / 4) * size.clamp(-12, 6).exp()
+        return base, unit, (weights * shifts).sum(-1, keepdim=True) / 4 + spread
+
+    def _inputs(self, batch: Batch) -> tuple[Tensor, ...]:
+        past, zero = self._past(batch, 0), batch.zero[..., 0]
+        base, shifts, scatters, traits, usual_error = self._read(past, zero)
+        unit = usual_error[:, None] + self.floor
+        if self.reads_cross_section:
+            common = self._read(self._past(batch, -1), zero)
+            shown = self._shown(unit)
+            shifts, traits = (
+                torch.cat([shifts, common.shifts * shown]),
+                torch.cat([traits, common.traits * shown[:, 0]]),
+            )
+        shifts = 2 * asinh((shifts / unit / 2).nan_to_num(0, 0, 0))
+        shifts = torch.cat([shifts.permute(1, 2, 0), *self._known(batch)], -1)
+
+        ahead = torch.arange(1, base.shape[1] + 1, device=base.device).expand_as(base)
+        no_weekly = shifts[..., 0] == 0  # the weekly median is missing, or is the base
+        marks = torch.stack([1 / ahead, ahead.log() / 2, no_weekly], -1)
+        cell = [asinh(shifts) / 2, _logarithm(scatters / unit).permute(1, 2, 0), marks]
+        cell += [batch.future_calendar * self._shown(unit)[..., None]] * self._calendar
+        seen = (~past[:, -64:].isnan()).float().mean(1, keepdim=True)
+        window = torch.cat([_logarithm(traits.T / unit), 1 - seen], -1)
+        return base[..., None], unit[..., None], shifts, torch.cat(cell, -1), window
+
+    def _known(self, batch: Batch) -> list[Tensor]:
+        """Each known series, as it is and as a change from its latest steps."""
+        columns, observed = slice(1, 1 + len(self.problem.known)), batch.future_known_observed
+        latest = slice(-self.problem.season, None)
+        usual = masked_mean(batch.past_values[:, latest, columns], batch.past_observed[:, latest, columns], 1, True)
+        return [asinh(batch.future_known), asinh((batch.future_known - usual) * observed)]
+
+    def _thinned(self, batch: Batch) -> Batch:
+        season, device = self.problem.season, batch.past_values.device
+        age = torch.arange(self.past - 1, -1, -1, device=device) // season
+        kept = torch.rand(len(batch.past_values), self.past // season + 1, device=device)[:, age] >= self._forgetting
+        return batch._replace(past_observed=batch.past_observed & (kept | (age == 0))[..., None])
+
+    def _shown(self, like: Tensor) -> Tensor:
+        return (torch.rand_like(like) >= self._dropout).float() if self.training else torch.ones_like(like)
+
+    @staticmethod
+    def _past(batch: Batch, column: int) -> Tensor:
+        return batch.past_values[..., column].masked_fill(~batch.past_observed[..., column], torch.nan)
+
+
+def _logarithm(ratios: Tensor) -> Tensor:
+    return ((ratios + 0.02).log() / 2).nan_to_num(0, 0, 0)

@@ -1,0 +1,107 @@
+"""What can be known of a GPU without one: that no training step waits for it, and that Apple's has every operation."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+import torchgen
+import yaml
+from support import config_of, demo_values, task_of
+from torch.utils._python_dispatch import TorchDispatchMode
+
+from jointcast._internal.registry import registered
+from jointcast.config.compose import choices
+from jointcast.forecasters.build import build_forecaster
+from jointcast.nn import network as interface
+from jointcast.nn.network import Batch, Future, Network
+
+READS = {"_local_scalar_dense", "nonzero", "masked_select", "equal", "unique_dim", "_unique2"}
+# Torch calls these only on the devices that have them.
+CPU_KERNELS = ("mkldnn_", "_scaled_dot_product_flash_attention_for_cpu", "_transformer_encoder_layer_fwd")
+
+
+def networks():
+    """Each network's class once, in both recipes."""
+    names = {config_of(f"model={name}")["model"]["name"]: name for name in reversed(choices("model"))}
+    names = {name for kind, name in names.items() if issubclass(registered(kind), Network)}
+    names |= {"mrn_sa", "transformer_maf", "lstm_realnvp", "vec_lstm_lowrank_copula"}
+    return [(name, recipe) for name in sorted(names) for recipe in ("tuned", "paper")]
+
+
+class Trace(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.operations, self.reads = set(), []
+
+    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+        name = func.name().removeprefix("aten::")
+        self.operations.add(name)
+        masks = name.startswith("index.") and any(each is not None and each.dtype == torch.bool for each in args[1])
+        self.reads += [name] * (name in READS or masks)
+        return func(*args, **kwargs or {})
+
+
+@functools.cache
+def native_functions():
+    text = (Path(torchgen.__file__).parent / "packaged/ATen/native/native_functions.yaml").read_text()
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return {entry["func"].partition("(")[0]: entry for entry in yaml.load(text, loader)}
+
+
+def runs_on_mps(operation):
+    entry = native_functions().get(operation, {})
+    if "structured_delegate" in entry and runs_on_mps(entry["structured_delegate"]):
+        return True
+    keys = {key for keys in entry.get("dispatch", {}) for key in keys.split(", ")}
+    everywhere = any(key.startswith("Composite") for key in keys) or not (keys or "structured_delegate" in entry)
+    return "MPS" in keys or everywhere or operation.startswith(CPU_KERNELS)
+
+
+@pytest.fixture(scope="module", params=networks(), ids="-".join)
+def traces(request):
+    """Of a training step and of sampling, on windows with gaps."""
+    name, recipe = request.param
+    problem = task_of(demo_values(), horizon=4, windows=2, known="s0").problem
+    forecaster = build_forecaster(config_of(f"model={name}", f"recipe={recipe}")["model"], problem)
+    network = getattr(forecaster, "model", forecaster).network
+    batch, future = windows_for(network)
+    network.prepare(batch, future)
+    with Trace() as step:
+        network.train().loss(batch, future).backward()
+    with Trace() as sampling, torch.no_grad():
+        network.eval().sample(windows_for(network, problem.horizon)[0], 3)
+    return step, sampling
+
+
+def windows_for(network, steps=None):
+    problem, rng, steps = network.problem, np.random.default_rng(0), steps or network.future
+    series = problem.series if network.joint else 2 + network.reads_cross_section
+
+    def with_gaps(*shape):
+        observed = torch.tensor(rng.random((4, *shape)) < 0.8)
+        return torch.randn(4, *shape) * observed, observed
+
+    calendars = (torch.rand(4, length, problem.calendar_features) for length in (network.past, steps))
+    marks, ids = torch.ones(2, 4, 1, series), torch.zeros(4, dtype=torch.long)
+    batch = Batch(*with_gaps(network.past, series), *calendars, *with_gaps(steps, 1), *marks, ids)
+    return batch, Future(*with_gaps(steps, network.target_count))
+
+
+def test_a_training_step_reads_nothing_back(traces, request):
+    if "autoformer" in request.node.name:
+        pytest.skip("the library's auto-correlation reads its delays")
+    assert traces[0].reads == []
+
+
+def test_every_operation_has_a_kernel_for_apples_gpus(traces):
+    assert [name for trace in traces for name in sorted(trace.operations) if not runs_on_mps(name)] == []
+
+
+def test_the_checks_see_what_they_are_meant_to():
+    with Trace() as trace:
+        bool(torch.special.ndtri(torch.rand(3)).sum())
+    assert trace.reads == ["_local_scalar_dense"]
+    assert [name for name in trace.operations if not runs_on_mps(name)] == ["special_ndtri"]
+    assert not interface.complete(torch.ones(3, dtype=torch.bool, device="meta"))
