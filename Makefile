@@ -12,7 +12,7 @@ ifneq ($(wildcard ../shared/data/benchmarks),)
 test test-all: export JOINTCAST_DATA ?= $(abspath ../shared/data/benchmarks)
 endif
 
-.PHONY: install run test test-all lint format bench bench-scale
+.PHONY: system-packages install run test test-all lint format bench bench-scale
 
 install: .venv/.installed
 
@@ -35,6 +35,11 @@ test: .venv/.developing
 
 test-all: .venv/.developing
 	$(PYTEST)
+
+# What some tests of test-all need, on Debian and as root. Each skips without its own.
+system-packages:
+	apt-get update
+	apt-get install --yes --no-install-recommends chromium postgresql fonts-wqy-microhei texlive-latex-recommended
 
 lint: .venv/.developing
 	$(BIN)/ruff check .
