@@ -88,6 +88,7 @@ def test_a_mistake_in_a_plugin_is_named(project, file, old, new, words):
         ([*DRIFT, "model.context=long"], "model.context=long is not allowed"),
         (["+experiment=mine"], "add --config-dir DIR"),
         (["--config-dir=conf", "+experiment=mien"], "Did you mean 'mine'"),
+        ([*MINE, "plugins=[shops.py]"], r"Unknown model 'drift'.*plugins=\["),
         (["--config-dir", "nowhere"], "needs a folder"),
         (["train.optimizer=sgd"], "a map with a _target_"),
         (["tags=[a]"], "tags=.* is not allowed"),

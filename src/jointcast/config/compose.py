@@ -217,8 +217,8 @@ def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]
     if text.startswith("Ambiguous value"):
         setting = text.splitlines()[0].removeprefix("Ambiguous value for argument ")
         return UserError(f"{setting} has several values. Add -m to sweep over them, or write a list as [a,b].")
-    if "Could not find" in text:
-        return UserError(f"The settings cannot be composed: {text.splitlines()[0]}. Is its plugin in plugins=[...]?")
+    if match := re.search(r"Could not find '(model|dataset)/([^']*)'", text):
+        return UserError(f"Unknown {match[1]} '{match[2]}'. For one of your own, add \"plugins=[FILE_OR_MODULE]\".")
     if match := re.match(r"Could not override '([^']*)'", text):
         choosing = (*GROUPS, "+experiment", SEARCH_PATH)
         chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in choosing])
