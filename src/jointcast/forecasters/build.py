@@ -29,7 +29,7 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
     settings = {key: value for key, value in model.items() if key not in ("name", "label")}
     forecaster: Forecaster
     if issubclass(kind, Network):
-        whole = kind.loss is not Network.loss and kind.sample is not Network.sample
+        whole = is_ours(kind) or (kind.loss is not Network.loss and kind.sample is not Network.sample)
         require(whole, f"The model '{model['name']}' must define both loss and sample.")
         outer = {key: value for key in outer_keys(kind) if (value := settings.pop(key, None)) is not None}
         aids = {key: outer.pop(key) for key in keywords(Aids) if key in outer}
