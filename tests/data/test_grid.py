@@ -38,7 +38,7 @@ def test_dates_that_fit_both_orders_need_the_key(read):
     text = table(f"0{day}/03/2024" for day in range(1, 10))
     with pytest.raises(UserError, match=r"01/03/2024.*dataset\.dayfirst"):
         read(text)
-    assert (read(text, dayfirst=True).freq, read(text, dayfirst=False).freq) == ("D", "MS")
+    assert (read(text, dayfirst=True).freq, read(text, dayfirst=False).freq) == ("D", "MS day 3")
 
 
 def test_even_steps_settle_the_order_with_a_warning(read, caplog):

@@ -1,5 +1,7 @@
 """Local time: the name of a zone, and where its clock changes among a panel's rows."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,14 @@ def zone_name(times: pd.DatetimeIndex | None) -> str | None:
 def in_nanoseconds(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """The unit that most tables have, if it reaches these times and a horizon beyond."""
     return times.as_unit("ns") if times[0].year > 1677 and times[-1].year < 2200 else times
+
+
+def shifted(times: pd.DatetimeIndex, offset: Mapping[str, int]) -> pd.DatetimeIndex:
+    """By `microseconds`, or by `months` and then to a `day` of the month, or to its last."""
+    if "day" not in offset:
+        return times + np.timedelta64(offset["microseconds"], "us")
+    times = times + pd.DateOffset(months=offset["months"])
+    return times + np.asarray(np.minimum(offset["day"], times.days_in_month) - times.day).astype("m8[D]")
 
 
 def utc_offsets(times: pd.DatetimeIndex) -> np.ndarray:

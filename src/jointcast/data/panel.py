@@ -24,7 +24,7 @@ class Panel:
         freq: The name of the calendar, often a pandas alias; known exactly when `times` is.
         breaks: The rows at which a new contiguous segment begins. No window crosses one.
         counter: Without times, how the file numbers its steps, if it does.
-        offsets: By name, the `DateOffset` arguments of the series that are stamped on another day of each step.
+        offsets: By name, how `clock.shifted` gives the times of the series that have another day in each step.
     """
 
     values: np.ndarray

@@ -18,25 +18,27 @@ from jointcast.data.panel import Panel, position_names
 from jointcast.errors import UserError
 from jointcast.io.formats.encoding import as_utf8
 from jointcast.io.formats.excel import read_excel
-from jointcast.io.formats.frames import frame_table
+from jointcast.io.formats.frames import frame_table, read_arrow
 from jointcast.io.formats.listings import is_listing, read_json, read_records, read_tsf
 from jointcast.io.formats.source import binary_format, opened, text_format
 from jointcast.io.formats.text import read_text
+from jointcast.io.limits import Limits
+from jointcast.io.readings import Readings
 from jointcast.io.settings import Settings
 from jointcast.io.tables.layouts import read_table
 from jointcast.io.tables.missing import blank_out, warn_of_markers, without_empty
-from jointcast.io.times.grid import Readings, to_panel
+from jointcast.io.times.grid import to_panel
 
 log = logging.getLogger(__name__)
 
-_DAMAGE = (ValueError, EOFError, NotImplementedError, csv.Error, pa.ArrowException)
+_DAMAGE = (ValueError, EOFError, NotImplementedError, RecursionError, csv.Error, pa.ArrowException)
 _DAMAGED_PACKING = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError)
 
 
 def read_file(path: Path, settings: Settings) -> Panel:
     try:
-        with opened(path, settings.member) as stream:
-            readings = _read(stream, settings)
+        with opened(path, settings) as (stream, limits):
+            readings = _read(stream, settings, limits)
         return _finished(readings, settings)
     except UserError as error:
         raise UserError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
@@ -55,17 +57,18 @@ def read_frame(frame: pd.DataFrame, settings: Settings) -> Panel:
     return _finished(_from_frame(frame, settings), settings)
 
 
-def _read(stream: IO[bytes], settings: Settings) -> Readings:
+def _read(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
     form = settings.format or binary_format(stream)
     if form == "npy":
-        return _from_array(stream, settings)
+        return _from_array(stream, settings, limits)
     if form == "excel":
-        return read_table(read_excel(io.BytesIO(stream.read()), settings), settings)
+        return read_table(read_excel(io.BytesIO(stream.read()), settings, limits), settings)
     if form in ("parquet", "feather"):
-        read = pd.read_parquet if form == "parquet" else pd.read_feather
-        return _from_frame(read(pa.BufferReader(stream.read())), settings)
+        return _from_frame(read_arrow(stream.read(), form, limits), settings)
     content = as_utf8(stream.read(), settings.encoding)
     form = form or text_format(content)
+    if form in ("tsf", "json"):
+        limits.check_cells(content.count(b","), 1)
     if form == "tsf":
         return read_tsf(content, settings)
     if form == "json":
@@ -73,7 +76,7 @@ def _read(stream: IO[bytes], settings: Settings) -> Readings:
         if isinstance(records, list) and records and is_listing(records[0]):
             return read_records(records, settings)
         return _from_frame(pd.DataFrame(records), settings)
-    table = read_text(content, settings)
+    table = read_text(content, settings, limits)
     del content
     return read_table(table, settings)
 
@@ -84,8 +87,12 @@ def _from_frame(frame: pd.DataFrame, settings: Settings) -> Readings:
     return read_table(frame_table(frame), settings)
 
 
-def _from_array(stream: IO[bytes], settings: Settings) -> Readings:
-    values = read_npy(stream, transpose=lambda shape: settings.layout == "rows")
+def _from_array(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
+    def transpose(shape: tuple[int, int]) -> bool:
+        limits.check_cells(*(shape[::-1] if settings.layout == "rows" else shape))
+        return settings.layout == "rows"
+
+    values = read_npy(stream, transpose)
     steps, series = values.shape
     if series > steps and settings.layout is None:
         log.warning(

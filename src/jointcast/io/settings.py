@@ -35,6 +35,7 @@ class Settings:
     format: str | None = None
     member: str | None = None
     sheet: str | None = None
+    table: int | None = None
     encoding: str | None = None
     separator: str | None = None
     header: int | Literal[False] | None = None
@@ -43,12 +44,18 @@ class Settings:
     time_column: tuple[str, ...] | Literal[False] = ()
     id_columns: tuple[str, ...] | Literal[False] = ()
     value_columns: tuple[str, ...] = ()
+    align: str | None = None
     decimal: str | None = None
     na_values: tuple[str, ...] = ()
     date_format: str | None = None
     dayfirst: bool | None = None
     timezone: str | None = None
     freq: str | Literal[False] | None = None
+    # Limits
+    max_bytes: int = 8_000_000_000
+    max_expansion: int = 200
+    max_cells: int = 500_000_000
+    max_columns: int = 1_000_000
     # No keys: newer data for a saved run keeps the series that have ended, and follows the run's calendar
     keep_empty: bool = False
     trained_on: Panel | None = None
@@ -113,6 +120,11 @@ def _header(key: str, value: Any) -> int:
     return 1 if value is True else _whole(1)(key, value)
 
 
+def _limit(key: str, value: Any) -> int:
+    """`2e10` will do."""
+    return _whole(1)(key, int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 def _whole(least: int) -> Callable[[str, Any], int]:
     def check(key: str, value: Any) -> int:
         is_whole = isinstance(value, Integral) and not isinstance(value, bool)
@@ -148,6 +160,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "format": _one_of(*FORMATS),
     "member": _text,
     "sheet": _text,
+    "table": _whole(1),
     "encoding": _text,
     "separator": _separator,
     "header": _or_false(_header),
@@ -155,10 +168,12 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "time_column": _or_false(_texts),
     "id_columns": _or_false(_texts),
     "value_columns": _texts,
+    "align": _one_of("start", "end"),
     "decimal": _decimal,
     "na_values": _texts,
     "date_format": _text,
     "dayfirst": _flag,
     "timezone": _text,
     "freq": _or_false(_calendar),
+    **dict.fromkeys(("max_bytes", "max_expansion", "max_cells", "max_columns"), _limit),
 }

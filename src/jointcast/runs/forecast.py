@@ -15,6 +15,7 @@ from jointcast._internal.memory import require_memory
 from jointcast._internal.settings import checked_value
 from jointcast._internal.wording import counted, listed
 from jointcast.data.calendars import Counted
+from jointcast.data.clock import shifted
 from jointcast.data.panel import Panel
 from jointcast.errors import require
 from jointcast.runs import plots
@@ -102,7 +103,7 @@ class Forecast:
     def _keys(self, names: Sequence[str], repeats: int) -> pd.DataFrame:
         """`ds` is on each series' own day of the step, so that it joins the user's table."""
         times, offsets = self.times, self._panel.offsets
-        own = {name: times + pd.DateOffset(**offsets[name]) for name in names if name in offsets}
+        own = {name: shifted(times, offsets[name]) for name in names if name in offsets}
         block = {name: number for number, name in enumerate(own, 1)}
         starts = len(times) * np.array([block.get(name, 0) for name in names]).repeat(repeats)
         ds = times.append(list(own.values()))[(starts[:, None] + np.arange(len(times))).ravel()]

@@ -16,6 +16,11 @@ WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
+def last_weekday(days: np.ndarray, weekday: int) -> np.ndarray:
+    """On or before each day, with 0 for Monday."""
+    return days - (days.astype(np.int64) + 3 - weekday) % 7  # 1970 began on a Thursday
+
+
 class Calendar(ABC):
     """An endless sequence of steps."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jointcast.data.calendars.base import MONTHS, WEEKDAYS, Pattern
+from jointcast.data.calendars.base import MONTHS, WEEKDAYS, Pattern, last_weekday
 from jointcast.data.frequency import YEAR
 
 
@@ -48,5 +48,4 @@ class FiscalPeriods(Pattern):
     def _times(self, numbers: np.ndarray) -> np.ndarray:
         years, periods = np.divmod(numbers, len(self.weeks))
         latest = (12 * years + self.month + 1).astype("M8[M]").astype("M8[D]") - 1 + self.later
-        turn = latest - (latest.astype(np.int64) + 3 - self.weekday) % 7  # 1970 began on a Thursday
-        return turn + 7 * np.cumsum([0, *self.weeks])[periods]
+        return last_weekday(latest, self.weekday) + 7 * np.cumsum([0, *self.weeks])[periods]

@@ -48,6 +48,11 @@ class OpeningHours(Pattern):
         """The same step without closed hours."""
         return fixed_alias(self.step * 10**6)
 
+    @property
+    def freq(self) -> str:
+        """The name, or `B` if these are business days."""
+        return "B" if self.step == DAY and np.array_equal(self.slots // DAY, range(5)) else self.name
+
     @cached_property
     def name(self) -> str:
         words = [self.alias]
@@ -86,9 +91,10 @@ class OpeningHours(Pattern):
 
     @cached_property
     def _day(self) -> int:
-        """The steps in each open day; 0 if they differ."""
+        """The steps in each open day; 0 if they differ. A week from Sunday night to Friday night has five days."""
         lengths = set(map(len, self._by_day)) - {0}
-        return lengths.pop() if len(lengths) == 1 else 0
+        around_the_clock = max(lengths) * self.step == DAY and len(self.slots) % max(lengths) == 0
+        return max(lengths) if len(lengths) == 1 or around_the_clock else 0
 
     def _hours_text(self, seconds: np.ndarray) -> str:
         def clock(second: int) -> str:

@@ -1,9 +1,27 @@
 """DataFrames: given from Python, or stored as Parquet, Feather or JSON records."""
 
 import pandas as pd
+import pyarrow as pa
 
 from jointcast.errors import require
+from jointcast.io.limits import Limits
 from jointcast.io.tables.table import Table, label_text, make_table
+
+
+def read_arrow(content: bytes, form: str, limits: Limits) -> pd.DataFrame:
+    """Parquet or Feather. Both tell their size before anything is unpacked."""
+    import pyarrow.dataset
+
+    stored = pyarrow.dataset.ParquetFileFormat() if form == "parquet" else pyarrow.dataset.IpcFileFormat()
+    file = stored.make_fragment(pa.py_buffer(content))
+    limits.check_cells(file.count_rows(), len(file.physical_schema), cell_bytes=2)
+    if form == "feather":
+        return pd.read_feather(pa.BufferReader(content))
+    groups = [file.metadata.row_group(at) for at in range(file.metadata.num_row_groups)]
+    limits.check_bytes(sum(group.total_byte_size for group in groups))
+    in_lists = sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
+    limits.check_cells(in_lists, 1, cell_bytes=2)
+    return pd.read_parquet(pa.BufferReader(content))
 
 
 def frame_table(frame: pd.DataFrame | pd.Series) -> Table:

@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import quoted
-from jointcast.data.frequency import DAY, canonical, step_seconds
+from jointcast.data.calendars import Pattern, Regular, calendar_of
+from jointcast.data.frequency import DAY, canonical
 from jointcast.data.panel import position_names
 from jointcast.errors import UserError, require
+from jointcast.io.readings import Readings
 from jointcast.io.settings import Settings
-from jointcast.io.tables.table import label_text
+from jointcast.io.tables.table import distinct_names, label_text
 from jointcast.io.times.dates import read_times
-from jointcast.io.times.grid import Readings
-from jointcast.io.times.steps import is_subdaily
 
 log = logging.getLogger(__name__)
 
@@ -120,21 +120,20 @@ def _readings(listings: list[Listing], freq: str | None, settings: Settings) -> 
     lengths = np.array([len(listing.values) for listing in listings], dtype=int)
     require(lengths.sum(), "The file lists no values.")
     fallback = position_names(len(listings))
-    groups, names = pd.factorize(np.array([item.name or fallback[at] for at, item in enumerate(listings)], object))
+    labels: Sequence[str] = [item.name or fallback[at] for at, item in enumerate(listings)]
     freq = settings.freq or freq
     starts = [listing.start for listing in listings]
     if settings.freq is not False and freq and all(starts):
-        times = _times(listings, freq, settings)
+        times: pd.Index | None = _times(listings, freq, settings)
     else:
         if settings.freq is not False and any(starts):
             problem = "The file does not say what its step is"
             cure = "Set it, as in dataset.freq=h or dataset.freq=D"
             require(len(set(starts)) == 1, f"{problem}, and its series start at different times. {cure}.")
             log.warning("%s, so it is read without times. %s.", problem, cure)
-        at_end = not any(starts) or len(set(starts)) > 1
-        if at_end and len(set(lengths)) > 1:
-            log.warning("The series have no times and differ in length, so they are lined up at their ends.")
-        times = pd.Index(np.concatenate([np.arange(length) - length * at_end for length in lengths]))
+        from_start = all(starts) and len(set(starts)) == 1
+        times = pd.Index(np.concatenate([np.arange(length) for length in lengths])) if from_start else None
+    groups, names = pd.factorize(np.array(distinct_names(labels) if times is None else labels, object))
     values = np.concatenate([listing.values for listing in listings])[:, None]
     rows = pd.Index(np.repeat([listing.row for listing in listings], lengths))
     return Readings(values, tuple(names), times, rows, np.repeat(groups, lengths), freq if all(starts) else None)
@@ -142,7 +141,7 @@ def _readings(listings: list[Listing], freq: str | None, settings: Settings) -> 
 
 def _times(listings: list[Listing], freq: str, settings: Settings) -> pd.DatetimeIndex:
     starts = read_times(pd.Series([listing.start for listing in listings], name="start"), settings)
-    offset = pd.tseries.frequencies.to_offset(freq)
+    calendar = calendar_of(freq)
     ranges: dict[tuple[pd.Timestamp, int], pd.DatetimeIndex] = {}
     parts = []
     for listing, start in zip(listings, starts, strict=True):
@@ -153,13 +152,17 @@ def _times(listings: list[Listing], freq: str, settings: Settings) -> pd.Datetim
         )
         count = len(listing.values)
         if (start, count) not in ranges:
-            if offset.rule_code.startswith("W"):  # weeks begin on the start's own weekday
-                first, step = start, f"{7 * offset.n}D"
-            elif is_subdaily(freq) or step_seconds(freq) < 27 * DAY:
-                first, step = start, freq
-            else:  # the month, quarter or year that the start lies in
-                ends = offset.rule_code.split("-")[0].endswith("E")
-                first, step = offset.rollforward(start) if ends else offset.rollback(start), freq
-            ranges[start, count] = pd.date_range(first, periods=count, freq=step, unit="us")
+            ranges[start, count] = _steps_from(start, calendar, count)
         parts.append(ranges[start, count])
     return parts[0].append(parts[1:])
+
+
+def _steps_from(start: pd.Timestamp, calendar: Regular | Pattern, count: int) -> pd.DatetimeIndex:
+    if isinstance(calendar, Regular):
+        offset = pd.tseries.frequencies.to_offset(calendar.name)
+        if offset.rule_code.startswith("W-"):  # weeks begin on the start's own weekday
+            calendar = Regular(f"{7 * offset.n}D")
+        elif calendar.seconds >= 27 * DAY:  # the month, quarter or year that the start lies in
+            ends = offset.rule_code.split("-")[0].endswith("E")
+            start = offset.rollforward(start) if ends else offset.rollback(start)
+    return calendar.range(start, count)

@@ -2,10 +2,10 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import re
 import tarfile
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +16,8 @@ import pyarrow as pa
 
 from jointcast._internal.wording import listed
 from jointcast.errors import UserError, require, unknown
+from jointcast.io.limits import Limits
+from jointcast.io.settings import Settings
 
 _ENDINGS = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|data|xls[xmb]?|ods|parquet|pq|feather|arrow|tsf|jsonl?|ndjson|np[yz]"
@@ -24,6 +26,8 @@ _ENDINGS = re.compile(
 )
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _COMPRESSIONS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
+_COMPRESSIONS[b"\x28\xb5\x2f\xfd"] = lambda stream: pa.CompressedInputStream(stream, "zstd")
+_IN_MEMORY = 1 << 28  # more than this is unpacked to a temporary file
 _SIGNATURES = {
     b"PAR1": "parquet",
     b"ARROW1": "feather",
@@ -48,24 +52,28 @@ def stem(path: Path) -> str:
 
 
 @contextmanager
-def opened(path: Path, member: str | None) -> Iterator[IO[bytes]]:
-    """The data's own bytes, as a seekable stream. Archives are read in place."""
+def opened(path: Path, settings: Settings) -> Iterator[tuple[IO[bytes], Limits]]:
+    """The data's own bytes as a seekable stream, and the limits for reading it. Archives are read in place."""
     require(not path.is_dir(), f"{path} is a folder. Point dataset.path at one file.")
     require(path.exists(), f"There is no file {path}. Check dataset.path; the current folder is {Path.cwd()}.")
+    member, limits = settings.member, Limits(settings, path.stat().st_size)
+    limits.check_bytes(limits.stored)
     with ExitStack() as stack:
-        stream = _decompressed(stack.enter_context(path.open("rb")), stack)
+        stream = _decompressed(stack.enter_context(path.open("rb")), limits.stored, limits, stack)
+        size = stream.seek(0, 2)
         head = _peek(stream)
         if head.startswith(b"PK\x03\x04"):
             folder = stack.enter_context(zipfile.ZipFile(stream))
             if not {"[Content_Types].xml", "mimetype"} & set(folder.namelist()):  # else a workbook
                 name = _choose([item.filename for item in folder.infolist() if not item.is_dir()], member)
                 require(not folder.getinfo(name).flag_bits & 1, f"{path} has a password. Unpack it first.")
-                stream = stack.enter_context(folder.open(name))
+                stream, size = stack.enter_context(folder.open(name)), folder.getinfo(name).file_size
         elif head[257:262] == b"ustar":
             archive = stack.enter_context(tarfile.TarFile(fileobj=stream))
             name = _choose([item.name for item in archive if item.isfile()], member)
-            stream = archive.extractfile(name) or stream
-        yield _decompressed(stream, stack)
+            stream, size = archive.extractfile(name) or stream, archive.getmember(name).size
+        limits.check_bytes(size)  # no member gives more than it declares
+        yield _decompressed(stream, size, limits, stack), limits
 
 
 def binary_format(stream: IO[bytes]) -> str | None:
@@ -90,14 +98,17 @@ def _peek(stream: IO[bytes]) -> bytes:
     return head
 
 
-def _decompressed(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+def _decompressed(stream: IO[bytes], size: int, limits: Limits, stack: ExitStack) -> IO[bytes]:
     head = _peek(stream)
-    if head.startswith(b"\x28\xb5\x2f\xfd"):  # Zstandard, whose stream cannot seek
-        return io.BytesIO(pa.CompressedInputStream(pa.BufferReader(stream.read()), "zstd").read())
-    for signature, open_compressed in _COMPRESSIONS.items():
-        if head.startswith(signature):
-            return stack.enter_context(open_compressed(stream))
-    return stream
+    unpack = next((unpack for signature, unpack in _COMPRESSIONS.items() if head.startswith(signature)), None)
+    if unpack is None:
+        return stream
+    source = stack.enter_context(unpack(stream))
+    unpacked = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))  # noqa: SIM115
+    while block := source.read(1 << 22):
+        unpacked.write(block)
+        limits.check_bytes(unpacked.tell(), share=stream.tell() / size)
+    return unpacked
 
 
 def _choose(names: list[str], member: str | None) -> str:

@@ -16,10 +16,12 @@ import pyarrow.csv
 from jointcast._internal.wording import counted
 from jointcast.errors import UserError, require
 from jointcast.io.export import from_text
+from jointcast.io.limits import Limits
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, is_datum, kind
 from jointcast.io.tables.numbers import crosses_a_thousand, decimal_mark, is_number, may_be_grouped
+from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, Block, choose_table
 from jointcast.io.tables.table import Table, make_table
 from jointcast.io.times.dates import ISO
 
@@ -32,20 +34,25 @@ _HEAD_BYTES = 1 << 20
 _EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}  # later, the default
 
 
-def read_text(content: bytes, settings: Settings) -> Table:
+def read_text(content: bytes, settings: Settings, limits: Limits) -> Table:
     """`content` is UTF-8 with `\\n` line ends."""
     lines = _first_lines(content)
+    marks = [mark.encode() for mark in ([settings.separator] if settings.separator else _SEPARATORS[:-1])]
+    limits.check_cells(content.count(b"\n"), 1)
+    limits.check_cells(1, max((line.count(mark) for line in lines for mark in marks), default=0) + 1)
     separator = settings.separator or _find_separator(lines)
     if separator == " ":
         content = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", content).replace(b"\t", b" ")
-        lines = _first_lines(content)
+    content, above = _one_table(content, separator, settings)
+    lines = _first_lines(content)
     rows, ends = _split(lines, separator)
-    header = find_header(rows, settings.header)
+    header = find_header(rows, settings.header, above)
     sample = [row for row in rows[header.start :] if any(row)]
     require(sample, "The file has no rows of data under its column names. Export it again, or set dataset.header.")
     names = _fitted(header.names, sample, separator)
     skipped = ends[header.start - 1] if header.start else 0
-    body = memoryview(content)[sum(map(len, lines[:skipped])) :]
+    body, skipped = memoryview(content)[sum(map(len, lines[:skipped])) :], above + skipped
+    limits.check_cells(content.count(b"\n") + above - skipped, len(names), cell_bytes=2)
 
     columns = list(islice(zip_longest(*sample[: max(5, 20_000 // len(names))], fillvalue=""), len(names)))
     columns += [()] * (len(names) - len(columns))
@@ -56,12 +63,31 @@ def read_text(content: bytes, settings: Settings) -> Table:
     try:
         cells = _parse_tidy(body, separator, numeric, timed, decimal or ".")
     except pa.ArrowInvalid:
-        cells = _parse_untidy(body, separator, numeric, decimal or ".", skipped)
-        _warn_of_short_rows(cells, names, body, separator, skipped)
+        cells = _parse_untidy(body, separator, numeric, decimal or ".", skipped, limits)
+        if not _is_ragged(sample):
+            _warn_of_short_rows(cells, names, body, separator, skipped)
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
     if b"'" in content:
         names, cells = list(map(from_text, names)), _unguarded(cells)
     return make_table(_without_blank_rows(cells, body, separator), names, separator, decimal)
+
+
+def _one_table(content: bytes, separator: str, settings: Settings) -> tuple[bytes, int]:
+    """The table to read, and the number of lines above it."""
+    gap = re.compile(rb'\n(?:[ \t"' + re.escape(separator.encode()) + rb"]*\n)+")
+    gaps = list(islice(gap.finditer(content), MOST_BLOCKS))
+    if not (gaps or settings.table):
+        return content, 0
+    blocks, offsets, line = [], {}, 0
+    starts, stops = [0, *(each.end() for each in gaps)], [*(each.start() for each in gaps), len(content)]
+    for before, start, stop in zip([0, *starts], starts, stops, strict=False):
+        line += content.count(b"\n", before, start)
+        texts = content[start : min(stop, start + _HEAD_BYTES)].split(b"\n", BLOCK_ROWS)[:BLOCK_ROWS]
+        texts = [text[:2000].decode(errors="ignore").encode() for text in texts]
+        blocks.append(Block(line, _split(texts, separator)[0]))
+        offsets[line] = start
+    first, following = choose_table(blocks, settings)
+    return content[offsets[first] : None if following is None else offsets[following]], first
 
 
 def _first_lines(content: bytes) -> list[bytes]:
@@ -109,9 +135,18 @@ def _find_separator(lines: list[bytes]) -> str:
     return best
 
 
+def _is_ragged(sample: list[Row]) -> bool:
+    """Whether each row is a label and then numbers, and their lengths differ: one series per row."""
+    lengths = Counter(map(len, sample))
+    labelled = all(kind(row[0]) is Kind.TEXT and Kind.TEXT not in map(kind, row[1:5]) for row in sample[:20])
+    return labelled and len(lengths) > 1 and max(lengths) > 8 and len({row[0] for row in sample}) == len(sample)
+
+
 def _fitted(names: list[str], sample: list[Row], separator: str) -> list[str]:
     """As many names as the rows have cells."""
     width = Counter(map(len, sample)).most_common(1)[0][0]
+    if _is_ragged(sample):
+        return names + [""] * (max(map(len, sample)) - len(names))
     if not names:
         return [""] * max(len(row) for row in sample if len(row) == width or kind(row[0]) is not Kind.TEXT)
     if width > len(names) and any(any(row[len(names) :]) for row in sample if len(row) == width):
@@ -156,10 +191,13 @@ def _parse_tidy(body: memoryview, separator: str, numeric: list[bool], timed: li
     return table.to_pandas(use_threads=False)
 
 
-def _parse_untidy(body: memoryview, separator: str, numeric: list[bool], decimal: str, skipped: int) -> pd.DataFrame:
+def _parse_untidy(
+    body: memoryview, separator: str, numeric: list[bool], decimal: str, skipped: int, limits: Limits
+) -> pd.DataFrame:
     """Rows may be short, and notes may be long. A row of data with too many cells is refused."""
     width = len(numeric)
     while True:
+        limits.check_cells(cast(bytes, body.obj).count(b"\n"), width, cell_bytes=2)
         try:
             cells = pd.read_csv(
                 io.BytesIO(separator.join(map(str, range(width))).encode() + b"\n\n" + body),

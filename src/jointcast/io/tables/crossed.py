@@ -8,12 +8,12 @@ import pandas as pd
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.errors import require
+from jointcast.io.readings import Readings
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.numbers import is_number
 from jointcast.io.tables.table import Table, is_text, label_text
 from jointcast.io.times.dates import YEARS, read_times
-from jointcast.io.times.grid import Readings
 from jointcast.io.times.spellings import is_date, read_clock, read_month
 from jointcast.io.times.time_columns import time_columns
 
@@ -24,7 +24,10 @@ _COUNTED = re.compile(r"(|[dtvwf]|day|week|month|step|period|time)[_ ]?(\d+)", r
 
 
 def dated_columns(table: Table, settings: Settings) -> pd.Series | None:
-    """For a table with one series per row, the time of each column of values, by name. Otherwise None."""
+    """For a table with one series per row, the time of each column of values, by name. Otherwise None.
+
+    The times are NaN if the columns only give an order.
+    """
     forced = settings.layout == "rows"
     if not forced and (settings.layout or settings.time_column or settings.value_columns):
         return None
@@ -70,7 +73,7 @@ def _counted_columns(table: Table, names: list[str], settings: Settings) -> pd.S
         labels = [name for name in numeric[:1] if vocabulary.names_a_series(name)]
         numeric = [name for name in numeric if name not in labels]
         require(numeric, "dataset.layout=rows needs columns of numbers, and there are none.")
-        return pd.Series(np.arange(len(numeric)), index=numeric)
+        return _numbered(numeric)
     label = cells.columns[0]
     if label in numeric or not is_text(cells[label]) or cells[label].nunique() < len(cells):
         return None
@@ -80,8 +83,16 @@ def _counted_columns(table: Table, names: list[str], settings: Settings) -> pd.S
     if (not bare and (len(steps) < 8 or np.any(np.diff(steps) != 1))) or time_columns(table, settings):
         return None
     log.warning("Read each row as a series, named by %s. dataset.layout=wide reads columns instead.", quoted(label))
-    numeric = numeric if bare else [match[0] for match in counted]
-    return pd.Series(np.arange(len(numeric)), index=numeric)
+    return _numbered(numeric if bare else [match[0] for match in counted])
+
+
+def _numbered(names: list[str]) -> pd.Series:
+    """`d_1` or `week 1` is a step that all series share. `V1`, or any other name, is only a place in each row."""
+    matches = [
+        match for name in names if (match := _COUNTED.fullmatch(name)) and match[1].lower() not in ("", "v", "f", "t")
+    ]
+    steps = [float(match[2]) for match in matches]
+    return pd.Series(steps if len(steps) == len(names) and np.all(np.diff(steps) == 1) else np.nan, index=names)
 
 
 def unfolded(readings: Readings) -> Readings:

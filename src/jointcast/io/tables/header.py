@@ -11,7 +11,7 @@ from typing import Literal
 
 from jointcast.errors import require
 from jointcast.io.tables import vocabulary
-from jointcast.io.tables.numbers import is_missing, is_number
+from jointcast.io.tables.numbers import is_missing, is_number, rough_value
 from jointcast.io.tables.table import label_text
 from jointcast.io.times.dates import YEARS
 from jointcast.io.times.spellings import is_date, read_clock
@@ -52,12 +52,13 @@ def is_datum(cell: str) -> bool:
     return kind(cell) in (Kind.NUMBER, Kind.DATE)
 
 
-def find_header(rows: list[Row], header: int | Literal[False] | None) -> Header:
-    """`rows` are the file's first, with their cells stripped. `header` is the user's word on it, counted from 1."""
+def find_header(rows: list[Row], header: int | Literal[False] | None, above: int = 0) -> Header:
+    """`rows` are the table's first, stripped, and follow `above` others. `header` is the user's word, from 1."""
     require(any(map(any, rows)), "The file is empty. Export or download it again.")
     if header:
-        require(header <= len(rows), f"dataset.header={header} is past the file's first {len(rows)} rows.")
-        return Header([label_text(cell) for cell in rows[header - 1]], header)
+        at = header - above
+        require(0 < at <= len(rows), f"dataset.header={header} is not among the table's first {len(rows)} rows.")
+        return Header([label_text(cell) for cell in rows[at - 1]], at)
     kinds = [[kind(cell) for cell in row[:HEAD_COLUMNS]] for row in rows]
     columns = _data_columns(kinds)
     start = _first_data_row(rows, kinds, columns)
@@ -112,10 +113,13 @@ def _numbers_are_names(rows: list[Row], start: int, columns: dict[int, Kind]) ->
         for row in rows[start : start + 30]
         if any(row)
     )
+    names_above = any(sum(map(bool, row)) >= sum(map(bool, rows[start])) > 1 for row in rows[:start])
+    headed = names_above or (len(rows[start]) == 1 and any(map(any, rows[:start])))
+    if not (headed or are_periods(first) or _label_first(rows[start])) and _is_far(rows[start], rows[start + 1 :]):
+        return _doubtful(start)
     if not body or not all(re.fullmatch(r"\d{1,18}(\.0)?", cell) for cell in first[-8:]):
         return False
-    names_above = any(sum(map(bool, row)) >= sum(map(bool, rows[start])) > 1 for row in rows[:start])
-    if _are_periods(first) and not any(map(_are_periods, body[:3])):
+    if are_periods(first) and not any(map(are_periods, body[:3])):
         return not names_above or _label_first(rows[start])
     if names_above or len(set(first)) < len(first) or not all(cell.isdecimal() for cell in first):
         return False
@@ -126,12 +130,31 @@ def _numbers_are_names(rows: list[Row], start: int, columns: dict[int, Kind]) ->
     counting = first == [str(number) for number in range(len(first))]
     corner = not rows[start][0] and all(row[0] for row in rows[start + 1 : start + 30] if any(row))
     if (counting and (corner or len(first) >= 4)) or (fractional and len(first) >= (2 if counting else 3)):
-        if not (counting and corner):
-            log.warning(
-                "Read the numbers in row %d as column names. If they are data, set dataset.header=false.", start + 1
-            )
-        return True
+        return (counting and corner) or _doubtful(start)
     return False
+
+
+def _is_far(first: Row, below: list[Row]) -> bool:
+    """Whether a row's numbers all differ, and each lies ten times further from those below it than these spread."""
+    numbers = {at: number for at, cell in enumerate(first[:HEAD_COLUMNS]) if (number := rough_value(cell)) is not None}
+    spreads = []
+    for at, number in numbers.items():
+        column = [value for row in below if at < len(row) and (value := rough_value(row[at])) is not None]
+        if len(column) < 5:
+            return False
+        spreads.append(max(column) - min(column))
+        if max(number - max(column), min(column) - number) <= 10 * spreads[-1]:
+            return False
+    return (
+        len(set(numbers.values())) == len(numbers)
+        and 2 * sum(map(bool, spreads)) > len(spreads)
+        and any(numbers.values())
+    )
+
+
+def _doubtful(start: int) -> bool:
+    log.warning("Read the numbers in row %d as column names. If they are data, set dataset.header=false.", start + 1)
+    return True
 
 
 def _label_first(row: Row) -> bool:
@@ -139,7 +162,7 @@ def _label_first(row: Row) -> bool:
     return vocabulary.key(row[0]) in vocabulary.TIMES | vocabulary.SERIES_IDS | vocabulary.GROUPS
 
 
-def _are_periods(cells: Row) -> bool:
+def are_periods(cells: Row) -> bool:
     """Years, or dates such as 202401 and 20240131, in order."""
     digits = [cell.removesuffix(".0") for cell in cells[-8:]]
     while digits and not (len(digits[0]) in (4, 6, 8) and digits[0].isdecimal()):

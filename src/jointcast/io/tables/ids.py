@@ -2,16 +2,17 @@
 
 import logging
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
 
-from jointcast._internal.wording import listed
+from jointcast._internal.wording import listed, quoted
+from jointcast.io.readings import few
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.numbers import NumberReader
 from jointcast.io.tables.table import distinct_names, is_text
 from jointcast.io.times.dates import cell_text
-from jointcast.io.times.grid import few
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,9 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
     named = [name for name in cells.columns if vocabulary.names_a_series(name) and _may_be_id(cells[name])]
     certain = [name for name in named if vocabulary.key(name) in vocabulary.SERIES_IDS]
     if times is None:
-        return (certain or named)[:1] if expected or (certain and not numbers.holds_numbers(cells[certain[0]])) else []
+        if expected or (certain and not numbers.holds_numbers(cells[certain[0]])):
+            return (certain or named)[:1]
+        return _ids_in_order(cells, named, numbers)
     moments = pd.factorize(times)[0]
     allowed = few(len(cells))
     if _repeats(moments) <= allowed and not expected:
@@ -75,6 +78,7 @@ def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
             "Row %s names no series in %s. Such rows are called 'unnamed'.", blank.idxmax(), listed(ids.columns)
         )
     names = ["/".join(cell_text(cell) for cell in row if not pd.isna(cell)) or "unnamed" for row in firsts]
+    _warn_of_near_twins(names)
     return groups, distinct_names(names)
 
 
@@ -94,6 +98,39 @@ def _comes_in_blocks(column: pd.Series, numbers: NumberReader) -> bool:
     """Several names, each in one run of rows: series that happen to share no times."""
     codes = pd.factorize(column)[0]
     return 0 < codes.max() == np.count_nonzero(np.diff(codes)) and not numbers.holds_numbers(column)
+
+
+def _ids_in_order(cells: pd.DataFrame, named: list[str], numbers: NumberReader) -> list[str]:
+    """Without times: the labels under which the rows come in blocks, or take turns.
+
+    Text of any other name must make blocks of one length, which a label such as `train` and `test` does not.
+    """
+    texts = [name for name, dtype in cells.dtypes.items() if dtype.kind == "O" and not vocabulary.names_a_time(name)]
+    texts = [name for name in texts if not numbers.holds_numbers(cells[name]) and _may_be_id(cells[name])]
+    for names in (named, *([name] for name in named + texts)):
+        codes = _joint(np.zeros(len(cells), dtype=np.int64), cells, names)
+        sizes = np.bincount(codes)
+        blocks, turns = np.all(np.diff(codes) >= 0), np.array_equal(codes, np.arange(len(codes)) % len(sizes))
+        orderly = blocks or turns if set(names) <= set(named) else blocks and not np.ptp(sizes)
+        if orderly and len(sizes) > 1 and np.median(sizes) >= 3 and len(names) < cells.shape[1]:
+            log.warning("Took %s as names of series. dataset.id_columns=false reads one series.", listed(names))
+            return names
+    return []
+
+
+def _warn_of_near_twins(names: list[str]) -> None:
+    """`North`, `NORTH` and `North.` are kept apart, since `a` and `A` may well differ."""
+    firsts: dict[str, str] = {}
+    twins = []
+    for name in names:
+        folded = re.sub(r"\s|(?<!\d)\.|\.(?!\d)", "", unicodedata.normalize("NFKC", name).casefold())
+        if firsts.setdefault(folded, name) != name:
+            twins.append(f"{quoted(name)} may be {quoted(firsts[folded])}")
+    if twins:
+        log.warning(
+            "%s%s. They are read as different series; if they are one, spell them alike.",
+            *("; ".join(twins[:6]), f"; and {len(twins) - 6:,} more" * (len(twins) > 6)),
+        )
 
 
 def _is_dense(column: pd.Series, moments: np.ndarray) -> bool:

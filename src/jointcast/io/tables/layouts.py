@@ -9,6 +9,7 @@ import pandas as pd
 from jointcast._internal.wording import listed
 from jointcast.data.panel import position_names
 from jointcast.errors import require
+from jointcast.io.readings import Readings
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.crossed import dated_columns, unfolded
@@ -16,7 +17,6 @@ from jointcast.io.tables.ids import long_ids, name_groups, natural_order, row_id
 from jointcast.io.tables.notes import without_notes, without_total, without_undated
 from jointcast.io.tables.numbers import NumberReader
 from jointcast.io.tables.table import Table, distinct_names
-from jointcast.io.times.grid import Readings
 from jointcast.io.times.time_columns import calendar_copies, row_number_columns
 from jointcast.io.times.timeline import find_timeline
 
@@ -44,7 +44,14 @@ def _series_in_rows(table: Table, dated: pd.Series, numbers: NumberReader, setti
         if len(group_names) < len(names):
             log.warning("Some rows share a name, so they were numbered. dataset.id_columns chooses other labels.")
     values = np.stack([numbers.read(cells[name]) for name in dated.index])
-    return Readings(values, names, pd.Index(dated), pd.Index(dated.index, name="column"))
+    places = pd.Index(dated.index, name="column")
+    if dated.notna().all():
+        return Readings(values, names, pd.Index(dated), places)
+    lengths = len(values) - np.isnan(values[::-1]).argmin(0)
+    if settings.align == "start" or lengths.min() == len(values):
+        return Readings(values, names, None, places)
+    series, steps = np.nonzero(np.arange(len(values)) < lengths[:, None])
+    return Readings(values[steps, series, None], names, None, places[steps], series)
 
 
 def _series_in_columns(table: Table, numbers: NumberReader, settings: Settings) -> Readings:

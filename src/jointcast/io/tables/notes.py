@@ -9,11 +9,11 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed, quoted
 from jointcast.errors import UserError, require
+from jointcast.io.readings import few
 from jointcast.io.tables.header import Kind, is_datum, kind
 from jointcast.io.tables.table import Table, is_text
 from jointcast.io.tables.vocabulary import TOTAL
 from jointcast.io.times.dates import cell_text
-from jointcast.io.times.grid import few
 from jointcast.io.times.timeline import Timeline
 
 log = logging.getLogger(__name__)

@@ -24,13 +24,14 @@ _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY)"
 _NUMBER = re.compile(
     rf"(?P<before>[-+(]?\s*(?:{_CURRENCY}\s*)?[-+(]?)"
     r"(?P<digits>\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*\.?|[.,]\d+|(?i:inf(?:inity)?)$)(?P<exponent>[eE][-+]?\d+)?"
-    rf"(?P<after>-?(?:\s*(?:%|{_CURRENCY}))?\)?)\*{{0,3}}(?P<unit>\s?(?:[^\W\d_]|°)[^\s\d]{{0,7}}(?:(?<=m)[23])?)?"
+    rf"(?P<after>-?(?:\s*(?:%|{_CURRENCY}))?\)?)(?:\*{{1,3}}|\s?[†‡]|\s?[(\[][A-Za-z]{{1,3}}[)\]])?"
+    r"(?P<unit>\s?(?:[^\W\d_]|°)[^\s\d]{0,7}(?:(?<=m)[23])?)?"
 )
 _VALID = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([, '’]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|(?i:inf.*)"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([. '’]\d{3})+)(,\d*)?|(?i:inf.*)"),
 }
-_STATUS_FLAG = re.compile(r" [bcdefnprsuz]{1,3}")  # as in Eurostat's "12.5 p"
+_STATUS_FLAG = re.compile(r"(?!bn) ?([bcdefnprsuz]{1,3}|[EPR])")  # as in Eurostat's "12.5 p"
 
 
 class _Number(NamedTuple):
@@ -42,12 +43,18 @@ class _Number(NamedTuple):
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in MISSING or bool(re.fullmatch(r": [a-z]{1,3}", text))
+    return text.lower() in MISSING or bool(re.fullmatch(r": ?[a-z]{1,3}", text))
 
 
 def is_number(text: str) -> bool:
     number = _split(text)
     return number is not None and (not number.unit or number.unit[0] in " °" or number.unit in _MULTIPLES)
+
+
+def rough_value(text: str) -> float | None:
+    """A cell's number before its column is understood, so with a point as the decimal mark where in doubt."""
+    number = _split(text)
+    return _value(number, number.marks[0]) if number and not number.unit else None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -123,6 +130,8 @@ class NumberReader:
         units = {number.unit.strip() for number in numbers.values()}
         if shared_unit := len(units) == 1 and units != {""}:
             log.warning("Column %s is read in its unit, %s.", quoted(column.name), listed(units))
+        elif joined := [cells[code] for code, number in numbers.items() if _is_joined_flag(number.unit)]:
+            log.warning("Read the letters in %s of column %s as flags.", listed(joined, 3), quoted(column.name))
         for code, number in numbers.items():
             bare = shared_unit or not number.unit or _STATUS_FLAG.fullmatch(number.unit)
             if mark not in number.marks or not (bare or number.unit in _MULTIPLES):
@@ -159,7 +168,11 @@ class NumberReader:
 
 def marker_values(markers: Sequence[str]) -> list[float]:
     """The markers that are numbers, so that `-200` also matches `-200,0`."""
-    return [_value(number, number.marks[0]) for number in map(_split, markers) if number and not number.unit]
+    return [value for value in map(rough_value, markers) if value is not None]
+
+
+def _is_joined_flag(unit: str) -> bool:
+    return bool(_STATUS_FLAG.fullmatch(unit)) and unit[0] != " "
 
 
 def _truth_or_number(text: str) -> bool:

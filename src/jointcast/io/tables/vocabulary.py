@@ -17,10 +17,10 @@ def _words(text: str) -> frozenset[str]:
 
 
 PARTS = {
-    "year": _words("year yr yyyy yy jahr annee ano anno jaar rok год 年"),
+    "year": _words("year yr yyyy yy mmwryear epiyear jahr annee ano anno jaar rok год 年"),
     "quarter": _words("quarter qtr quartal trimestre"),
     "month": _words("month mon mo mm mnth monat mois mes mese maand месяц 月"),
-    "week": _words("week wk weekofyear isoweek weeknumber kw woche semaine semana"),
+    "week": _words("week wk weekofyear isoweek epiweek mmwrweek weeknumber kw woche semaine semana"),
     "day": _words("day dd dy dayofmonth tag jour dia giorno dag день 日"),
     "day_of_year": _words("doy dayofyear"),
     "hour": _words("hour hr hh hourofday hourending he stunde heure hora ora uur"),

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from datetime import timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,10 @@ from jointcast.data.frequency import DAY
 from jointcast.errors import UserError, require
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
-from jointcast.io.times.spellings import Moment, is_fiscal_year, read_moment
-from jointcast.io.times.steps import evenness
+from jointcast.io.times.placement import evenness
+from jointcast.io.times.spellings import WEEK, Moment, is_fiscal_year, read_moment
+from jointcast.io.times.weeks import SYSTEMS, week_starts
+from jointcast.io.times.zones import in_matching_zone
 
 log = logging.getLogger(__name__)
 
@@ -30,12 +31,12 @@ def read_times(column: pd.Series, settings: Settings) -> pd.Index:
         return pd.DatetimeIndex(column).as_unit("us")
     codes, distinct = pd.factorize(column)
     cells = pd.Index(np.asarray(distinct))
-    if settings.date_format not in (None, "excel", *_EPOCH_UNITS):
+    if settings.date_format not in (None, "excel", *_EPOCH_UNITS, *SYSTEMS):
         times = _formatted(cells.map(cell_text), str(settings.date_format))
     elif (numbers := _as_numbers(cells)) is not None:
         times = _from_numbers(numbers, str(column.name), settings)
     else:
-        times = _from_text(cells.map(cell_text), str(column.name), settings.dayfirst)
+        times = _from_text(cells.map(cell_text), str(column.name), settings)
     if isinstance(times, pd.DatetimeIndex):
         return times.as_unit("us").take(codes, fill_value=pd.NaT)
     return times.astype(float).where(np.isfinite(times)).take(codes, fill_value=np.nan)
@@ -73,17 +74,17 @@ def _from_numbers(numbers: pd.Index, name: str, settings: Settings) -> pd.Index:
     digits, unit = len(f"{typical:.0f}"), settings.date_format
     if unit is None and YEARS[0] <= typical <= YEARS[1] and numbers.min() >= 1000 and _may_hold_years(name):
         return _from_years(numbers)
-    if unit is None and whole and digits in _COMPACT and 1800 <= typical // 10 ** (digits - 4) < 2100:
-        texts = numbers.map(cell_text)
-        if digits == 6 and ("week" in name.lower() or np.mean(numbers % 100 > 31) > 0.1):
-            times = pd.to_datetime(texts + "1", format="%G%V%u", errors="coerce")
+    if unit in (None, *SYSTEMS) and whole and digits in _COMPACT and 1800 <= typical // 10 ** (digits - 4) < 2100:
+        if digits == 6 and (unit or "week" in name.lower() or np.mean(numbers % 100 > 31) > 0.1):
+            times = week_starts(*np.divmod(numbers.to_numpy(float), 100), name, settings)
         else:
+            texts = numbers.map(cell_text)
             times = pd.to_datetime(texts.where(texts.str.len() == digits), format=_COMPACT[digits], errors="coerce")
         if times.notna().mean() > 0.9:
             return times
     if unit is None and whole and 100_000 < numbers.max() < 32_000_000 and vocabulary.names_a_date(name):
         padded = numbers.map(cell_text).str.zfill(6 if numbers.max() < 1_000_000 else 8)  # 31012024 or 240131
-        return _from_text(padded.str.replace(r"^(..)(..)", r"\1/\2/", regex=True), name, settings.dayfirst)
+        return _from_text(padded.str.replace(r"^(..)(..)", r"\1/\2/", regex=True), name, settings)
     if unit == "excel" or (unit is None and _may_hold_day_numbers(numbers, name)):
         if unit is None:
             message = "Read column %s as spreadsheet day numbers. dataset.date_format=excel confirms it."
@@ -119,19 +120,21 @@ def _since_1970(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.round(possible * 1e6).astype("M8[us]"))
 
 
-def _from_text(cells: pd.Index, name: str, dayfirst: bool | None) -> pd.DatetimeIndex:
+def _from_text(cells: pd.Index, name: str, settings: Settings) -> pd.DatetimeIndex:
     if len(cells) and np.all(cells.astype("string[pyarrow]").str.fullmatch(ISO)):
         times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
         if not times.hasnans:
             return times
+    if len(cells) and re.fullmatch(WEEK, cells[0].lower()) and np.all(cells.str.fullmatch(WEEK, case=False)):
+        return week_starts(*cells.str.lower().str.extract(WEEK).astype(float).to_numpy().T, name, settings)
     if len(cells) > 1 and all(map(is_fiscal_year, cells)):
         cells = cells.str[:4]
     _require_years(cells, name)
     moments = [read_moment(cell) for cell in cells]
     readings = [_in_order(moments, order) for order in range(3)]
-    times = readings[_order(readings, cells, name, dayfirst)]
+    times = readings[_order(readings, cells, name, settings.dayfirst)]
     offsets = np.array([np.nan if moment is None or moment.offset is None else moment.offset for moment in moments])
-    return times if np.isnan(offsets).all() else _with_offsets(times, offsets, cells, name)
+    return times if np.isnan(offsets).all() else _with_offsets(times, offsets, cells, name, settings)
 
 
 def _require_years(cells: pd.Index, name: str) -> None:
@@ -180,8 +183,10 @@ def _order(readings: list[pd.DatetimeIndex], cells: pd.Index, name: str, dayfirs
     )
 
 
-def _with_offsets(clock: pd.DatetimeIndex, minutes: np.ndarray, cells: pd.Index, name: str) -> pd.DatetimeIndex:
-    """True instants, shown at the earliest one's offset. Dates that are all at one time of day keep that time."""
+def _with_offsets(
+    clock: pd.DatetimeIndex, minutes: np.ndarray, cells: pd.Index, name: str, settings: Settings
+) -> pd.DatetimeIndex:
+    """True instants, in a zone that has their offsets. Dates that are all at one time of day keep that time."""
     known = clock.notna()
     if len(set(minutes[known & ~np.isnan(minutes)])) > 1 and (clock - clock.normalize()).nunique() == 1:
         return clock
@@ -193,5 +198,4 @@ def _with_offsets(clock: pd.DatetimeIndex, minutes: np.ndarray, cells: pd.Index,
             )
         minutes = np.full(len(clock), np.nanmin(minutes))
     instants = clock - pd.to_timedelta(minutes, unit="m").as_unit("us")
-    offset = minutes[instants.argmin()] if known.any() else 0
-    return instants.tz_localize("UTC").tz_convert(timezone(timedelta(minutes=float(offset))))
+    return in_matching_zone(instants.tz_localize("UTC"), 60 * minutes, settings)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 CENTURY_TURN = 45  # 44 is 2044, and 45 is 1945
+WEEK = r"([0-9]{4})[-_ ]?e?w([0-9][0-9]?)"
 
 _MONTH_NAMES = (
     "january januar janvier janv enero ene gennaio gen janeiro januari janner",
@@ -129,7 +130,7 @@ def _unambiguous_day(text: str) -> date | None:
         or re.fullmatch(r"(?P<n>[1-4])(?P<kind>q)[- ]?(?P<y>\d{4})", text)
     ):
         return _date(parts["y"], (int(parts["n"]) - 1) * (3 if parts["kind"] == "q" else 6) + 1, 1)
-    if parts := re.fullmatch(r"(\d{4})[-_ ]?w(\d\d?)(?:-?([1-7]))?", text):
+    if parts := re.fullmatch(rf"{WEEK}(?:-?([1-7]))?", text):
         try:
             return date.fromisocalendar(int(parts[1]), int(parts[2]), int(parts[3] or 1))
         except ValueError:

@@ -1,40 +1,20 @@
-"""Finding the step of some times, and each time's place on the grid of that step."""
-
-from dataclasses import dataclass
+"""Finding the pandas alias that some times keep."""
 
 import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-SECOND = 1_000_000  # times are counted in microseconds
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
-_UNITS = {"D": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
+from jointcast.data.calendars.base import MONTHS, WEEKDAYS
+from jointcast.data.calendars.months import MONTHS_IN
+from jointcast.data.frequency import MICROSECONDS, fixed_alias
+
+SECOND, HOUR, DAY = (MICROSECONDS[unit] for unit in ("s", "h", "D"))  # times are counted in microseconds
 _ROUND_STEPS = np.array(
     [count * unit for unit in (SECOND, 60 * SECOND) for count in (1, 2, 3, 5, 10, 15, 20, 30)]
     + [count * HOUR for count in (1, 2, 3, 4, 6, 8, 12, 24, 168)]
     + [count * 1000 for count in (1, 2, 5, 10, 20, 50, 100, 200, 250, 500)]
 )
-_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
-_MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_DAY_CODES = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
-
-
-@dataclass(frozen=True)
-class Placement:
-    """Time `i` belongs in row `rows[i]` of the grid that begins at `first`."""
-
-    rows: np.ndarray
-    first: pd.Timestamp
-    freq: str
-
-    def grid(self) -> pd.DatetimeIndex:
-        steps = int(self.rows.max()) + 1
-        if self.freq == "B":  # pandas builds business days one by one
-            days = pd.date_range(self.first, periods=steps * 7 // 5 + 7, freq="D", unit="us")
-            return days[days.day_of_week < 5][:steps]
-        return pd.date_range(self.first, periods=steps, freq=self.freq, unit="us")
 
 
 def infer_freq(times: pd.DatetimeIndex) -> str | None:
@@ -46,95 +26,38 @@ def infer_freq(times: pd.DatetimeIndex) -> str | None:
         times = times.tz_localize(None)
         if freq := _calendar_freq(times):
             return freq
-    step = fixed_step(times.asi8)
+    weekly = np.mean(np.diff(times.asi8) == 7 * DAY) >= 0.9  # even if the weekday changes along the way
+    step = 7 * DAY if weekly else fixed_step(times.asi8)
     if step is None:
         return None
     if step % (7 * DAY) == 0:
-        return to_offset(f"{step // (7 * DAY)}W-{_DAY_CODES[_commonest(times.day_of_week)]}").freqstr
+        return weekly_alias(step // (7 * DAY), commonest(times.day_of_week))
     if step == DAY and times.day_of_week.max() < 5 and (times[-1] - times[0]).days >= 7:
         return "B"
-    unit = next(unit for unit, length in _UNITS.items() if step % length == 0)
-    return to_offset(f"{step // _UNITS[unit]}{unit}").freqstr
+    return fixed_alias(step)
+
+
+def weekly_alias(weeks: int, weekday: int) -> str:
+    return to_offset(f"{weeks}W-{WEEKDAYS[weekday].upper()}").freqstr
 
 
 def fixed_step(ticks: np.ndarray) -> int | None:
     """The step between sorted, distinct whole numbers."""
     gaps = np.diff(ticks)
-    usual, finest = _commonest(gaps), int(np.gcd.reduce(gaps))
+    usual, finest = commonest(gaps), int(np.gcd.reduce(gaps))
     if usual == finest:
         return usual
-    off_grid = np.mean((ticks - _commonest(ticks % usual)) % usual != 0)
+    off_grid = np.mean((ticks - commonest(ticks % usual)) % usual != 0)
     if np.median(gaps) <= 4 * finest and np.sum(gaps % usual != 0) > max(2, 0.02 * len(gaps)):
         return finest  # a step that changes, or sparse data
     if off_grid <= 0.02:
         return usual
     nearest = int(_ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / np.median(gaps))))])
     for step in (nearest, usual):
-        distance = np.abs((ticks - _phase(ticks, step) + step // 2) % step - step // 2)
+        distance = np.abs((ticks - phase_of(ticks, step) + step // 2) % step - step // 2)
         if np.mean(distance <= 0.15 * step) >= 0.9 and 0.7 * step <= np.median(gaps) <= 1.3 * step:
             return step
     return finest if finest == DAY or np.median(gaps) <= 4 * finest else None
-
-
-def evenness(times: pd.DatetimeIndex) -> float:
-    """The share of their grid that these times fill."""
-    freq = infer_freq(times)
-    return 0.0 if freq is None else times.nunique() / (place(times, freq).rows.max() + 1)
-
-
-def is_subdaily(freq: str) -> bool:
-    return isinstance(to_offset(freq), offsets.Tick) and not freq.endswith("D")
-
-
-def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
-    """Put each time on its nearest step or, with `floor`, on the step that it falls in. Builds no grid."""
-    offset = to_offset(freq)
-    if not is_subdaily(freq):
-        times = times.tz_localize(None)
-    ticks, name = times.asi8, offset.rule_code.split("-")[0]
-    if name.removeprefix("B") in ("MS", "ME", "QS", "QE", "YS", "YE"):
-        return _place_in_months(times, offset)
-    if name == "B" and offset.n == 1:
-        days = place(times, "D", floor)
-        dates = np.datetime64(days.first.date()) + days.rows
-        first = np.busday_offset(dates.min(), 0, roll="backward")
-        rows = np.busday_count(first, np.busday_offset(dates, 0, roll="backward"))
-        return Placement(rows, offset.rollback(days.first), freq)
-    if name != "W" and name not in _UNITS:
-        grid = pd.date_range(offset.rollback(times.min()), times.max(), freq=offset, unit="us")
-        return Placement(grid.searchsorted(times, side="right") - 1, grid[0], freq)
-
-    step = offset.n * _UNITS.get(name, 7 * DAY)
-    shift = 0 if times.tz is None else int(times[0].utcoffset().total_seconds()) * SECOND
-    if floor and not (len(ticks) > 1 and np.all(ticks % step == ticks[0] % step)):
-        phase = -shift if name != "W" else _week_start(times, offset)
-        rows = (ticks - phase + (step - DAY if name == "W" else 0)) // step  # pandas names a week by its last day
-    else:
-        phase = _phase(ticks, step)
-        rows = (ticks - phase + step // 2) // step
-    first = pd.Timestamp(np.datetime64(int(phase + rows.min() * step), "us"))
-    if name == "W":  # a weekly step follows the data's own weekday
-        freq = to_offset(f"{offset.n}W-{_DAY_CODES[first.day_of_week]}").freqstr
-    return Placement(
-        rows - rows.min(), first if times.tz is None else first.tz_localize("UTC").tz_convert(times.tz), freq
-    )
-
-
-def _week_start(times: pd.DatetimeIndex, offset: offsets.Week) -> int:
-    return int(offset.rollforward(times.min().normalize()).as_unit("us").asm8.astype(np.int64))
-
-
-def _place_in_months(times: pd.DatetimeIndex, offset: offsets.BaseOffset) -> Placement:
-    name = offset.rule_code.split("-")[0].removeprefix("B")
-    length = offset.n * _MONTHS_IN[name[0]]
-    earliest = times.min().normalize()
-    if name[1] == "S":
-        first = offset.rollback(earliest + offsets.MonthEnd(0))
-    else:
-        first = offset.rollforward(earliest.replace(day=1))
-    months = np.asarray((times.year - first.year) * 12 + times.month - first.month, dtype=np.int64)
-    rows = months // length if name[1] == "S" else -(-months // length)
-    return Placement(rows, first, offset.freqstr)
 
 
 def _calendar_freq(times: pd.DatetimeIndex) -> str | None:
@@ -150,7 +73,7 @@ def _calendar_freq(times: pd.DatetimeIndex) -> str | None:
         return None
     anchors = {"{}S": days.day == 1, "{}E": ends}
     if max(map(np.mean, anchors.values())) < 0.9:
-        if np.all(gaps % _commonest(gaps) == 0) and days.day.nunique() > 1:
+        if np.all(gaps % commonest(gaps) == 0) and days.day.nunique() > 1:
             return None  # every 28 or 30 days, whatever the month
         anchors["B{}E"] = days.map(offsets.BMonthEnd().is_on_offset)
         anchors["B{}S"] = days.map(offsets.BMonthBegin().is_on_offset)
@@ -163,14 +86,14 @@ def _calendar_freq(times: pd.DatetimeIndex) -> str | None:
     length = int(np.gcd.reduce(np.diff(months)))
     unit = "Y" if length % 12 == 0 else "Q" if length % 3 == 0 else "M"
     month = days[0].month - 1 if unit == "Y" else (days[0].month - 1) % 3 + (9 if anchor.endswith("E") else 0)
-    suffix = "" if unit == "M" else f"-{_MONTH_CODES[month]}"
-    return to_offset(f"{length // _MONTHS_IN[unit]}{anchor.format(unit)}{suffix}").freqstr
+    suffix = "" if unit == "M" else f"-{MONTHS[month]}"
+    return to_offset(f"{length // MONTHS_IN[unit]}{anchor.format(unit)}{suffix}").freqstr
 
 
-def _phase(ticks: np.ndarray, step: int) -> int:
+def phase_of(ticks: np.ndarray, step: int) -> int:
     """Where within a step the times lie: where most do, else at their mean, or on the round time close to that."""
     phases = ticks % step
-    usual = _commonest(phases)
+    usual = commonest(phases)
     if np.mean(phases == usual) > 0.4:
         return usual
     mean = np.angle(np.exp(2j * np.pi * phases / step).mean()) / (2 * np.pi) * step
@@ -178,6 +101,6 @@ def _phase(ticks: np.ndarray, step: int) -> int:
     return round(mean / grain) * grain
 
 
-def _commonest(values: np.ndarray | pd.Index) -> int:
+def commonest(values: np.ndarray | pd.Index) -> int:
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])

@@ -24,6 +24,7 @@ from jointcast.io.times.time_columns import (
     slots_per_day,
     time_columns,
 )
+from jointcast.io.times.weeks import week_starts
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def find_timeline(table: Table, settings: Settings) -> Timeline | None:
         parts["quarter" if np.fmax.reduce(as_numbers(cells[columns[1]], labels=True)) <= 4 else "month"] = columns[1]
     if "year" in parts and len(parts) > 1:
         require(len(parts) == len(columns), f"Cannot make a time of the columns {listed(columns)}. Rename them.")
-        return Timeline(_from_parts(cells, parts), columns)
+        return Timeline(_from_parts(cells, parts, settings), columns)
     if len(columns) == 2 and share(cells.iloc[:, 1], is_clock) > 0.5 and is_text(cells.iloc[:, 0]):
         return Timeline(read_times(_date_and_clock(cells), settings), columns)
     times = read_times(cells.iloc[:, 0], settings)
@@ -98,13 +99,11 @@ def _time_of_day(column: pd.Series) -> pd.TimedeltaIndex:
     return pd.to_timedelta(seconds, unit="s").as_unit("us")
 
 
-def _from_parts(cells: pd.DataFrame, parts: dict[str, str]) -> pd.DatetimeIndex:
+def _from_parts(cells: pd.DataFrame, parts: dict[str, str], settings: Settings) -> pd.DatetimeIndex:
     numbers = {part: as_numbers(cells[name], labels=True) for part, name in parts.items()}
     year = numbers["year"]
     if "week" in numbers and "day" not in numbers:
-        january_4 = _dates(year, 1, 4)  # always in ISO week 1
-        days = pd.to_timedelta(7 * (numbers["week"] - 1) - january_4.day_of_week, unit="D")
-        times = (january_4 + days).where((numbers["week"] >= 0) & (numbers["week"] <= 53))
+        times = week_starts(year, numbers["week"], parts["week"], settings)
     elif "day_of_year" in numbers:
         times = _dates(year, 1, 1) + pd.to_timedelta(numbers["day_of_year"] - 1, unit="D")
     else:

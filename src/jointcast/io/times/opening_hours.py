@@ -1,0 +1,78 @@
+"""Finding the days of the week and the hours of the day at which there are no rows."""
+
+import numpy as np
+import pandas as pd
+
+from jointcast.data import frequency
+from jointcast.data.calendars import OpeningHours
+from jointcast.data.calendars.weeks import MONDAY
+from jointcast.data.clock import utc_offsets
+from jointcast.io.times.steps import HOUR, SECOND, infer_freq, phase_of
+
+DAY, WEEK = int(frequency.DAY), int(frequency.WEEK)
+RARE = 0.1  # a step of the week with rows so seldom is closed, and they are strays
+MOST_STRAYS = 0.02
+CHANCE = 0.02  # that gaps at random pass for closed hours
+MOST_SESSIONS = 3  # in a day, unless nearly no row is missing
+
+
+def find_opening_hours(times: pd.DatetimeIndex) -> OpeningHours | None:
+    """`times` are distinct and sorted. None if they keep no such pattern, or if a pandas alias says as much."""
+    clock = times.tz_localize(None)
+    ticks = (clock.to_numpy() - MONDAY).astype(np.int64)
+    alias = infer_freq(clock)
+    step = DAY if alias == "B" else frequency.step_seconds(alias) if alias else np.inf
+    if DAY < step < np.inf or step % 1 > 0:
+        return None
+    if DAY % step or np.mean(ticks % (step * SECOND) != phase_of(ticks, int(step) * SECOND)) > MOST_STRAYS:
+        finest = int(np.gcd.reduce(np.diff(ticks), initial=HOUR))  # as at 08:00 and 17:00
+        if finest % (60 * SECOND) == 0 and (hours := _hours(ticks, finest // SECOND, least_filled=0.9)):
+            return hours
+    if DAY % step:
+        return None
+    hours = _hours(ticks, int(step))
+    if hours is None and times.tz is not None and step < DAY and len(set(utc_offsets(times) % step)) > 1:
+        phase = phase_of(ticks, int(step) * SECOND) // SECOND % int(step)
+        return OpeningHours(int(step), np.arange(phase, WEEK, int(step)))  # every six hours, by the local clock
+    return hours
+
+
+def _hours(ticks: np.ndarray, step: int, least_filled: float = 0) -> OpeningHours | None:
+    phase = phase_of(ticks, step * SECOND) // SECOND % step
+    days, slots = np.divmod(np.unique((ticks // SECOND - phase + step // 2) // step), DAY // step)
+    for rare in (RARE, 0):
+        is_open = _open_slots(days, slots, DAY // step, rare)
+        strays = np.count_nonzero(~is_open[days % 7, slots])
+        if strays <= max(2, MOST_STRAYS * len(days)):
+            break
+    filled = (len(days) - strays) / max(1, is_open.sum(1)[np.unique(days) % 7].sum())
+    sessions = (np.diff(is_open.astype(int), prepend=0) == 1).sum(1).max()
+    if is_open.all() or not is_open.any() or filled < max(least_filled, 0.9 * (sessions > MOST_SESSIONS)):
+        return None
+    return OpeningHours(step, phase + step * np.flatnonzero(is_open))
+
+
+def _open_slots(days: np.ndarray, slots: np.ndarray, per_day: int, rare: float) -> np.ndarray:
+    """`[weekday, time of day]`. Whole weekdays are judged first, then times of day, then those of each weekday."""
+    dates = np.unique(days)
+    spanned = (7 * np.unique(dates // 7)[:, None] + np.arange(7)).ravel()
+    spanned = spanned[(spanned >= dates[0]) & (spanned <= dates[-1])]
+    weekdays = np.bincount(dates % 7, minlength=7)
+    seen, lately = (
+        np.bincount((days % 7 * per_day + slots)[kept], minlength=7 * per_day).reshape(7, per_day)
+        for kept in (slice(None), days > days[-1] - 14)
+    )
+    on_days = ~_closed(weekdays, np.bincount(spanned % 7, minlength=7), rare)
+    at_hours = ~_closed(seen[on_days].sum(0), np.full(per_day, weekdays[on_days].sum()), rare)
+    is_open = on_days[:, None] & at_hours
+    is_open[is_open.copy()] = ~_closed(seen[is_open], np.repeat(weekdays, is_open.sum(1)), rare)
+    return is_open | (lately == 2)  # what has just opened is no stray
+
+
+def _closed(seen: np.ndarray, chances: np.ndarray, rare: float) -> np.ndarray:
+    """Which were seen so seldom that the gaps of the others cannot explain it."""
+    usual = np.max(seen / np.maximum(chances, 1), initial=0)
+    seldom = seen <= np.maximum(rare * usual * chances, (rare > 0) & (chances >= 4))
+    gaps = (np.sum((chances - seen)[~seldom]) + 1) / (np.sum(chances[~seldom]) + 2)
+    log_chance = seen * np.log(np.maximum(chances, 1)) + (chances - seen) * np.log(gaps)  # bounds a binomial tail
+    return seldom & (log_chance < np.log(CHANCE / max(1, seen.size)))
