@@ -9,6 +9,7 @@ import os
 import random
 import tracemalloc
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import openpyxl
@@ -17,6 +18,8 @@ import pyarrow as pa
 import pytest
 from data.test_saved_files import SAVED, WIDE, tarred, zipped
 from data.test_sources import SOURCES, saved
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError
@@ -154,3 +157,15 @@ def test_any_input_gives_a_panel_or_a_user_error(read):
         except Exception as error:
             faults.append((case, repr(error), keys, content[:200]))
     assert (faults, outcomes) == ([], {Panel, UserError})
+
+
+KEY = st.sampled_from(["start", "target", "freq", "item_id", "date", "x"])
+ATOM = st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(["2020-01-01", "h", "M", "x", ""])
+DOCUMENT = st.recursive(ATOM, lambda part: st.lists(part, max_size=4) | st.dictionaries(KEY, part, max_size=4))
+
+
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
+@given(DOCUMENT | st.lists(st.dictionaries(KEY, DOCUMENT, min_size=1), min_size=1, max_size=4))
+def test_any_json_gives_a_panel_or_a_user_error(read, document):
+    with suppress(UserError):
+        assert read(json.dumps(document), format="json").steps

@@ -69,6 +69,12 @@ def test_a_first_row_far_from_the_rest_is_a_header(first, names, read):
     assert (panel.names, panel.steps) == ((names, 30) if names else (("series_0", "series_1"), 31))
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!"])
+def test_a_first_row_without_its_number_is_no_header(cell, read):
+    panel = read(csv([["item", "y"], ["a", cell], *([name, row] for row, name in enumerate("aaabbbb"))]))
+    np.testing.assert_array_equal(panel.values.T, [[nan, 0, 1, 2], [3, 4, 5, 6]])
+
+
 @pytest.mark.parametrize("saved", [csv, xlsx])
 def test_of_several_tables_the_first_is_read_unless_another_is_chosen(saved, read, caplog):
     content = saved([["Returns"], [], *MONTHLY, [], ["By year"], *YEARLY, [], ["A closing note"]])

@@ -42,3 +42,10 @@ def test_a_models_total_is_zero_at_night(model):
     task = task_of(plants(20), horizon=24, windows=1)
     total = samples_of(fit(task, f"model={model}", "train.steps=0"), task)[0].sum(-1)
     np.testing.assert_array_equal(total.max(0) == 0, NIGHT[:24])
+
+
+def test_a_point_models_samples_stop_at_zero_only_where_the_data_does():
+    values = np.random.default_rng(0).poisson(0.7, (480, 2)) - np.array([0, 0.1])
+    task = task_of(values, horizon=24, windows=1)
+    lowest = samples_of(fit(task, "model=last_value"), task).min((0, 1, 2))
+    assert lowest[0] == 0 and lowest[1] < -1

@@ -18,7 +18,7 @@ from jointcast.data.panel import Panel, position_names
 from jointcast.errors import UserError
 from jointcast.io.formats.encoding import as_utf8
 from jointcast.io.formats.excel import read_excel
-from jointcast.io.formats.frames import frame_table, read_arrow
+from jointcast.io.formats.frames import frame_table, read_arrow, records_frame
 from jointcast.io.formats.listings import is_listing, read_json, read_records, read_tsf
 from jointcast.io.formats.source import binary_format, opened, text_format
 from jointcast.io.formats.text import read_text
@@ -31,7 +31,7 @@ from jointcast.io.times.grid import to_panel
 
 log = logging.getLogger(__name__)
 
-_DAMAGE = (ValueError, EOFError, NotImplementedError, RecursionError, csv.Error, pa.ArrowException)
+_DAMAGE = (ValueError, EOFError, OverflowError, NotImplementedError, RecursionError, csv.Error, pa.ArrowException)
 _DAMAGED_PACKING = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError)
 
 
@@ -75,7 +75,7 @@ def _read(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
         records = read_json(content)
         if isinstance(records, list) and records and is_listing(records[0]):
             return read_records(records, settings)
-        return _from_frame(pd.DataFrame(records), settings)
+        return _from_frame(records_frame(records), settings)
     table = read_text(content, settings, limits)
     del content
     return read_table(table, settings)

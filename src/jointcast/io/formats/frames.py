@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
-from jointcast.errors import require
+from jointcast.errors import UserError, require
 from jointcast.io.limits import Limits
 from jointcast.io.tables.table import Table, label_text, make_table
 
@@ -22,6 +22,15 @@ def read_arrow(content: bytes, form: str, limits: Limits) -> pd.DataFrame:
     in_lists = sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
     limits.check_cells(in_lists, 1, cell_bytes=2)
     return pd.read_parquet(pa.BufferReader(content))
+
+
+def records_frame(records: object) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(records)
+    except (ValueError, TypeError, AttributeError):
+        raise UserError(
+            "The JSON is not a table. Give a list of records, or a list of values for each column."
+        ) from None
 
 
 def frame_table(frame: pd.DataFrame | pd.Series) -> Table:

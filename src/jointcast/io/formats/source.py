@@ -112,7 +112,7 @@ def _decompressed(stream: IO[bytes], size: int, limits: Limits, stack: ExitStack
 
 
 def _choose(names: list[str], member: str | None) -> str:
-    names = [name for name in names if not name.startswith("__MACOSX") and PurePosixPath(name).name[0] != "."]
+    names = [name for name in names if not name.startswith("__MACOSX") and PurePosixPath(name).name[:1] not in "."]
     if member is not None:
         matches = [name for name in names if member in (name, PurePosixPath(name).name, PurePosixPath(name).stem)]
         if len(matches) != 1:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def unfolded(readings: Readings) -> Readings:
     if sorted(months.values()) == list(range(1, 13)) and np.all(times.day_of_year == 1):
         columns, shifted = list(months), [times + pd.DateOffset(months=month - 1) for month in months.values()]
     elif len(clocks) >= max(4, len(readings.names) - 3):
-        columns, shifted = list(clocks), [times + pd.Timedelta(seconds=seconds) for seconds in clocks.values()]
+        columns, shifted = list(clocks), [times + timedelta(seconds=seconds) for seconds in clocks.values()]
     else:
         return readings
     log.warning(

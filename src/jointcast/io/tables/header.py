@@ -66,7 +66,14 @@ def find_header(rows: list[Row], header: int | Literal[False] | None, above: int
         start = next(index for index, row in enumerate(rows) if any(row)) + (header is None)
     elif header is None and _numbers_are_names(rows, start, columns):
         return Header([label_text(cell) for cell in rows[start]], start + 1)
+    while columns and 0 < start < len(rows) and _has_same_labels(rows[start - 1], rows[start], columns):
+        start -= 1  # a row of data whose numbers are missing
     return Header([], start) if header is False else _names_above(rows, start, columns)
+
+
+def _has_same_labels(row: Row, other: Row, columns: dict[int, Kind]) -> bool:
+    labels, others = ([cell for at, cell in enumerate(cells) if at not in columns] for cells in (row, other))
+    return labels == others and Kind.TEXT in map(kind, labels[:HEAD_COLUMNS])
 
 
 def _data_columns(kinds: list[list[Kind]]) -> dict[int, Kind]:

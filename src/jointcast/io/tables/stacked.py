@@ -28,6 +28,7 @@ class _Table(NamedTuple):
     start: int
     names: Row
     data: list[Row]
+    titled: bool
 
 
 def choose_table(blocks: Iterable[Block], settings: Settings) -> tuple[int, int | None]:
@@ -63,7 +64,7 @@ def _tables(blocks: Iterable[Block]) -> list[_Table]:
         if data := [row for row in rows[first:] if any(map(is_datum, row))]:
             least = max(2, sum(map(bool, data[0])) // 2)
             names = next((row for row in reversed(above) if sum(map(bool, row)) >= least and row[0][:1] != "#"), [])
-            table = _Table(start, names, data)
+            table = _Table(start, names, data, titled=sum(map(any, above)) > 1)
             if not tables:
                 is_note = len(data) < (2 if _has_times(table) else FEWEST_ROWS) or _lists_settings(table)
                 tables += [] if is_note else [table]
@@ -87,20 +88,22 @@ def _lists_settings(table: _Table) -> bool:
 
 
 def _has_times(table: _Table) -> bool:
-    """Whether a column runs through dates or years, or the names do."""
+    return _time_column(table) is not None or all(map(_is_time, table.names[-3:] or [""]))
 
-    def is_time(cell: str) -> bool:
-        return kind(cell) is Kind.DATE or bool(re.fullmatch(r"(1[5-9]|20)\d\d(\d\d){0,2}", cell))
 
-    columns = [*zip(*table.data, strict=False), table.names[-3:]]
-    return any(len(set(cells)) > 1 and all(map(is_time, cells)) for cells in columns) or is_time(table.data[0][0])
+def _time_column(table: _Table) -> int | None:
+    columns = enumerate(zip(*table.data, strict=False))
+    return next((at for at, cells in columns if all(map(_is_time, cells)) and (not at or len(set(cells)) > 1)), None)
+
+
+def _is_time(cell: str) -> bool:
+    return kind(cell) is Kind.DATE or bool(re.fullmatch(r"(1[5-9]|20)\d\d(\d\d){0,2}", cell))
 
 
 def _continues(table: _Table, later: _Table) -> bool:
-    """The same names again, as after a page break, with new times that are written in the same way."""
-    before, after = (
-        [row[0], *(cell for cell in row if kind(cell) is not Kind.NUMBER)] for row in (table.data[0], later.data[0])
-    )
-    if later.names != table.names or before == after:
-        return False
-    return not (_has_times(table) and before[0][:4].isdecimal() and abs(len(before[0]) - len(after[0])) > 1)
+    """The same names again, as after a page break: with new times written in the same way, or else with no title."""
+    at, before, after = _time_column(table), table.data[0], later.data[0]
+    if later.names != table.names or at is None or at >= len(after):
+        return later.names == table.names and not later.titled
+    keys = [[row[at], *(cell for cell in row if kind(cell) is Kind.TEXT)] for row in (before, after)]
+    return keys[0] != keys[1] and not (before[at][:4].isdecimal() and abs(len(before[at]) - len(after[at])) > 1)

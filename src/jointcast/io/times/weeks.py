@@ -16,7 +16,14 @@ SYSTEMS = {"isoweek": 0, "epiweek": 6}  # by the weekday on which they begin
 
 def week_starts(years: np.ndarray, weeks: np.ndarray, name: str, settings: Settings) -> pd.DatetimeIndex:
     """The first day of each week, or NaT. The two systems differ in which years have a week 53."""
-    valid = (years >= 1) & (years < 9999) & (weeks >= 0) & (weeks <= 53) & (years % 1 + weeks % 1 == 0)
+    valid = (
+        (years >= 1)
+        & (years < 9999)
+        & (weeks >= 0)
+        & (weeks <= 53)
+        & (years == years.round())
+        & (weeks == weeks.round())
+    )
     years, weeks = (np.where(valid, numbers, 1).astype(np.int64) for numbers in (years, weeks))
     january_4 = (years - 1970).astype("M8[Y]").astype("M8[D]") + 3  # in week 1 of either
     days = {system: last_weekday(january_4, first) + 7 * (weeks - 1) for system, first in SYSTEMS.items()}

@@ -1,0 +1,81 @@
+"""A forecast's `ds` joins the user's own table, and its values keep to the local clock."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import jointcast
+from jointcast import UserError
+from jointcast.runs.checkpoint import load_fit, load_recent
+
+DAYS = pd.date_range("2024-01-01", periods=280)
+SIX_DAYS = DAYS[DAYS.day_of_week < 6]
+
+
+@pytest.fixture
+def train(output_dir):
+    def train(data, *overrides, model="seasonal_ensemble", horizon=6):
+        settings = ["budget=smoke", "task.windows=2", f"output_dir={output_dir}", *overrides]
+        return jointcast.train(data, model=model, horizon=horizon, overrides=settings)
+
+    return train
+
+
+def long(**times):
+    parts = (pd.DataFrame({"unique_id": key, "ds": ds, "y": np.arange(len(ds)) % 6}) for key, ds in times.items())
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        long(a=SIX_DAYS),
+        long(a=pd.date_range("2022", periods=90, freq="W-SUN"), b=pd.date_range("2022", periods=90, freq="W-TUE")),
+        long(a=range(5, 500, 5)),
+    ],
+    ids=["six days", "two weekdays", "counted"],
+)
+def test_the_forecast_joins_the_rows_that_were_held_back(table, train):
+    later = table.groupby("unique_id").tail(6)
+    run = train(table.drop(later.index))
+    for data in (None, table.drop(later.index).groupby("unique_id").tail(9)):
+        forecast = run.forecast(data).to_frame()
+        assert len(forecast.merge(later, on=["unique_id", "ds"])) == len(forecast) == len(later)
+
+
+def test_a_run_keeps_its_calendar_where_newer_data_alone_would_get_another(train):
+    table = long(a=SIX_DAYS)
+    run = train(table, "dataset.freq=D")
+    assert list(run.forecast(table, overrides=["dataset.freq=null"]).times) == list(pd.date_range(DAYS[-1], periods=6))
+
+
+def test_a_daily_peak_stays_at_its_hour_and_the_zone_names_the_fit(train):
+    times = pd.date_range("2024-03-10", "2024-04-03 23:00", freq="h", tz="Europe/Berlin")
+    frame = pd.DataFrame({"load": 100.0 + 100 * (times.hour == 8)}, times)
+    run = train(frame, horizon=24)
+    for end in ("2024-03-30", "2024-04-03"):  # the clocks change within the horizon, and within the history
+        table = run.forecast(frame[:end]).to_frame()
+        assert table["mean"].tolist() == (100 + 100 * (table["ds"].dt.hour == 8)).tolist()
+    assert run.metrics["mse"] == 0
+    assert str(run.forecast().times[0]) == "2024-04-04 00:00:00+02:00"
+    assert str(train(frame.tz_convert("+01:00"), horizon=24).forecast().times[0]) == "2024-04-03 23:00:00+01:00"
+
+
+def test_every_series_without_recent_values_is_named(train, caplog):
+    frame = pd.DataFrame(np.random.default_rng(0).random((280, 18)), DAYS).add_prefix("s")
+    for column in range(16):
+        frame.iloc[-7 - 10 * column :, column] = np.nan
+    forecast = train(frame).forecast()
+    assert "'s14', 's15' had no value in the last 6 steps" in caplog.text and "16 of 18" in caplog.text
+    assert len(forecast.plot().axes) == 6
+
+
+def test_a_checkpoint_says_which_weight_or_setting_does_not_fit(train, tmp_path):
+    content = torch.load(train(long(a=SIX_DAYS)).folder / "checkpoint.pt", weights_only=True)
+    for change, words in [({"state": {}}, "lacks 'fallback'"), ({"model": content["model"] | {"colour": 1}}, "colour")]:
+        torch.save(content | change, tmp_path / "changed.pt")
+        with pytest.raises(UserError, match=words) as error:
+            load_fit(tmp_path / "changed.pt")
+        assert "damaged" not in str(error.value)
+        assert load_recent(tmp_path / "changed.pt")[0].times[-1] == SIX_DAYS[-1]
