@@ -1,4 +1,4 @@
-"""Delimited text. The first rows are studied in Python; the rest is parsed by Arrow or, if untidy, by pandas."""
+"""Delimited text. Its first rows are studied in Python, to tell the parsers what to expect."""
 
 import csv
 import io
@@ -6,20 +6,26 @@ import logging
 import re
 from collections import Counter
 from itertools import islice, zip_longest
-from typing import cast
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from jointcast._internal.wording import counted
-from jointcast.errors import UserError, require
+from jointcast.errors import require
 from jointcast.io.export import from_text
+from jointcast.io.formats.parsers import (
+    HEAD_BYTES,
+    NULLS,
+    parse_tidy,
+    parse_untidy,
+    unguarded,
+    warn_of_short_rows,
+    without_blank_rows,
+)
 from jointcast.io.limits import Limits
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
-from jointcast.io.tables.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, is_datum, kind
+from jointcast.io.tables.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, kind
 from jointcast.io.tables.numbers import crosses_a_thousand, decimal_mark, is_number, may_be_grouped
 from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, Block, choose_table
 from jointcast.io.tables.table import Table, make_table
@@ -29,20 +35,15 @@ log = logging.getLogger(__name__)
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_COLUMN = "\x1f"
-_NULLS = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "#N/A", "?", "-", "."]
-_HEAD_BYTES = 1 << 20
-_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}  # later, the default
 
 
 def read_text(content: bytes, settings: Settings, limits: Limits) -> Table:
     """`content` is UTF-8 with `\\n` line ends."""
     lines = _first_lines(content)
-    marks = [mark.encode() for mark in ([settings.separator] if settings.separator else _SEPARATORS[:-1])]
-    limits.check_cells(content.count(b"\n"), 1)
-    limits.check_cells(1, max((line.count(mark) for line in lines for mark in marks), default=0) + 1)
+    _check_outline(content, lines, settings, limits)
     separator = settings.separator or _find_separator(lines)
     if separator == " ":
-        content = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", content).replace(b"\t", b" ")
+        content = re.sub(rb"(?m)^[ \t]+|(?<![ \t])[ \t]++$", b"", content).replace(b"\t", b" ")
     content, above = _one_table(content, separator, settings)
     lines = _first_lines(content)
     rows, ends = _split(lines, separator)
@@ -61,20 +62,31 @@ def read_text(content: bytes, settings: Settings, limits: Limits) -> Table:
     numeric = [_is_plain(name, cells, decimal, separator) for name, cells in zip(names, columns, strict=True)]
     timed = [settings.date_format is None and _is_iso(cells) for cells in columns]
     try:
-        cells = _parse_tidy(body, separator, numeric, timed, decimal or ".")
+        cells = parse_tidy(body, separator, numeric, timed, decimal or ".")
     except pa.ArrowInvalid:
-        cells = _parse_untidy(body, separator, numeric, decimal or ".", skipped, limits)
+        cells = parse_untidy(body, separator, numeric, decimal or ".", skipped, limits)
         if not _is_ragged(sample):
-            _warn_of_short_rows(cells, names, body, separator, skipped)
+            warn_of_short_rows(cells, names, body, separator, skipped)
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
     if b"'" in content:
-        names, cells = list(map(from_text, names)), _unguarded(cells)
-    return make_table(_without_blank_rows(cells, body, separator), names, separator, decimal)
+        names, cells = list(map(from_text, names)), unguarded(cells)
+    return make_table(without_blank_rows(cells, body, separator), names, separator, decimal)
+
+
+def _check_outline(content: bytes, lines: list[bytes], settings: Settings, limits: Limits) -> None:
+    """The rows and the columns, whichever the separator turns out to be, before any line is taken apart."""
+    limits.check_cells(content.count(b"\n"), 1, cell_bytes=2)
+    marks = [mark.encode() for mark in ([settings.separator] if settings.separator else _SEPARATORS)]
+    for line in (line for line in lines if len(line) > settings.max_columns):
+        counts = (
+            len(line.split(None, settings.max_columns)) if mark == b" " else line.count(mark) + 1 for mark in marks
+        )
+        limits.check_cells(1, max(counts))
 
 
 def _one_table(content: bytes, separator: str, settings: Settings) -> tuple[bytes, int]:
     """The table to read, and the number of lines above it."""
-    gap = re.compile(rb'\n(?:[ \t"' + re.escape(separator.encode()) + rb"]*\n)+")
+    gap = re.compile(rb'\n[ \t"\n' + re.escape(separator.encode()) + rb"]*\n")
     gaps = list(islice(gap.finditer(content), MOST_BLOCKS))
     if not (gaps or settings.table):
         return content, 0
@@ -82,7 +94,7 @@ def _one_table(content: bytes, separator: str, settings: Settings) -> tuple[byte
     starts, stops = [0, *(each.end() for each in gaps)], [*(each.start() for each in gaps), len(content)]
     for before, start, stop in zip([0, *starts], starts, stops, strict=False):
         line += content.count(b"\n", before, start)
-        texts = content[start : min(stop, start + _HEAD_BYTES)].split(b"\n", BLOCK_ROWS)[:BLOCK_ROWS]
+        texts = content[start : min(stop, start + HEAD_BYTES)].split(b"\n", BLOCK_ROWS)[:BLOCK_ROWS]
         texts = [text[:2000].decode(errors="ignore").encode() for text in texts]
         blocks.append(Block(line, _split(texts, separator)[0]))
         offsets[line] = start
@@ -96,7 +108,7 @@ def _first_lines(content: bytes) -> list[bytes]:
     for line in islice(io.BytesIO(content), HEAD_ROWS):
         lines.append(line)
         size += len(line)
-        if size > _HEAD_BYTES and len(lines) >= 12:
+        if size > HEAD_BYTES and len(lines) >= 12:
             break
     return lines
 
@@ -167,109 +179,10 @@ def _is_plain(name: str, cells: tuple[str, ...], decimal: str | None, separator:
         return False
     mark = re.escape(decimal or ".")
     plain = re.compile(rf"[-+]?((0|[1-9]\d*)({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?")
-    if not all(cell in _NULLS or plain.fullmatch(cell) for cell in cells) or crosses_a_thousand(cells):
+    if not all(cell in NULLS or plain.fullmatch(cell) for cell in cells) or crosses_a_thousand(cells):
         return False
     return decimal is not None or not (separator == ";" or may_be_grouped(cells))
 
 
 def _is_iso(cells: tuple[str, ...]) -> bool:
     return bool(cells) and all(re.fullmatch(ISO, cell) for cell in cells)
-
-
-def _parse_tidy(body: memoryview, separator: str, numeric: list[bool], timed: list[bool], decimal: str) -> pd.DataFrame:
-    if separator == " " or re.search(re.escape(separator.encode()) + rb' +"', body[:_HEAD_BYTES]):
-        raise pa.ArrowInvalid("Arrow does not skip the space after a separator")
-    quoted = b'"' in cast(bytes, body.obj)
-    text, time = pa.dictionary(pa.int32(), pa.string()), pa.timestamp("us")
-    types = {str(at): pa.float64() if plain else time if timed[at] else text for at, plain in enumerate(numeric)}
-    table = pyarrow.csv.read_csv(
-        pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=list(types), block_size=1 << 23),
-        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=quoted),
-        pyarrow.csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal),
-    )
-    return table.to_pandas(use_threads=False)
-
-
-def _parse_untidy(
-    body: memoryview, separator: str, numeric: list[bool], decimal: str, skipped: int, limits: Limits
-) -> pd.DataFrame:
-    """Rows may be short, and notes may be long. A row of data with too many cells is refused."""
-    width = len(numeric)
-    while True:
-        limits.check_cells(cast(bytes, body.obj).count(b"\n"), width, cell_bytes=2)
-        try:
-            cells = pd.read_csv(
-                io.BytesIO(separator.join(map(str, range(width))).encode() + b"\n\n" + body),
-                sep=separator,
-                decimal=decimal,
-                dtype={str(position): object for position, plain in enumerate(numeric) if not plain},
-                na_values={str(at): _NULLS if numeric[at : at + 1] == [True] else [""] for at in range(width)},
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                **_EXACT,
-            ).iloc[1:]  # the blank first row stops pandas from taking extra cells for an index
-            break
-        except pd.errors.ParserError as error:
-            longer = re.search(r"saw (\d+)", str(error))
-            if longer is None or int(longer[1]) <= width:
-                row = re.search(r"row (\d+)", str(error))
-                where = f" in row {int(row[1]) + skipped - 1}" if row else ""
-                raise UserError(f"A quotation mark{where} is never closed. Close it or remove it.") from error
-            width = int(longer[1])
-    for row, *content in cells[cells.iloc[:, len(numeric) :].notna().any(axis=1)].itertuples():
-        require(
-            sum(not pd.isna(cell) and is_datum(str(cell).strip()) for cell in content) < 2,
-            f"Row {row + skipped} has more cells than the {len(numeric)} columns of the table. Put quotes around "
-            "cells that hold the separator, or set dataset.separator or dataset.header.",
-        )
-    return cells.iloc[:, : len(numeric)]
-
-
-def _warn_of_short_rows(cells: pd.DataFrame, names: list[str], body: memoryview, separator: str, skipped: int) -> None:
-    """Their last columns are read as missing, which is wrong if it is a cell further left that was lost."""
-    width = len(names)
-    while width > 1 and not names[width - 1] and cells.iloc[:, width - 1].isna().all():  # separators at the line's end
-        width -= 1
-    if not cells.iloc[:, width - 1].hasnans:
-        return
-    rows = csv.reader(map(bytes.decode, io.BytesIO(body)), delimiter=separator, skipinitialspace=True)
-    short = [
-        number
-        for number, row in enumerate(rows, skipped + 1)
-        if len(row) < width and any(is_datum(cell.strip()) for cell in row) and not row[0].startswith("#")
-    ]
-    if short:
-        log.warning(
-            "Found %s with fewer cells than the %d columns, first row %d. The last columns are read as missing there; "
-            "check that no cell was lost and that the file is whole.",
-            *(counted(len(short), "row"), width, short[0]),
-        )
-
-
-def _unguarded(cells: pd.DataFrame) -> pd.DataFrame:
-    """Remove the apostrophes that keep names such as `=1+1` from being formulas."""
-    for name in [name for name, dtype in cells.dtypes.items() if dtype.kind == "O"]:
-        cells[name] = cells[name].map(lambda cell: from_text(cell) if isinstance(cell, str) else cell)
-    return cells
-
-
-def _without_blank_rows(cells: pd.DataFrame, body: memoryview, separator: str) -> pd.DataFrame:
-    """Drop rows with nothing written in them. A row of `NaN`s is a step, and so is a gap within a single column."""
-    blank = np.arange(len(cells))
-    for position in range(cells.shape[1]):
-        column = cells.iloc[blank, position]
-        blank = blank[(column.isna() | (column.dtype.kind == "O" and column.isin(["", " "]))).to_numpy()]
-        if not len(blank):
-            return cells
-    lines = bytes(body).split(b"\n")
-    if len(lines) - (not lines[-1]) == len(cells):  # else cells span lines
-        blank = blank[[not lines[row].strip(b'" \t' + separator.encode()) for row in blank]]
-    double_spaced = (
-        np.isin(np.arange(1, len(cells), 2), blank).all() or np.isin(np.arange(0, len(cells), 2), blank).all()
-    )
-    if cells.shape[1] == 1 and not double_spaced:
-        blank = blank[blank == np.arange(len(cells) - len(blank), len(cells))]
-    return cells.drop(index=cells.index[blank])

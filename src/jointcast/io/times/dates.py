@@ -76,7 +76,7 @@ def _from_numbers(numbers: pd.Index, name: str, settings: Settings) -> pd.Index:
         return _from_years(numbers)
     if unit in (None, *SYSTEMS) and whole and digits in _COMPACT and 1800 <= typical // 10 ** (digits - 4) < 2100:
         if digits == 6 and (unit or "week" in name.lower() or np.mean(numbers % 100 > 31) > 0.1):
-            times = week_starts(*np.divmod(numbers.to_numpy(float), 100), name, settings)
+            times = week_starts(numbers.to_numpy(float) // 100, numbers.to_numpy(float) % 100, name, settings)
         else:
             texts = numbers.map(cell_text)
             times = pd.to_datetime(texts.where(texts.str.len() == digits), format=_COMPACT[digits], errors="coerce")
@@ -126,7 +126,8 @@ def _from_text(cells: pd.Index, name: str, settings: Settings) -> pd.DatetimeInd
         if not times.hasnans:
             return times
     if len(cells) and re.fullmatch(WEEK, cells[0].lower()) and np.all(cells.str.fullmatch(WEEK, case=False)):
-        return week_starts(*cells.str.lower().str.extract(WEEK).astype(float).to_numpy().T, name, settings)
+        years, weeks = cells.str.lower().str.extract(WEEK).astype(float).to_numpy().T
+        return week_starts(years, weeks, name, settings)
     if len(cells) > 1 and all(map(is_fiscal_year, cells)):
         cells = cells.str[:4]
     _require_years(cells, name)

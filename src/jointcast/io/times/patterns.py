@@ -1,5 +1,6 @@
 """Finding the calendar that some times keep: a pattern if one fits them better than a pandas alias does."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +18,7 @@ def find_calendar(times: pd.DatetimeIndex, expected: str | None = None) -> str |
     alias = infer_freq(times)
     if expected and (expected == alias or np.all(np.greater_equal(fit_of(times, expected), (0.9, 0.6)))):
         return expected
-    if len(times) < 4:
+    if len(times) < 4 or not np.ptp(np.diff(times.asi8)):
         return alias
     if np.median(np.diff(times.asi8)) > 4 * DAY and (longer := _longer_pattern(times.tz_localize(None).normalize())):
         return longer
@@ -33,7 +34,7 @@ def day_of_month(days: pd.DatetimeIndex) -> np.ndarray:
 def _longer_pattern(days: pd.DatetimeIndex) -> str | None:
     """The first candidate that holds enough of the days and is the best so far by a clear margin."""
     days = days.unique()
-    best, bar = None, np.prod(fit_of(days, infer_freq(days)))
+    best, bar = None, math.prod(fit_of(days, infer_freq(days)))
     if len(days) < 4 or bar == 1:
         return None
     for name, least in (*_monthly(days), *_fiscal(days)):

@@ -44,7 +44,8 @@ def on_shared_days(readings: Readings, trained_on: Panel | None) -> tuple[Readin
     if np.any(usual["count"] < STEADY * np.bincount(series)[usual.index]) or usual["phase"].nunique() == 1:
         return readings, {}
 
-    shared, offsets = int(usual["phase"][leader]), {}
+    shared = int(usual["phase"][leader])
+    offsets: Offsets = {}
     moved = times.to_series(index=range(len(times)))
     for phase, members in usual[usual["phase"] != shared].groupby("phase").groups.items():
         theirs = np.isin(series, members)
