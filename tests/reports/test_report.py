@@ -173,7 +173,9 @@ def test_one_ranking_spans_the_datasets_and_the_naive_score_stands_in_for_a_miss
 
 def test_lacking_a_task_helps_no_model():
     runs = [result("manf", 5.0, data=data) for data in "abc"] + [result("vmf", 6.0, data="a")]
-    assert report_of(runs).by_model().set_index("model")["skill"].to_dict() == pytest.approx({"manf": -0.25, "vmf": -0.5})
+    assert report_of(runs).by_model().set_index("model")["skill"].to_dict() == pytest.approx(
+        {"manf": -0.25, "vmf": -0.5}
+    )
 
 
 def test_a_variant_has_one_name_on_every_board():

@@ -30,8 +30,8 @@ class Limits:
         cells, widest = self.settings.max_cells, self.settings.max_columns
         require(
             columns <= widest,
-            f"The table has at least {columns:,} columns, and the limit is {widest:,}. Check that its rows end in line breaks, "
-            "or raise dataset.max_columns.",
+            f"The table has at least {columns:,} columns, and the limit is {widest:,}. Check that its rows end in "
+            "line breaks, or raise dataset.max_columns.",
         )
         require(
             rows * columns <= cells,
