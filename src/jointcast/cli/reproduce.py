@@ -38,7 +38,8 @@ def main(arguments: list[str]) -> int:
     given = parse_own_keys(own, {key: default for key, (_, default) in KEYS.items()})
     keys = {key: checked_value(key, given[key], kind) for key, (kind, _) in KEYS.items()}
     plain = [f"{key}={value}" for key, value in settings.items() if "." not in key and key not in ("dataset", "model")]
-    output_dir = str(compose(plain, extra=dict.fromkeys(KEYS))["output_dir"])
+    shared = compose(plain, extra=dict.fromkeys(KEYS))
+    output_dir = str(shared["output_dir"])
     require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}.")
     table = load_table(keys["table"])
     request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings, keys["tuned"])
@@ -54,7 +55,9 @@ def main(arguments: list[str]) -> int:
     result = reproduce(table, request, output_dir, launcher, keys["run"])
     print(as_text(result.blocks), flush=True)
     store = Path(output_dir).expanduser().resolve()
-    paths = save(result, Path(keys["out"]).expanduser() if keys["out"] else store / "tables", store)
+    paths = save(
+        result, Path(keys["out"]).expanduser() if keys["out"] else store / "tables", store, shared["experiment"]
+    )
     log.info(
         "Wrote %s, and logged the table to MLflow.", ", ".join([str(paths[0]), *(each.suffix for each in paths[1:])])
     )

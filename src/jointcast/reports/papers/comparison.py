@@ -11,7 +11,7 @@ from jointcast.reports.papers.verdict import LEGEND
 from jointcast.reports.sheet import Block, fitted
 
 Record = dict[str, Any]
-UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force")
+UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force", "experiment", "tags")
 TUNED = "A row marked (tuned) is not the paper's method as published: it has our tuned recipe, with its aids."
 
 

@@ -79,10 +79,11 @@ def cost(table: Table, cells: list[Cell]) -> str:
 
 
 def _timed_fit(experiment: Experiment) -> tuple[float, float, float]:
+    """On one device, and without the user's callbacks and loggers."""
     steps: list[float] = []
     checks: list[float] = []
     schedule = replace(experiment.schedule, steps=min(experiment.schedule.steps, TIMED_STEPS), checks=1)
-    hardware = replace(experiment.hardware, devices=1, compile=False)
+    hardware = replace(experiment.hardware, devices=1, compile=False, callbacks=[], logger=[])
     plan = Plan(schedule, hardware, report=lambda points: checks.append(clock()))
     if schedule.steps:
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds

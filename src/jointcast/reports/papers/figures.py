@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 
 from jointcast.reports.papers.bessel import ORDERS, Bounds, X
-from jointcast.reports.papers.canvas import canvas, png
 from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.comparison import schedule
 from jointcast.reports.papers.definition import Table
 from jointcast.reports.papers.mrn_figures import draw_predictions, draw_wavelets
 from jointcast.reports.sheet import mean_and_spread
+from jointcast.runs.canvas import canvas, png
 
 
 def draw(table: Table, cells: list[Cell]) -> bytes | None:

@@ -10,12 +10,11 @@ from matplotlib import colormaps
 from scipy.interpolate import CubicSpline
 
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
-from jointcast.reports.papers.canvas import canvas, png
 from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.definition import Table
+from jointcast.runs.canvas import BLUE, INK, canvas, png
 from jointcast.runs.fitting import saved_curve
 from jointcast.runs.folder import FORECAST, RunFolder
-from jointcast.runs.plots import BLUE, INK
 
 RED = "#c0392b"
 KINDS = ("high", "low")  # the paper's g and l

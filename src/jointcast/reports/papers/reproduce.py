@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.files import replacing, write_text
+from jointcast._internal.registry import registered_metrics
 from jointcast._internal.wording import counted
 from jointcast.errors import unknown
 from jointcast.io.export import write_table
@@ -76,7 +77,7 @@ def reproduce(
     )
 
 
-def save(result: Reproduction, folder: Path, output_dir: Path) -> list[Path]:
+def save(result: Reproduction, folder: Path, output_dir: Path, experiment: str | None = None) -> list[Path]:
     """Write the table in every format into `folder`, and log it to the store of `output_dir`."""
     from jointcast.tracking.results import log_table
 
@@ -94,12 +95,12 @@ def save(result: Reproduction, folder: Path, output_dir: Path) -> list[Path]:
         with replacing(picture) as draft:
             draft.write_bytes(result.picture)
         paths.append(picture)
-    log_table(output_dir, result.name, frame, paths)
+    log_table(output_dir, result.name, frame, paths, result.runs, experiment)
     return paths
 
 
 def _cells(table: Table, request: Request, launcher: Sequence[str], download: bool, timed: bool) -> list[Cell]:
-    known = [*Scorecard(np.ones((1, 1, 1))).metrics(np.ones(1)), *BEYOND_SCORECARD]
+    known = [*Scorecard(np.ones((1, 1, 1))).metrics(np.ones(1)), *BEYOND_SCORECARD, *registered_metrics()]
     for metric in table.metrics:
         if metric not in known:
             raise unknown("metric", metric, known)
