@@ -71,6 +71,15 @@ def test_a_table_is_run_printed_written_and_logged_once(reproduce, downloads, tm
     assert len([run for run in finished_runs(output_dir) if run.record["data"]["name"] == "demo"]) == 4
 
 
+def test_fewer_steps_than_the_tables_own_void_the_verdict(reproduce, tmp_path):
+    path = tmp_path / "short.yaml"
+    path.write_text(OWN.replace("Walk: [model=random_walk]", "Walk: [model=manf, train.steps=50]"), encoding="utf-8")
+    out = reproduce(f"table={path}", "datasets=[small]", "seeds=[0]", "train.steps=0", f"output_dir={tmp_path}").out
+    assert {"0", "of", "50", "void"} <= set(next(line for line in out.splitlines() if line.startswith("Walk")).split())
+    ours = pd.read_csv(tmp_path / "short-paper-smoke.csv").query("method == 'Walk'").iloc[0]
+    assert (ours.verdict, ours.steps, ours.full_steps) == ("void", 0, 50)
+
+
 def test_a_dry_run_downloads_and_writes_nothing(reproduce, downloads, tmp_path):
     out = reproduce("dry_run=true", f"output_dir={tmp_path / 'fresh'}").out
     assert "10 to go" in out and "solar_nips.tar.gz is not in data_dir" in out and "not applicable" in out

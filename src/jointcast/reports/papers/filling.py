@@ -105,7 +105,7 @@ def _why_lacking(name: str, data_dir: str | None) -> str:
 def _find_runs(cell: Cell, config: Config, timer: _Timer) -> None:
     with _quietly():
         experiment = prepare(config)
-    cell.steps, cell.full_steps = experiment.schedule.steps, full_steps(cell, experiment.task.panel.series)
+    cell.steps = experiment.schedule.steps
     for seed in [] if experiment.config["force"] else cell.seeds:
         folder = RunFolder(replace(experiment, config=experiment.config | {"seed": seed}).folder)
         if folder.finished:
@@ -114,8 +114,9 @@ def _find_runs(cell: Cell, config: Config, timer: _Timer) -> None:
 
 
 def _add_run(cell: Cell, seed: int, folder: RunFolder) -> None:
-    cell.scores[seed] = scores_of(folder)
-    cell.folders[seed], cell.flags = folder.path, tuple(folder.record()["data"]["flags"])
+    data, cell.scores[seed] = folder.record()["data"], scores_of(folder)
+    cell.steps, cell.full_steps = folder.config()["train"]["steps"], full_steps(cell, data["series"])
+    cell.folders[seed], cell.flags = folder.path, tuple(data["flags"])
 
 
 @contextmanager
