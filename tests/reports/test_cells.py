@@ -57,7 +57,6 @@ def test_the_papers_model_gets_a_tuned_row_that_the_command_cannot_undo():
         assert not any(cell.row.tuned for cell in cells("manf_main", **asked))
 
 
-@pytest.mark.xfail(reason="TLAE still trains on a whole horizon", strict=False)
 def test_the_sensitivity_tables_have_both_forms_of_mrn_and_tlaes_shortest_window():
     assert {"mrn_sa", "mrn_csg"} <= {cell.row.model for cell in cells("mrn_sensitivity")}
     shortest = next(cell for cell in cells("tlae_sensitivity") if cell.row.varied == "model.span")
