@@ -262,7 +262,7 @@ def test_a_download_that_cannot_be_written_is_not_tried_again_and_leaves_nothing
     assert (server.requests, list(tmp_path.iterdir())) == (1, [])
 
 
-def test_a_full_disk_only_costs_the_cache(tmp_path, private_cache):
+def test_a_full_disk_only_costs_the_cache(tmp_path, private_cache, capsys):
     (tmp_path / "solar_nips.tar.gz").write_bytes(archive("solar"))
     with disk() as fill:
         fill()

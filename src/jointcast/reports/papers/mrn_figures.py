@@ -67,7 +67,8 @@ def draw_wavelets(table: Table, cells: list[Cell]) -> bytes | None:
 
     with canvas(max(10, 3.6 * len(names)), 4 + 1.3 * len(stages)) as figure:
         figure.suptitle(f"{table.title}\n{cell.row.label} on {cell.column}{_trained(cell)}")
-        above, below = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[3, 1.3 * len(stages)]))
+        grid = figure.add_gridspec(2, 1, height_ratios=[3, 1.3 * len(stages)])
+        above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         filters = above.subplots(1, len(names))
         outputs = below.subplots(len(stages), len(names), sharex=True, squeeze=False)
         below.suptitle("What the filters make of the standardised target")
