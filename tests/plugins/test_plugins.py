@@ -99,6 +99,17 @@ def test_a_mistake_in_the_settings_is_named(settings, words):
         ids(*settings)
 
 
+def test_the_aids_go_around_a_plugin_and_hide_none_of_its_mistakes(project):
+    aided = [*DRIFT, "model.scaling=auto", "model.lags=true", "model.clip=true"]
+    assert not np.allclose(use(*aided), use(*DRIFT))
+    edit(project / "drift.py", "[:, None, :, None]", "[:, None, :1, None]")
+    with pytest.raises(UserError, match=r"Drift\.sample returned the shape"):
+        use(*aided)
+    edit(project / "drift.py", ").mean()", ").mean(0)")
+    with pytest.raises(UserError, match=r"Drift\.loss returned the shape"):
+        use(*aided)
+
+
 def test_a_plugin_is_not_hidden_by_a_config_file_of_ours(project):
     edit(project / "drift.py", '"drift"', '"mrn"')
     with pytest.raises(UserError, match="'mrn' is registered twice"):

@@ -45,6 +45,14 @@ def test_a_truncated_checkpoint_starts_training_again(task, tmp_path, caplog):
     assert "damaged" in caplog.text
 
 
+def test_a_checkpoint_of_another_form_of_the_model_starts_training_again(tmp_path, caplog):
+    expected = weights(trained(folder=tmp_path))
+    checkpoint = torch.load(tmp_path / "training.ckpt")
+    checkpoint["state_dict"]["network.head.bias"] = checkpoint["state_dict"].pop("network.out.bias")
+    torch.save(checkpoint, tmp_path / "training.ckpt")
+    assert weights(trained(folder=tmp_path)) == expected and "earlier form" in caplog.text
+
+
 def test_the_weights_that_validate_best_are_kept_and_patience_ends_training(task, monkeypatch):
     scores, seen = iter([3.0, 1.0, 2.0, 2.0, 0.0]), []
 

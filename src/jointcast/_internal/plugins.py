@@ -22,7 +22,7 @@ GROUP = "jointcast.plugins"
 _LOADED: dict[Path, tuple[str, str]] = {}  # each file's module, and the digest of its source at the time
 
 
-def load_plugins(plugins: object = None) -> list[str]:
+def load_plugins(plugins: Any = None) -> list[str]:
     """Load the installed plugins, then these files, modules or classes. Return them with absolute paths."""
     _load_installed()
     loaded = []

@@ -13,7 +13,7 @@ from jointcast.features.damping import Damping
 from jointcast.features.lags import COMMON_FEATURES, LAG_FEATURES, scaler_for, with_common_features
 from jointcast.features.marginal import CellAffine, MarginalAffine
 from jointcast.features.scaling import ScaledWindow, Scaling, asinh
-from jointcast.nn.network import Batch, Future, Network, Prediction, masked_mean, zero_gaps
+from jointcast.nn.network import Batch, Future, Network, Prediction, masked_mean, require_shape, zero_gaps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +91,8 @@ class Scaled(Network):
         scaled, window = self._scaled(batch)
         prediction = self.inner.predict(scaled)
         samples, cells = prediction.sample(count), self._cells(window, prediction)
+        wanted = (len(batch.past_values), count, self.problem.horizon, self.target_count)
+        require_shape(self.inner, samples, wanted, self.point)
         samples = samples if cells is None else cells.restore(samples)
         return window.restore(samples if self.point else window.clamp(samples))
 

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 from jointcast._internal.diagnostic import Diagnostic
-from jointcast.errors import UserError
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
@@ -115,17 +114,6 @@ class Wrapper(BlockwiseForecaster):
 
     def diagnostics(self, history: History) -> list[Diagnostic]:
         return self.model.diagnostics(history)
-
-
-def require_shape(model: object, samples: object, wanted: tuple[int, ...]) -> None:
-    """Samples of another shape might be broadcast, and scored as if they were right."""
-    shape = tuple(samples.shape) if isinstance(samples, np.ndarray | torch.Tensor) else None
-    if shape != wanted:
-        given = f"a {type(samples).__name__}" if shape is None else f"the shape {list(shape)}"
-        raise UserError(
-            f"{type(model).__name__}.sample returned {given}, and must return [batch, count, horizon, target], "
-            f"here {list(wanted)}. A model that gives a single path sets point = True."
-        )
 
 
 def nested(prefix: str, state: State) -> State:

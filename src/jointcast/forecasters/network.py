@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from jointcast._internal.diagnostic import Diagnostic
-from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, require_shape, unnested
+from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
 from jointcast.forecasters.postprocess.calibration import best_widening, widened
 from jointcast.forecasters.postprocess.clipping import Clipper
-from jointcast.nn.network import Batch, Network
+from jointcast.nn.network import Batch, Network, require_shape
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
 from jointcast.tasks.training_data import TrainingData
@@ -143,8 +143,7 @@ class NetworkForecaster(BlockwiseForecaster):
                 some, wanted = batch.windows(rows), min(per_pass, count - start)
                 with _drawing(rng, self._device):
                     drawn = network.sample(some, wanted)
-                single = self.point and getattr(drawn, "shape", ())[1:2] == (1,)
-                require_shape(network, drawn, (len(some.past_values), 1 if single else wanted, *path))
+                require_shape(network, drawn, (len(some.past_values), wanted, *path), self.point)
                 samples[rows, start : start + per_pass] = drawn.float().cpu().numpy()
         return samples
 

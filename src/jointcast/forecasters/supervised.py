@@ -3,7 +3,8 @@
 import numpy as np
 
 from jointcast.errors import require
-from jointcast.forecasters.forecaster import Forecaster, Wrapper, require_shape
+from jointcast.forecasters.forecaster import Forecaster, Wrapper
+from jointcast.nn.network import require_shape
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -34,8 +35,8 @@ class Supervised(Wrapper):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         for block, samples in self.model.blocks(history, count, rng):
-            sizes = (len(history.past_values), 1 if self.point else count, self.problem.horizon)
-            require_shape(self.model, samples, (*sizes, len(history.targets[block])))
+            sizes = (len(history.past_values), count, self.problem.horizon)
+            require_shape(self.model, samples, (*sizes, len(history.targets[block])), self.point)
             yield block, np.asarray(samples, dtype=float)
 
     def window_bytes(self, count: int) -> int:

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from jointcast._internal.diagnostic import Diagnostic
+from jointcast.errors import UserError
 from jointcast.tasks.problem import Problem
 
 
@@ -116,6 +118,17 @@ class Network(nn.Module):
     def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         """Figures of the network's inner workings on some test windows."""
         return []
+
+
+def require_shape(model: object, samples: object, wanted: tuple[int, ...], point: bool) -> None:
+    """Samples of another shape might be broadcast, and scored as if they were right."""
+    shape = tuple(samples.shape) if isinstance(samples, np.ndarray | Tensor) else None
+    if shape != wanted and not (point and shape == (wanted[0], 1, *wanted[2:])):
+        given = f"a {type(samples).__name__}" if shape is None else f"the shape {list(shape)}"
+        raise UserError(
+            f"{type(model).__name__}.sample returned {given}, and must return [batch, count, horizon, target], "
+            f"here {list(wanted)}. A model that gives a single path sets point = True."
+        )
 
 
 def as_weights(observed: Tensor, like: Tensor) -> Tensor:

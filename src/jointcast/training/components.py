@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import pytorch_lightning as pl
 import torch
 from hydra.utils import get_object, instantiate
+from pytorch_lightning.loggers import Logger
 from torch import Tensor
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR, LRScheduler, OneCycleLR
@@ -43,8 +44,8 @@ def callbacks_for(hardware: Hardware) -> list[pl.Callback]:
     return [_built("trainer.callbacks", target, pl.Callback) for target in hardware.callbacks]
 
 
-def loggers_for(hardware: Hardware) -> list[pl.loggers.Logger]:
-    return [_built("trainer.logger", target, pl.loggers.Logger) for target in hardware.logger]
+def loggers_for(hardware: Hardware) -> list[Logger]:
+    return [_built("trainer.logger", target, Logger) for target in hardware.logger]  # type: ignore[type-abstract]
 
 
 def _located(key: str, target: Target) -> Any:

@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate: Callable[[], float] | None) -> int:
     """Train the network, leave it with its best weights, and return the step that they are from."""
-    resume_from = _if_readable(plan.folder / CHECKPOINT if plan.folder else None)
+    resume_from = _if_usable(plan.folder / CHECKPOINT if plan.folder else None, network)
     # To a helper, `validate` only says whether there is a score: it is told rank 0's.
     helper = partial(_train, network, batches, replace(plan, report=ignore), validate and float, resume_from)
     with helpers(helper, plan.hardware):
@@ -115,13 +115,16 @@ class _WholeFiles(TorchCheckpointIO):
             torch.save(checkpoint, file)
 
 
-def _if_readable(checkpoint: Path | None) -> Path | None:
+def _if_usable(checkpoint: Path | None, network: Network) -> Path | None:
     if checkpoint is None or not checkpoint.exists():
         return None
     try:
-        torch.load(checkpoint, map_location="cpu", weights_only=True)
+        names = list(torch.load(checkpoint, map_location="cpu", weights_only=True)["state_dict"])
     except Exception:  # a damaged file fails in many ways
         log.warning("The checkpoint %s is damaged, so training starts again.", checkpoint)
+        return None
+    if names != [f"network.{name}" for name in network.state_dict()]:  # the optimiser's state goes by their order
+        log.warning("The checkpoint %s is of an earlier form of the model, so training starts again.", checkpoint)
         return None
     return checkpoint
 

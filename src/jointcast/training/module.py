@@ -76,7 +76,8 @@ class TrainingModule(pl.LightningModule):
         loss = self._loss(*batch)
         if not isinstance(loss, Tensor) or loss.numel() != 1:
             given = f"the shape {list(loss.shape)}" if isinstance(loss, Tensor) else f"a {type(loss).__name__}"
-            raise UserError(f"{type(self.network).__name__}.loss returned {given}, and must return a scalar tensor.")
+            name = type(getattr(self.network, "inner", self.network)).__name__  # past the aids
+            raise UserError(f"{name}.loss returned {given}, and must return a scalar tensor.")
         self._losses.append(loss.detach().float())
         return loss
 
