@@ -13,6 +13,7 @@ model:
   factors: {paper: 0, tuned: 4}
   damping: {paper: false, tuned: true}
 train:
+  decay: cosine   # for both recipes: at a constant rate the last weights jitter, and each step adds to their bias
   batch_size: {paper: 64, tuned: auto}
 task:
   validation_steps: {paper: 0, tuned: null}

@@ -40,3 +40,11 @@ def test_blocks_of_series_keep_each_series_in_its_place(model, monkeypatch):
         np.testing.assert_allclose(
             evaluated(forecaster, task, 20).scorecard.cells.q50, np.tile(levels, (3, 4, 1)), atol=5
         )
+
+
+def test_an_unclipped_point_model_keeps_its_point_as_the_mean_of_its_samples():
+    counts = np.random.default_rng(0).poisson(0.3, size=(400, 2))
+    task = task_of(counts, freq=None, horizon=2, windows=5)
+    raw, clipped = (fit(task, "model=lstnet", "train.steps=0", f"model.clip={clip}") for clip in (False, True))
+    np.testing.assert_allclose(samples_of(raw, task, 51).mean(1), samples_of(raw, task, 1)[:, 0], atol=1e-6)
+    assert samples_of(raw, task, 51).min() < 0 == samples_of(clipped, task, 51).min()

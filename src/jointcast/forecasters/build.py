@@ -46,7 +46,7 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
         forecaster = forecaster if is_ours(kind) else Supervised(forecaster)
-    return ResidualSampler(forecaster) if forecaster.point else forecaster
+    return ResidualSampler(forecaster, clip=model.get("clip") is not False) if forecaster.point else forecaster
 
 
 def outer_keys(kind: type) -> list[str]:

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from jointcast.forecasters.forecaster import State, Wrapper, even_draws
+from jointcast.forecasters.forecaster import Forecaster, State, Wrapper, even_draws
 from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import batches_of
@@ -24,13 +24,20 @@ class ResidualSampler(Wrapper):
 
     Each path is drawn with both signs, so the samples' mean and median are the point forecast exactly. For a series
     that was never negative they are then cut off at zero, which keeps the median and raises a mean close to zero.
+
+    Args:
+        clip: Without it nothing is cut off, so that a published recipe's point scores are those of its own forecast.
     """
 
     learned = ("residuals", "never_negative")
 
+    def __init__(self, model: Forecaster, clip: bool = True) -> None:
+        super().__init__(model)
+        self._clip = clip
+
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
-        self.never_negative = data.never_negative
+        self.never_negative = data.never_negative & self._clip
         horizon, rng = self.problem.horizon, np.random.default_rng(plan.seed)
         origins = self._origins(data)
         self.residuals = np.empty((len(origins), horizon, len(self.problem.targets)), np.float32)

@@ -48,6 +48,7 @@ class Naive(BlockwiseForecaster):
 
 @register("last_value")
 class LastValue(Naive):
+    revision = 2
     point = True
 
     def __init__(self, problem: Problem, *, context: Count) -> None:

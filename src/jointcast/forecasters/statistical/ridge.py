@@ -37,6 +37,7 @@ class Ridge(BlockwiseForecaster):
     """
 
     learned = ("fallback", "unit", "weights", "penalty")
+    revision = 2
     point = True
     uses_known = True
 

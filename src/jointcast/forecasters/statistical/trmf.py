@@ -26,6 +26,7 @@ class TRMF(Forecaster):
     To forecast, it finds the X of the window's past and runs the autoregression on. Gaps need no filling.
     """
 
+    revision = 2
     point = True
     learned = ("mean", "deviation", "loadings", "weights")
 

@@ -16,6 +16,7 @@ MAX_SKIP = 96
 class LSTNet(Network):
     """The original forecasts one distant step. Here the last layers have an output for each step of the horizon."""
 
+    revision = 2
     point = True
 
     def __init__(
