@@ -36,6 +36,7 @@ run_dir: null        # null: a folder under output_dir, named by the run's conte
 force: false         # run again even if finished; the earlier result is kept
 experiment: null     # the MLflow experiment
 tags: null           # MLflow tags, as a map: tags={owner:ana}
+log_model: true      # log the model to MLflow as a pyfunc
 plugins: []          # Python files or modules that register models, datasets or metrics
 
 hydra:

@@ -11,7 +11,7 @@ from jointcast.errors import JointcastError, NotApplicableError, UserError
 
 if TYPE_CHECKING:
     from jointcast._internal.registry import register, register_dataset, register_metric
-    from jointcast.api import Forecast, Run, load, train
+    from jointcast.api import Forecast, Run, leaderboard, load, score, sweep, train
     from jointcast.forecasters.forecaster import Forecaster
     from jointcast.nn.network import Batch, Future, Network
     from jointcast.tasks.problem import Problem
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["Forecast", "JointcastError", "NotApplicableError", "Run", "UserError", "__version__", "load", "train"]
 __all__ += ["Batch", "Forecaster", "Future", "History", "Network", "Problem"]
+__all__ += ["leaderboard", "score", "sweep"]
 __all__ += ["register", "register_dataset", "register_metric"]
 
 _HOMES = {  # of the names that are not in `api`

@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+EXTRAS_USED: set[str] = set()  # by this process so far; a logged model requires them
+
 
 class JointcastError(Exception):
     """A failure whose message names the cause and the cure."""
@@ -44,8 +46,10 @@ def require(condition: object, message: str) -> None:
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import a library that comes with an optional extra, or say how to install it."""
     try:
-        return importlib.import_module(module)
+        library = importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise UserError(
             f"This needs '{error.name}', which is not installed. Install it with: pip install 'jointcast[{extra}]'"
         ) from error
+    EXTRAS_USED.add(extra)
+    return library

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 from torch.distributions import Distribution
@@ -16,7 +17,8 @@ from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.checkpoint import Fit, save_fit
-from jointcast.runs.experiment import Experiment, prepare
+from jointcast.runs.experiment import Experiment, Setup, prepare
+from jointcast.runs.external import External, read_external
 from jointcast.runs.fitting import Points, fitted
 from jointcast.runs.folder import CHECKPOINT, RunFolder
 from jointcast.runs.scoring import score
@@ -33,34 +35,47 @@ def run(config: Config, frame: pd.DataFrame | None = None, group: Group | None =
     """Train, sample, score and log, skipping whatever an earlier call has finished."""
     with within_memory(SMALLER):
         experiment = prepare(config, frame)
-        return carry_out(experiment, partial(_train_and_score, experiment), group)
+        return _carry_out(experiment, partial(_train_and_score, experiment), group)
 
 
-def carry_out(experiment: Experiment, work: Work, group: Group | None = None) -> RunFolder:
+def score_forecasts(
+    config: Config, forecasts: Path | pd.DataFrame, label: str | None, frame: pd.DataFrame | None = None
+) -> list[RunFolder]:
+    """Score and log each model in a table of another tool's forecasts."""
+    with within_memory("Give quantiles or fewer samples."):
+        externals = read_external(config, forecasts, label, frame)
+        return [_carry_out(external, partial(_score_only, external)) for external in externals]
+
+
+def _carry_out(setup: Setup, work: Work, group: Group | None = None) -> RunFolder:
     """Have `work` fill the run's folder unless it is finished, and keep its MLflow record in step.
 
     A store that is away at the start stops the run. One that goes away later does not.
     """
-    labels, folder = Labels.of(experiment.config, group), RunFolder(experiment.folder)
+    labels, folder = Labels.of(setup.config, group), RunFolder(setup.folder)
     with locked(folder.path):
-        folder.claim(experiment)
+        folder.claim(setup)
         # Only now, so that mistakes are refused quickly.
         from jointcast.tracking.record import TrackedRun, log_finished, unless_store_is_away
         from jointcast.tracking.store import Store
 
         if folder.finished:
-            log.info("%s has finished before. Add force=true to run it again.", experiment.title)
-            log_finished(experiment.output_dir, folder, labels)
+            log.info("%s has finished before. Add force=true to run it again.", setup.title)
+            log_finished(setup.output_dir, folder, labels)
             return folder
-        store = Store(experiment.output_dir, labels.experiment)
+        store = Store(setup.output_dir, labels.experiment)
         tracked = TrackedRun(store, folder, labels)
         if tracked.finished:  # that record is of results which have left the folder
-            folder.begin(experiment)
+            folder.begin(setup)
             tracked = TrackedRun(store, folder, labels)
         with unless_store_is_away(folder), tracked.running():
             work(folder, tracked.log_curve)
             tracked.log_results()
     return folder
+
+
+def _score_only(external: External, folder: RunFolder, _: object) -> None:
+    external.score(folder)
 
 
 def _train_and_score(experiment: Experiment, folder: RunFolder, report: Callable[[Points], None]) -> None:

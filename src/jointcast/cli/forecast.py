@@ -9,7 +9,9 @@ from jointcast.errors import require
 from jointcast.io.export import check_table_path, write_table
 
 DEFAULTS = {
+    "run": None,
     "run_dir": None,
+    "output_dir": "outputs",
     "out": None,
     "dataset.path": None,
     "quantiles": None,
@@ -25,7 +27,9 @@ DEFAULTS = {
 def main(arguments: list[str]) -> int:
     reading = [each for each in arguments if each.startswith("dataset.") and not each.startswith("dataset.path=")]
     keys = parse_own_keys([each for each in arguments if each not in (*reading, "dataset=file")], DEFAULTS)
-    require(keys["run_dir"] and keys["out"], "Give the run and the table to write: run_dir=DIR out=FILE.")
+    source = keys["run"] or keys["run_dir"]
+    require(source and keys["out"], "Give the run and the table to write: run_dir=DIR or run=URI, and out=FILE.")
+    require(not (keys["run"] and keys["run_dir"]), "Give run or run_dir, not both.")
     total = checked_value("total", keys["total"], bool)
     out, paths = Path(keys["out"]).expanduser(), Path(keys["paths"]).expanduser() if keys["paths"] else None
     plot = Path(keys["plot"] or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png")).expanduser()
@@ -39,9 +43,9 @@ def main(arguments: list[str]) -> int:
 
     check_image_path(plot)
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
-    run = load(keys["run_dir"], plugins=keys["plugins"])
+    run = load(source, plugins=keys["plugins"], output_dir=keys["output_dir"] or ".")
     data = Path(keys["dataset.path"]).expanduser() if keys["dataset.path"] else None
-    sources = {Path(str(source)).resolve() for source in (data, run.config["dataset"].get("path")) if source}
+    sources = {Path(str(each)).resolve() for each in (data, run.config["dataset"].get("path")) if each}
     written = {path.resolve() for path in tables}
     require(len(written - sources) == len(tables), "out and paths must differ from each other and from the data file.")
 
@@ -59,6 +63,8 @@ def main(arguments: list[str]) -> int:
 
 def details() -> str:
     return """
+  run=DIR                a run folder, or in MLflow runs:/ID or models:/NAME/VERSION; run_dir= is the same
+  output_dir=DIR         whose MLflow store to look in
   dataset.path=FILE      newer data with the same series; other dataset.* keys say how to read it
   quantiles=[0.1,0.9]    the quantile columns
   total=true             add the total of all series

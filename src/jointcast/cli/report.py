@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Port
-from jointcast.config.compose import parse_own_keys
+from jointcast.config.overrides import parse_own_keys
 from jointcast.errors import require
 from jointcast.tracking.addresses import FIRST_PORT, base_of
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Seeds
-from jointcast.config.compose import choices, compose, parse_own_keys, parsed, quoted
+from jointcast.config.compose import choices, compose
+from jointcast.config.overrides import parse_own_keys, parsed, quoted
 from jointcast.errors import require
 from jointcast.reports.papers.cells import Request, cells_of, steps_of
 from jointcast.reports.papers.definition import by_key, load_table

@@ -1,11 +1,14 @@
 """`jointcast train`: one run, or with -m a sweep."""
 
+import logging
 import textwrap
 
 import yaml
 
 from jointcast.config.compose import GROUPS, choices, compose
 from jointcast.errors import require
+
+log = logging.getLogger(__name__)
 
 SWEEP_FLAGS = ("-m", "--multirun")
 
@@ -47,6 +50,7 @@ def _sweep(overrides: list[str]) -> int:
 
     outcomes = sweep(overrides)
     print(table(outcomes))
+    log.info("In MLflow, filter these runs with: tags.group LIKE '%%%s%%'", outcomes[0].group)
     validated = [outcome for outcome in outcomes if "val_crps" in outcome.metrics]
     if validated and any(each.startswith("hydra/sweeper=") for each in overrides):
         best = min(validated, key=lambda outcome: outcome.metrics["val_crps"])

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Port
-from jointcast.config.compose import parse_own_keys
+from jointcast.config.overrides import parse_own_keys
 from jointcast.errors import JointcastError, UserError
 from jointcast.tracking.addresses import FIRST_PORT, LOOPBACK, base_of, runs_page
 

@@ -18,8 +18,6 @@ from jointcast._internal.plugins import load_plugins
 from jointcast.config import plugins
 from jointcast.config.members import spelled_out
 from jointcast.config.overrides import SEARCH_PATH, config_folders, parsed, spelled
-from jointcast.config.overrides import parse_own_keys as parse_own_keys
-from jointcast.config.overrides import quoted as quoted
 from jointcast.errors import UserError, require, unknown
 
 Config = dict[str, Any]
@@ -30,7 +28,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
     *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling"),
-    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "plugins"),
+    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "plugins"),
 )
 RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.memory import require_memory
-from jointcast.data.clock import zone_name
-from jointcast.errors import UserError
+from jointcast.data.clock import shifted, zone_name
+from jointcast.errors import UserError, require
 from jointcast.runs.checkpoint import FORMAT_VERSION, load_recent
 from jointcast.scores.quantile_summary import quantiles as sample_quantiles
 from jointcast.tasks.evaluation import Evaluation
@@ -43,6 +43,13 @@ class Stamps:
         index = task.panel.index
         return cls(index[origins - 1], index[(origins[:, None] + steps).ravel()], task.panel.offsets)
 
+    def arrays(self) -> dict[str, Any]:
+        """As `forecast.npz` holds them."""
+        arrays = {"cutoffs": self.cutoffs.values, "times": self.times.values.reshape(len(self.cutoffs), -1)}
+        if getattr(self.times, "tz", None):
+            arrays["timezone"] = zone_name(self.times) or str(timezone(self.times[-1].utcoffset()))
+        return arrays | ({"offsets": json.dumps(self.offsets)} if self.offsets else {})
+
     def cells(self, names: Sequence[str]) -> pd.DataFrame:
         """`unique_id`, `ds` and `cutoff` of every scored cell, in the order `[series, window, step]`."""
         steps = np.tile(np.arange(len(self.times)), len(names))
@@ -52,20 +59,16 @@ class Stamps:
         own = np.array([kind_of[json.dumps(self.offsets.get(name, {}))] for name in names]).repeat(len(self.times))
         table = pd.DataFrame({"unique_id": np.array(names, dtype=object).repeat(len(self.times))})
         for column, usual in columns.items():
-            moved = [usual + pd.DateOffset(**offset) for offset in kinds.values() if offset]
+            moved = [shifted(usual, offset) for offset in kinds.values() if offset]
             table[column] = usual.append(moved)[own * len(usual) + steps]
         return table
 
 
 def stored_arrays(task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> dict[str, Any]:
     """The content of `forecast.npz`. Without samples it has the `quantiles`, by default the scorecard's."""
-    cells, stamps = evaluation.scorecard.cells, Stamps.of(task)
+    cells = evaluation.scorecard.cells
     arrays = {"target": cells.target, "mean": cells.mean, "format_version": FORMAT_VERSION}
-    arrays |= {"names": task.target_names, "origins": task.first_scored_rows}
-    arrays |= {"cutoffs": stamps.cutoffs.values, "times": stamps.times.values.reshape(cells.target.shape[:2])}
-    if getattr(stamps.times, "tz", None):
-        arrays["timezone"] = zone_name(stamps.times) or str(timezone(stamps.times[-1].utcoffset()))
-    arrays |= {"offsets": json.dumps(stamps.offsets)} if stamps.offsets else {}
+    arrays |= {"names": task.target_names, "origins": task.first_scored_rows} | Stamps.of(task).arrays()
     if evaluation.samples is not None:
         return arrays | {"samples": evaluation.samples}
     if quantiles is None:
@@ -102,10 +105,7 @@ class Backtest:
             with np.load(self._path) as arrays:
                 return arrays.get(name)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-            raise UserError(
-                f"{self._path} is missing or damaged. It holds the test forecasts, and is in the run folder but not in "
-                "a model from MLflow. Open the folder itself, or copy it again."
-            ) from error
+            raise UserError(f"{self._path} is missing or damaged. Copy the run folder again.") from error
 
     def quantiles(self, levels: Sequence[float], series: Sequence[int] | slice = slice(None)) -> Quantiles:
         """At those of the levels that the run has: any, if it kept its samples."""
@@ -123,7 +123,9 @@ class Backtest:
 
     def to_frame(self, levels: Sequence[float] | None = None) -> pd.DataFrame:
         """Every sample, or if there are none or `levels` are given, the mean and quantiles."""
-        table = self.stamps.cells(self.names).assign(y=_long(self.array("target")))
+        target = self.array("target")
+        require(target is not None, "A model from MLflow has no test forecasts. Open the run's folder instead.")
+        table = self.stamps.cells(self.names).assign(y=_long(target))
         if levels is None and (samples := self.array("samples")) is not None:
             require_memory(
                 64 * samples.size, f"A table of {samples.size:,} sampled values", "Ask for quantiles instead."

@@ -31,16 +31,17 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Folder = Annotated[str, Field(min_length=1)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Tags = Annotated[dict[Text, Annotated[str, BeforeValidator(as_text)]], BeforeValidator(lambda tags: tags or {})]
+KINDS: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
+KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool}
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class Setup:
+    """A run's settings, data and task, whoever makes its forecasts."""
+
     config: Config
     dataset: Dataset
     task: Task
-    forecaster: Forecaster
-    schedule: Schedule
-    hardware: Hardware
 
     @property
     def title(self) -> str:
@@ -58,6 +59,27 @@ class Experiment:
         words = [self.dataset.name, *["nowcast"] * self.task.nowcast, self.config["model"]["label"], self.run_id]
         safe = ("".join(sign if sign.isalnum() else "_" for sign in str(word))[:48] for word in words)
         return self.output_dir / "runs" / "-".join(safe)
+
+    @cached_property
+    def fit_id(self) -> str:
+        """The name of whatever makes the forecasts."""
+        raise NotImplementedError
+
+    @cached_property
+    def run_id(self) -> str:
+        """The fit, and how it is evaluated."""
+        evaluation = {key: self.config[key] for key in ("samples", "coupling")}
+        evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
+        return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment(Setup):
+    """A setup with a model to train."""
+
+    forecaster: Forecaster
+    schedule: Schedule
+    hardware: Hardware
 
     @cached_property
     def fit_id(self) -> str:
@@ -79,26 +101,29 @@ class Experiment:
             content |= {"sources": sorted(filter(None, map(digest_of_target, _targets(content)))) or None}
         return _hash(content)
 
-    @cached_property
-    def run_id(self) -> str:
-        """The fit, and how it is evaluated."""
-        evaluation = {key: self.config[key] for key in ("samples", "coupling")}
-        evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
-        return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
+
+def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
+    """Read the data and cut the task. The config then holds what follows from them."""
+    config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
+    question = checked(build_task, config["task"], "task")
+    dataset = load_dataset(config["dataset"], config["data_dir"], frame)
+    config = sized(config, dataset.panel.series)
+    task = build_task(dataset, config["seed"], **question)
+
+    derived = {"horizon": task.problem.horizon, "season": task.problem.season}
+    derived |= {"windows": config["task"]["windows"] or len(task.split.test_origins)} if task.name == "rolling" else {}
+    config["task"] = config["task"] | derived
+    if config["dataset"].get("path") and config["dataset"]["name"] not in registered_datasets():
+        config["dataset"] = config["dataset"] | {"path": str(Path(config["dataset"]["path"]).expanduser().resolve())}
+    return Setup(config, dataset, task)
 
 
 def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     """Check every setting and build every part. Nothing is trained or written."""
-    kinds: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder}
-    kinds |= {"run_dir": Folder | None, "experiment": Text | None, "tags": Tags}
-    config = config | {key: checked_value(key, config[key], kind) for key, kind in kinds.items()}
     hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
-    question = checked(build_task, config["task"], "task")
-
-    dataset = load_dataset(config["dataset"], config["data_dir"], frame)
-    config = sized(config, dataset.panel.series)
+    setup = pose(config, frame)
+    config, task = setup.config, setup.task
     schedule = Schedule(**checked(Schedule, config["train"], "train"))
-    task = build_task(dataset, config["seed"], **question)
     require_model_fits(config["model"], task, schedule, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])
@@ -109,14 +134,7 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
         log.warning(
             "%s cannot use the future values of %s, and forecasts without them.", config["model"]["label"], shown
         )
-
-    problem, split = task.problem, task.split
-    derived = {"horizon": problem.horizon, "season": problem.season}
-    derived |= {"windows": config["task"]["windows"] or len(split.test_origins)} if task.name == "rolling" else {}
-    config["task"] = config["task"] | derived
-    if config["dataset"].get("path") and config["dataset"]["name"] not in registered_datasets():
-        config["dataset"] = config["dataset"] | {"path": str(Path(config["dataset"]["path"]).expanduser().resolve())}
-    return Experiment(config, dataset, task, forecaster, schedule, hardware)
+    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware)
 
 
 def _targets(value: Any) -> Iterator[str]:

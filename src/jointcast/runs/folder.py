@@ -21,11 +21,11 @@ import yaml
 
 from jointcast._internal.files import replacing, write_json, write_text, writing
 from jointcast.config.compose import Config
-from jointcast.errors import UserError, require
+from jointcast.errors import EXTRAS_USED, UserError, require
 from jointcast.io.export import from_text, write_table
 from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
 from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
-from jointcast.runs.experiment import Experiment
+from jointcast.runs.experiment import Setup
 from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
 
@@ -83,32 +83,32 @@ class RunFolder:
         yield self
         yield from map(RunFolder, self.path.parent.glob(f"{glob.escape(self.path.name)}.[0-9]*"))
 
-    def claim(self, experiment: Experiment) -> None:
-        """Make this the experiment's folder. A finished run in it is never overwritten."""
+    def claim(self, setup: Setup) -> None:
+        """Make this the run's folder. A finished run in it is never overwritten."""
         holder = self.record().get("run_id") if (self.path / RECORD).exists() else None
         if holder is None:
             taken = [name for name in CONTENTS if (self.path / name).exists()]
             require(
                 not taken, f"{self.path} holds {', '.join(taken)}, which a run would replace. Choose another run_dir."
             )
-        elif self.finished and experiment.config["force"]:
+        elif self.finished and setup.config["force"]:
             self._set_aside()
-        elif holder != experiment.run_id:
+        elif holder != setup.run_id:
             cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
             require(not self.finished, f"{self.path} already holds another run. {cure}")
             log.info("Taking over %s from a run that never finished.", self.path)
         elif self.finished or (self.path / CONFIG).exists():
             return
-        self.begin(experiment)
+        self.begin(setup)
 
-    def begin(self, experiment: Experiment) -> None:
+    def begin(self, setup: Setup) -> None:
         """Start an attempt in an empty folder. The record stays throughout, since it marks the files as a run's."""
         with writing(self.path):
             for name in CONTENTS:
                 if name != RECORD:
                     _remove(self.path / name)
-        write_json(self.path / RECORD, _record(experiment))
-        write_text(self.path / CONFIG, yaml.safe_dump(experiment.config, sort_keys=False, allow_unicode=True))
+        write_json(self.path / RECORD, _record(setup))
+        write_text(self.path / CONFIG, yaml.safe_dump(setup.config, sort_keys=False, allow_unicode=True))
 
     def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
         """Without samples, the `quantiles` are kept: by default those that the scorecard has."""
@@ -129,7 +129,7 @@ class RunFolder:
 
     def finish(self, metrics: dict[str, float], reference: str, reference_metrics: dict[str, float]) -> None:
         naive = {"reference": {"model": reference, "metrics": _to_json(reference_metrics)}}
-        write_json(self.path / RECORD, self.record() | naive)
+        write_json(self.path / RECORD, self.record() | naive | {"extras": sorted(EXTRAS_USED - {"sweeps"})})
         write_json(self.path / METRICS, _to_json(metrics))
 
     def _set_aside(self) -> None:
@@ -182,14 +182,14 @@ def _remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _record(experiment: Experiment) -> dict[str, Any]:
-    panel, split = experiment.task.panel, experiment.task.split
-    data = {"name": experiment.dataset.name, "fingerprint": panel.fingerprint, "flags": list(experiment.dataset.flags)}
+def _record(setup: Setup) -> dict[str, Any]:
+    panel, split = setup.task.panel, setup.task.split
+    data = {"name": setup.dataset.name, "fingerprint": panel.fingerprint, "flags": list(setup.dataset.flags)}
     return {
         "format_version": FORMAT_VERSION,
-        "title": experiment.title,
-        "run_id": experiment.run_id,
-        "fit_id": experiment.fit_id,
+        "title": setup.title,
+        "run_id": setup.run_id,
+        "fit_id": setup.fit_id,
         "attempt": uuid.uuid4().hex,
         "data": data | {"series": panel.series, "steps": panel.steps, "freq": panel.freq},
         "split": {

@@ -101,7 +101,7 @@ class Placed:
         cell = pd.MultiIndex.from_frame(self._cells).get_indexer(pd.MultiIndex.from_frame(keys))
         self._table, self._cell = table[cell >= 0], cell[cell >= 0]
         self._require_all(np.isin(np.arange(len(self._cells)), self._cell), "have no row")
-        if (beyond := np.count_nonzero(ours & (cell < 0))) and not task.problem.last_step_only:
+        if (beyond := int(np.sum(ours & (cell < 0)))) and not task.problem.last_step_only:
             log.warning("Leaving out %s beyond the horizon of %d.", counted(beyond, "row"), task.problem.horizon)
         if "y" in table:
             self._require_same_truth()

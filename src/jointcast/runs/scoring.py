@@ -10,8 +10,10 @@ from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.runs import plots
-from jointcast.runs.experiment import Experiment
+from jointcast.runs.backtest import Quantiles
+from jointcast.runs.experiment import Experiment, Setup
 from jointcast.runs.folder import RunFolder
+from jointcast.scores.scaled import seasonal_error
 from jointcast.tasks.evaluation import Evaluation, evaluate, validation_crps
 from jointcast.tasks.task import Task
 from jointcast.tasks.training_data import spread_evenly
@@ -25,45 +27,62 @@ EXPENSIVE_VALIDATION = 1000  # the most series times windows that an expensive m
 
 def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, folder: RunFolder) -> None:
     task, count, seed = experiment.task, experiment.config["samples"], experiment.config["seed"]
-    data, origins = task.training_data(), task.split.test_origins
-    spread = np.where(data.varies, data.moments[1], np.nan)[list(task.problem.targets)]
-    reference, naive = best_naive(data)
-    needed = sys.maxsize if registered_metrics() else 0  # bytes of samples
-    naive_scores = _metrics(
-        evaluate(naive, task.windows, origins, task.test_target(), REFERENCE_SAMPLES, seed, needed), spread
-    )
-
     forecaster.to(experiment.hardware.device)
-    kept = max(needed, KEPT_SAMPLE_BYTES)
-    evaluation = evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, kept)
-    metrics = _metrics(evaluation, spread)
-    if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
-        evaluation = evaluation._replace(samples=None)
+    evaluation = _on_the_test(forecaster, task, count, seed, KEPT_SAMPLE_BYTES)
+    data, others = task.training_data(), {}
     validation = data.validation_origins(validation_windows(task))
-    if len(validation) and not (forecaster.expensive and len(validation) * len(spread) > EXPENSIVE_VALIDATION):
-        metrics["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
-    metrics |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
+    cost = len(validation) * len(task.problem.targets)
+    if cost and not (forecaster.expensive and cost > EXPENSIVE_VALIDATION):
+        others["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
+    others |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
+    finish(experiment, evaluation, others, folder, forecaster=forecaster)
 
+
+def finish(
+    setup: Setup,
+    evaluation: Evaluation,
+    others: dict[str, float],
+    folder: RunFolder,
+    quantiles: Quantiles | None = None,
+    forecaster: Forecaster | None = None,
+) -> None:
+    """Write the scores of the test forecasts and the `others`, beside those of the naive reference."""
+    task, data = setup.task, setup.task.training_data()
+    problem, origins = task.problem, task.split.test_origins
+    spread = np.where(data.varies, data.moments[1], np.nan)[list(problem.targets)]
+    units = spread, seasonal_error(task.panel.values, problem.targets, origins, problem.season, task.panel.breaks)
+    metrics = _metrics(evaluation, units) | others
+    if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
+        evaluation, quantiles = evaluation._replace(samples=None), None
+    reference, naive = best_naive(data)
+    naive_scores = _metrics(_on_the_test(naive, task, REFERENCE_SAMPLES, setup.config["seed"]), units)
     if metrics["coverage_90"] < 0.5:
         log.warning(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
         )
 
-    folder.write_forecast(task, evaluation)
-    folder.write_tables(task, evaluation)
-    _draw(experiment, forecaster, evaluation, folder)
+    folder.write_forecast(task, evaluation, quantiles)
+    folder.write_tables(task, evaluation, *units)
+    _draw(setup, forecaster, evaluation, folder)
     folder.finish(metrics, reference, naive_scores)
 
 
-def _metrics(evaluation: Evaluation, spread: np.ndarray) -> dict[str, float]:
+def _on_the_test(forecaster: Forecaster, task: Task, count: int, seed: int, keep_bytes: int = 0) -> Evaluation:
+    """A plugin's metric needs all of the samples."""
+    kept = sys.maxsize if registered_metrics() else keep_bytes
+    return evaluate(forecaster, task.windows, task.split.test_origins, task.test_target(), count, seed, kept)
+
+
+def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
     """Our scores, then the plugins'. These get arrays that they cannot change."""
-    metrics = evaluation.scorecard.metrics(spread)
+    metrics = evaluation.scorecard.metrics(*units)
+    if evaluation.samples is None:
+        return metrics | dict.fromkeys(registered_metrics(), np.nan)
     for name, metric in registered_metrics().items():
         require(
             name not in (*metrics, "val_crps", "train_seconds", "sample_seconds"),
             f"The metric '{name}' is registered twice: jointcast has one of that name. Register it under another.",
         )
-        assert evaluation.samples is not None
         arrays = (evaluation.samples, evaluation.scorecard.cells.target)
         value = np.asarray(metric(*(np.broadcast_to(array, array.shape) for array in arrays)))
         require(value.ndim == 0 and value.dtype.kind in "fiub", f"The metric '{name}' must return one number.")
@@ -77,10 +96,13 @@ def validation_windows(task: Task) -> int:
     return int(np.clip(affordable, 1, np.clip(len(task.split.test_origins), 16, 1000)))
 
 
-def _draw(experiment: Experiment, forecaster: Forecaster, evaluation: Evaluation, folder: RunFolder) -> None:
-    task, title, into = experiment.task, experiment.title, folder.path / "plots"
+def _draw(setup: Setup, forecaster: Forecaster | None, evaluation: Evaluation, folder: RunFolder) -> None:
+    task, title, into = setup.task, setup.title, folder.path / "plots"
     plots.draw_test_windows(task, evaluation.scorecard, title, into / "forecast.png")
-    plots.draw_calibration(evaluation.scorecard, title, into / "calibration.png")
+    if not np.isnan(evaluation.scorecard.cells.rank).all():
+        plots.draw_calibration(evaluation.scorecard, title, into / "calibration.png")
+    if forecaster is None:
+        return
     shown = int(np.clip(2_000_000 // (forecaster.context * task.panel.series), 1, 64))
     history = task.windows.history(spread_evenly(task.split.test_origins, shown), forecaster.context)
     for diagnostic in forecaster.diagnostics(history):

@@ -2,7 +2,8 @@
 
 import math
 
-from jointcast.runs.folder import RunFolder
+from jointcast._internal.registry import registered_metrics
+from jointcast.runs.folder import EXTERNAL, RunFolder
 
 HEADLINE = (
     "crps",
@@ -10,10 +11,16 @@ HEADLINE = (
     "mse",
     "rmse",
     "mae",
+    "mase",
+    "wql",
     "energy_score",
     "variogram_score",
     "coverage_90",
     "coverage_sum_90",
+)
+UNSUPPORTED = (
+    "A score is empty if the table cannot support it: wql needs the quantiles 0.1 to 0.9, crps 0.05 to 0.95 in steps "
+    "of 0.05,\nand the scores of totals and whole windows need sample paths."
 )
 OF_THE_TASK = {
     "ratio": ("q50_risk", "q90_risk", "mae_standardised", "mse_standardised"),
@@ -25,18 +32,24 @@ OF_THE_TASK = {
 def summary(folder: RunFolder) -> str:
     """The run's scores beside the naive reference's, and where the rest is."""
     config, record, metrics, naive = folder.config(), folder.record(), folder.metrics(), folder.reference_metrics()
-    task = config["task"]
+    task, external = config["task"], config["model"]["name"] == EXTERNAL
+    names = [name for name in (*HEADLINE, *OF_THE_TASK[task["name"]], *registered_metrics()) if name in metrics]
     rows = [["", config["model"]["label"], f"{record['reference']['model']} (naive)"]]
-    rows += [[name, number(metrics[name]), number(naive[name])] for name in (*HEADLINE, *OF_THE_TASK[task["name"]])]
+    rows += [[name, number(metrics[name], "" if external else "undefined"), number(naive[name])] for name in names]
+    if external:
+        made, closing = "another tool's forecasts", [UNSUPPORTED] * (config["samples"] is None)
+    else:
+        made = f"recipe={config['recipe']}, budget={config['budget']}, coupling={config['coupling']}"
+        closing = [f"Trained in {metrics['train_seconds']:.1f} s, sampled in {metrics['sample_seconds']:.1f} s."]
     lines = [
-        f"{record['title']} (recipe={config['recipe']}, budget={config['budget']}, coupling={config['coupling']})",
+        f"{record['title']} ({made})",
         f"{task['name']} task: {record['split']['windows']} test windows, horizon {task['horizon']}",
         *["This is a nowcast: the other series are known at the time that is forecast."] * task["nowcast"],
         *(f"Flagged data: {flag}" for flag in record["data"]["flags"]),
         "",
         aligned(rows),
         "",
-        f"Trained in {metrics['train_seconds']:.1f} s, sampled in {metrics['sample_seconds']:.1f} s.",
+        *closing,
         f"Run folder: {folder.path}",
         "Compare runs: jointcast ui"
         + ("" if config["output_dir"] == "outputs" else f" output_dir={config['output_dir']}"),
@@ -44,8 +57,8 @@ def summary(folder: RunFolder) -> str:
     return "\n".join(lines)
 
 
-def number(value: float) -> str:
-    return f"{value:.4g}" if math.isfinite(value) else "undefined"
+def number(value: float, otherwise: str = "undefined") -> str:
+    return f"{value:.4g}" if math.isfinite(value) else otherwise
 
 
 def aligned(rows: list[list[str]]) -> str:

@@ -10,12 +10,13 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import hydra
+import pandas as pd
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
@@ -25,6 +26,7 @@ from jointcast._internal.interrupts import raise_if_interrupted
 from jointcast.config.compose import CONF, EXPERIMENT_KEY, GROUPS, compose, compose_raw, prepared, resolve
 from jointcast.config.overrides import config_folders, literal, parsed, quoted, spelled
 from jointcast.errors import JointcastError, import_extra, require
+from jointcast.sweeps.groups import group_of
 from jointcast.sweeps.outcome import Outcome, attempt
 
 log = logging.getLogger(__name__)
@@ -36,13 +38,13 @@ PLUGINS = {
 }
 
 
-def sweep(arguments: list[str]) -> list[Outcome]:
-    """Run what a command line with -m asks for."""
+def sweep(arguments: list[str], frame: pd.DataFrame | None = None) -> list[Outcome]:
+    """Run what a command line with -m asks for. A `frame` takes the place of the dataset."""
     overrides = spelled(arguments, sweep=True)
     several = any(override.is_sweep_override() for override in parsed(overrides))
     shared = [each for each in overrides if each.startswith("run_dir=") and "${" not in each and each != "run_dir=null"]
     require(not (several and shared), "The runs of a sweep cannot share one run_dir. Set output_dir instead.")
-    return list(_launch(overrides, _new_folder(_checked(overrides))).values())
+    return list(_launch(overrides, _new_folder(_checked(overrides)), frame).values())
 
 
 def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()) -> list[Outcome]:
@@ -57,32 +59,34 @@ def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()
     return [outcomes.get(number, Outcome(job)) for number, job in enumerate(jobs)]
 
 
-def job(raw: DictConfig) -> float:
+def job(raw: DictConfig, command: list[str], frame: pd.DataFrame | None) -> float:
     """One run, in whichever process. It leaves its outcome in the sweep's folder, and gives a search its score."""
     log_to_stderr()
     context = HydraConfig.get()
     folder = Path(context.sweep.dir)
     if "cell" in raw:
         settings = json.loads((folder / "cells.json").read_text(encoding="utf-8"))[raw.cell]
-        config = partial(compose, settings)
+        config, group = partial(compose, settings), None
     else:
         given: Any = OmegaConf.to_container(context.overrides)
         settings = [each.replace(f"++{EXPERIMENT_KEY}=", "experiment=") for each in given["task"]]
         config = partial(resolve, raw, folders=config_folders(given["hydra"]))
+        group = group_of(command, settings, search=not context.sweeper._target_.endswith("BasicSweeper"))
     path = folder / f"job-{context.job.num:06}.json"
-    write_json(path, asdict(Outcome(settings)))
-    outcome = attempt(settings, config)
+    name = group.name if group else ""
+    write_json(path, asdict(Outcome(settings, group=name)))
+    outcome = replace(attempt(settings, config, frame, group), group=name)
     write_json(path, asdict(outcome))
     return outcome.metrics.get("val_crps", math.inf)
 
 
-def _launch(overrides: list[str], folder: Path) -> dict[int, Outcome]:
+def _launch(overrides: list[str], folder: Path, frame: pd.DataFrame | None = None) -> dict[int, Outcome]:
     """The outcomes by job number, also if the launcher itself breaks."""
     broke = None
     try:
         into = quoted(f"hydra.sweep.dir={literal(str(folder))}")
         with writing(folder), prepared(overrides) as ready, _as_command([*ready, into]):
-            hydra.main(str(CONF), "config", version_base="1.3")(job)()
+            hydra.main(str(CONF), "config", version_base="1.3")(lambda raw: job(raw, overrides, frame))()
     except JointcastError:
         raise
     except (Exception, SystemExit) as error:  # whatever a plugin raises

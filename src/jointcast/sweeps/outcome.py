@@ -5,13 +5,19 @@ import math
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
 
 from jointcast._internal.interrupts import raise_if_interrupted
 from jointcast.config.compose import Config
+from jointcast.config.overrides import parsed
 from jointcast.errors import JointcastError, NotApplicableError
 from jointcast.runner import run
+from jointcast.runs.folder import RunFolder
 from jointcast.runs.summary import aligned, number
+from jointcast.tracking.labels import Group
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +33,15 @@ class Outcome:
     folder: str | None = None
     note: str = "It was stopped before it ended. The same command resumes it."
     metrics: dict[str, float] = field(default_factory=dict)
+    group: str = ""
 
 
-def attempt(settings: list[str], config: Callable[[], Config]) -> Outcome:
+def attempt(
+    settings: list[str], config: Callable[[], Config], frame: pd.DataFrame | None = None, group: Group | None = None
+) -> Outcome:
     """Run, and turn any failure into an outcome."""
     try:
-        folder = run(config())
+        folder = run(config(), frame, group)
         metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
     except NotApplicableError as error:
         return Outcome(settings, "not applicable", note=str(error))
@@ -53,3 +62,18 @@ def table(outcomes: list[Outcome]) -> str:
         scores = (number(outcome.metrics[name]) if name in outcome.metrics else "" for name in COLUMNS)
         rows.append([settings, outcome.status, *scores, outcome.folder or outcome.note.splitlines()[0]])
     return aligned(rows)
+
+
+def as_frame(outcomes: list[Outcome]) -> pd.DataFrame:
+    """One row per run, with a column for each setting in which the runs differ."""
+    shared = set.intersection(*(set(outcome.settings) for outcome in outcomes))
+    rows = []
+    for outcome in outcomes:
+        own = parsed([each for each in outcome.settings if each not in shared])
+        row: dict[str, Any] = {each.key_or_group: each.value() for each in own}
+        row |= {"status": outcome.status, **outcome.metrics}
+        if outcome.folder:
+            row["first_cutoff"], row["last_cutoff"] = RunFolder(Path(outcome.folder)).backtest().stamps.cutoffs[[0, -1]]
+        rows.append(row)
+    last = {key: [getattr(outcome, key) for outcome in outcomes] for key in ("folder", "note", "group")}
+    return pd.DataFrame(rows).assign(**last)

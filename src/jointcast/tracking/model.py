@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
 import warnings
@@ -21,13 +22,18 @@ from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
 
 from jointcast.errors import UserError, require
 from jointcast.runs.checkpoint import load_recent
-from jointcast.runs.folder import CHECKPOINT, CONFIG, METRICS, RECORD, TABLES, RunFolder, folder_of
+from jointcast.runs.folder import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, TABLES, RunFolder, folder_of
 from jointcast.runs.forecast import QUANTILES
 from jointcast.tracking.store import Store
 
 NAME, INSIDE = "model", "artifacts/run"
 CODE = Path(__file__).with_name("pyfunc") / "forecast_model.py"
 EXAMPLE_CELLS, EXAMPLE_SERIES, EXAMPLE_STEPS = 2000, 2000, 4  # about so many cells, and at least so many steps
+
+_URI = re.compile(
+    r"runs:/(?P<run_id>\w+)(/model)?/?|models:/(?P<model_id>m-\w+)"
+    r"|models:/(?P<name>[^/]+?)(/(?P<version>\d+|latest)|@(?P<alias>[^/@]+))"
+)
 
 
 def log_model(store: Store, run: Any, folder: RunFolder) -> str | None:
@@ -59,30 +65,43 @@ def log_model(store: Store, run: Any, folder: RunFolder) -> str | None:
 
 def fetch_run(uri: str, output_dir: Path, into: Path) -> Path:
     """The run folder of `runs:/ID` if it is on this machine, or else a model's files. None of them is executed."""
+    parts = _URI.fullmatch(uri)
+    if parts is None:
+        raise UserError(f"Cannot find {uri}. Write runs:/ID, models:/NAME/VERSION or models:/NAME@ALIAS.")
     store = Store.existing(output_dir)
     with store.explaining():
         try:
-            if uri.startswith("runs:/"):
-                run = store.client.get_run(uri.split("/")[1] or "none")
+            model_id = parts["model_id"]
+            if parts["run_id"]:
+                run = store.client.get_run(parts["run_id"])
                 require("attempt" in run.data.tags, f"{uri} is not a run of jointcast.")
                 if folder := folder_of(run.data.tags, output_dir):
                     return folder.path
                 outputs = run.outputs.model_outputs if run.outputs else []
                 require(outputs, f"{uri} has no logged model, and its folder {run.data.tags['run_dir']} is not here.")
-                uri = f"models:/{outputs[0].model_id}"
-            where = {"tracking_uri": store.uri, "registry_uri": store.uri}
-            files = Path(mlflow.artifacts.download_artifacts(uri, dst_path=str(into), **where))
+                model_id = outputs[0].model_id
+            place = store.client.get_logged_model(model_id).artifact_location if model_id else _registered(store, parts)
         except MlflowException as error:
-            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE") and "URI" not in str(
-                error
-            ):
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                 raise
             raise UserError(
-                f"Cannot find {uri} in the MLflow store {store.place}: {error.message.rstrip('.')}. Write runs:/ID, "
-                "models:/NAME/VERSION or models:/NAME@ALIAS, and check output_dir or MLFLOW_TRACKING_URI."
+                f"Cannot find {uri} in the MLflow store {store.place}: {error.message.rstrip('.')}."
             ) from error
+        files = Path(mlflow.artifacts.download_artifacts(place, dst_path=str(into), tracking_uri=store.uri))
     require((files / INSIDE / RECORD).exists(), f"{uri} is not a model that jointcast logged.")
     return files / INSIDE
+
+
+def _registered(store: Store, parts: re.Match[str]) -> str:
+    """Where a version's files are. MLflow's own lookup of a URI would ask its global store, not ours."""
+    name, version = parts["name"], parts["version"]
+    if parts["alias"]:
+        version = store.client.get_model_version_by_alias(name, parts["alias"]).version
+    elif version == "latest":
+        version = max(
+            (int(each.version) for each in store.client.get_registered_model(name).latest_versions), default=1
+        )
+    return store.client.get_model_version_download_uri(name, str(version))
 
 
 def _saved(folder: RunFolder, scratch: Path, identity: Model) -> Path:
@@ -90,6 +109,7 @@ def _saved(folder: RunFolder, scratch: Path, identity: Model) -> Path:
     (scratch / "run").mkdir()
     for name in (CONFIG, RECORD, METRICS, *(f"{table}.csv" for table in TABLES)):
         shutil.copyfile(folder.path / name, scratch / "run" / name)
+    np.savez(scratch / "run" / FORECAST, **folder.backtest().stamps.arrays())  # the dates that its scores are for
     example = _example(folder)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of type hints, which the signature makes needless
@@ -127,6 +147,7 @@ def _example(folder: RunFolder) -> pd.DataFrame:
     ahead = task["horizon"] * bool(task["known"] or task["nowcast"])
     steps = max(EXAMPLE_STEPS, EXAMPLE_CELLS // recent.series) + ahead
     times = recent.index + first_row if recent.times is None and not recent.counter else recent.index
+    times = times.astype(str) if getattr(times, "tz", None) else times  # MLflow would drop the zone
     wide = pd.DataFrame(recent.values, times.rename("ds"), list(recent.names)).iloc[-steps:, :EXAMPLE_SERIES].copy()
     if ahead:
         wide.iloc[max(1, len(wide) - ahead) :, wide.columns.isin(folder.backtest().names)] = np.nan

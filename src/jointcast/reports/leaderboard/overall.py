@@ -90,7 +90,7 @@ class Overall:
             if len(tasks)
         ]
         has_reference = all(np.isfinite(board.reference_score) for board in self._boards)
-        rule = "On a task that a model lacks, it gets the naive reference's score, or a worse one if its own skill is below 0"
+        rule = "On a task that a model lacks, it gets the naive score, or a worse one if its own skill is below 0"
         unscaled = sum(not board.unit > 0 for board in self._boards)
         return [
             *[rule + ("." if has_reference else ". Without a naive score it ranks last.")] * bool(lacking),

@@ -30,7 +30,7 @@ class Picture(NamedTuple):
 
 
 def draw_overall(overall: Overall) -> list[Picture]:
-    table, pictures = overall.table[:RANKED], []
+    table, pictures = overall.table[:RANKED], list[Picture]()
     for name, caption, start in (("skill", "Skill", 0), ("win_rate", "Win rate", 0.5)):
         if table[f"{name}_low"].notna().any():
             with _rows(list(table["model"]), f"{caption}, with its 95% interval", pictures) as axes:

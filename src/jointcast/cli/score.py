@@ -1,0 +1,67 @@
+"""`jointcast score`: another tool's forecasts, scored and logged as a run; or the cutoffs to make them at."""
+
+from pathlib import Path
+
+from jointcast.config.compose import Config, compose
+from jointcast.errors import require
+from jointcast.io.export import check_table_path, write_table
+
+OF_A_MODEL = ("model", "train", "trainer", "recipe", "budget", "samples", "coupling")
+LISTED = 40  # the most cutoffs that are printed
+
+
+def main(arguments: list[str]) -> int:
+    for argument in arguments:
+        group = argument.partition("=")[0].partition(".")[0]
+        require(group not in OF_A_MODEL, f"Nothing is trained, so {argument} has no use. label=NAME names the run.")
+    config = compose([*arguments, "model=last_value"], dict.fromkeys(("forecasts", "label", "out")))
+    forecasts, label, out = (config.pop(key) for key in ("forecasts", "label", "out"))
+    if not forecasts:
+        require(not label, "Give the table to score: forecasts=FILE.")
+        return _list_cutoffs(config, Path(out).expanduser() if out else None)
+    require(not out, "out= writes the cells to forecast, so it goes without forecasts=.")
+    from jointcast.runner import score_forecasts
+    from jointcast.runs.summary import summary
+
+    folders = score_forecasts(config, Path(forecasts).expanduser(), str(label) if label else None)
+    print("\n\n".join(map(summary, folders)))
+    return 0
+
+
+def details() -> str:
+    return """
+  dataset=...  task.KEY=...   the data and the task, as for `jointcast train`
+  forecasts=FILE              CSV or Parquet with unique_id, ds and cutoff, and then sample and value, or
+                              quantiles (q0.1, or Model-lo-80), or a column of point forecasts for each model
+  label=NAME                  the run's name on the boards
+  out=FILE                    without forecasts=: write every cell that needs a forecast
+
+Without forecasts=, the cutoffs of the task's windows are listed. See docs/other-tools.md.
+"""
+
+
+def _list_cutoffs(config: Config, out: Path | None) -> int:
+    if out:
+        check_table_path(out)
+        require(out.resolve() != Path(config["dataset"].get("path") or "").resolve(), "out must not be the data file.")
+    from jointcast.runs.backtest import Stamps
+    from jointcast.runs.experiment import pose
+    from jointcast.runs.summary import aligned
+
+    task = pose(config).task
+    stamps, origins = Stamps.of(task), task.split.test_origins
+    steps = len(stamps.times) // len(origins)
+    columns = (stamps.cutoffs, stamps.times[::steps], stamps.times[steps - 1 :: steps])
+    rows = [list(row) for row in zip(*(column.astype(str) for column in columns), strict=True)]
+    shown = rows if len(rows) <= LISTED else [*rows[: LISTED - 5], ["...", "", ""], *rows[-4:]]
+    print(aligned([["cutoff", "first ds", "last ds"], *shown]))
+    stride = int(origins[1] - origins[0]) if len(origins) > 1 else task.problem.horizon
+    if (origins[1:] - origins[:-1] == stride).all():
+        print(
+            f"\nIn cross_validation's terms: h={task.problem.horizon}, n_windows={len(origins)}, step_size={stride}, "
+            f"on the data up to {rows[-1][-1]}."
+        )
+    if out:
+        write_table(stamps.cells(task.target_names), out)
+    print(f"Wrote {out}." if out else "out=FILE writes every cell that needs a forecast.")
+    return 0
