@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -68,12 +69,16 @@ def test_masks_clip_and_skip_as_branches_do(as_on_a_gpu):
 @pytest.mark.parametrize(
     ("kind", "joint"), [(TrainingBatches, True), (TrainingBatches, False), (_CrossSectionBatches, False)]
 )
-def test_windows_gathered_on_the_device_are_the_same(kind, joint, as_on_a_gpu):
+@pytest.mark.parametrize("clock_changes", [False, True])
+def test_windows_gathered_on_the_device_are_the_same(kind, joint, clock_changes, as_on_a_gpu):
     values = demo_values(series=4)
     values[np.random.default_rng(0).random(values.shape) < 0.2] = np.nan
     task = task_of(values, breaks=(15, 90), horizon=6, windows=2, known=["s1"], hide_inputs=0.1)
     network, data = Tiny(task.problem), task.training_data()
     network.joint = joint
+    if clock_changes:
+        rows = np.arange(len(values))
+        data = replace(data, windows=replace(data.windows, clock_shifts=((rows >= 40) & (rows < 70)).astype(int)))
     plain = kind(network, data, Standardiser(*data.moments))
     as_on_a_gpu()
     expected, given = (each.draw(500, np.random.default_rng(0)) for each in (plain, plain.on(torch.device("cpu"))))

@@ -58,8 +58,8 @@ class Windows:
 
         With `series`, window i holds only the column `series[i]`, followed by the known columns.
         """
-        before = self._local_rows(origins, np.arange(-past, 0))
-        after = self._local_rows(origins, np.arange(steps or self.problem.horizon))
+        before = self.local_rows(origins, np.arange(-past, 0))
+        after = self.local_rows(origins, np.arange(steps or self.problem.horizon))
         known = np.tile(np.array(self.problem.known, dtype=int), (len(origins), 1))
         columns = None if series is None else np.column_stack([series, known])
         past_values, past_observed = masked(self._gather(self.inputs, origins, before, columns))
@@ -76,7 +76,7 @@ class Windows:
 
     def future(self, origins: np.ndarray, steps: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
         """What a model is to learn: the targets `[batch, step, target]` at `steps` from each origin, or NaN."""
-        rows = self._local_rows(origins, steps)
+        rows = self.local_rows(origins, steps)
         if series is not None:
             return self._gather(self.values, origins, rows, series[:, None])
         return self._gather(self.values, origins, rows).take(self.problem.targets, axis=-1)
@@ -112,7 +112,7 @@ class Windows:
         segment = np.searchsorted(edges[1:-1], origins, side="right")
         return edges[segment], edges[segment + 1]
 
-    def _local_rows(self, origins: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def local_rows(self, origins: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The rows at which the local clock is `steps` from each origin. None lies beyond the last step's own row."""
         plain = origins[:, None] + steps
         if self.clock_shifts is None or not plain.size:

@@ -34,7 +34,11 @@ class ResidentWindows:
         size = len(origins)
         numbers = [origins, *self._windows.segment_of(origins), np.zeros_like(origins) if ids is None else ids]
         origin, start, stop, series_id = self._sent(np.stack(numbers).astype(np.int64)[..., None])
-        rows = origin + torch.arange(-past, steps, device=self._device)
+        if self._windows.clock_shifts is None:
+            rows = origin + torch.arange(-past, steps, device=self._device)
+        else:
+            local = [self._windows.local_rows(origins, part) for part in (np.arange(-past, 0), np.arange(steps))]
+            rows = self._sent(np.hstack(local).astype(np.int64))
         inside, rows = ((rows >= start) & (rows < stop))[..., None], rows.clamp(0, len(self._values) - 1)
         before, after = slice(0, past), slice(past, None)
 
