@@ -167,6 +167,30 @@ def test_a_class_from_a_notebook_is_named_by_its_code_and_the_values_that_it_use
     )
 
 
+@pytest.mark.parametrize(
+    ("imported", "used"), [("import layers", "layers.block"), ("from layers import block", "block")]
+)
+def test_a_class_from_a_notebook_is_named_by_the_files_that_it_uses(imported, used, project, monkeypatch):
+    def digest(source):
+        (project / "layers.py").write_text(source)
+        monkeypatch.setitem(sys.modules, "notebook", module := types.ModuleType("notebook"))
+        exec(f"{imported}\nclass Model:\n    def loss(self): return {used}()", vars(module))
+        number = digest_of(module.Model)
+        del sys.modules["layers"]
+        return number
+
+    monkeypatch.syspath_prepend(project)
+    assert digest("def block(): return 1") == digest("def block(): return 1") != digest("def block(): return 22")
+
+
+def test_a_forecast_with_edited_code_draws_a_warning(project, caplog):
+    jointcast.train(overrides=[*SMALL, "plugins=[shops.py]", "model=recent_mean", "run_dir=run"]).forecast()
+    assert "has changed" not in caplog.text
+    edit(project / "shops.py", "self.deviation * noise", "2 * self.deviation * noise")
+    jointcast.load("run", plugins=["shops.py"]).forecast()
+    assert "The code of 'recent_mean' has changed" in caplog.text
+
+
 def test_train_takes_a_class_and_a_run_outlives_its_folder(forget):
     class Level(Forecaster):
         def __init__(self, problem, *, level: float = 1.0):

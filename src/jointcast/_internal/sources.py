@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
-from types import CodeType
+from types import CellType, CodeType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -33,14 +33,18 @@ def remember(definition: Any) -> None:
         package = definition.__module__.partition(".")[0]
         files = [(_file_of(each), each.__module__) for each in lineage if not is_ours(each)]
         own = [(path, module) for path, module in files if path and _is_users(path, module, package)]
-        _AS_LOADED[definition] = digest_of_files(file for path, module in own for file in files_of(path, module))
+        found = [file for path, module in own for file in files_of(path, module)]
+        if not _file_of(definition):  # a notebook has no file whose imports could be read
+            found += [part for part in _described(definition, definition.__module__, set()) if isinstance(part, Path)]
+        _AS_LOADED[definition] = digest_of_files(found)
 
 
 def digest_of(definition: Any) -> str:
     """Of the files of a class or function. In a script, a notebook or a function, also of the values that it uses."""
     remember(definition)
     live = definition.__module__ == "__main__" or "<locals>" in definition.__qualname__ or not _file_of(definition)
-    described = list(_described(definition, definition.__module__, set())) if live else []
+    parts = _described(definition, definition.__module__, set()) if live else ()
+    described = [part for part in parts if not isinstance(part, Path)]
     return hashlib.sha256(repr((_AS_LOADED[definition], described)).encode()).hexdigest()
 
 
@@ -69,7 +73,11 @@ def files_of(path: Path, module: str) -> set[Path]:
 
 
 def _file_of(definition: Any) -> Path | None:
-    file = getattr(sys.modules.get(definition.__module__), "__file__", None)
+    return _file_of_module(definition.__module__)
+
+
+def _file_of_module(module: str) -> Path | None:
+    file = getattr(sys.modules.get(module), "__file__", None)
     return Path(file).resolve() if file and file.endswith(".py") and Path(file).is_file() else None
 
 
@@ -108,7 +116,7 @@ def _located(dotted: str) -> Iterator[tuple[Path, str]]:
 
 
 def _described(value: Any, module: str, seen: set[int]) -> Iterator[object]:
-    """Plain values that stand for a value, and for all that it refers to in the module."""
+    """Plain values that stand for a value and for all that it refers to in the module, and the user's files beyond."""
     if value is None or isinstance(value, str | bytes | int | float):
         yield value
     elif isinstance(value, set | frozenset):
@@ -119,8 +127,16 @@ def _described(value: Any, module: str, seen: set[int]) -> Iterator[object]:
         yield getattr(value, "__qualname__", type(value).__qualname__)
         if id(value) not in seen:
             seen.add(id(value))
+            yield from _files_behind(value, module)
             for part in _parts(value, module):
                 yield from _described(part, module, seen)
+
+
+def _files_behind(value: Any, module: str) -> set[Path]:
+    """Those of a user's other module, or of something defined in one."""
+    home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
+    path = _file_of_module(home) if isinstance(home, str) and home != module else None
+    return files_of(path, str(home)) if path and _is_users(path, str(home), "") else set()
 
 
 def _parts(value: Any, module: str) -> list[Any]:
@@ -140,11 +156,19 @@ def _parts(value: Any, module: str) -> list[Any]:
         return []
     if inspect.isfunction(value):
         used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
-        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        enclosed = [cell.cell_contents for cell in value.__closure__ or () if _is_set(cell)]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, *used, *enclosed]
     unstable = ("__firstlineno__", "__slotnames__", "__annotations__")
     members = [part for item in getattr(value, "__dict__", {}).items() if item[0] not in unstable for part in item]
     return [*members, *(value.__bases__ if inspect.isclass(value) else [type(value)])]
+
+
+def _is_set(cell: CellType) -> bool:
+    """A local class's own name is not, while its decorator runs."""
+    with suppress(ValueError):
+        _ = cell.cell_contents
+        return True
+    return False
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A fitted model on disk: tensors and plain values only, with enough recent data to forecast from."""
 
+import logging
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ import torch
 from pydantic import TypeAdapter
 
 from jointcast._internal.files import replacing
+from jointcast._internal.registry import plugin_models
 from jointcast._internal.wording import listed
 from jointcast.data.calendars import Counted, calendar_of
 from jointcast.data.clock import in_nanoseconds, zone_name
@@ -25,6 +27,8 @@ from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.migration import upgraded
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2
 
@@ -87,6 +91,7 @@ def load_fit(path: Path) -> Fit:
         model, recent, seconds = content["model"], content["recent"], content["train_seconds"]
         panel, first_row, coupled = _panel(recent), recent["first_row"], content["coupling"] == "ranks"
         problem, state = content["problem"], {name: tensor.numpy() for name, tensor in content["state"].items()}
+        revision = content["revision"]
     try:
         forecaster = build_forecaster(model, TypeAdapter(Problem).validate_python(problem))
         forecaster = Coupled(forecaster) if coupled else forecaster
@@ -99,6 +104,9 @@ def load_fit(path: Path) -> Fit:
             f"The model in {path} cannot be rebuilt from its settings and weights. {cause[:1000].rstrip('.')}. "
             "Open it with the jointcast and the plugins that trained it, or train again with force=true."
         ) from error
+    names = {each["name"] for each in (model, *(member["model"] for member in model.get("members", {}).values()))}
+    if (own := sorted(names & plugin_models().keys())) and revision != revision_of(model):  # ours are migrated
+        log.warning("The code of %s has changed since %s was saved, so the forecasts may differ.", listed(own), path)
     return Fit(model, forecaster, panel, first_row, seconds)
 
 
