@@ -176,6 +176,38 @@ def test_series_on_different_days_share_their_periods(first, second, name, layou
     assert list(shifted(panel.times[seen], panel.offsets["b"])) == list(own["b"])
 
 
+def test_a_resampled_mean_counts_each_value_on_its_own_day():
+    own = {day: pd.date_range("2022", periods=60, freq=f"W-{day}") for day in ("SUN", "WED")}
+    wide = pd.DataFrame({day: pd.Series(np.arange(60.0), times) for day, times in own.items()})
+    np.testing.assert_allclose(load_dataset({"resample": "MS"}, None, wide).panel.values, wide.resample("MS").mean())
+
+
+@pytest.mark.parametrize("aggregate", ["mean", "sum"])
+def test_months_on_any_day_can_be_read_as_plain_months(aggregate):
+    months = pd.date_range("2020", periods=30, freq="MS")
+    panel = load(months + pd.Timedelta(days=14), resample="MS", aggregate=aggregate)
+    assert (list(panel.times), list(panel.values[:, 0])) == (list(months), list(range(30)))
+
+
+def test_two_steps_on_each_working_day_are_told_apart_by_their_features():
+    days = pd.bdate_range("2024-01-01", periods=60)
+    times = (days + pd.Timedelta(hours=9)).union(days + pd.Timedelta(hours=15))
+    task = build_task(load_dataset({}, None, pd.DataFrame({"x": np.arange(120)}, times)))
+    assert task.problem.season == 2 and task.problem.cycles == ("day", "week")
+
+
+@pytest.mark.parametrize(("freq", "spelling"), [("MS", "%Y%m"), ("D", "%Y%m%d")])
+def test_compact_dates_are_found_in_any_column(freq, spelling, read, caplog):
+    times = pd.date_range("2020", periods=40, freq=freq)
+    wide = pd.DataFrame({"a": np.arange(40) / 4, "per": times.strftime(spelling), "b": 202001 + np.arange(40)})
+    long = wide.melt("per", var_name="store", value_name="v")[["store", "per", "v"]]
+    for text in (wide.to_csv(index=False), wide.to_csv(), long.to_csv(index=False)):
+        panel = read(text)
+        assert (panel.names, list(panel.times)) == (("a", "b"), list(times))
+    assert "Took the numbers in 'per' as times" in caplog.text
+    assert read(wide[["a", "b"]].to_csv(index=False)).times is None
+
+
 def test_a_step_that_leaves_most_cells_empty_draws_a_warning(caplog):
     frame = pd.DataFrame(1.0, DAYS[:400], list("abc"))
     frame.loc[frame.index.day != 1, ["b", "c"]] = np.nan

@@ -50,6 +50,15 @@ def test_a_run_keeps_its_calendar_where_newer_data_alone_would_get_another(train
     assert list(run.forecast(table, overrides=["dataset.freq=null"]).times) == list(pd.date_range(DAYS[-1], periods=6))
 
 
+def test_a_run_on_every_day_takes_newer_data_that_is_resampled_to_working_days(train):
+    hours = pd.date_range("2024-01-01", "2024-03-29 23:00", freq="h")
+    table = long(a=hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour < 17)])
+    run = train(table, "dataset.freq=h", "dataset.resample=D")
+    forecast = run.forecast(table, overrides=["dataset.freq=null"])
+    assert list(forecast.times) == list(pd.date_range("2024-03-30", periods=6))
+    np.testing.assert_array_equal(forecast.samples, run.forecast().samples)
+
+
 def test_a_daily_peak_stays_at_its_hour_and_the_zone_names_the_fit(train):
     times = pd.date_range("2024-03-10", "2024-04-03 23:00", freq="h", tz="Europe/Berlin")
     frame = pd.DataFrame({"load": 100.0 + 100 * (times.hour == 8)}, times)

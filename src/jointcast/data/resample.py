@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from jointcast.data.calendars import OpeningHours, Pattern
+from jointcast.data.calendars import DaysOfMonth, OpeningHours, Pattern
 from jointcast.data.dataset import Dataset
 from jointcast.data.frequency import DAY, WEEK, step_seconds
 from jointcast.data.panel import Panel
@@ -24,8 +24,9 @@ def resample(dataset: Dataset, freq: str | None, aggregate: str | None) -> Datas
     if panel.times is None or panel.freq is None:
         raise UserError("dataset.resample needs data with times, and this has none. Leave it out.")
     calendar, step = panel.calendar, step_seconds(freq)
+    own = calendar.step if isinstance(calendar, OpeningHours) else calendar.seconds
     require(
-        step >= (calendar.step if isinstance(calendar, OpeningHours) else calendar.seconds),
+        step >= (0.99 * own if isinstance(calendar, DaysOfMonth) else own),  # the mean month depends on the leap years
         f"dataset.resample={freq} is shorter than the data's step, {panel.freq}. Choose a longer one.",
     )
     if isinstance(calendar, OpeningHours):

@@ -38,7 +38,8 @@ def matched(newer: Panel, fit: Fit) -> tuple[Panel, int]:
 def _with_closed_steps(newer: Panel, trained: Panel) -> Panel:
     """A run whose calendar has no closed hours gets them as missing values."""
     calendar, times = newer.calendar, newer.times
-    if times is None or not isinstance(calendar, OpeningHours) or trained.freq != calendar.alias:
+    never_closed = calendar.alias if isinstance(calendar, OpeningHours) else "D" if newer.freq == "B" else None
+    if times is None or never_closed is None or trained.freq != never_closed:
         return newer
     every = pd.date_range(times[0], times[-1], freq=trained.freq, unit=times.unit)
     values = pd.DataFrame(newer.values, times)[~times.duplicated(keep="last")].reindex(every).to_numpy()

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from jointcast.data.calendars import Calendar, Counted
+from jointcast.data.calendars import Calendar, Counted, OpeningHours
 from jointcast.data.frequency import DAY, WEEK, YEAR
 from jointcast.data.panel import Panel
 
@@ -17,9 +17,10 @@ def cycles_for(calendar: Calendar, season: int, train_steps: int) -> tuple[Cycle
     """The cycles that are longer than a step and that training sees twice. Without times, the season stands in."""
     if isinstance(calendar, Counted):
         return ("season",) if season > 1 else ()
-    step = calendar.seconds
+    step = calendar.step if isinstance(calendar, OpeningHours) else calendar.seconds
+    span = calendar.seconds * train_steps
     lengths: dict[Cycle, float] = {"day": DAY, "week": WEEK, "year": YEAR}
-    return tuple(cycle for cycle, length in lengths.items() if 1.5 * step < length <= step * train_steps / 2)
+    return tuple(cycle for cycle, length in lengths.items() if 1.5 * step < length <= span / 2)
 
 
 def feature_count(cycles: tuple[Cycle, ...]) -> int:

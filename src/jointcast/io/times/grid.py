@@ -46,7 +46,8 @@ def to_panel(readings: Readings, settings: Settings) -> Panel:
     if settings.start or settings.end:  # before the grid is built, so that these can leave out a stray date
         readings = readings.where(within(readings.times, settings.start, settings.end))
     offsets: Offsets = {}
-    if not (settings.freq or readings.freq):
+    averaged = settings.resample and settings.aggregate != "sum"  # then each value counts in the step of its own day
+    if not (settings.freq or readings.freq or averaged):
         readings, offsets = on_shared_days(readings, settings.trained_on)
     readings, placement = _while_open(readings, _placement(readings, settings))
     _check_size(readings, placement.rows, f"steps of {placement.freq}", settings)

@@ -44,6 +44,8 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
     first = cells.columns[0]
     if first in kinds and (settings.date_format or _is_time_by_content(table, first)):
         return [first]
+    if compact := next((name for name in list(kinds)[:20] if _runs_through_dates(cells, name)), None):
+        return [compact]
     one_day = [[name, *_clock_columns(cells, name, list(kinds))] for name in dated]
     return next((columns for columns in one_day if len(columns) > 1), [])
 
@@ -153,10 +155,25 @@ def _is_time_by_content(table: Table, name: str) -> bool:
         return False
     numbers = as_numbers(column)
     numbers = numbers[np.isfinite(numbers)]
-    gaps = np.diff(numbers)
-    if len(gaps) < 3 or max(np.mean(gaps > 0), np.mean(gaps < 0)) < 0.95 or np.mean(gaps == np.median(gaps)) < 0.6:
+    if not _runs_evenly(numbers):
         return False
     return bool(YEARS[0] <= numbers.min() <= numbers.max() <= YEARS[1]) or _holds_encoded_dates(column)
+
+
+def _runs_through_dates(cells: pd.DataFrame, name: str) -> bool:
+    """A column anywhere that runs evenly through 202401 or 20240131. In a table with ids, these may repeat."""
+    column, compact = cells[name], re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
+    if cells.shape[1] == 1 or share(column, lambda text: bool(compact.fullmatch(text))) < 0.95:
+        return False
+    numbers = as_numbers(column)
+    numbers = numbers[np.isfinite(numbers)]
+    return _runs_evenly(pd.unique(numbers) if any(map(vocabulary.names_a_series, cells.columns)) else numbers)
+
+
+def _runs_evenly(numbers: np.ndarray) -> bool:
+    gaps = np.diff(numbers)
+    ordered = len(gaps) >= 3 and max(np.mean(gaps > 0), np.mean(gaps < 0)) >= 0.95
+    return bool(ordered and np.mean(gaps == np.median(gaps)) >= 0.6)
 
 
 def _year_columns(parts: dict[str, str]) -> list[str]:
