@@ -11,6 +11,7 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
 from jointcast.forecasters.build import build_forecaster
+from jointcast.io.load import load_dataset
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import build_task
 from jointcast.training.plan import Plan, Schedule
@@ -28,6 +29,15 @@ def demo_values(series=3, steps=240):
 
 def task_of(values, freq="h", breaks=(), **settings):
     return build_task(Dataset("test", panel_of(values, freq, breaks)), **settings)
+
+
+def shop_task(**settings):
+    """Eight weeks of a shop that opens for eight hours on five days, and is busy on Fridays."""
+    hours = pd.date_range("2024-01-01", periods=8 * 168, freq="h")
+    hours = hours[(hours.dayofweek < 5) & (hours.hour >= 9) & (hours.hour < 17)]
+    usual = (hours.hour + 30 * (hours.dayofweek == 4)).to_numpy()[:, None]
+    frame = pd.DataFrame(usual + np.random.default_rng(0).normal(size=(len(hours), 2)), hours, ["a", "b"])
+    return build_task(load_dataset(config_of("dataset=file")["dataset"], None, frame), **settings)
 
 
 @functools.cache

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from support import config_of, demo_values, fit, samples_of, task_of
+from support import config_of, demo_values, fit, samples_of, shop_task, task_of
 
 from jointcast.config.compose import choices
 from jointcast.errors import NotApplicableError
@@ -93,6 +93,11 @@ def test_gaps_zeros_constants_and_huge_values(model):
     values[150:160] = np.nan
     median = np.median(finite_samples(model, rolling(values))[..., 2])
     assert 1e8 < median < 1e10 or "recipe=paper" in model  # a few steps of mean scaling may still be anywhere
+
+
+@pytest.mark.slow
+def test_a_week_of_five_days_with_opening_hours(model):
+    finite_samples(model, shop_task(horizon=HORIZON, windows=WINDOWS))
 
 
 def test_nothing_but_zeros(model):

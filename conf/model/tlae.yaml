@@ -7,7 +7,7 @@ model:
   span: {paper: 2.0, tuned: null}      # b / L; null: the context and one horizon
   # Hydra cannot put a list in the place of a map, so this map is made only after the command line has been applied.
   layers: "${oc.create:{paper: [96, 64], tuned: {narrow: [64], wide: [32]}}}"
-  latent: {paper: {default: 32, traffic: 16, deepglo_traffic: 16}, tuned: 16}
+  latent: {paper: {default: null, traffic: 16, deepglo_traffic: 16}, tuned: 16}   # null: 32, or half the series
   lstm_width: 32
   lstm_layers: {paper: 4, tuned: 1}
   probabilistic: true
@@ -25,10 +25,12 @@ model:
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: {narrow: 1200, wide: 200}, full: {paper: 20000, tuned: 6000}}
+  steps:
+    paper: {smoke: 4, quick: {narrow: 3000, wide: 200}, full: 20000}
+    tuned: {smoke: 4, quick: {narrow: 1200, wide: 200}, full: 6000}
   batch_size: {paper: 1, tuned: auto}
-  lr: {paper: 1.0e-4, tuned: 3.0e-3}
-  decay: {paper: constant, tuned: cosine}
+  lr: 3.0e-3
+  decay: cosine
   weight_decay: {paper: 0.0, tuned: 0.05}
   averaging: {paper: 0.0, tuned: 0.1}
   checks: {smoke: 2, quick: {narrow: 10, wide: 4}, full: 10}

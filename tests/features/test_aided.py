@@ -105,3 +105,18 @@ def test_a_baseline_takes_the_aids_by_the_same_keys(model):
 def test_a_network_that_scales_itself_refuses_an_aid_that_it_lacks():
     with pytest.raises(UserError, match=r"cannot take model\.damping"):
         build_forecaster(config_of("model=deepar", "model.damping=true")["model"], task_of(demo_values()).problem)
+
+
+def test_the_anchor_is_chosen_on_a_training_future_that_is_shorter_than_the_horizon():
+    task = task_of(np.random.default_rng(0).normal(size=(1500, 3)).cumsum(0), None, horizon=6, windows=2)
+    inner = Noise(task.problem)
+    inner.future = 2
+    assert fitted(inner, task, scaling="auto").network.scaler.kind == "last"
+
+
+def test_a_network_that_does_not_ask_for_the_known_future_is_not_shown_it():
+    task = task_of(demo_values(), horizon=4, windows=2, known="s1")
+    blind, reading = Noise(task.problem), Noise(task.problem, uses_known=True)
+    for inner in (blind, reading):
+        samples_of(fitted(inner, task), task)
+    assert reading.seen[-1].future_known.all() and not blind.seen[-1].future_known.any()

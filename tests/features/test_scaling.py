@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import torch
-from support import demo_values, fit, task_of
+from support import demo_values, fit, scores_of, shop_task, task_of
 
 from jointcast.features.anchors import trimmed_mean
 from jointcast.features.lags import scaler_for
@@ -73,3 +73,10 @@ def test_the_shortcuts_for_complete_data_equal_the_general_case(size):
     observed[:, -1] = False
     for mean in (trimmed_mean, lambda *arguments: masked_mean(*arguments, 1)):
         torch.testing.assert_close(mean(values, observed[:, :-1]), mean(with_a_gap, observed))
+
+
+def test_the_weekly_anchor_follows_a_week_of_five_days():
+    task = shop_task(horizon=8, windows=5)
+    forecaster = fit(task, "model=manf", "train.steps=0")
+    assert (task.problem.week, forecaster.network.scaler.kind) == (40, "weekly")
+    assert scores_of(forecaster, task)["mae"] < 2.5  # 7 from the daily profile alone

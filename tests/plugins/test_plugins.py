@@ -69,6 +69,12 @@ def use(*overrides):
             r"RecentMean.sample returned the shape \[2, 1, 1, 3\].*\[2, 8, 4, 3\]",
         ),
         ("shops", '("mean", "deviation")', '("mean",)', "sets deviation, which would not be saved"),
+        (
+            "shops",
+            "context)\n\n    def fit(self, data, plan) -> None:\n",
+            "context)\n        self.seen = []\n\n    def fit(self, data, plan) -> None:\n        self.seen.append(1)\n",
+            "sets seen, which would not be saved",
+        ),
         ("shops", '"shops"', '"demo"', "The dataset 'demo' is registered twice"),
     ],
 )

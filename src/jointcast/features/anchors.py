@@ -45,8 +45,9 @@ class Anchors:
         return getattr(self, kind)
 
     def best(self, future: Future) -> str:
-        """The anchor with the least absolute error on the scored steps."""
-        steps = self._problem.scored_steps
+        """The anchor with the least absolute error on the scored steps, or on all of a future that is shorter."""
+        given = future.values.shape[1]
+        steps = self._problem.scored_steps if given >= self._problem.horizon else slice(0, given)
         truth, observed = future.values[:, steps], future.observed[:, steps]
         errors = [
             masked_mean((truth - repeated(self.profile(kind), steps.start, steps.stop)).abs(), observed)
@@ -100,7 +101,7 @@ class Anchors:
         if not (weeks := week_count(self._problem)):
             return self.seasonal
         profile, count = trimmed_mean(*self._cycles(self._problem.week, weeks))
-        return self.seasonal.repeat(1, 7, 1).lerp(profile, count / (count + 0.7))
+        return repeated(self.seasonal, 0, self._problem.week).lerp(profile, count / (count + 0.7))
 
     @cached_property
     def _seasons(self) -> tuple[Tensor, Tensor]:

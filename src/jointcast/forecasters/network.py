@@ -127,7 +127,7 @@ class NetworkForecaster(BlockwiseForecaster):
         standardiser = self._standardiser
         joint = self.network.joint
         batch = standardiser.batch(history) if joint else standardiser.one_at_a_time(history, self._known, block)
-        return on_device(batch, self._device)
+        return on_device(batch if self.uses_known else batch.without_known_future(), self._device)
 
     def _draw(self, batch: Batch, count: int, rng: np.random.Generator) -> np.ndarray:
         """Sample in passes of bounded size, each with a seed of its own."""

@@ -1,5 +1,8 @@
 """Holding a user's forecaster to the parts of the contract whose breach would otherwise go unnoticed."""
 
+import hashlib
+
+import cloudpickle
 import numpy as np
 
 from jointcast.errors import require
@@ -18,9 +21,9 @@ class Supervised(Wrapper):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         """What `fit` learns and does not save would be missing from every later forecast."""
-        model, before = self.model, dict(vars(self.model))
+        model, before = self.model, _fingerprints(self.model)
         model.fit(data, plan)
-        changed = [name for name, value in vars(model).items() if name not in before or before[name] is not value]
+        changed = [name for name, mark in _fingerprints(model).items() if before.get(name) != mark]
         lost = [name for name in changed if name not in model.learned]
         require(
             not lost or type(model).state is not Forecaster.state,
@@ -34,6 +37,9 @@ class Supervised(Wrapper):
             )
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        if not self.uses_known:
+            blank = np.zeros_like(history.future_known)
+            history = history._replace(future_known=blank, future_known_observed=blank.astype(bool))
         for block, samples in self.model.blocks(history, count, rng):
             sizes = (len(history.past_values), count, self.problem.horizon)
             require_shape(self.model, samples, (*sizes, len(history.targets[block])), self.point)
@@ -41,3 +47,15 @@ class Supervised(Wrapper):
 
     def window_bytes(self, count: int) -> int:
         return self.model.window_bytes(count)
+
+
+def _fingerprints(model: Forecaster) -> dict[str, object]:
+    """Of each attribute's content, so that an estimator that is fitted in place is noticed too."""
+
+    def fingerprint(value: object) -> object:
+        try:
+            return hashlib.sha256(cloudpickle.dumps(value)).digest()
+        except Exception:  # a lock or a connection, say
+            return id(value)
+
+    return {name: fingerprint(value) for name, value in vars(model).items()}

@@ -34,6 +34,10 @@ class Batch(NamedTuple):
         fields = ("past_values", "past_observed", "zero", "unit")
         return self._replace(**{field: getattr(self, field)[..., columns] for field in fields})
 
+    def without_known_future(self) -> "Batch":
+        blank = {name: torch.zeros_like(getattr(self, name)) for name in ("future_known", "future_known_observed")}
+        return self._replace(**blank)
+
     def windows(self, windows: slice) -> "Batch":
         return Batch(*(tensor[windows] for tensor in self))
 
@@ -60,7 +64,7 @@ class Network(nn.Module):
         revision: Raised whenever the same settings give other results, so that old fits are not reused.
         joint: Whether a window holds all series or one.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
-        uses_known: Whether it reads `future_known`.
+        uses_known: Whether it reads `future_known`, which is blank otherwise.
         reads_cross_section: Whether a window of one series also holds the mean of all, as its last column.
         scales_itself: Whether it scales its windows in a way of its own, so that no aids can go around it.
         heavy_tailed: Whether its samples have heavy tails of their own, so that an anchor need add none.

@@ -91,6 +91,10 @@ class TrainingBatches:
         return batches
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Batch, Future]:
+        batch, future = self._gathered(size, rng)
+        return batch if self._network.uses_known else batch.without_known_future(), future
+
+    def _gathered(self, size: int, rng: np.random.Generator) -> tuple[Batch, Future]:
         network, problem = self._network, self._windows.problem
         if network.joint:
             origins, ids, series, columns = rng.choice(self._origins, size), None, None, None

@@ -32,7 +32,8 @@ class MANF(nn.Module):
         encoder_attention: `plain`, with absolute positions, is MANF-T.
         decoder_attention: `multi_scale` is MANF-M.
         flow_condition: `last_layer` is MANF-L.
-        memory_positions: Whether Eq. 9's position encoding is added to the encoder's output too.
+        memory_positions: Whether Eq. 9's position encoding also marks the encoder's output. The paper is silent, but
+            with relative positions alone the decoder cannot tell which step of the past is the last.
         base: Makes p_z for a number of series.
 
     Example:
@@ -97,7 +98,7 @@ class MANF(nn.Module):
         memory = memory + before if self.memory_positions else memory
 
         hidden, states = self.time_embedding(future_time) + after, []
-        for layer in self.decoder:  # Eq. 9
+        for layer in self.decoder:  # Eq. 9, with H_l^enc for every layer, as it has for the first
             hidden = layer(hidden, memory)
             states.append(hidden)
         return [hidden] * len(states) if self.last_layer_only else states[::-1]
@@ -113,7 +114,7 @@ class MANF(nn.Module):
 
 
 class Layer(nn.Module):
-    """Eq. 7. A decoder layer also attends to the encoder's output."""
+    """Eq. 7. In the decoder, Eq. 9's vanilla Attn is self-attention and then attention to the encoder's output."""
 
     def __init__(self, attention: Attention, width: int, dropout: float, decoder: bool) -> None:
         super().__init__()

@@ -37,12 +37,13 @@ class MRN(nn.Module):
         outputs: The values to forecast.
         fusion: `attention` is MRN-SA (Algorithm 1), and `guidance` is MRN-CSG (Algorithm 2).
         steps: T, the length of a window.
-        scales: J.
+        scales: J, the components of a window: J - 1 levels of details, and the rest.
         width: m, the size of every LSTM.
         attention_width: By default T in attention over inputs and scales, and m in attention over time.
         auxiliary: The weight of Eq. 13 in the loss.
         carry_state: Whether a decoder starts from its encoder's last state, or from zeros.
-        encoder, decoder, head: Make the parts of Fig. 2, and the output layers.
+        encoder, decoder, head: Make the parts of Fig. 2, and the output layers. The IA- and SAF-Encoder are one kind
+            of part. So are the TA-Encoder, the TA-Decoder and the GTA-Decoder, here all called decoders.
 
     Example:
         >>> mrn = MRN(drivers=5)

@@ -34,7 +34,7 @@ class TLAE(nn.Module):
         latent: d, the latent series.
         probabilistic: Eq. 9, or the point form of Eq. 6.
         latent_weight: λ.
-        sliding: Whether each latent forecast reads exactly L steps, or all the earlier steps of the window.
+        sliding: Whether each latent forecast reads exactly L steps, as printed, or in one pass all the earlier ones.
         coders, dynamics: Make g and f, and h.
 
     Example:
@@ -56,7 +56,7 @@ class TLAE(nn.Module):
         lstm_layers: int = 4,
         probabilistic: bool = True,
         latent_weight: float = 0.005,
-        sliding: bool = False,
+        sliding: bool = True,
         coders: Callable[[Sequence[int]], tuple[nn.Sequential, nn.Sequential]] = auto_encoder,
         dynamics: Callable[..., LatentLSTM] = LatentLSTM,
     ) -> None:
@@ -66,7 +66,7 @@ class TLAE(nn.Module):
         self.dynamics = dynamics(latent, lstm_width, lstm_layers, context, sliding)
 
     def encode(self, values: Tensor, observed: Tensor) -> Tensor:
-        """X = g(Y). Gaps are zeros, and the observed series make up for them, as after dropout."""
+        """X = g(Y). Gaps are zeros, and the observed series make up for them, as after dropout, up to fourfold."""
         return self.encoder(values / observed.to(values.dtype).mean(-1, keepdim=True).clamp_min(0.25))
 
     def loss(self, window: Tensor, observed: Tensor) -> Tensor:

@@ -35,7 +35,7 @@ class TLAENetwork(ScalingNetwork):
         context: Count | None = 194,
         span: Annotated[float, Field(gt=1)] | None = 2.0,
         layers: list[Count] = [96, 64],  # noqa: B006
-        latent: Count = 32,
+        latent: Count | None = 32,
         lstm_width: Count = 32,
         lstm_layers: Count = 4,
         probabilistic: bool = True,
@@ -61,7 +61,7 @@ class TLAENetwork(ScalingNetwork):
 
         paper: dict[str, Any] = {
             "layers": [] if linear else layers,
-            "latent": latent,
+            "latent": latent or min(32, math.ceil(series / 2)),
             "lstm_width": lstm_width,
             "lstm_layers": lstm_layers,
             "probabilistic": probabilistic,

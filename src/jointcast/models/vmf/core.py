@@ -26,7 +26,7 @@ class Horizon(NamedTuple):
     length: TruncatedNormal
 
     def sample(self, count: int) -> Tensor:
-        """`[count, batch, step]`."""
+        """Eq. 16, times a length from Eq. 8: `[count, batch, step]`."""
         return self.direction.sample((count,)).mul_(self.length.sample((count,))[..., None])
 
 
@@ -89,7 +89,10 @@ class VMFTransformer(nn.Module):
         return self.distribution(*self.heads(self.decode(future, memory)))
 
     def encode(self, past: Tensor, observed: Tensor, time: Tensor) -> tuple[Tensor, Tensor]:
-        """The encoder's output and the future's time representation. Every layer's queries are the raw history's."""
+        """The encoder's output and the future's time representation. Every layer's queries are the raw history's.
+
+        The history has a second channel, which marks its gaps.
+        """
         history, time = torch.stack([past, (~observed).to(past.dtype)], dim=-1), self.time(time)
         residual, memory = self.history_embedding(history), time[:, : past.shape[1]]
         for attend, feed_forward in zip(self.encoder, self.encoder_feed_forward, strict=True):
@@ -103,14 +106,18 @@ class VMFTransformer(nn.Module):
         return hidden
 
     def heads(self, hidden: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """A vector along μ, and κ, m and γ. These start at the sizes that suit H steps of unit variance."""
+        """The four outputs: a vector along μ, one entry from each step's state, and from their mean κ, m and γ.
+
+        The softplus outputs start at about 1, and stay clear of 0. They are scaled to suit H steps of unit variance.
+        """
         steps, vector = hidden.shape[1], self.direction_head(hidden)[..., 0].float()
         kappa, m, gamma = (F.softplus(self.scalar_heads(hidden.mean(1)).float()) / math.log(2) + 0.02).unbind(-1)
         return vector, kappa * steps, m * math.sqrt(steps), gamma * math.sqrt(steps) / 4
 
     def distribution(self, vector: Tensor, kappa: Tensor, m: Tensor, gamma: Tensor) -> Horizon:
-        mu, _ = direction_and_length(vector + 1e-4)
-        return Horizon(VonMisesFisher(mu, kappa, self.bound, False), TruncatedNormal(m, gamma, False))
+        mu, _ = direction_and_length(vector + 1e-4)  # a vector of zeros has no direction
+        direction = VonMisesFisher(mu, kappa, bound=self.bound, validate_args=False)
+        return Horizon(direction, TruncatedNormal(m, gamma, validate_args=False))
 
     def loss(self, horizon: Horizon, target: Tensor, observed: Tensor) -> Tensor:
         """Eq. 5, per step. A gap is filled with a draw from the forecast itself, so it pulls in no direction."""
@@ -122,6 +129,7 @@ class VMFTransformer(nn.Module):
         return masked_mean(angle_loss + self.scale_loss(horizon.length, length), observed.any(1)) / target.shape[1]
 
     def angle_loss(self, prior: VonMisesFisher, direction: Tensor, length: Tensor) -> Tensor:
+        """Eq. 12, which does not depend on the length."""
         return -prior.log_prob(direction)
 
     def scale_loss(self, prior: TruncatedNormal, length: Tensor) -> Tensor:
