@@ -29,7 +29,7 @@ train:
   steps: {smoke: 4, quick: {paper: 600, tuned: 1000}, full: 6000}
   batch_size: {paper: 64, tuned: auto}
   lr: {paper: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}, tuned: 5.0e-3}
-  decay: {paper: constant, tuned: cosine}
+  decay: cosine
   weight_decay: {paper: 0.0, tuned: 0.05}
   averaging: {paper: 0.0, tuned: 0.1}
   patience: {paper: null, tuned: 4}

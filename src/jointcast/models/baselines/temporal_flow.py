@@ -20,6 +20,8 @@ from jointcast.tasks.problem import Problem
 
 @register("temporal_flow")
 class TemporalFlow(VectorAutoregressive):
+    revision = 2
+
     def __init__(
         self,
         problem: Problem,
