@@ -1,6 +1,8 @@
 """Leaderboards from made-up results, and `jointcast report` on a real store."""
 
 import shutil
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,9 @@ import pytest
 from scipy import stats
 from support import config_of
 
+import jointcast
 from jointcast.cli.main import main
+from jointcast.data.demo import DemoProcess
 from jointcast.errors import UserError
 from jointcast.reports.leaderboard.boards import boards, selected
 from jointcast.reports.leaderboard.overall import Overall
@@ -243,3 +247,18 @@ def test_the_report_is_also_written_as_markdown_latex_and_csv(tmp_path):
     assert r"last\_value & +50.0\% & 2.00" in (tmp_path / "r.tex").read_text()
     table = pd.read_csv(tmp_path / "r.csv")
     assert table["task"].tolist()[:2] == ["all", "all"] and table["skill"].tolist() == [0.75, 0.5] * 2
+
+
+def test_runs_of_the_first_release_have_dates_and_are_tested_by_their_totals(tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "stored/0.1.0.tar.xz") as tar:
+        tar.extractall(tmp_path, filter="data")
+    (board,) = boards(finished_runs(tmp_path / "outputs"), "crps_sum")
+    demo = DemoProcess(2, 240).panel()
+    for entry in board.entries:
+        run = jointcast.load(entry.runs[0].folder.path)
+        table = run.backtest(quantiles=[0.5])
+        truth = pd.DataFrame(demo.values, demo.times, list(demo.names)).unstack()
+        assert table["y"].tolist() == truth[list(zip(table["unique_id"], table["ds"], strict=True))].tolist()
+        assert run.scores(by="window")["cutoff"].tolist() == demo.times[[227, 231, 235]].tolist()
+        size = table.groupby("ds")["y"].sum().abs().mean()
+        assert entry.losses("per_window", "crps_sum").mean() / size == pytest.approx(run.metrics["crps_sum"])

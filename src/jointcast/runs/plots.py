@@ -15,13 +15,11 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
 from jointcast.errors import require
-from jointcast.runs.canvas import BLUE, INK, STYLE, canvas, choose_fonts, folded, png
-from jointcast.scores.marginal import coverage_90
+from jointcast.runs.canvas import BLUE, INK, canvas, choose_fonts, folded
+from jointcast.scores.marginal import coverage_90, observed_total
 from jointcast.scores.quantile_summary import QuantileSummary
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.task import Task
-
-__all__ = ["STYLE", "canvas", "png"]
 
 SHOWN_SERIES = 5
 
@@ -85,8 +83,7 @@ def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) 
 
     fans = [fan(task.target_names[each], actual[:, each], cells, each) for each in shown_series(actual.shape[1])]
     if actual.shape[1] > 1 and not np.isnan(scorecard.totals.q50).all():
-        total = np.where(np.isnan(actual).all(1), np.nan, np.nansum(actual, 1))
-        fans.append(fan("Total of the observed series", total, scorecard.totals, 0))
+        fans.append(fan("Total of the observed series", observed_total(actual), scorecard.totals, 0))
     draw_fans(fans, task.panel, title, path)
     if task.problem.last_step_only:
         target, mean = cells.target[:, 0, 0], cells.mean[:, 0, 0]

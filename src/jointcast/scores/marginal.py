@@ -18,6 +18,11 @@ def observed_mean(values: np.ndarray, axes: Axes = None) -> np.ndarray:
     return pooled(values, ~np.isnan(values), axes)
 
 
+def observed_total(values: np.ndarray) -> np.ndarray:
+    """The sum over the last axis, which is NaN only where nothing was observed."""
+    return np.where(np.isnan(values).all(-1), np.nan, np.nansum(values, -1))
+
+
 def crps(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
     """The mean weighted quantile loss over 19 levels, as in the published tables."""
     return pooled(cells.pinball, np.abs(cells.target), axes)

@@ -24,7 +24,7 @@ class Scorecard:
 
     def __init__(self, target: np.ndarray) -> None:
         """`target` is `[window, step, series]`, NaN where missing."""
-        total = np.where(np.isnan(target).all(-1), np.nan, np.nansum(target, -1))[..., None]
+        total = marginal.observed_total(target)[..., None]
         self.cells, self.totals = _blank(target), _blank(total)
         self.energy, self.variogram = np.full((2, len(target)), np.nan)
 

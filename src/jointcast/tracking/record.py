@@ -13,7 +13,7 @@ import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
 from jointcast._internal.locks import locked
-from jointcast.errors import JointcastError
+from jointcast.errors import JointcastError, UserError
 from jointcast.runs.fitting import Points, saved_curve
 from jointcast.runs.folder import CHECKPOINT, CONFIG, METRICS, PLOTS, RECORD, TABLES, RunFolder, folder_of
 from jointcast.tracking.labels import SEARCH, Group, Labels, first_tags, parameters
@@ -95,8 +95,12 @@ class TrackedRun:
         """The id of the logged model, if the run has one and it is wanted. One that is there is not logged again."""
         if not (self._labels.log_model and (self._folder.path / CHECKPOINT).exists()):
             return None
-        with self._store.explaining():
-            return log_model(self._store, self._client.get_run(self.id), self._folder)
+        try:
+            with self._store.explaining():
+                return log_model(self._store, self._client.get_run(self.id), self._folder)
+        except UserError as error:  # the scores are still worth having
+            log.warning("The model is not logged. %s", error)
+            return None
 
     def _create(self, record: dict[str, Any]) -> Any:
         tags, group = first_tags(self._folder.config(), record) | _place(self._folder), self._labels.group

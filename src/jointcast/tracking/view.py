@@ -4,12 +4,13 @@ import json
 
 VIEW = "scores"
 COLUMNS = {  # with their widths in pixels; those up to crps_sum fit a laptop's screen beside MLflow's side panels
-    "attributes.`Run Name`": 200,
-    "params.`model`": 115,
-    "params.`dataset`": 90,
-    "params.`task.horizon`": 105,
-    "metrics.`crps`": 80,
-    "metrics.`crps_sum`": 92,
+    "attributes.`Run Name`": 190,
+    "runDateAndNestInfo": 50,  # cannot be hidden; this leaves the status
+    "params.`model`": 96,
+    "params.`dataset`": 86,
+    "params.`task.horizon`": 102,
+    "metrics.`crps`": 74,
+    "metrics.`crps_sum`": 88,
     "metrics.`mase`": 80,
     "metrics.`coverage_90`": 110,
     "tags.`varied`": 170,
@@ -27,7 +28,7 @@ def view_tags(of_runs: bool = True) -> dict[str, str]:
     """The view twice: for a link to name, and in the form that the Views menu lists."""
     tags = {"mlflow.experimentKind": "custom_model_development"}
     if of_runs:
-        state = json.dumps({"selectedColumns": [*COLUMNS][1:], "columnOrder": [*COLUMNS], "columnWidths": COLUMNS})
+        state = json.dumps({"selectedColumns": [*COLUMNS][2:], "columnOrder": [*COLUMNS], "columnWidths": COLUMNS})
         listed = json.dumps({"name": "jointcast scores", "createdAt": 1_767_225_600_000, "state": state})
         tags |= {f"mlflow.sharedViewState.{VIEW}": state, "mlflow.sharedViewState.jointcast": listed}
     return tags

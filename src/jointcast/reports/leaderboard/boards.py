@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -176,7 +177,7 @@ def boards(results: list[Result], metric: str = "crps", against: str | None = No
             Board(entries, baseline, metric, f"{run.record['data']['name']}: {question(run.config, run.record)}")
         )
     told_apart = (each for namesakes in grouped(made, lambda board: board.title) for each in _told_apart(namesakes))
-    return sorted(told_apart, key=lambda board: board.title)
+    return sorted(told_apart, key=lambda board: re.sub(r"\d+", lambda digits: digits[0].zfill(12), board.title))
 
 
 def _told_apart(namesakes: list[Board]) -> list[Board]:

@@ -3,17 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jointcast.config.members import flattened
+from jointcast.errors import UserError
 from jointcast.reports.papers.cells import NAIVE
 from jointcast.reports.sheet import mean_and_spread
 from jointcast.runs.folder import EXTERNAL
+from jointcast.scores.marginal import observed_mean, observed_total
+from jointcast.scores.quantile_summary import LEVELS, pinball
 from jointcast.tracking.labels import SEARCH, groups_of
 from jointcast.tracking.results import Result
 
@@ -61,6 +65,8 @@ class Entry:
     def losses(self, breakdown: Literal["per_window", "per_step"], metric: str) -> pd.Series:
         """The mean over the seeds that have them, or NaN."""
         tables, column = [getattr(run, breakdown) for run in self.runs.values()], LOSS.get(metric, metric)
+        if column == "quantile_loss_sum":
+            tables = [_with_total_losses(run)[breakdown] for run in self.runs.values()]
         losses = [loss_of(metric, table[column].astype(float)) for table in tables if column in table]
         return pd.concat(losses, axis=1).mean(axis=1, skipna=False) if losses else pd.Series(np.nan, tables[0].index)
 
@@ -82,6 +88,22 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
     for item in items:
         groups[key(item)].append(item)
     return list(groups.values())
+
+
+@lru_cache(maxsize=1024)
+def _with_total_losses(run: Result) -> dict[str, pd.DataFrame]:
+    """A run's breakdowns. Those of the first format lack the totals' losses, which follow from its samples."""
+    tables = {"per_window": run.per_window, "per_step": run.per_step}
+    if "quantile_loss_sum" in run.per_window or run.folder is None:
+        return tables
+    with suppress(UserError):
+        backtest = run.folder.backtest()
+        if quantiles := backtest.total_quantiles(LEVELS.tolist()):
+            total = observed_total(backtest.array("target"))
+            losses = np.mean([pinball(total, values, level) for level, values in quantiles.items()], 0)
+            for name, others in (("per_window", 1), ("per_step", 0)):
+                tables[name] = tables[name].assign(quantile_loss_sum=observed_mean(losses, (others,)))
+    return tables
 
 
 def _settings(config: dict[str, Any]) -> dict[str, str]:

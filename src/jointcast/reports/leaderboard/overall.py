@@ -53,6 +53,7 @@ class Overall:
         table = pd.DataFrame({"model": self._losses.columns, "tasks": self._losses.count().to_numpy()})
         for name, values in figures.items():
             table[name], table[f"{name}_low"], table[f"{name}_high"] = values
+        table.loc[table["tasks"] < 2, table.filter(regex="_low|_high").columns] = np.nan  # stand-ins do not vary
         table = table.sort_values(["skill", "mean_rank", "model"], ascending=[False, True, True])
         baseline = next((place for place, name in table["model"].items() if name in self._against), table.index[0])
         own = np.where(np.isnan(losses), np.nan, ranks if np.isnan(logs).all() else logs)  # nothing stands in here

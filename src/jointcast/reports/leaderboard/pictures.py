@@ -17,6 +17,7 @@ from jointcast.reports.sheet import mean_and_spread
 from jointcast.runs.backtest import Backtest
 from jointcast.runs.canvas import BLUE, INK, ORANGE, canvas, folded, svg
 from jointcast.runs.plots import shown_windows
+from jointcast.scores.marginal import observed_total
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +89,7 @@ def _forecast(entry: Entry, backtest: Backtest) -> Picture:
     own = {level: each[..., 0] for level, each in backtest.quantiles([0.05, 0.5, 0.95], [largest]).items()}
     panels = {backtest.names[largest]: (target[..., largest], {0.5: backtest.array("mean")[..., largest]} | own)}
     if target.shape[2] > 1 and (totals := backtest.total_quantiles([0.05, 0.5, 0.95])):
-        panels["Total of the observed series"] = np.where(np.isnan(target).all(2), np.nan, np.nansum(target, 2)), totals
+        panels["Total of the observed series"] = observed_total(target), totals
     with canvas(WIDTH, 0.4 + 1.6 * len(panels)) as figure:
         grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for axes, (name, (actual, quantiles)) in zip(grid, panels.items(), strict=True):
