@@ -255,7 +255,7 @@ def test_runs_of_the_first_release_have_dates_and_are_tested_by_their_totals(tmp
     (board,) = boards(finished_runs(tmp_path / "outputs"), "crps_sum")
     demo = DemoProcess(2, 240).panel()
     for entry in board.entries:
-        run = jointcast.load(entry.runs[0].folder.path)
+        run = jointcast.load(next(iter(entry.runs.values())).folder.path)
         table = run.backtest(quantiles=[0.5])
         truth = pd.DataFrame(demo.values, demo.times, list(demo.names)).unstack()
         assert table["y"].tolist() == truth[list(zip(table["unique_id"], table["ds"], strict=True))].tolist()

@@ -124,6 +124,18 @@ def test_a_registered_model_is_opened_by_its_uri_also_after_the_store_has_moved(
         moved.rename(out)
 
 
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    """It sets MLflow's global store, which is why it is not run with the other pages' examples."""
+    page, names = (Path(__file__).parents[2] / "docs/mlflow.md").read_text(), {}
+    monkeypatch.chdir(tmp_path)
+    WIDE.to_csv("sales.csv")
+    try:
+        exec(page.partition("```py\n")[2].partition("```")[0], names)
+        assert len(names["table"]) == 28 and Store(tmp_path / "outputs").server is None
+    finally:
+        mlflow.set_tracking_uri(None)
+
+
 def test_a_model_loads_a_plugin_only_if_it_is_named(train, load_model, tmp_path, monkeypatch):
     from jointcast._internal import registry
 

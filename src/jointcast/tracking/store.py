@@ -40,6 +40,8 @@ class Store:
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
         os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
         self.output_dir, self.server = output_dir, os.environ.get("MLFLOW_TRACKING_URI")
+        if self.server and Path(self.server.removeprefix("sqlite:///")).resolve() == output_dir / DATABASE:
+            self.server = None  # our own store, as after `mlflow.set_tracking_uri`
         self.uri = self.server or uri_of(output_dir / DATABASE)
         self.place = "that MLFLOW_TRACKING_URI names" if self.server else str(output_dir / DATABASE)
         self._name, self._lock = name or os.environ.get("MLFLOW_EXPERIMENT_NAME"), FileLock(output_dir / ".mlflow.lock")
