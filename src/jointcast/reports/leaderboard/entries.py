@@ -152,7 +152,7 @@ def _named(boards: list[list[Entry]]) -> list[list[Entry]]:
 
     def label(entry: Entry) -> str:
         own = entry.config["model"]["label"]
-        untrained = own in trained and not entry.config["train"]["steps"]
+        untrained = own in trained and not entry.config["train"]["steps"] and entry.config["model"]["name"] != EXTERNAL
         return f"{own}{' untrained' * untrained}{' (search)' * bool(entry.search)}"
 
     def family(entry: Entry) -> tuple[str, str]:
