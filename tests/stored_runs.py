@@ -1,6 +1,6 @@
-"""Makes the output folder that every later release must open. Run it once for each release, and commit the result:
+"""Makes the output folder that every later release must open. Run it once for each format, and commit the result:
 
-python tests/stored_runs.py
+python tests/stored_runs.py NAME
 """
 
 import getpass
@@ -54,11 +54,13 @@ def make(archive):
         for folder in [root / "outputs/fits", *root.rglob("plots")]:
             shutil.rmtree(folder)
         _neutralise(root / "outputs/mlflow.db", root)
+        for path in root.rglob("MLmodel"):
+            path.write_text(path.read_text().replace(str(root), NEUTRAL))
         files = sorted(path for path in root.rglob("*") if path.is_file() and not path.name.endswith(".lock"))
         for path in files:
             _require_neutral(path, root)
         archive.parent.mkdir(exist_ok=True)
-        with tarfile.open(archive, "w:xz") as tar:
+        with tarfile.open(archive, "x:xz") as tar:
             for path in files:
                 member = tarfile.TarInfo(path.relative_to(root).as_posix())  # without an owner or a time
                 member.size = path.stat().st_size
@@ -69,8 +71,10 @@ def make(archive):
 
 def _neutralise(database, root):
     with closing(sqlite3.connect(database, isolation_level=None)) as store:
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri"), ("tags", "value")):
-            store.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (str(root), NEUTRAL))
+        columns = "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+        for table, column in store.execute(columns).fetchall():
+            change = f'UPDATE "{table}" SET "{column}" = replace("{column}", ?1, ?2) WHERE instr("{column}", ?1)'
+            store.execute(change, (str(root), NEUTRAL))
         store.execute("UPDATE experiments SET artifact_location = ? WHERE name = 'Default'", (f"{NEUTRAL}/mlruns/0",))
         store.execute("VACUUM")  # or the old text stays in free pages
 
@@ -86,5 +90,5 @@ def _require_neutral(path, root):
 
 
 if __name__ == "__main__":
-    made = make(ARCHIVES / f"{jointcast.__version__}.tar.xz")
+    made = make(ARCHIVES / f"{sys.argv[1]}.tar.xz")
     print(f"Wrote {made}, {made.stat().st_size / 1000:.0f} kB.")

@@ -49,7 +49,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
         library = importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise UserError(
-            f"This needs '{error.name}', which is not installed. Install it with: pip install 'jointcast[{extra}]'"
+            f"This needs '{error.name}', which is not installed. In jointcast's folder, run: pip install '.[{extra}]'"
         ) from error
     EXTRAS_USED.add(extra)
     return library

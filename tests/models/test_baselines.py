@@ -109,7 +109,7 @@ def test_too_many_series_are_declined_before_training(overrides):
 
 def test_a_missing_library_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "transformers", None)
-    with pytest.raises(UserError, match=r"jointcast\[baselines\]"):
+    with pytest.raises(UserError, match=r"\.\[baselines\]"):
         build_forecaster(config_of("model=informer")["model"], question(process()).problem)
 
 

@@ -59,7 +59,7 @@ class FilledColumn:
     def published(self) -> dict[str, dict[str, str]]:
         return {label: figures for label in self.rows if (figures := self.table.figures(self.column, label))}
 
-    def beside(self, label: str, metric: str) -> str:
+    def reference(self, label: str, metric: str) -> str:
         """The published figure that a row is held against, if there is one that compares."""
         return "" if self.apart else self.published.get(self.rows[label].published_label, {}).get(metric, "")
 
@@ -70,7 +70,7 @@ class FilledColumn:
         return mean_and_spread([self.test(label).p_value] if metric == "p_value" else self.cells[label].values(metric))
 
     def judgement(self, label: str, metric: str) -> Judgement:
-        judgement = judge(metric, self.ours(label, metric)[0], self.beside(label, metric))
+        judgement = judge(metric, self.ours(label, metric)[0], self.reference(label, metric))
         return VOID if judgement.kind and self.cells[label].short else judgement
 
     def verdicts(self, label: str) -> set[str]:
@@ -112,7 +112,7 @@ class FilledColumn:
         """Ours, and where there are any, the published figures and the verdicts."""
         return [
             [metric, *(self.text(label, metric) for label in labels)],
-            *unless_empty("published", (self.beside(label, metric) for label in labels)),
+            *unless_empty("published", (self.reference(label, metric) for label in labels)),
             *unless_empty("verdict", (self.judgement(label, metric).text for label in labels)),
         ]
 

@@ -72,7 +72,7 @@ def _headline(results: Path) -> str:
                 if label in filled.cells:
                     method = f"{label}, {filled.task(label)}" if filled.has_nowcast else label
                     about = [str(filled.column), method, filled.steps(label), filled.seeds(label), metric]
-                    figures = [filled.text(label, metric), filled.beside(label, metric)]
+                    figures = [filled.text(label, metric), filled.reference(label, metric)]
                     crps = filled.text(label, "crps") * (metric == "crps_sum")
                     rows.append([*about, *figures, filled.judgement(label, metric).text, crps])
     return as_markdown([Block("", [rows])]) * (len(rows) > 1)
