@@ -55,7 +55,8 @@ def make(archive):
             shutil.rmtree(folder)
         _neutralise(root / "outputs/mlflow.db", root)
         for path in root.rglob("MLmodel"):
-            path.write_text(path.read_text().replace(str(root), NEUTRAL))
+            text = path.read_text().replace(str(root), NEUTRAL)
+            path.write_text(text.replace(str(Path(jointcast.__file__).parents[1]), NEUTRAL))
         files = sorted(path for path in root.rglob("*") if path.is_file() and not path.name.endswith(".lock"))
         for path in files:
             _require_neutral(path, root)
