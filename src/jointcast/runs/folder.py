@@ -6,6 +6,7 @@ import json
 import logging
 import math
 import platform
+import re
 import shutil
 import subprocess
 import uuid
@@ -37,6 +38,9 @@ TABLES = ("per_window", "per_step", "per_series")
 CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, PLOTS, *(f"{table}.csv" for table in TABLES))
 EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose folder has no checkpoint
 LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
+
+_SECRET = re.compile(r"(.*_)?(api_?key|access_key|secret_key|token|password|secret)", re.IGNORECASE)
+_LOGIN = re.compile(r"(?<=://)\S*@")
 
 
 class RunFolder:
@@ -108,7 +112,8 @@ class RunFolder:
                 if name != RECORD:
                     _remove(self.path / name)
         write_json(self.path / RECORD, _record(setup))
-        write_text(self.path / CONFIG, yaml.safe_dump(setup.config, sort_keys=False, allow_unicode=True))
+        config = setup.config | {group: _masked(setup.config[group]) for group in ("trainer", "dataset")}
+        write_text(self.path / CONFIG, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
     def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
         """Without samples, the `quantiles` are kept: by default those that the scorecard has."""
@@ -169,6 +174,17 @@ def folder_of(tags: Mapping[str, str], output_dir: Path) -> RunFolder | None:
                     if folder.record().get("attempt") == tags["attempt"]:
                         return folder
     return None
+
+
+def _masked(settings: Any, key: str = "") -> Any:
+    """Without the credentials of a logger, a callback or a plugin's dataset: saved settings also go to MLflow."""
+    if isinstance(settings, dict):
+        return {name: _masked(value, str(name)) for name, value in settings.items()}
+    if isinstance(settings, list):
+        return [_masked(value, key) for value in settings]
+    if settings is not None and _SECRET.fullmatch(key):
+        return "***"
+    return _LOGIN.sub("***@", settings) if isinstance(settings, str) else settings
 
 
 def _damaged(path: Path) -> UserError:

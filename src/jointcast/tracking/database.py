@@ -16,6 +16,7 @@ from mlflow.exceptions import MlflowException
 
 from jointcast._internal.files import replacing
 
+BESIDE = "jointcast.artifacts"  # tags an experiment whose artifacts lie beside the database, and move with it
 PATIENCE = 60  # seconds to wait for another writer
 ARTIFACT_PLACES = (
     ("experiments", "artifact_location"),
@@ -44,13 +45,20 @@ def client_of(database: Path) -> MlflowClient:
     return MlflowClient(uri_of(database), uri_of(database))
 
 
-def follow_move(database: Path) -> None:
-    """MLflow records where artifacts lie by absolute path, and has no call to change that when a store has moved."""
+def follow_move(database: Path, untagged: str) -> None:
+    """MLflow records where artifacts lie by absolute path, and has no call to change that when a store has moved.
+
+    Only our experiments tell of a move, since a user's may keep its artifacts anywhere. The first release made the
+    one called `untagged`.
+    """
     new = database.with_name("artifacts").as_uri()
     with _connected(database) as connection, connection:
-        places = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE 'file:%/artifacts'"
+        places = (
+            "SELECT artifact_location FROM experiments WHERE artifact_location LIKE 'file:%/artifacts' "
+            "AND (name = ? OR experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = ?))"
+        )
         tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
-        for old in {place for (place,) in connection.execute(places)} - {new}:
+        for old in {place for (place,) in connection.execute(places, (untagged, BESIDE))} - {new}:
             moves: dict[tuple[str, ...], tuple[str, ...]]
             moves = {(table, column, "1"): (old, new) for table, column in ARTIFACT_PLACES if table in tables}
             runs = (Path(url2pathname(urlsplit(place).path)).with_name("runs") for place in (old, new))

@@ -16,7 +16,7 @@ from mlflow.entities import ViewType
 
 from jointcast.errors import JointcastError, UserError, require, unknown
 from jointcast.tracking.addresses import without_secrets
-from jointcast.tracking.database import client_of, follow_move, uri_of
+from jointcast.tracking.database import BESIDE, client_of, follow_move, uri_of
 from jointcast.tracking.view import view_tags
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class Store:
             self.client = MlflowClient(self.uri, self.uri) if self.server else client_of(output_dir / DATABASE)
             if not self.server:
                 with suppress(sqlite3.OperationalError):  # a store that is read-only can still be read
-                    follow_move(output_dir / DATABASE)
+                    follow_move(output_dir / DATABASE, EXPERIMENT)
 
     @classmethod
     def existing(cls, output_dir: Path, name: str | None = None) -> "Store":
@@ -120,7 +120,8 @@ class Store:
             raise StoreError(self._explained(error)) from error
 
     def _create(self, name: str, artifacts: str | None) -> str:
-        return self.client.create_experiment(name, artifacts, view_tags(of_runs=not name.endswith(" tables")))
+        tags = view_tags(of_runs=not name.endswith(" tables")) | ({BESIDE: "beside the store"} if artifacts else {})
+        return self.client.create_experiment(name, artifacts, tags)
 
     def _search(self, experiments: list[str], condition: str, view: int = ViewType.ACTIVE_ONLY) -> Iterator[Any]:
         token = None
