@@ -1,6 +1,7 @@
 """Another tool's forecasts as a run: scored on a task's test windows, with no model behind them."""
 
 import hashlib
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jointcast._internal.wording import listed
+from jointcast._internal.wording import listed, quoted
 from jointcast.config.compose import Config
 from jointcast.errors import require
 from jointcast.runs.backtest import Quantiles
@@ -19,6 +20,8 @@ from jointcast.runs.scoring import finish
 from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.evaluation import Evaluation, batches_of, series_blocks
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,8 @@ def read_external(
     models = _labelled(models_in(table), label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
     setup = pose(config, frame)
     require(len(models) == 1 or not setup.config["run_dir"], f"{listed(models)} cannot share one run_dir.")
-    placed, unknown = Placed(table, setup.task), np.full(setup.task.test_target().shape, np.nan)
+    placed, truth = Placed(table, setup.task), setup.task.test_target()
+    unknown = np.full(truth.shape, np.nan)
     source = {"forecasts": str(forecasts.resolve())} if isinstance(forecasts, Path) else {}
     externals = []
     for name, columns in models.items():
@@ -71,6 +75,8 @@ def read_external(
             samples is not None or columns.mean or quantiles.keys() & set(LEVELS),
             f"No score can be made of the quantiles {list(quantiles)}. Give the median, or the levels 0.1 to 0.9.",
         )
+        if columns.mean and np.allclose(mean, truth, rtol=1e-6, atol=0, equal_nan=True):
+            log.warning("The column %s equals the data. If it is the truth, call it 'y'.", quoted(columns.mean))
         own = {"model": {"name": EXTERNAL, "label": name}, "train": {"steps": 0}, "coupling": "none", **source}
         own["samples"] = None if samples is None else samples.shape[1]
         externals.append(External(setup.config | own, setup.dataset, setup.task, samples, quantiles, mean))

@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 KEYS = ["unique_id", "ds", "cutoff"]
 SHOWN = 3
 
-_QUANTILE = re.compile(r"(?:(?P<model>.+)-)?(?:q|ql|q-)?(?P<level>0\.\d+)")  # q0.1, 0.1, Model-q0.1
+_QUANTILE = re.compile(r"(?:(?:(?P<model>.+)[-_])?(?:q|ql|q-))?(?P<level>0\.\d+)")  # q0.1, 0.1, Model-q0.1
+_PERCENTILE = re.compile(r"(?:(?P<model>.+)-)?q-(?P<percent>[1-9]\d?)")  # Nixtla's Model-q-10
 _INTERVAL = re.compile(r"(?:(?P<model>.+)-)?(?P<side>lo|hi)-(?P<width>\d{1,2}(\.\d+)?)")  # Nixtla's Model-lo-80
 _CENTRE = re.compile(r"(?:(?P<model>.+)-)?(?P<kind>mean|median)")
 _ROW_NUMBERS = re.compile(r"index|Unnamed: \d+")
@@ -64,8 +65,11 @@ def models_in(table: pd.DataFrame) -> dict[str, Columns]:
     require(names, "The table has no column of forecasts: sample and value, quantiles such as q0.1, or a model's name.")
     models: dict[str, Columns] = {}
     points = []
-    for name in names:
-        if not (match := _INTERVAL.fullmatch(name) or _QUANTILE.fullmatch(name) or _CENTRE.fullmatch(name)):
+    forms = (_INTERVAL, _QUANTILE, _PERCENTILE, _CENTRE)
+    matches = {name: next(filter(None, (form.fullmatch(name) for form in forms)), None) for name in names}
+    named = {match["model"] for match in matches.values() if match}
+    for name, match in matches.items():
+        if not match or name in named:  # a model called 'rolling-mean' is known by its 'rolling-mean-lo-80'
             points.append(name)
         elif (level := _level(match.groupdict())) is None:
             models.setdefault(match["model"] or "", Columns()).mean = name
@@ -75,6 +79,8 @@ def models_in(table: pd.DataFrame) -> dict[str, Columns]:
         columns = models.setdefault("" if list(models) == [""] and len(points) == 1 else name, Columns())
         columns.mean = columns.mean or name
         columns.quantiles.setdefault(0.5, name)
+        if name not in (*models, "predictions") and name in (columns.mean, columns.quantiles[0.5]):
+            log.warning("The column %s is scored as the point forecast. Drop it if it is not one.", quoted(name))
     for columns in models.values():
         if columns.mean and not columns.quantiles:
             columns.quantiles[0.5] = columns.mean
@@ -171,6 +177,8 @@ def _level(parts: dict[str, str]) -> float | None:
     """None for the mean."""
     if "kind" in parts:
         return 0.5 if parts["kind"] == "median" else None
+    if "percent" in parts:
+        return int(parts["percent"]) / 100
     if "side" in parts:
         return round(0.5 + float(parts["width"]) / (200 if parts["side"] == "hi" else -200), 6)
     return round(float(parts["level"]), 6)
