@@ -12,7 +12,7 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from jointcast._internal.wording import listed
+from jointcast._internal.wording import counted, listed
 from jointcast.errors import UserError, require, unknown
 from jointcast.reports.leaderboard.entries import IDEAL, Entry, entries_of, grouped, loss_of
 from jointcast.reports.papers.cells import NAIVE
@@ -55,8 +55,8 @@ class Board:
 
     @property
     def unit(self) -> float:
-        """The reference's loss, which skill is a share of. A distance from an ideal value has none."""
-        return math.nan if self.metric in IDEAL else self.reference_score or math.nan
+        """The reference's loss, which skill is a share of. It must be above 0, and no distance from an ideal."""
+        return self.reference_score if self.reference_score > 0 and self.metric not in IDEAL else math.nan
 
     @cached_property
     def cutoffs(self) -> pd.Index | None:
@@ -131,6 +131,12 @@ class Board:
             f"{data['fingerprint']}; tested from {start}. The naive reference is {self.reference} with season "
             f"{config['task']['season']}, and its {self.metric} is {number(self.reference_score) or 'undefined'}.",
             *(f"{entry.name} is {entry.search}." for entry in self.entries if entry.search),
+            *(
+                f"{entry.name} leaves out {counted(entry.replaced, 'earlier run')} of the same name and seed, but of "
+                "other forecasts, code or callbacks. Another label gives a run a row of its own."
+                for entry in self.entries
+                if entry.replaced
+            ),
             *[f"Not ranked, for want of {self.metric}: {listed(lacking)}."] * bool(lacking),
             *(f"Flagged data: {flag}." for flag in data["flags"]),
         ]

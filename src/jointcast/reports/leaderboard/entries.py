@@ -34,11 +34,21 @@ def loss_of(metric: str, score: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`search` says how the entry was chosen, if it stands for a search."""
+    """`search` says how the entry was chosen, if it stands for a search.
+
+    `replaced` counts the earlier runs that had the settings and seed of one of its runs, but another fit.
+    """
 
     runs: dict[int, Result]  # by seed
     name: str = ""
     search: str = ""
+    replaced: int = 0
+
+    @classmethod
+    def of(cls, runs: list[Result]) -> "Entry":
+        """Of runs that differ only by seed, oldest first."""
+        latest = {run.config["seed"]: run for run in runs}
+        return cls(latest, replaced=len({(run.config["seed"], run.record.get("fit_id")) for run in runs}) - len(latest))
 
     @property
     def config(self) -> dict[str, Any]:
@@ -78,9 +88,7 @@ def entries_of(questions: list[list[Result]]) -> list[list[Entry]]:
         return frozenset(each for each in _settings(run.config).items() if each[1] != "null")
 
     variants = (grouped(runs, variant) for runs in questions)
-    return _named(
-        [_with_searches([Entry({run.config["seed"]: run for run in own}) for own in each]) for each in variants]
-    )
+    return _named([_with_searches(list(map(Entry.of, each))) for each in variants])
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
