@@ -27,3 +27,10 @@ def test_a_score_below_zero_has_no_skill():
     """A log loss of -3 beats the reference's -2, but 1 - score / reference would be -50%."""
     (board,) = boards([result(-3.0, reference=-2.0)], "own")
     assert math.isnan(board.skills(board.baseline)[0])
+
+
+def test_seeds_of_edited_code_are_not_averaged_with_earlier_ones():
+    old, new = result(1.0, seed=1), result(2.0, "b")
+    old.record["revision"], new.record["revision"] = 1, 2
+    (board,) = boards([old, new], "own")
+    assert board.baseline.values("own") == [2.0] and "leaves out 1 earlier run " in " ".join(board.notes())

@@ -88,3 +88,11 @@ def test_a_checkpoint_says_which_weight_or_setting_does_not_fit(train, tmp_path)
             load_fit(tmp_path / "changed.pt")
         assert "damaged" not in str(error.value)
         assert load_recent(tmp_path / "changed.pt")[0].times[-1] == SIX_DAYS[-1]
+
+
+def test_a_history_numbered_by_row_keeps_its_place_in_the_season(train):
+    """As a served model gets it. The network reads the season's phase, which only the numbers can tell."""
+    frame = pd.DataFrame({"a": np.arange(300.0) % 7 + np.random.default_rng(0).normal(size=300)})
+    run = train(frame, "task.season=7", "recipe=paper", "model.context=14", model="vmf")
+    latest = pd.DataFrame({"unique_id": "a", "ds": np.arange(250, 300), "y": frame["a"][250:]})
+    np.testing.assert_allclose(run.forecast(latest, samples=5).samples, run.forecast(samples=5).samples)

@@ -149,4 +149,6 @@ def _panel(recent: dict[str, Any]) -> Panel:
         start = start.tz_convert(recent["timezone"]) if recent["timezone"] else start
         times = in_nanoseconds(calendar_of(recent["freq"]).range(start, len(values)))
     counter = Counted(*recent["counter"]) if recent.get("counter") else None
+    if times is None and recent.get("counter", ()) is None:  # its rows had no numbers, which format 1 does not tell
+        counter = Counted(recent["first_row"])
     return Panel(values, tuple(recent["names"]), times, recent["freq"], (), counter, recent.get("offsets", {}))

@@ -44,6 +44,11 @@ class Setup:
     task: Task
 
     @property
+    def revision(self) -> int | None:
+        """Of the model's code, if it is known."""
+        return None
+
+    @property
     def title(self) -> str:
         nowcast = " nowcast" if self.task.nowcast else ""
         return f"{self.config['model']['label']} on {self.dataset.name}{nowcast}, seed {self.config['seed']}"
@@ -81,6 +86,10 @@ class Experiment(Setup):
     schedule: Schedule
     hardware: Hardware
 
+    @property
+    def revision(self) -> int:
+        return revision_of(self.config["model"])
+
     @cached_property
     def fit_id(self) -> str:
         """All that the fitted model depends on. Paths, hardware, labels and unset keys are left out."""
@@ -92,7 +101,7 @@ class Experiment(Setup):
             "validation_end": task.split.validation_end,
             "hide_inputs": task.hide_inputs,
             "model": {key: value for key, value in model.items() if key != "label"},
-            "revision": revision_of(model),
+            "revision": self.revision,
             "seed": self.config["seed"],
         }
         if self.forecaster.trains:

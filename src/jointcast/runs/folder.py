@@ -206,6 +206,7 @@ def _record(setup: Setup) -> dict[str, Any]:
         "title": setup.title,
         "run_id": setup.run_id,
         "fit_id": setup.fit_id,
+        "revision": setup.revision,
         "attempt": uuid.uuid4().hex,
         "data": data | {"series": panel.series, "steps": panel.steps, "freq": panel.freq},
         "split": {

@@ -154,8 +154,10 @@ class Placed:
     def _require_same_truth(self) -> None:
         """A different truth shows forecasts of other data, other units or shifted dates. float32 may round it."""
         theirs = pd.to_numeric(self._table["y"], errors="coerce").to_numpy(float, na_value=np.nan)
-        ours = self._target.transpose(2, 0, 1).ravel()[self._cell]
-        differs = np.abs(theirs - ours) > 1e-4 * (np.abs(ours) + np.nanmean(np.abs(ours)))
+        by_series = self._target.transpose(2, 0, 1)
+        size = np.nan_to_num(np.abs(by_series)).max((1, 2), keepdims=True)
+        ours, slack = (each.ravel()[self._cell] for each in (by_series, np.abs(by_series) + size))
+        differs = np.abs(theirs - ours) > 1e-4 * slack
         cure = "Score them on the data that they were made from, or drop the column."
         self._refuse(np.unique(self._cell[differs]), "have another 'y' than the data", cure)
 

@@ -81,9 +81,10 @@ class MANF(nn.Module):
 
         size = targets or series
         blocks: list[list[Bijection]] = [
-            [BatchNorm(size)] * batch_norm + [AffineCoupling(size, width, flow_width, parity=index)]  # Eq. 5 and 2
-            for index in range(layers)
-        ]
+            [AffineCoupling(size, width, flow_width, parity=index)] for index in range(layers)
+        ]  # Eq. 2
+        if batch_norm:
+            blocks = [[BatchNorm(size), *block] for block in blocks]  # Eq. 5
         self.flow = Flow(blocks, base(size))
 
     def forward(self, past: Tensor, observed: Tensor, past_time: Tensor, future_time: Tensor) -> list[Tensor]:

@@ -132,7 +132,7 @@ class Board:
             f"{config['task']['season']}, and its {self.metric} is {number(self.reference_score) or 'undefined'}.",
             *(f"{entry.name} is {entry.search}." for entry in self.entries if entry.search),
             *(
-                f"{entry.name} leaves out {counted(entry.replaced, 'earlier run')} of the same name and seed, but of "
+                f"{entry.name} leaves out {counted(entry.replaced, 'earlier run')} of the same name, but of "
                 "other forecasts, code or callbacks. Another label gives a run a row of its own."
                 for entry in self.entries
                 if entry.replaced

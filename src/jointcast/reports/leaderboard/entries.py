@@ -36,7 +36,7 @@ def loss_of(metric: str, score: Any) -> Any:
 class Entry:
     """`search` says how the entry was chosen, if it stands for a search.
 
-    `replaced` counts the earlier runs that had the settings and seed of one of its runs, but another fit.
+    `replaced` counts the earlier runs that had its settings, but other code or, with the same seed, another fit.
     """
 
     runs: dict[int, Result]  # by seed
@@ -46,8 +46,10 @@ class Entry:
 
     @classmethod
     def of(cls, runs: list[Result]) -> "Entry":
-        """Of runs that differ only by seed, oldest first."""
-        latest = {run.config["seed"]: run for run in runs}
+        """Of runs that differ only by seed, oldest first. Seeds of other code than the newest run's are left out."""
+        newest = runs[-1].record.get("revision")
+        current = (run for run in runs if newest is None or run.record.get("revision") in (None, newest))
+        latest = {run.config["seed"]: run for run in current}
         return cls(latest, replaced=len({(run.config["seed"], run.record.get("fit_id")) for run in runs}) - len(latest))
 
     @property
