@@ -85,7 +85,9 @@ def windows_for(network, steps=None):
 
     calendars = (torch.rand(4, length, problem.calendar_features) for length in (network.past, steps))
     marks, ids = torch.ones(2, 4, 1, series), torch.zeros(4, dtype=torch.long)
-    batch = Batch(*with_gaps(network.past, series), *calendars, *with_gaps(steps, 1), *marks, ids)
+    shapes = {("known", "past"): (network.past,), ("known",): (steps,), ("static",): ()}
+    covariates = (torch.randn(4, *length, series, problem.width(*roles)) for roles, length in shapes.items())
+    batch = Batch(*with_gaps(network.past, series), *calendars, *with_gaps(steps, 1), *marks, ids, *covariates)
     return batch, Future(*with_gaps(steps, network.target_count))
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jointcast.data.calendars import Calendar, Counted, Regular, calendar_of
 from jointcast.data.clock import clock_shifts, zone_name
+from jointcast.data.covariates import Covariate
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,9 @@ class Panel:
         breaks: The rows at which a new contiguous segment begins. No window crosses one.
         counter: Without times, how the file numbers its steps, if it does.
         offsets: By name, how `clock.shifted` gives the times of the series that have another day in each step.
+        covariates: By name, the further columns that a task asked for.
+        spans: `[2, series]`: the first row that a long table lists for each series, and the row after its last.
+            So a series that has ended differs from one whose values are missing. None if all span the whole panel.
     """
 
     values: np.ndarray
@@ -34,6 +38,8 @@ class Panel:
     breaks: tuple[int, ...] = ()
     counter: Counted | None = None
     offsets: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    spans: np.ndarray | None = None
 
     @property
     def steps(self) -> int:
@@ -71,7 +77,7 @@ class Panel:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the content: the same for the same data, whatever file it came from."""
+        """A hash of the series, whatever file they came from. Each covariate has one of its own."""
         first_times = None if self.times is None else [self.times[row].isoformat() for row in (0, *self.breaks)]
         digest = hashlib.sha256(repr((self.values.shape, self.names, first_times, self.freq, self.breaks)).encode())
         for start in range(0, self.steps, 64):
@@ -84,7 +90,21 @@ class Panel:
         times = None if self.times is None else self.times[start:stop]
         breaks = tuple(row - start for row in self.breaks if start < row < stop)
         counter = self.counter and Counted(self.counter.first + start * self.counter.stride, self.counter.stride)
-        return replace(self, values=self.values[start:stop], times=times, breaks=breaks, counter=counter)
+        values, covariates = self.values[start:stop], {name: c.rows(start, stop) for name, c in self.covariates.items()}
+        spans = None if self.spans is None else (self.spans - start).clip(0, len(values))
+        return replace(
+            self, values=values, times=times, breaks=breaks, counter=counter, covariates=covariates, spans=spans
+        )
+
+    def columns(self, columns: np.ndarray) -> "Panel":
+        """These series, in this order."""
+        return replace(
+            self,
+            values=self.values[:, columns],
+            names=tuple(self.names[column] for column in columns),
+            covariates={name: covariate.columns(columns) for name, covariate in self.covariates.items()},
+            spans=None if self.spans is None else self.spans[:, columns],
+        )
 
     def extended(self, steps: int) -> "Panel":
         """This panel followed by `steps` empty rows, at the calendar's next steps."""
@@ -92,7 +112,8 @@ class Panel:
         times = self.times
         if times is not None:
             times = times.append(self.calendar.range(times[-1], steps + 1)[1:].as_unit(times.unit))
-        return replace(self, values=values, times=times)
+        covariates = {name: covariate.extended(steps) for name, covariate in self.covariates.items()}
+        return replace(self, values=values, times=times, covariates=covariates)
 
 
 def position_names(count: int) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.nn.quantiles import strata
 from jointcast.scores.quantile_summary import quantiles
+from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -48,6 +49,7 @@ class Blend(QuantileForecaster):
         self._schedules = {label: member.schedule for label, member in members.items()}
         super().__init__(problem, max(member.context for member in self.members.values()), clip)
         self.uses_known = any(member.uses_known for member in self.members.values())
+        self.reads = tuple(role for role in ROLES if any(role in member.reads for member in self.members.values()))
         self.trains = any(member.trains for member in self.members.values())
         self.expensive = any(member.expensive for member in self.members.values())
 

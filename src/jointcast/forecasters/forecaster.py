@@ -8,6 +8,7 @@ import torch
 
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.covariates import Role
 from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -25,6 +26,7 @@ class Forecaster(ABC):
         learned: The attributes that `fit` sets to arrays. By default they are the whole state.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         uses_known: Whether it reads `future_known`.
+        reads: The roles of the covariates that it reads, of `known`, `past` and `static`.
         trains: Whether the `train` settings bear on it.
         expensive: Whether a forecast takes so long that none should be made without need.
         context: The steps of history that it reads.
@@ -34,6 +36,7 @@ class Forecaster(ABC):
     learned: ClassVar[tuple[str, ...]] = ()
     point: bool = False
     uses_known: bool = False
+    reads: tuple[Role, ...] = ()
     trains: bool = False
     expensive: bool = False
 
@@ -95,12 +98,8 @@ class Wrapper(BlockwiseForecaster):
 
     def __init__(self, model: Forecaster) -> None:
         super().__init__(model.problem, model.context)
-        self.model, self.uses_known, self.trains, self.expensive = (
-            model,
-            model.uses_known,
-            model.trains,
-            model.expensive,
-        )
+        self.model, self.trains, self.expensive = model, model.trains, model.expensive
+        self.uses_known, self.reads = model.uses_known, model.reads
 
     def state(self) -> State:
         return super().state() | nested("model", self.model.state())

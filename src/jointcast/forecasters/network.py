@@ -36,7 +36,7 @@ class NetworkForecaster(BlockwiseForecaster):
     def __init__(self, network: Network, *, clip: bool = False, calibrate: bool = False) -> None:
         super().__init__(network.problem, network.past)
         self.network, self._clip, self._calibrate = network, clip, calibrate
-        self.point, self.uses_known = network.point, network.uses_known
+        self.point, self.uses_known, self.reads = network.point, network.uses_known, network.reads
         self._known = np.array(self.problem.known, dtype=int)
         self.widening, self.best_step = 1.0, 0
 
@@ -94,7 +94,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
     @property
     def _standardiser(self) -> Standardiser:
-        return Standardiser(self.mean, self.deviation)
+        return Standardiser(self.mean, self.deviation, self.problem.covariates)
 
     @property
     def _device(self) -> torch.device:

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast.errors import UserError
+from jointcast.tasks.covariates import Role
 from jointcast.tasks.problem import Problem
 
 
@@ -17,6 +18,7 @@ class Batch(NamedTuple):
     """A history as tensors. Each series is standardised with its training moments, and zero where unobserved.
 
     A network that takes one series at a time finds it in column 0, followed by the known columns.
+    Covariates are standardised over all series, a category has an indicator for each value, and a gap is zero.
     """
 
     past_values: Tensor  # [batch, past, series]
@@ -28,11 +30,18 @@ class Batch(NamedTuple):
     zero: Tensor  # [batch, 1, series]: where the data's own zero lies after standardising
     unit: Tensor  # [batch, 1, series]: the size of the data's own 1 after standardising
     series_id: Tensor  # [batch]: the place among the targets, when series come one at a time
+    past_covariates: Tensor  # [batch, past, series, problem.width("known", "past")]
+    future_covariates: Tensor  # [batch, step, series, problem.width("known")]
+    static_covariates: Tensor  # [batch, series, problem.width("static")]
 
     def columns(self, columns: Tensor | slice) -> "Batch":
         """The same windows with only these series' past."""
         fields = ("past_values", "past_observed", "zero", "unit")
-        return self._replace(**{field: getattr(self, field)[..., columns] for field in fields})
+        covariates = ("past_covariates", "future_covariates", "static_covariates")
+        return self._replace(
+            **{field: getattr(self, field)[..., columns] for field in fields},
+            **{field: getattr(self, field)[..., columns, :] for field in covariates},
+        )
 
     def without_known_future(self) -> "Batch":
         blank = {name: torch.zeros_like(getattr(self, name)) for name in ("future_known", "future_known_observed")}
@@ -65,6 +74,7 @@ class Network(nn.Module):
         joint: Whether a window holds all series or one.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         uses_known: Whether it reads `future_known`, which is blank otherwise.
+        reads: The roles of the covariates that it reads, of `known`, `past` and `static`.
         reads_cross_section: Whether a window of one series also holds the mean of all, as its last column.
         scales_itself: Whether it scales its windows in a way of its own, so that no aids can go around it.
         heavy_tailed: Whether its samples have heavy tails of their own, so that an anchor need add none.
@@ -81,6 +91,7 @@ class Network(nn.Module):
     joint: bool = True
     point: bool = False
     uses_known: bool = False
+    reads: tuple[Role, ...] = ()
     reads_cross_section: bool = False
     scales_itself: ClassVar[bool] = False
     heavy_tailed: ClassVar[bool] = False

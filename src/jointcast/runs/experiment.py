@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,7 +97,8 @@ class Experiment(Setup):
         content = {
             "data": task.panel.fingerprint,
             "labelling": task.panel.labelling,
-            "problem": asdict(task.problem),
+            "problem": asdict(task.problem) | {"covariates": list(map(astuple, task.problem.covariates)) or None},
+            "covariates": [covariate.fingerprint for covariate in task.windows.covariates] or None,
             "validation_end": task.split.validation_end,
             "hide_inputs": task.hide_inputs,
             "model": {key: value for key, value in model.items() if key != "label"},

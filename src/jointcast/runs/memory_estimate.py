@@ -109,6 +109,9 @@ def _blank_batch(network: Network, size: int) -> tuple[Batch, Future]:
         zero=ones(1, series),
         unit=ones(1, series),
         series_id=torch.zeros(size, dtype=torch.long),
+        past_covariates=ones(network.past, series, problem.width("known", "past")),
+        future_covariates=ones(network.future, series, problem.width("known")),
+        static_covariates=ones(series, problem.width("static")),
     )
     targets = (network.future, network.target_count)
     return batch, Future(values=ones(*targets), observed=ones(*targets, dtype=torch.bool))

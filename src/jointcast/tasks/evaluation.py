@@ -10,6 +10,7 @@ from jointcast.errors import JointcastError
 from jointcast.scores.marginal import pooled
 from jointcast.scores.quantile_summary import summarise
 from jointcast.scores.scorecard import Blocks, Scorecard
+from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, Windows
@@ -83,6 +84,7 @@ def stream(
 def batches_of(windows: int, context: int, problem: Problem, count: int) -> list[slice]:
     """Runs of windows whose histories and samples fit in memory together, on any machine."""
     cells = max(count * problem.horizon * max(len(problem.targets), 64), context * problem.series)
+    cells = max(cells, (context + problem.horizon) * problem.series * problem.width(*ROLES))
     size = int(np.clip(BATCH_CELLS // cells, 1, 256))
     return [slice(start, start + size) for start in range(0, windows, size)]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from jointcast.tasks.calendar import Cycle, feature_count
+from jointcast.tasks.covariates import Feature, Role
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Problem:
         week: The steps in a week if the season is a day, else 0.
         cycles: The cycles that the calendar features describe.
         train_steps: The rows to train on.
+        covariates: Those that each series has for itself: the known ones, then the past ones, then the static ones.
     """
 
     series: int
@@ -30,6 +32,7 @@ class Problem:
     week: int
     cycles: tuple[Cycle, ...]
     train_steps: int
+    covariates: tuple[Feature, ...] = ()
 
     @property
     def calendar_features(self) -> int:
@@ -38,3 +41,11 @@ class Problem:
     @property
     def scored_steps(self) -> slice:
         return slice(self.horizon - 1 if self.last_step_only else 0, self.horizon)
+
+    def features(self, *roles: Role) -> tuple[Feature, ...]:
+        """The covariates of these roles, in the order of a `History`."""
+        return tuple(feature for feature in self.covariates if feature.role in roles)
+
+    def width(self, *roles: Role) -> int:
+        """The numbers that stand for the covariates of these roles in a `Batch`."""
+        return sum(feature.width for feature in self.features(*roles))

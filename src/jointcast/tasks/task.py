@@ -13,6 +13,7 @@ from jointcast.data.panel import Panel
 from jointcast.errors import require, unknown
 from jointcast.tasks import splits
 from jointcast.tasks.calendar import calendar_features, cycles_for
+from jointcast.tasks.covariates import ROLES, Feature
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import Windows
@@ -69,12 +70,16 @@ def build_task(
     validation_steps: Natural | None = None,
     target: Names | None = None,
     known: Names | None = None,
+    past: Names | None = None,
+    static: Names | None = None,
     nowcast: bool = False,
     hide_inputs: Share = 0.0,
 ) -> Task:
     """Put a question to a dataset. Whatever is left unset follows from the data."""
     panel, official, single = dataset.panel, dataset.split, name == "single_target"
-    targets, shown = _roles(panel, target, known, nowcast, single)
+    asked = zip(ROLES, map(_listed, (known, past, static)), strict=True)
+    roles = {name: role for role, names in asked for name in names if role != "known" or name in panel.covariates}
+    targets, shown = _roles(panel, target, [name for name in _listed(known) if name not in roles], nowcast, single)
     rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
@@ -92,10 +97,12 @@ def build_task(
 
     season = season or panel.calendar.season
     week, cycles = panel.calendar.week(season), cycles_for(panel.calendar, season, split.train_end)
-    problem = Problem(panel.series, targets, shown, horizon, single, season, week, cycles, split.train_end)
+    told = tuple(Feature.of(name, role, panel.covariates[name], split.train_end) for name, role in roles.items())
+    problem = Problem(panel.series, targets, shown, horizon, single, season, week, cycles, split.train_end, told)
     inputs = _hidden(panel.values, hide_inputs, seed)
     features = calendar_features(panel, cycles, season)
-    cut = Windows(problem, panel.values, inputs, features, panel.breaks, panel.clock_shifts)
+    covariates = tuple(panel.covariates[name] for name in roles)
+    cut = Windows(problem, panel.values, inputs, features, panel.breaks, panel.clock_shifts, covariates)
     return Task(name, panel, cut, split, nowcast, hide_inputs)
 
 
@@ -132,8 +139,12 @@ def _roles(
     return targets, shown
 
 
+def _listed(names: Names | None) -> list[str]:
+    return [] if names is None else [str(name) for name in (names if isinstance(names, list) else [names])]
+
+
 def _columns(panel: Panel, names: Names | None, key: str) -> tuple[int, ...]:
-    wanted = [] if names is None else [str(name) for name in (names if isinstance(names, list) else [names])]
+    wanted = _listed(names)
     position = {name: column for column, name in enumerate(panel.names)}
     for name in wanted:
         if name not in position:

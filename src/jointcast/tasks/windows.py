@@ -6,11 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jointcast.data.covariates import Covariate
+from jointcast.tasks.covariates import Role
 from jointcast.tasks.problem import Problem
 
 
 class History(NamedTuple):
-    """All that a model may see when it forecasts. Values are zero where they were not observed."""
+    """All that a model may see when it forecasts. Values are zero where they were not observed.
+
+    Covariates are as in the data, with a category as its number, and NaN where they are missing.
+    """
 
     past_values: np.ndarray  # [batch, past, series]
     past_observed: np.ndarray
@@ -19,6 +24,9 @@ class History(NamedTuple):
     future_known: np.ndarray  # [batch, step, known series]
     future_known_observed: np.ndarray
     targets: np.ndarray  # the columns of `past_values` to forecast
+    past_covariates: np.ndarray  # [batch, past, series, feature]: the known ones, then the past ones
+    future_covariates: np.ndarray  # [batch, step, series, known feature]
+    static_covariates: np.ndarray  # [batch, series, static feature]
 
     def latest(self, steps: int) -> "History":
         """With only the last `steps` of the past."""
@@ -26,6 +34,7 @@ class History(NamedTuple):
             past_values=self.past_values[:, -steps:],
             past_observed=self.past_observed[:, -steps:],
             past_calendar=self.past_calendar[:, -steps:],
+            past_covariates=self.past_covariates[:, -steps:],
         )
 
     def past_targets(self, block: slice = slice(None)) -> np.ndarray:
@@ -50,6 +59,7 @@ class Windows:
     calendar: np.ndarray  # [time, feature]
     breaks: tuple[int, ...] = ()
     clock_shifts: np.ndarray | None = None  # as a panel has them
+    covariates: tuple[Covariate, ...] = ()  # one for each of the problem's
 
     def history(
         self, origins: np.ndarray, past: int, steps: int | None = None, series: np.ndarray | None = None
@@ -72,6 +82,9 @@ class Windows:
             future_known=future_known,
             future_known_observed=future_known_observed,
             targets=np.array(self.problem.targets if series is None else [0]),
+            past_covariates=self._covariates(("known", "past"), origins, before, columns),
+            future_covariates=self._covariates(("known",), origins, after, columns),
+            static_covariates=self._covariates(("static",), origins, origins[:, None], columns)[:, 0],
         )
 
     def future(self, origins: np.ndarray, steps: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
@@ -100,7 +113,8 @@ class Windows:
         values = self.values[:end]
         inputs = values if self.inputs is self.values else self.inputs[:end]
         breaks = tuple(row for row in self.breaks if row < end)
-        return replace(self, values=values, inputs=inputs, calendar=self.calendar[:end], breaks=breaks)
+        calendar, covariates = self.calendar[:end], tuple(covariate.rows(0, end) for covariate in self.covariates)
+        return replace(self, values=values, inputs=inputs, calendar=calendar, breaks=breaks, covariates=covariates)
 
     def transformed(self, transform: Callable[[np.ndarray], np.ndarray]) -> "Windows":
         values = transform(self.values)
@@ -123,6 +137,21 @@ class Windows:
     def _shifts(self, origins: np.ndarray, rows: np.ndarray) -> np.ndarray:
         shifts = np.asarray(self.clock_shifts)
         return shifts.take(rows, mode="clip") - shifts.take(origins[:, None], mode="clip")
+
+    def _covariates(
+        self, roles: tuple[Role, ...], origins: np.ndarray, rows: np.ndarray, columns: np.ndarray | None
+    ) -> np.ndarray:
+        chosen = [
+            each for each, told in zip(self.covariates, self.problem.covariates, strict=True) if told.role in roles
+        ]
+        result = np.empty((*rows.shape, self.problem.series if columns is None else columns.shape[1], len(chosen)))
+        for number, covariate in enumerate(chosen):
+            own = None if covariate.shared else columns
+            if covariate.static:
+                result[..., number] = covariate.values[0] if own is None else covariate.values[0, own][:, None]
+            else:
+                result[..., number] = self._gather(covariate.values, origins, rows, own)
+        return result
 
     def _gather(
         self, source: np.ndarray, origins: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None

@@ -9,12 +9,15 @@ import numpy as np
 import torch
 
 from jointcast.nn.network import Batch, Future, Network
+from jointcast.tasks.covariates import Feature, encoded
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, masked
 from jointcast.training.plan import Schedule
 from jointcast.training.resident import ResidentWindows, fits_on
 
 Tensors = TypeVar("Tensors", Batch, Future)
+
+PLAIN_FIELDS = [name for name in Batch._fields if name in History._fields and not name.endswith("covariates")]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Standardiser:
 
     mean: np.ndarray
     deviation: np.ndarray
+    covariates: tuple[Feature, ...] = ()
 
     def __call__(self, values: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
         standardised = np.empty(values.shape, np.float32)
@@ -42,9 +46,22 @@ class Standardiser:
         size, _, series = history.past_values.shape
         marks = self.marks(slice(None) if columns is None else columns)
         zero, unit = (torch.from_numpy(mark).view(-1, 1, series).expand(size, 1, series) for mark in marks)
-        shared = {name: _tensor(getattr(history, name)) for name in Batch._fields if name in History._fields}
+        shared = {name: _tensor(getattr(history, name)) for name in PLAIN_FIELDS}
+        shared |= self.covariates_of(history)
         ids = _tensor(np.zeros(size, np.int64) if series_id is None else series_id)
         return Batch(**shared, zero=zero, unit=unit, series_id=ids)
+
+    def covariates_of(self, history: History) -> dict[str, torch.Tensor]:
+        """The fields of a `Batch` that hold them."""
+        roles = {
+            "past_covariates": ("known", "past"),
+            "future_covariates": ("known",),
+            "static_covariates": ("static",),
+        }
+        return {
+            name: _tensor(encoded(getattr(history, name), [each for each in self.covariates if each.role in shown]))
+            for name, shown in roles.items()
+        }
 
     def marks(self, columns: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """Where the data's own 0 lies after standardising, and the size of its 1."""
@@ -57,7 +74,7 @@ class Standardiser:
         columns = with_known(history.targets[block], known)
 
         def own(array: np.ndarray) -> np.ndarray:
-            return np.concatenate(array[:, :, columns].transpose(0, 2, 1, 3))
+            return np.concatenate(array[:, :, columns].swapaxes(1, 2))
 
         def shared(array: np.ndarray) -> np.ndarray:
             return array.repeat(len(ids), axis=0)
@@ -70,6 +87,9 @@ class Standardiser:
             future_known=shared(history.future_known),
             future_known_observed=shared(history.future_known_observed),
             targets=np.array([0]),
+            past_covariates=own(history.past_covariates),
+            future_covariates=own(history.future_covariates),
+            static_covariates=own(history.static_covariates[:, None])[:, 0],
         )
         return self.batch(split, np.tile(columns, (origins, 1)), np.tile(ids, origins))
 
@@ -84,9 +104,9 @@ class TrainingBatches:
         self._resident: ResidentWindows | None = None
 
     def on(self, device: torch.device) -> Self:
-        """The same batches, gathered on the device if the panel fits there."""
+        """The same batches, gathered on the device if the panel fits there and has no covariates."""
         batches = copy.copy(self)
-        if fits_on(device, self._windows):
+        if fits_on(device, self._windows) and not self._windows.covariates:
             batches._resident = ResidentWindows(self._windows, *self._standardiser.marks(), device)
         return batches
 

@@ -63,6 +63,9 @@ class ResidentWindows:
             zero=zero[:, None],
             unit=unit[:, None],
             series_id=series_id[:, 0],
+            past_covariates=past_values.new_empty((*past_values.shape, 0)),
+            future_covariates=past_values.new_empty((size, steps, zero.shape[1], 0)),
+            static_covariates=past_values.new_empty((*zero.shape, 0)),
         )
         values, observed = gathered(self._values, after, targets)
         return batch, Future(values=values, observed=observed)
