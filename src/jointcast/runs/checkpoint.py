@@ -19,6 +19,7 @@ from jointcast._internal.registry import plugin_models
 from jointcast._internal.wording import listed
 from jointcast.data.calendars import Counted, calendar_of
 from jointcast.data.clock import in_nanoseconds, zone_name
+from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.forecasters.build import build_forecaster, revision_of
@@ -79,6 +80,8 @@ def save_fit(fit: Fit, path: Path) -> None:
             "freq": fit.recent.freq,
             "counter": fit.recent.counter and astuple(fit.recent.counter),
             "offsets": {name: dict(offset) for name, offset in fit.recent.offsets.items()},
+            "covariates": {str(name): _stored(covariate) for name, covariate in fit.recent.covariates.items()},
+            "spans": None if fit.recent.spans is None else torch.tensor(fit.recent.spans),
         },
     }
     with replacing(path) as draft, draft.open("wb") as file:
@@ -142,6 +145,11 @@ def _opened(path: Path) -> Iterator[dict[str, Any]]:
         ) from error
 
 
+def _stored(covariate: Covariate) -> dict[str, Any]:
+    categories = [str(category) for category in covariate.categories]
+    return {"values": torch.tensor(covariate.values), "categories": categories, "static": bool(covariate.static)}
+
+
 def _panel(recent: dict[str, Any]) -> Panel:
     values, times = recent["values"].numpy(), None
     if recent["start"] is not None:
@@ -151,4 +159,10 @@ def _panel(recent: dict[str, Any]) -> Panel:
     counter = Counted(*recent["counter"]) if recent.get("counter") else None
     if times is None and recent.get("counter", ()) is None:  # its rows had no numbers, which format 1 does not tell
         counter = Counted(recent["first_row"])
-    return Panel(values, tuple(recent["names"]), times, recent["freq"], (), counter, recent.get("offsets", {}))
+    covariates = {
+        name: Covariate(stored["values"].numpy(), tuple(stored["categories"]), stored["static"])
+        for name, stored in recent.get("covariates", {}).items()
+    }
+    spans = None if recent.get("spans") is None else recent["spans"].numpy()
+    names, offsets = tuple(recent["names"]), recent.get("offsets", {})
+    return Panel(values, names, times, recent["freq"], (), counter, offsets, covariates, spans)

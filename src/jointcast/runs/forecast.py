@@ -130,13 +130,13 @@ def forecast(fit: Fit, newer: Panel | None, count: int, seed: int, title: str) -
             f"The run reads {listed(lacking)} ahead of time, but the data lacks their values for some of the "
             f"{problem.horizon} steps to forecast. Add those rows to the file, with the forecast series left empty.",
         )
-    names = tuple(panel.names[column] for column in problem.targets)
     counter = (panel.counter or Counted(first_row)) if panel.times is None else None
-    targets = replace(panel, values=panel.values[:, problem.targets], names=names, counter=counter)
+    targets = replace(panel.columns(np.array(problem.targets)), counter=counter)
     _warn_of_silent(targets.rows(max(0, origin - min(forecaster.context, problem.horizon)), origin))
 
     calendar = calendar_features(panel, problem.cycles, problem.season, first_row)
-    windows = Windows(problem, panel.values, panel.values, calendar, clock_shifts=panel.clock_shifts)
+    covariates = tuple(panel.covariates[feature.name] for feature in problem.covariates)
+    windows = Windows(problem, panel.values, panel.values, calendar, (), panel.clock_shifts, covariates)
     ((_, blocks),) = stream(forecaster, windows, np.array([origin]), count, seed)
     samples = np.concatenate([block[0] for _, block in blocks], axis=-1)
     return _without_skipped_hours(samples, targets, title)

@@ -30,9 +30,9 @@ def matched(newer: Panel, fit: Fit) -> tuple[Panel, int]:
     )
     if extra := [name for name in extra if not np.isnan(newer.values[:, position[name]]).all()]:
         log.warning("The run was not trained on %s, so they are left out.", listed(extra))
-    values = newer.values[:, [position[name] for name in trained.names]]
+    newer = newer.columns(np.array([position[name] for name in trained.names]))
     times = _on_the_clock_of(trained, newer.times)
-    return replace(newer, values=values, names=trained.names, times=times), _first_row(newer, fit)
+    return replace(newer, times=times), _first_row(newer, fit)
 
 
 def _with_closed_steps(newer: Panel, trained: Panel) -> Panel:
