@@ -3,18 +3,21 @@
 import copy
 import logging
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
 
 from jointcast._internal.registry import register
+from jointcast.errors import NotApplicableError
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.nn.quantiles import strata
 from jointcast.scores.quantile_summary import quantiles
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
@@ -55,16 +58,27 @@ class Blend(QuantileForecaster):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         super().fit(data, plan)
-        for number, (label, member) in enumerate(self.members.items()):
-            member.fit(data, self._plan_for(label, number, plan))
-        head_starts = [HEAD_START if member.trains or member.expensive else 1.0 for member in self.members.values()]
-        self.weights = weights_for(self._scores(data, plan.seed), np.array(head_starts))
+        self.weights = np.ones(len(self.members))
+        self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
+        fitted = list(compress(self.members.values(), self.weights))
+        head_starts = [HEAD_START if member.trains or member.expensive else 1.0 for member in fitted]
+        self.weights[self.weights > 0] = weights_for(self._scores(fitted, data, plan.seed), np.array(head_starts))
         plan.report(
             [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
         )
         log.info("The blend is %s.", ", ".join(map("{:.0%} {}".format, self.weights, self.members)))
-        if plan.folder:
-            shutil.rmtree(plan.folder / "members", ignore_errors=True)
+        _tidy(plan)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        self.never_negative = self.never_negative & data.never_negative
+        self._with_each(lambda label, member: member.refit(data, self._plan_for(label, plan)))
+        _tidy(plan)
+
+    def for_series(self, assortment: Assortment) -> Self:
+        other = super().for_series(assortment)
+        other.members = dict(self.members)
+        other._with_each(lambda label, member: other.members.update({label: member.for_series(assortment)}))
+        return other
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         mean = np.zeros((len(history.past_values), self.problem.horizon, len(history.targets), len(LEVELS)))
@@ -89,20 +103,38 @@ class Blend(QuantileForecaster):
     def state(self) -> State:
         state = super().state()
         for number, member in enumerate(self.members.values()):
-            state |= nested(f"members.{number}", member.state())
+            if self.weights[number] > 0:  # any other is never run, and may have declined before it learned anything
+                state |= nested(f"members.{number}", member.state())
         return state
 
     def load_state(self, state: State) -> None:
         super().load_state(state)
         for number, member in enumerate(self.members.values()):
-            member.load_state(unnested(f"members.{number}", state))
+            if self.weights[number] > 0:
+                member.load_state(unnested(f"members.{number}", state))
 
     def to(self, device: torch.device) -> None:
         for member in self.members.values():
             member.to(device)
 
-    def _plan_for(self, label: str, number: int, plan: Plan) -> Plan:
+    def _with_each(self, work: Callable[[str, Forecaster], None]) -> None:
+        """Do the work for each member that has weight. One that declines it loses its weight to the others."""
+        weights, declined = self.weights.copy(), {}
+        for number, (label, member) in compress(enumerate(list(self.members.items())), self.weights):
+            try:
+                work(label, member)
+            except NotApplicableError as error:
+                weights[number], declined[label] = 0, error
+        if not weights.any():
+            reasons = " ".join(f"{label}: {error}" for label, error in declined.items())
+            raise NotApplicableError(f"No member of the blend is left. {reasons}")
+        for label, reason in declined.items():
+            log.warning("The blend goes on without %s. %s", label, reason)
+        self.weights = weights / weights.sum() if declined else weights
+
+    def _plan_for(self, label: str, plan: Plan) -> Plan:
         """With the member's own schedule, its own folder to resume from, and its label on its curves."""
+        number = list(self.members).index(label)
         return replace(
             plan,
             schedule=self._schedules[label],
@@ -110,14 +142,14 @@ class Blend(QuantileForecaster):
             report=lambda points: plan.report([(f"{label}/{name}", step, value) for name, step, value in points]),
         )
 
-    def _scores(self, data: TrainingData, seed: int) -> np.ndarray:
+    def _scores(self, members: list[Forecaster], data: TrainingData, seed: int) -> np.ndarray:
         """Each member's CRPS on the same validation windows."""
         forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
         origins = data.validation_origins(int(np.clip(forecasts // len(self.problem.targets), 1, most)))
         if not len(origins):
             log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")
-            return np.ones(len(self.members))
-        return np.array([validation_crps(member, data, origins, SAMPLES, seed) for member in self.members.values()])
+            return np.ones(len(members))
+        return np.array([validation_crps(member, data, origins, SAMPLES, seed) for member in members])
 
 
 def weights_for(scores: np.ndarray, head_starts: np.ndarray) -> np.ndarray:
@@ -129,6 +161,11 @@ def weights_for(scores: np.ndarray, head_starts: np.ndarray) -> np.ndarray:
     weights = head_starts * np.divide(best, scores, out=np.ones_like(scores), where=scores > best) ** SHARPNESS
     weights[weights < min(LEAST_WEIGHT * weights.sum(), weights.max())] = 0
     return weights / weights.sum()
+
+
+def _tidy(plan: Plan) -> None:
+    if plan.folder:
+        shutil.rmtree(plan.folder / "members", ignore_errors=True)
 
 
 def _quantiles_of(member: Forecaster, history: History, rng: np.random.Generator) -> np.ndarray:

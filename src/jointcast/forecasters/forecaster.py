@@ -1,13 +1,16 @@
 """The three verbs of a forecaster: fit, sample, and give its state as arrays."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
 
 from jointcast._internal.diagnostic import Diagnostic
+from jointcast.errors import NotApplicableError
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import Role
 from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
@@ -50,6 +53,17 @@ class Forecaster(ABC):
     def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw `[batch, count, step, target]` in the data's units."""
 
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        """Once fitted, learn from `data`, which has the same series and no validation span.
+
+        Whatever validation chose is kept. By default this is `fit` again, which is right if it chose nothing.
+        """
+        self.fit(data, plan)
+
+    def for_series(self, assortment: Assortment) -> "Forecaster":
+        """A copy of this fitted forecaster that serves other series. It is for forecasting, and is never saved."""
+        raise needs_refit()
+
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         """The samples, a run of targets at a time."""
         yield slice(0, len(history.targets)), self.sample(history, count, rng)
@@ -76,6 +90,12 @@ class Forecaster(ABC):
         """Figures of the model's inner workings on some test windows."""
         return []
 
+    def _copy_for(self, assortment: Assortment) -> Self:
+        """A shallow copy, in which `for_series` replaces what is held for each series."""
+        other = copy.copy(self)
+        other.problem = assortment.problem
+        return other
+
 
 class BlockwiseForecaster(Forecaster):
     """One that can draw a run of targets at a time, so that the samples of all never need to fit in memory."""
@@ -101,6 +121,15 @@ class Wrapper(BlockwiseForecaster):
         self.model, self.trains, self.expensive = model, model.trains, model.expensive
         self.uses_known, self.reads = model.uses_known, model.reads
 
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        self.model.refit(data, plan)
+
+    def for_series(self, assortment: Assortment) -> Self:
+        """A wrapper that holds something for each series extends this."""
+        other = self._copy_for(assortment)
+        other.model = self.model.for_series(assortment)
+        return other
+
     def state(self) -> State:
         return super().state() | nested("model", self.model.state())
 
@@ -113,6 +142,12 @@ class Wrapper(BlockwiseForecaster):
 
     def diagnostics(self, history: History) -> list[Diagnostic]:
         return self.model.diagnostics(history)
+
+
+def needs_refit() -> NotApplicableError:
+    return NotApplicableError(
+        "This model is tied to the series that it was trained on, and needs a refit to forecast others. Add refit=true."
+    )
 
 
 def nested(prefix: str, state: State) -> State:

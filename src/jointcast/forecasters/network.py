@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Self
 
 import numpy as np
 import torch
 
 from jointcast._internal.diagnostic import Diagnostic
-from jointcast.forecasters.forecaster import BlockwiseForecaster, State, nested, unnested
+from jointcast.forecasters.forecaster import BlockwiseForecaster, State, needs_refit, nested, unnested
 from jointcast.forecasters.postprocess.calibration import best_widening, widened
 from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.network import Batch, Network, require_shape
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -20,6 +22,7 @@ from jointcast.training.batches import Standardiser, TrainingBatches, on_device
 from jointcast.training.plan import Plan
 
 CHECK_SAMPLES = 20
+STALE = 3.0  # the factor in a deviation, or the shift in deviations, beyond which a refit takes new moments
 
 
 class NetworkForecaster(BlockwiseForecaster):
@@ -38,6 +41,7 @@ class NetworkForecaster(BlockwiseForecaster):
         self.network, self._clip, self._calibrate = network, clip, calibrate
         self.point, self.uses_known, self.reads = network.point, network.uses_known, network.reads
         self._known = np.array(self.problem.known, dtype=int)
+        self._ids = np.arange(len(self.problem.targets))
         self.widening, self.best_step = 1.0, 0
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
@@ -62,6 +66,29 @@ class NetworkForecaster(BlockwiseForecaster):
         self.to(plan.hardware.device)
         if self._calibrate and len(origins) and not self.point:
             self.widening = best_widening(self, data, origins, plan.seed)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        """Training goes on from the chosen weights. They expect the moments as they were, unless those are far off."""
+        mean, deviation = data.moments
+        shift, ratio = np.abs(mean - self.mean) / deviation, deviation / self.deviation
+        stale = data.varies & (np.maximum(shift, np.maximum(ratio, 1 / ratio)) > STALE)
+        self.mean, self.deviation = np.where(stale, mean, self.mean), np.where(stale, deviation, self.deviation)
+        self.never_negative = self.never_negative & data.never_negative
+        if self.best_step:
+            from jointcast.training.fit import fit_network
+
+            fit_network(self.network, self._training_batches(data), plan.continued(int(self.best_step)), None)
+        self.to(plan.hardware.device)
+
+    def for_series(self, assortment: Assortment) -> Self:
+        """A network that tells series apart by `series_id` takes a new one for its peer."""
+        if self.network.joint:
+            raise needs_refit()
+        other, data = self._copy_for(assortment), assortment.data
+        other.mean, other.deviation = map(assortment.per_series, (self.mean, self.deviation), data.moments)
+        other.never_negative = assortment.per_series(self.never_negative, data.never_negative)
+        other._known, other._ids = np.array(other.problem.known, dtype=int), assortment.per_target(self._ids)
+        return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
@@ -125,8 +152,11 @@ class NetworkForecaster(BlockwiseForecaster):
 
     def _batch(self, history: History, block: slice) -> Batch:
         standardiser = self._standardiser
-        joint = self.network.joint
-        batch = standardiser.batch(history) if joint else standardiser.one_at_a_time(history, self._known, block)
+        if self.network.joint:
+            batch = standardiser.batch(history)
+        else:
+            batch = standardiser.one_at_a_time(history, self._known, block)
+            batch = batch._replace(series_id=torch.from_numpy(self._ids)[batch.series_id])
         return on_device(batch if self.uses_known else batch.without_known_future(), self._device)
 
     def _draw(self, batch: Batch, count: int, rng: np.random.Generator) -> np.ndarray:

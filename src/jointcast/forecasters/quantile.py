@@ -1,7 +1,7 @@
 """Forecasters that give each cell's quantiles, and know nothing of how the cells go together."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from jointcast.forecasters.forecaster import BlockwiseForecaster
 from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -34,6 +35,11 @@ class QuantileForecaster(BlockwiseForecaster):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.never_negative = data.never_negative
+
+    def for_series(self, assortment: Assortment) -> Self:
+        other = self._copy_for(assortment)
+        other.never_negative = assortment.per_series(self.never_negative, assortment.data.never_negative)
+        return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         levels, quantiles = self.quantiles(history, rng)

@@ -1,10 +1,12 @@
 """Holding a user's forecaster to the parts of the contract whose breach would otherwise go unnoticed."""
 
 import hashlib
+import logging
 
 import cloudpickle
 import numpy as np
 
+from jointcast._internal.wording import counted
 from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster, Wrapper
 from jointcast.nn.network import require_shape
@@ -12,6 +14,8 @@ from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
+
+log = logging.getLogger(__name__)
 
 
 class Supervised(Wrapper):
@@ -36,6 +40,25 @@ class Supervised(Wrapper):
                 f"{type(model).__name__}'s '{name}' cannot be saved: a model's state is arrays of numbers.",
             )
 
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        """A model that reads the validation span, and has no `refit` to keep what it chose there, is given one."""
+        if type(self.model).refit is not Forecaster.refit:
+            self.model.refit(data, plan)
+            return
+        finite = _finite(self.model)
+        try:
+            self.fit(_Unvalidated(data.windows, data.train_end) if data.held_out else data, plan)
+            if _finite(self.model) >= finite:
+                return
+        except Exception:  # it may slice the span for itself, and fail on an empty one in any way
+            if not data.held_out:
+                raise
+        log.warning(
+            "%s needs a validation span, and so does not learn from the last %s. Define its refit to change that.",
+            *(type(self.model).__name__, counted(data.held_out, "step")),
+        )
+        self.fit(TrainingData(data.windows, data.train_end - data.held_out), plan)
+
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         if not self.uses_known:
             blank = np.zeros_like(history.future_known)
@@ -47,6 +70,16 @@ class Supervised(Wrapper):
 
     def window_bytes(self, count: int) -> int:
         return self.model.window_bytes(count)
+
+
+class _Unvalidated(TrainingData):
+    def validation_origins(self, limit: int) -> np.ndarray:
+        raise LookupError("A refit has no validation span.")
+
+
+def _finite(model: Forecaster) -> set[str]:
+    """The parts of its state that hold numbers, all of them finite."""
+    return {name for name, array in model.state().items() if np.size(array) and np.isfinite(array).all()}
 
 
 def _fingerprints(model: Forecaster) -> dict[str, object]:

@@ -11,10 +11,20 @@ from jointcast.tasks.windows import Windows
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """`windows` end with the validation span, which begins at `train_end`."""
+    """`windows` end with the validation span, which begins at `train_end`.
+
+    Attributes:
+        held_out: In the data of a refit, which has no such span, the length that it had.
+    """
 
     windows: Windows
     train_end: int
+    held_out: int = 0
+
+    def whole(self) -> "TrainingData":
+        """For a refit: the validation span is trained on too."""
+        steps = len(self.windows.values)
+        return TrainingData(self.windows, steps, self.held_out or steps - self.train_end)
 
     @property
     def values(self) -> np.ndarray:

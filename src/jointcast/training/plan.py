@@ -6,7 +6,7 @@ import re
 import shutil
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,6 +19,8 @@ from jointcast.errors import require
 
 # These callbacks only watch, so they have no part in a fit's name.
 OBSERVERS = re.compile(r"pytorch_lightning\..*(Checkpoint|Monitor|ProgressBar|ModelSummary)")
+
+REFIT_STEPS, REFIT_RATE = 0.3, 0.3  # as shares of the steps that validation chose, and of the learning rate
 
 
 def _target(node: object) -> object:
@@ -157,6 +159,24 @@ class Plan:
     seed: int = 0
     folder: Path | None = None
     report: Callable[[list[tuple[str, int, float]]], None] = ignore
+
+    def continued(self, chosen_steps: int) -> "Plan":
+        """A short, gentle schedule for going on from trained weights, with nothing to validate on.
+
+        A user's scheduler, callbacks and loggers were set up for the first schedule and its checks, and are left out.
+        """
+        first, steps = self.schedule, math.ceil(REFIT_STEPS * chosen_steps)
+        optimizer = first.optimizer
+        if optimizer and isinstance(optimizer.get("lr"), int | float):
+            optimizer = optimizer | {"lr": REFIT_RATE * optimizer["lr"]}
+        checks = math.ceil(steps / first.steps_per_check)
+        schedule = replace(first, steps=steps, checks=checks, lr=REFIT_RATE * first.lr, optimizer=optimizer)
+        return replace(
+            self,
+            schedule=replace(schedule, decay="cosine", scheduler=None),
+            hardware=replace(self.hardware, callbacks=[], logger=[]),
+            seed=self.seed + 1,
+        )
 
 
 def _gpu_count() -> int:

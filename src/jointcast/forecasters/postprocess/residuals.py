@@ -1,12 +1,14 @@
 """Samples for any point model, from its own errors on the validation span."""
 
 import logging
+from typing import Self
 
 import numpy as np
 
 from jointcast.forecasters.forecaster import Forecaster, State, Wrapper, even_draws
 from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import batches_of
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
@@ -38,13 +40,32 @@ class ResidualSampler(Wrapper):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
         self.never_negative = data.never_negative & self._clip
-        horizon, rng = self.problem.horizon, np.random.default_rng(plan.seed)
-        origins = self._origins(data)
-        self.residuals = np.empty((len(origins), horizon, len(self.problem.targets)), np.float32)
-        for batch in batches_of(len(origins), self.context, self.problem, 1):
-            point = self.model.sample(data.windows.history(origins[batch], self.context), 1, rng)[:, 0]
-            self.residuals[batch] = data.windows.future(origins[batch], np.arange(horizon)) - point
+        rng = np.random.default_rng(plan.seed)
+        self.residuals = self._errors(data, self._origins(data), rng)
         _fill_gaps(self.residuals, data.moments[1][list(self.problem.targets)], rng)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        """The residuals stay: errors on rows that the model has learned from would be too small."""
+        super().refit(data, plan)
+        self.never_negative = self.never_negative & data.never_negative
+
+    def for_series(self, assortment: Assortment) -> Self:
+        """A new series has the model's errors on its own past, and if those are few, draws of its own spread."""
+        other, data, rng = super().for_series(assortment), assortment.data, np.random.default_rng(0)
+        signs = np.broadcast_to(self.never_negative, self.problem.series)
+        other.never_negative = assortment.per_series(signs, data.never_negative & self._clip)
+        repeats = max(1, other._most_paths // len(self.residuals))
+        other.residuals = np.tile(assortment.per_target(self.residuals), (repeats, 1, 1))
+        if assortment.new.any():
+            origins = np.arange(1, data.train_end)[-len(other.residuals) :]
+            errors = np.full((*other.residuals.shape[:2], assortment.new.sum()), np.nan, np.float32)
+            errors[: len(origins)] = other._errors(data, origins, rng)[..., assortment.new]
+            columns = assortment.targets[assortment.new]
+            blind = np.cumsum(~np.isnan(data.windows.inputs[:, columns]), axis=0)[origins - 1] == 0
+            np.copyto(errors[: len(origins)], np.nan, where=blind[:, None])
+            _fill_gaps(errors, data.moments[1][columns], rng, fewest=FEW_PATHS)
+            other.residuals[..., assortment.new] = errors
+        return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         point, pairs = self.model.sample(history, 1, rng), (count - 1) // 2
@@ -60,9 +81,21 @@ class ResidualSampler(Wrapper):
         """A fit that did not record the signs of its series is not cut off."""
         super().load_state({"never_negative": np.array(False)} | state)
 
+    @property
+    def _most_paths(self) -> int:
+        return int(np.clip(MAX_CELLS // (self.problem.horizon * len(self.problem.targets)), 1, MAX_PATHS))
+
+    def _errors(self, data: TrainingData, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """`[origin, step, target]`, NaN where the truth is missing."""
+        steps = np.arange(self.problem.horizon)
+        errors = np.empty((len(origins), len(steps), len(self.problem.targets)), np.float32)
+        for batch in batches_of(len(origins), self.context, self.problem, 1):
+            point = self.model.sample(data.windows.history(origins[batch], self.context), 1, rng)[:, 0]
+            errors[batch] = data.windows.future(origins[batch], steps) - point
+        return errors
+
     def _origins(self, data: TrainingData) -> np.ndarray:
-        horizon = self.problem.horizon
-        limit = int(np.clip(MAX_CELLS // (horizon * len(self.problem.targets)), 1, MAX_PATHS))
+        horizon, limit = self.problem.horizon, self._most_paths
         origins = data.validation_origins(limit)
         if not len(origins):
             log.warning("With no validation span, the spread comes from training errors and may be too narrow.")
@@ -75,10 +108,10 @@ class ResidualSampler(Wrapper):
         return origins
 
 
-def _fill_gaps(residuals: np.ndarray, deviation: np.ndarray, rng: np.random.Generator) -> None:
-    """A missing residual borrows one of the same series and step, or else the series' training deviation."""
+def _fill_gaps(residuals: np.ndarray, deviation: np.ndarray, rng: np.random.Generator, fewest: int = 1) -> None:
+    """A missing residual borrows one of the same series and step if it has `fewest`, or else the series' deviation."""
     for step, series in np.argwhere(np.isnan(residuals).any(0)):
         column = residuals[:, step, series]
         missing = np.isnan(column)
-        pool = deviation[series] * rng.standard_normal(len(column)) if missing.all() else column[~missing]
+        pool = deviation[series] * rng.standard_normal(len(column)) if (~missing).sum() < fewest else column[~missing]
         column[missing] = rng.choice(pool, missing.sum())

@@ -7,6 +7,7 @@ from jointcast._internal.settings import Count
 from jointcast.forecasters.forecaster import BlockwiseForecaster, even_draws
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -30,6 +31,11 @@ class Naive(BlockwiseForecaster):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.fallback = data.moments[0][list(self.problem.targets)]
+
+    def for_series(self, assortment: Assortment) -> "Naive":
+        other = self._copy_for(assortment)
+        other.fallback = assortment.per_target(self.fallback, assortment.data.moments[0][assortment.targets])
+        return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         choice = self._choose(np.asarray(history.past_observed.any(-1)), count, rng)

@@ -7,10 +7,11 @@ import numpy as np
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Positive
 from jointcast.errors import NotApplicableError
-from jointcast.forecasters.forecaster import BlockwiseForecaster
+from jointcast.forecasters.forecaster import BlockwiseForecaster, needs_refit
 from jointcast.forecasters.statistical.naive import forward_filled
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import BATCH_CELLS, series_blocks
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -80,6 +81,19 @@ class Ridge(BlockwiseForecaster):
                 errors += [np.nansum(unit * np.abs(inputs @ each - changes[:, steps])) for each in candidates]
             self.penalty = self._penalties[errors.argmin()]
         self.weights = solution(self.penalty)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        self._penalties = np.array([float(self.penalty)])
+        self.fit(data, plan)
+
+    def for_series(self, assortment: Assortment) -> "Ridge":
+        if not self._shared:
+            raise needs_refit()
+        other, data = self._copy_for(assortment), assortment.data
+        other._known = np.array(other.problem.known, dtype=int)
+        other.fallback = assortment.per_series(self.fallback, data.moments[0])
+        other.unit = assortment.per_series(self.unit, _usual_step(data.values, data.moments[1]))
+        return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         own, windows = self._own_context, len(history.past_values)
