@@ -20,6 +20,7 @@ dataset:
   time_column: null    # a name, several such as [Date,Time], or false
   id_columns: null     # the columns that name a series, or false
   value_columns: null  # the columns to read as series
+  categories: null     # the inputs whose numbers are categories, or false
   align: null          # end or start: where series of unequal length without times are lined up
   decimal: null        # point or comma
   na_values: null      # more markers for a missing value, such as -200

@@ -3,7 +3,12 @@ horizon: null
 season: null             # steps in the shortest cycle; 1 for none
 stride: null             # steps between test origins
 validation_steps: null   # 0: train up to the test span and keep the last checkpoint
-target: null             # the name of the series to forecast, or a list of names
-known: []                # series whose future values are known ahead
+refit_every: null        # fit anew before every so many test windows; null fits once
+target: null             # what to forecast: a column of a long table, or the names of series
+known: []                # inputs whose future is known ahead: columns of a long table, or whole series
+past: []                 # inputs that are seen only up to the origin
+static: []               # columns with one value for each series
+holidays: null           # the public holidays of a country or region, such as US or DE-BY
+groups: []               # sums to score too, such as [store,store/brand]
 nowcast: false           # also show all other series up to the step that is forecast
 hide_inputs: 0.0         # the share of input values to mask

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+
+EMPTY = "(empty)"  # the category of an empty cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,10 @@ class Covariate:
         digest.update(np.where(np.isnan(self.values), np.nan, self.values + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
+    def label(self, value: float) -> str:
+        """A value as the table wrote it."""
+        return self.categories[int(value)] if self.categories else f"{value:.15g}"
+
     def rows(self, start: int, stop: int) -> "Covariate":
         return self if self.static else replace(self, values=self.values[start:stop])
 
@@ -43,3 +50,19 @@ class Covariate:
         if self.static:
             return self
         return replace(self, values=np.pad(self.values, ((0, steps), (0, 0)), constant_values=np.nan))
+
+
+def pooled(values: np.ndarray, slots: np.ndarray, categories: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct slots in order, and the mean of the values in each, or its most frequent category.
+
+    Any category comes before `EMPTY`, so that a week keeps the event of one of its days.
+    """
+    if not categories:
+        means = pd.Series(values).groupby(slots).mean()
+        return means.index.to_numpy(), means.to_numpy()
+    counts = pd.DataFrame({"slot": slots, "value": values}).groupby(["slot", "value"], dropna=False).size()
+    slot, value = (counts.index.get_level_values(level).to_numpy() for level in (0, 1))
+    empty = value == (categories.index(EMPTY) if EMPTY in categories else -1)
+    order = np.lexsort((-counts.to_numpy(), empty, np.isnan(value), slot))
+    distinct, firsts = np.unique(slot[order], return_index=True)
+    return distinct, value[order[firsts]]

@@ -1,8 +1,11 @@
 """A panel together with what its publisher says about it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from jointcast.data.panel import Panel
+
+LEFT_OUT = "left out"
 
 
 @dataclass(frozen=True)
@@ -16,9 +19,13 @@ class OfficialSplit:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Loaded data. `name` labels its runs, and `flags` mark them, as when a benchmark's hash is unexpected."""
+    """Loaded data. `name` labels its runs, and `flags` mark them, as when a benchmark's hash is unexpected.
+
+    For a long table, `columns` has the role of each: time, id, target, known, past, static, group or left out.
+    """
 
     name: str
     panel: Panel
     split: OfficialSplit | None = None
     flags: tuple[str, ...] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)

@@ -77,7 +77,13 @@ class Panel:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the series, whatever file they came from. Each covariate has one of its own."""
+        """A hash of the series, whatever file they came from. Each covariate has one of its own.
+
+        Last rows that are there only for their covariates do not count.
+        """
+        varying = self.times is not None and not all(covariate.static for covariate in self.covariates.values())
+        if varying and 0 < (steps := filled_steps(self.values)) < self.steps:
+            return self.rows(0, steps).fingerprint
         first_times = None if self.times is None else [self.times[row].isoformat() for row in (0, *self.breaks)]
         digest = hashlib.sha256(repr((self.values.shape, self.names, first_times, self.freq, self.breaks)).encode())
         for start in range(0, self.steps, 64):
@@ -100,7 +106,7 @@ class Panel:
         """These series, in this order."""
         return replace(
             self,
-            values=self.values[:, columns],
+            values=self.values.take(columns, axis=1),
             names=tuple(self.names[column] for column in columns),
             covariates={name: covariate.columns(columns) for name, covariate in self.covariates.items()},
             spans=None if self.spans is None else self.spans[:, columns],
@@ -114,6 +120,11 @@ class Panel:
             times = times.append(self.calendar.range(times[-1], steps + 1)[1:].as_unit(times.unit))
         covariates = {name: covariate.extended(steps) for name, covariate in self.covariates.items()}
         return replace(self, values=values, times=times, covariates=covariates)
+
+
+def filled_steps(values: np.ndarray) -> int:
+    """The rows up to the last that holds a value."""
+    return int(np.flatnonzero(~np.isnan(np.fmax.reduce(values, axis=1))).max(initial=-1)) + 1
 
 
 def position_names(count: int) -> tuple[str, ...]:

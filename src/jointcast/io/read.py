@@ -1,4 +1,4 @@
-"""Reading a file or a DataFrame as a panel."""
+"""Reading a file or a DataFrame as a dataset."""
 
 import csv
 import io
@@ -13,14 +13,15 @@ from typing import IO
 import pandas as pd
 import pyarrow as pa
 
+from jointcast.data.dataset import Dataset
 from jointcast.data.npy import read_npy
-from jointcast.data.panel import Panel, position_names
+from jointcast.data.panel import position_names
 from jointcast.errors import UserError
 from jointcast.io.formats.encoding import as_utf8
 from jointcast.io.formats.excel import read_excel
 from jointcast.io.formats.frames import frame_table, read_arrow, records_frame
 from jointcast.io.formats.listings import is_listing, read_json, read_records, read_tsf
-from jointcast.io.formats.source import binary_format, opened, text_format
+from jointcast.io.formats.source import binary_format, opened, stem, text_format
 from jointcast.io.formats.text import read_text
 from jointcast.io.limits import Limits
 from jointcast.io.readings import Readings
@@ -35,11 +36,11 @@ _DAMAGE = (ValueError, EOFError, OverflowError, NotImplementedError, RecursionEr
 _DAMAGED_PACKING = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError)
 
 
-def read_file(path: Path, settings: Settings) -> Panel:
+def read_file(path: Path, settings: Settings) -> Dataset:
     try:
         with opened(path, settings) as (stream, limits):
             readings = _read(stream, settings, limits)
-        return _finished(readings, settings)
+        return _finished(stem(path), readings, settings)
     except UserError as error:
         raise UserError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     except MemoryError:
@@ -53,8 +54,8 @@ def read_file(path: Path, settings: Settings) -> Panel:
         ) from error
 
 
-def read_frame(frame: pd.DataFrame, settings: Settings) -> Panel:
-    return _finished(_from_frame(frame, settings), settings)
+def read_frame(name: str, frame: pd.DataFrame, settings: Settings) -> Dataset:
+    return _finished(name, _from_frame(frame, settings), settings)
 
 
 def _read(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
@@ -101,8 +102,10 @@ def _from_array(stream: IO[bytes], settings: Settings, limits: Limits) -> Readin
     return Readings(values, position_names(series), None, pd.RangeIndex(steps))
 
 
-def _finished(readings: Readings, settings: Settings) -> Panel:
+def _finished(name: str, readings: Readings, settings: Settings) -> Dataset:
     blank_out(readings.values, settings.na_values)
-    panel = without_empty(to_panel(readings, settings), settings.keep_empty)
+    panel = to_panel(readings, settings)
+    if not settings.planned:
+        panel = without_empty(panel, settings.keep_empty, settings.roles.known)
     warn_of_markers(panel)
-    return panel
+    return Dataset(name, panel, columns=readings.columns)

@@ -1,9 +1,12 @@
 """What every format and layout is read into, before it is put on a calendar."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+
+from jointcast.data.covariates import Covariate
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,9 @@ class Readings:
         places: Each reading's row in the file, or what else a message should call it.
         groups: In a long table, which group of series each reading belongs to.
         freq: The step, if the file declares one.
+        inputs: The covariates that vary, each `[reading, 1]`.
+        attributes: The static ones, each `[1, series]`.
+        columns: The role of each column, as a dataset has them.
     """
 
     values: np.ndarray
@@ -25,13 +31,30 @@ class Readings:
     places: pd.Index
     groups: np.ndarray | None = None
     freq: str | None = None
+    inputs: Mapping[str, Covariate] = field(default_factory=dict)
+    attributes: Mapping[str, Covariate] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Like the values: where there is one, or at least an input."""
+        seen = ~np.isnan(self.values)
+        for covariate in self.inputs.values():
+            seen |= ~np.isnan(covariate.values)
+        return seen
 
     def where(self, kept: np.ndarray) -> "Readings":
-        if kept.all():
-            return self
-        times = None if self.times is None else self.times[kept]
-        groups = None if self.groups is None else self.groups[kept]
-        return Readings(self.values[kept], self.names, times, self.places[kept], groups, self.freq)
+        return self if kept.all() else self.taken(kept)
+
+    def taken(self, rows: np.ndarray) -> "Readings":
+        return replace(
+            self,
+            values=self.values[rows],
+            times=None if self.times is None else self.times[rows],
+            places=self.places[rows],
+            groups=None if self.groups is None else self.groups[rows],
+            inputs={name: replace(each, values=each.values[rows]) for name, each in self.inputs.items()},
+        )
 
     def describe(self, reading: int) -> str:
         time = "" if self.times is None else f" ({self.times[reading]})"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from numbers import Integral, Real
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any, Literal
 from jointcast.data.calendars import calendar_of
 from jointcast.data.frequency import canonical
 from jointcast.data.panel import Panel
+from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require, unknown
 
 FORMATS = ("csv", "excel", "parquet", "feather", "json", "tsf", "npy")
@@ -44,6 +45,7 @@ class Settings:
     time_column: tuple[str, ...] | Literal[False] = ()
     id_columns: tuple[str, ...] | Literal[False] = ()
     value_columns: tuple[str, ...] = ()
+    categories: tuple[str, ...] | Literal[False] = ()
     align: str | None = None
     decimal: str | None = None
     na_values: tuple[str, ...] = ()
@@ -59,6 +61,9 @@ class Settings:
     # No keys: newer data for a saved run keeps the series that have ended, and follows the run's calendar
     keep_empty: bool = False
     trained_on: Panel | None = None
+    # Nor these: the columns that the task names, and whether the table holds only planned inputs
+    roles: Roles = field(default_factory=Roles)
+    planned: bool = False
 
     @classmethod
     def from_config(cls, node: Mapping[str, Any]) -> "Settings":
@@ -168,6 +173,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "time_column": _or_false(_texts),
     "id_columns": _or_false(_texts),
     "value_columns": _texts,
+    "categories": _or_false(_texts),
     "align": _one_of("start", "end"),
     "decimal": _decimal,
     "na_values": _texts,

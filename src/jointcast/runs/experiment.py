@@ -17,6 +17,7 @@ from jointcast._internal.settings import Count, as_text, checked, checked_value
 from jointcast._internal.sources import digest_of_target
 from jointcast.config.compose import Config, sized
 from jointcast.data.dataset import Dataset
+from jointcast.data.roles import Roles
 from jointcast.forecasters.build import build_forecaster, revision_of
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
@@ -75,6 +76,8 @@ class Setup:
         """The fit, and how it is evaluated."""
         evaluation = {key: self.config[key] for key in ("samples", "coupling")}
         evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
+        groups = {label: [each.names, each.numbers.tolist()] for label, each in self.task.groups.items()}
+        evaluation |= {"groups": groups or None, "refit_every": self.task.refit_every}
         return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
 
 
@@ -116,7 +119,7 @@ def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     """Read the data and cut the task. The config then holds what follows from them."""
     config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
     question = checked(build_task, config["task"], "task")
-    dataset = load_dataset(config["dataset"], config["data_dir"], frame)
+    dataset = load_dataset(config["dataset"], config["data_dir"], frame, roles=Roles.of(question))
     config = sized(config, dataset.panel.series)
     task = build_task(dataset, config["seed"], **question)
 

@@ -1,36 +1,48 @@
 """The task: it owns the question, and it alone decides what a model sees."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from jointcast._internal.settings import Count, Natural, Share
+from jointcast._internal.wording import listed
 from jointcast.data.dataset import Dataset
+from jointcast.data.holidays import holiday_name, with_holidays
 from jointcast.data.panel import Panel
+from jointcast.data.roles import Names, Roles, as_names
 from jointcast.errors import require, unknown
 from jointcast.tasks import splits
 from jointcast.tasks.calendar import calendar_features, cycles_for
-from jointcast.tasks.covariates import ROLES, Feature
+from jointcast.tasks.covariates import Feature, Role
+from jointcast.tasks.groups import Grouping, attributes_of, grouping
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import Windows
 
 log = logging.getLogger(__name__)
 
-Names = str | int | list[str | int]
-
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """A question about a panel.
+
+    Attributes:
+        groups: By label, such as `store/brand`, the groups of targets whose sums are scored too.
+        refit_every: The model is fitted anew before every so many test windows; if None, once.
+    """
+
     name: str
     panel: Panel
     windows: Windows
     split: splits.Split
     nowcast: bool
     hide_inputs: float
+    groups: Mapping[str, Grouping] = field(default_factory=dict)
+    refit_every: int | None = None
 
     @property
     def problem(self) -> Problem:
@@ -53,6 +65,13 @@ class Task:
         """One for the whole run, so that its moments are worked out once."""
         return TrainingData(self.windows.until(self.split.validation_end), self.split.train_end)
 
+    def cut(self, split: splits.Split, stop: int) -> "Task":
+        """The same question on the rows before `stop` with another split, fitted once."""
+        panel, whole = self.panel.rows(0, stop), self.windows
+        inputs = panel.values if whole.inputs is whole.values else whole.inputs[:stop]
+        windows = _windows(self.problem, panel, inputs, split.train_end)
+        return replace(self, panel=panel, windows=windows, split=split, refit_every=None)
+
     def test_target(self) -> np.ndarray:
         """The truth `[window, scored step, target]`."""
         return self.windows.truth(self.split.test_origins, np.arange(self.problem.horizon)[self.problem.scored_steps])
@@ -61,6 +80,7 @@ class Task:
 def build_task(
     dataset: Dataset,
     seed: int = 0,
+    split_of: Callable[[int, int], splits.Split] | None = None,
     *,
     name: Literal["rolling", "ratio", "single_target"] = "rolling",
     horizon: Count | None = None,
@@ -72,23 +92,33 @@ def build_task(
     known: Names | None = None,
     past: Names | None = None,
     static: Names | None = None,
+    holidays: str | list[str] | None = None,
+    groups: Names | None = None,
+    refit_every: Count | None = None,
     nowcast: bool = False,
     hide_inputs: Share = 0.0,
 ) -> Task:
-    """Put a question to a dataset. Whatever is left unset follows from the data."""
-    panel, official, single = dataset.panel, dataset.split, name == "single_target"
-    asked = zip(ROLES, map(_listed, (known, past, static)), strict=True)
-    roles = {name: role for role, names in asked for name in names if role != "known" or name in panel.covariates}
-    targets, shown = _roles(panel, target, [name for name in _listed(known) if name not in roles], nowcast, single)
+    """Put a question to a dataset. Whatever is left unset follows from the data.
+
+    `split_of(steps, horizon)` takes the place of the task's own split, and may have no test.
+    """
+    asked = Roles.of({"target": target, "known": known, "past": past, "static": static, "groups": groups})
+    places = [holiday_name(place) for place in as_names(holidays)]
+    panel, official, single = with_holidays(dataset.panel, places), dataset.split, name == "single_target"
+    roles = _covariate_roles(panel, asked, places)
+    whole_series = tuple(name for name in asked.known if name not in roles)
+    targets, shown = _roles(panel, _target_series(dataset, asked), whole_series, nowcast, single)
     rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
     horizon = horizon or (1 if single else official.horizon if official else _usual_horizon(panel, steps))
-    if name == "rolling":
+    if split_of is not None:
+        split = split_of(steps, horizon)
+    elif name == "rolling":
         split = splits.rolling(steps, horizon, windows, stride, validation_steps, official)
     else:
         split = (splits.single_target if single else splits.ratio)(steps, horizon, stride, validation_steps)
-    split = splits.within_segments(split, horizon, panel.breaks)
+    split = split if split_of else splits.within_segments(split, horizon, panel.breaks)
     require(
         np.count_nonzero(rows < split.train_end) >= 2,
         f"The series to forecast have no values to train on: training ends at row {split.train_end}, and they "
@@ -96,14 +126,36 @@ def build_task(
     )
 
     season = season or panel.calendar.season
-    week, cycles = panel.calendar.week(season), cycles_for(panel.calendar, season, split.train_end)
-    told = tuple(Feature.of(name, role, panel.covariates[name], split.train_end) for name, role in roles.items())
-    problem = Problem(panel.series, targets, shown, horizon, single, season, week, cycles, split.train_end, told)
-    inputs = _hidden(panel.values, hide_inputs, seed)
-    features = calendar_features(panel, cycles, season)
-    covariates = tuple(panel.covariates[name] for name in roles)
-    cut = Windows(problem, panel.values, inputs, features, panel.breaks, panel.clock_shifts, covariates)
-    return Task(name, panel, cut, split, nowcast, hide_inputs)
+    features = tuple(Feature(*each) for each in roles.items())
+    question = Problem(
+        panel.series, targets, shown, horizon, single, season, panel.calendar.week(season), (), 0, features
+    )
+    cut = _windows(question, panel, _hidden(panel.values, hide_inputs, seed), split.train_end)
+    return Task(name, panel, cut, split, nowcast, hide_inputs, _groups(panel, asked, targets), refit_every)
+
+
+def _windows(question: Problem, panel: Panel, inputs: np.ndarray, train_end: int) -> Windows:
+    """With all of the problem that follows from the training rows worked out."""
+    cycles = cycles_for(panel.calendar, question.season, train_end)
+    told = tuple(
+        Feature.of(each.name, each.role, panel.covariates[each.name], train_end) for each in question.covariates
+    )
+    problem = replace(question, cycles=cycles, train_steps=train_end, covariates=told)
+    calendar = calendar_features(panel, cycles, problem.season)
+    covariates = tuple(panel.covariates[feature.name] for feature in told)
+    return Windows(problem, panel.values, inputs, calendar, panel.breaks, panel.clock_shifts, covariates)
+
+
+def _groups(panel: Panel, asked: Roles, targets: tuple[int, ...]) -> dict[str, Grouping]:
+    for name in asked.attributes:
+        varies = name in panel.covariates and not panel.covariates[name].static
+        require(not varies, f"task.groups names '{name}', which is an input that varies. A series stays in one group.")
+    attributes = attributes_of(panel, targets) if asked.groups else {}
+    require(
+        attributes or not asked.groups,
+        f"task.groups names {listed(asked.groups)}, which must be columns that describe each series of a table.",
+    )
+    return {label: grouping(attributes, label) for label in asked.groups}
 
 
 def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
@@ -122,8 +174,31 @@ def _usual_horizon(panel: Panel, steps: int) -> int:
     return usual
 
 
+def _covariate_roles(panel: Panel, asked: Roles, holidays: list[str]) -> dict[str, Role]:
+    """In the order of a `Problem`. A known input that is no covariate is a whole series."""
+    roles: dict[str, Role] = {name: "known" for name in (*asked.known, *holidays) if name in panel.covariates}
+    roles |= dict.fromkeys(asked.past, "past") | dict.fromkeys(asked.static, "static")
+    for name, role in roles.items():
+        if name not in panel.covariates and role == "past":
+            raise unknown("series in task.past:", name, panel.names)
+        require(
+            name in panel.covariates,
+            f"task.static names '{name}', which must be a column that describes each series of a table.",
+        )
+    return roles
+
+
+def _target_series(dataset: Dataset, asked: Roles) -> tuple[str, ...]:
+    """None are named if `task.target` names the columns that they were read from."""
+    columns = {column.casefold() for column, role in dataset.columns.items() if role == "target"}
+    if not all(name.casefold() in columns for name in asked.target):
+        return asked.target
+    has_inputs = any(role in ("known", "past", "static") for role in dataset.columns.values())
+    return asked.target if set(asked.target) <= set(dataset.panel.names) and not has_inputs else ()
+
+
 def _roles(
-    panel: Panel, target: Names | None, known: Names | None, nowcast: bool, single: bool
+    panel: Panel, target: tuple[str, ...], known: tuple[str, ...], nowcast: bool, single: bool
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The columns to forecast, and those whose future is shown."""
     shown, targets = _columns(panel, known, "task.known"), _columns(panel, target, "task.target")
@@ -131,20 +206,13 @@ def _roles(
         free = sorted(set(range(panel.series)) - set(shown))
         targets = tuple(free[-1:] if single else free)
     require(targets, "task.known names every series, which leaves none to forecast.")
-    both = [panel.names[column] for column in set(targets) & set(shown)]
-    require(not both, f"A series cannot be both forecast and known ahead: remove {both} from task.known.")
     if nowcast:
         shown = tuple(sorted(set(range(panel.series)) - set(targets)))
         require(shown, "task.nowcast=true shows the other series, but every series is a target. Set task.target.")
     return targets, shown
 
 
-def _listed(names: Names | None) -> list[str]:
-    return [] if names is None else [str(name) for name in (names if isinstance(names, list) else [names])]
-
-
-def _columns(panel: Panel, names: Names | None, key: str) -> tuple[int, ...]:
-    wanted = _listed(names)
+def _columns(panel: Panel, wanted: tuple[str, ...], key: str) -> tuple[int, ...]:
     position = {name: column for column, name in enumerate(panel.names)}
     for name in wanted:
         if name not in position:

@@ -1,5 +1,7 @@
 """DataFrames: given from Python, or stored as Parquet, Feather or JSON records."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pyarrow as pa
 
@@ -48,7 +50,9 @@ def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
     levels = [level for level in levels if _is_meaningful(level, names, len(levels))]
     if levels:
         body = pd.concat([*(pd.Series(level) for level in levels), body], axis=1, ignore_index=True)
-    return make_table(body, [label_text(level.name) for level in levels] + names)
+    names = [label_text(level.name) for level in levels] + names
+    declared = (name for name, dtype in zip(names, body.dtypes, strict=True) if isinstance(dtype, pd.CategoricalDtype))
+    return replace(make_table(body, names), categorical=frozenset(declared))
 
 
 def _is_meaningful(level: pd.Index, names: list[str], levels: int) -> bool:

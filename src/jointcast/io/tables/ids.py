@@ -3,6 +3,7 @@
 import logging
 import re
 import unicodedata
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,25 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
     return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
 
 
+def ids_naming(cells: pd.DataFrame, names: tuple[str, ...]) -> list[str]:
+    """The columns that spell the names of a saved run's series. A part of its table would need fewer, or show none."""
+    sample = cells.iloc[:: max(1, len(cells) // 500), :50]
+    texts = {name: [None if pd.isna(cell) else cell_text(cell) for cell in sample[name]] for name in sample}
+    whole = set(names)
+    starts = whole | {name[: slash.start()] for name in names for slash in re.finditer("/", name)}
+
+    def continued(chosen: list[str], spelled: list[str]) -> Iterator[tuple[tuple[int, ...], list[str]]]:
+        for name in (name for name in texts if name not in chosen):
+            longer = ["/".join(filter(None, parts)) for parts in zip(spelled, texts[name], strict=True)]
+            if (found := starts.intersection(longer)) and longer != spelled:
+                columns, rows = [*chosen, name], sum(text in found for text in longer)
+                if 2 * rows >= len(sample):
+                    yield (sum(text in whole for text in longer), len(columns), len(found)), columns
+                    yield from continued(columns, longer)
+
+    return max(continued([], [""] * len(sample)), key=lambda option: option[0], default=((), []))[1]
+
+
 def row_ids(labels: pd.DataFrame, numbers: NumberReader) -> list[str]:
     """The first label that differs in every row, words before numbers; else the fewest that do together."""
     names = [name for name in labels if vocabulary.names_a_series(name) or not numbers.holds_numbers(labels[name])]
@@ -85,7 +105,7 @@ def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
 def natural_order(names: tuple[str, ...]) -> np.ndarray:
     """The positions of the names when sorted with `s2` before `s10`."""
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
-    return np.array(sorted(range(len(names)), key=padded.__getitem__))
+    return np.array(sorted(range(len(names)), key=padded.__getitem__), dtype=int)
 
 
 def _may_be_id(column: pd.Series) -> bool:

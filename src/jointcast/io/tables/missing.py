@@ -1,14 +1,13 @@
 """Markers for missing values, and the series and steps that hold nothing else."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from itertools import compress
 
 import numpy as np
 
 from jointcast._internal.wording import counted, listed, quoted
-from jointcast.data.panel import Panel
+from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
 from jointcast.io.tables.numbers import marker_values
 
@@ -36,18 +35,19 @@ def blank_out(values: np.ndarray, markers: Sequence[str]) -> None:
         log.warning("Read %s as missing.", counted(infinite, "infinite value"))
 
 
-def without_empty(panel: Panel, keep_series: bool = False) -> Panel:
-    """Drop the series that have no value, and the dated steps at the end in which no series has one."""
+def without_empty(panel: Panel, keep_series: bool = False, known: Collection[str] = ()) -> Panel:
+    """Drop the series that have no value, and the dated steps at the end that have neither one nor a known input."""
     has_values = ~np.isnan(np.fmax.reduce(panel.values, axis=0))
     require(has_values.any(), "The data holds no values: every cell is empty or marked as missing.")
     if not (has_values.all() or keep_series):
         empty = list(compress(panel.names, ~has_values))
         log.warning("Dropped %s empty series: %s.", f"{len(empty):,}", listed(empty))
-        names = tuple(compress(panel.names, has_values))
-        panel = replace(panel, values=panel.values.compress(has_values, axis=1), names=names)
+        panel = panel.columns(np.flatnonzero(has_values))
     if panel.times is None:
         return panel
-    stop = int(np.flatnonzero(~np.isnan(np.fmax.reduce(panel.values, axis=1)))[-1]) + 1
+    stop = max(
+        map(filled_steps, [panel.values, *(each.values for name, each in panel.covariates.items() if name in known)])
+    )
     if stop < panel.steps:
         log.warning("Dropped %s without any value at the end.", counted(panel.steps - stop, "step"))
     return panel.rows(0, stop)

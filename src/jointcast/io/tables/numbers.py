@@ -92,6 +92,12 @@ class NumberReader:
         numeric = [count for cell, count in cells if not isinstance(cell, str) or _truth_or_number(cell)]
         return 2 * len(numeric) > len(cells) or 2 * sum(numeric) >= sum(count for _, count in cells)
 
+    def mostly_distinct_numbers(self, column: pd.Series) -> bool:
+        """Stricter, for text: however rare the words are, as `a` and `b` are among the zeros of a holiday's type."""
+        distinct = column.dropna().unique()
+        cells = [cell for cell in distinct[:: max(1, len(distinct) // 500)] if not self._is_missing(cell)]
+        return not cells or 2 * sum(not isinstance(cell, str) or _truth_or_number(cell) for cell in cells) > len(cells)
+
     def read(self, column: pd.Series) -> np.ndarray:
         if not isinstance(column.dtype, pd.CategoricalDtype):
             return column.to_numpy(dtype=np.float64, na_value=np.nan)

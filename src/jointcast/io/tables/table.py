@@ -24,12 +24,14 @@ class Table:
         unnamed: The columns whose names were made up because the file gives none.
         separator: Between the fields, for a text file.
         decimal: The decimal mark that the first rows prove, if any.
+        categorical: The columns that a DataFrame declares as categories, though they may hold numbers.
     """
 
     cells: pd.DataFrame
     unnamed: frozenset[str] = frozenset()
     separator: str | None = None
     decimal: str | None = None
+    categorical: frozenset[str] = frozenset()
 
     def find(self, key: str, wanted: Iterable[str]) -> list[str]:
         """The columns that a setting names."""

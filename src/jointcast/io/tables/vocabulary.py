@@ -39,6 +39,7 @@ GROUPS = _words(
     "store shop item sku product dept department category family station sensor site meter device customer client "
     "region country state city zone location area branch warehouse building account group entity name key channel"
 )
+LABELS = _words("brand type class cluster segment kind event eventtype weekday dayofweek zip postcode supplier vendor")
 TARGETS = (_words("y target"), _words("value values obsvalue"), _words("sales weeklysales unitsales demand"))
 TOTAL = re.compile(
     r"\b(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|all"
@@ -59,6 +60,11 @@ def names_a_date(name: str) -> bool:
 def names_a_series(name: str) -> bool:
     """`unique_id`, `Store`, `store_nbr`, `SensorID`."""
     return key(name) in SERIES_IDS | GROUPS or _split(name)[-1] in ("id", "nbr", "code", "no", "key")
+
+
+def names_a_label(name: str) -> bool:
+    """`store`, `brand` or `promo_type`, whose numbers are no amounts."""
+    return names_a_series(name) or key(name) in LABELS or _split(name)[-1] in LABELS | {"category", "group"}
 
 
 @lru_cache(maxsize=1 << 16)

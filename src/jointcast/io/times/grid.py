@@ -13,10 +13,11 @@ from jointcast.data.clock import in_nanoseconds
 from jointcast.data.cut import within
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
+from jointcast.io.covariates import with_covariates
 from jointcast.io.readings import Readings, few
 from jointcast.io.settings import Settings
 from jointcast.io.times.patterns import find_calendar
-from jointcast.io.times.placement import CLOSED, Placement, place
+from jointcast.io.times.placement import CLOSED, Placement, fit_of, place
 from jointcast.io.times.stamps import Offsets, on_shared_days
 from jointcast.io.times.steps import fixed_step, infer_freq
 from jointcast.io.times.zones import in_zone
@@ -34,13 +35,13 @@ def to_panel(readings: Readings, settings: Settings) -> Panel:
         rows = _in_sequence(readings, settings)
         if readings.groups is not None:
             _check_size(readings, rows, "steps", settings)
-        return Panel(_filled(readings, rows, settings), readings.names)
+        return with_covariates(Panel(_filled(readings, rows, settings), readings.names), readings, rows, settings)
     if not isinstance(readings.times, pd.DatetimeIndex):
         rows, counter = _counted_steps(readings.times.to_numpy(float))
         _check_size(readings, rows, "steps", settings)
         values = _filled(readings, rows, settings)
         _report_gaps(values, rows, "the numbers in the time column")
-        return Panel(values, readings.names, counter=counter)
+        return with_covariates(Panel(values, readings.names, counter=counter), readings, rows, settings)
 
     readings = replace(readings, times=in_zone(readings, settings))
     if settings.start or settings.end:  # before the grid is built, so that these can leave out a stray date
@@ -55,9 +56,10 @@ def to_panel(readings: Readings, settings: Settings) -> Panel:
     if not (settings.freq and settings.aggregate):
         _report_moves(readings, placement, grid)
     values = _filled(readings, placement.rows, settings)
-    if not settings.freq:
+    if not (settings.freq or settings.planned):
         _report_gaps(values, placement.rows, placement.freq)
-    return Panel(values, readings.names, in_nanoseconds(grid), placement.freq, offsets=offsets)
+    panel = Panel(values, readings.names, in_nanoseconds(grid), placement.freq, offsets=offsets)
+    return with_covariates(panel, readings, placement.rows, settings)
 
 
 def _in_sequence(readings: Readings, settings: Settings) -> np.ndarray:
@@ -94,7 +96,8 @@ def _counted_steps(numbers: np.ndarray) -> tuple[np.ndarray, Counted]:
 def _placement(readings: Readings, settings: Settings) -> Placement:
     codes, distinct = pd.factorize(readings.times)
     expected = settings.trained_on.freq if settings.trained_on is not None and not settings.resample else None
-    freq = settings.freq or readings.freq or find_calendar(distinct, expected)
+    follows = settings.planned and fit_of(distinct, expected)[0] == 1  # a plan may be too short to show its step
+    freq = settings.freq or readings.freq or (expected if follows else find_calendar(distinct, expected))
     require(freq or len(distinct) > 1, f"The data has only one time, {distinct[0]}. A series needs several.")
     if freq is None and readings.groups is not None:  # each series may have a jitter of its own
         freq = find_calendar(distinct[codes[readings.groups == np.bincount(readings.groups).argmax()]])
@@ -126,7 +129,7 @@ def _on_chosen_step(times: pd.DatetimeIndex, freq: str, settings: Settings) -> P
 def _while_open(readings: Readings, placement: Placement) -> tuple[Readings, Placement]:
     closed = placement.rows == CLOSED
     require(not closed.all(), f"None of the times is a step of {placement.freq}. Check dataset.freq.")
-    lost = np.flatnonzero(closed)[~np.isnan(readings.values[closed]).all(1)]
+    lost = np.flatnonzero(closed)[readings.where(closed).seen.any(1)]
     if len(lost):
         log.warning(
             "Left out %s outside the calendar %s, first %s. dataset.freq sets another, such as D or h for every day or "

@@ -1,6 +1,7 @@
 """Series of one period that are stamped on different days of it, such as one on Sundays and one on Wednesdays."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,12 +57,12 @@ def on_shared_days(readings: Readings, trained_on: Panel | None) -> tuple[Readin
         "keep each series' own times. dataset.freq sets another step.",
         *(listed(offsets), quoted(readings.names[leader])),
     )
-    return Readings(cells.values, cells.names, pd.DatetimeIndex(moved).as_unit("us"), cells.places, series), offsets
+    return replace(cells, times=pd.DatetimeIndex(moved).as_unit("us")), offsets
 
 
 def _longest_series(readings: Readings, trained_on: Panel | None) -> tuple[int, pd.DatetimeIndex]:
     """Its number and its times. Newer data follows a series that the run did not move."""
-    seen, columns = ~np.isnan(readings.values), readings.values.shape[1]
+    seen, columns = readings.seen, readings.values.shape[1]
     if readings.groups is None:
         groups, counts = np.zeros(len(seen), dtype=int), seen.sum(0)
     else:
@@ -76,11 +77,11 @@ def _longest_series(readings: Readings, trained_on: Panel | None) -> tuple[int, 
 
 
 def _one_value_each(readings: Readings) -> Readings:
-    """As a long table with one column of values, none of them missing."""
-    rows, columns = np.nonzero(~np.isnan(readings.values))
+    """As a long table with one column of values, without its empty rows."""
+    rows, columns = np.nonzero(readings.seen)
     series = columns if readings.groups is None else readings.groups[rows] * readings.values.shape[1] + columns
-    times = pd.DatetimeIndex(readings.times)[rows]
-    return Readings(readings.values[rows, columns, None], readings.names, times, readings.places[rows], series)
+    cells = replace(readings, values=readings.values[:, :0]).taken(rows)
+    return replace(cells, values=readings.values[rows, columns, None], groups=series)
 
 
 def _period(freq: str) -> tuple[int, int]:
