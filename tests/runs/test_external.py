@@ -90,7 +90,8 @@ def test_statsforecasts_cross_validation_is_scored_as_it_comes(sales, settings, 
         assert scored.metrics["crps"] == pytest.approx(2 * loss / table["y"].abs().mean(), rel=1e-5)
         assert scored.metrics["mse"] == pytest.approx(losses.mse(table, [name])[name].mean(), rel=1e-5)
         empty = {score for score, value in scored.metrics.items() if np.isnan(value)}
-        assert empty == {"crps_sum", "coverage_sum_90", "energy_score", "variogram_score"}
+        of_spans = {score for score in scored.metrics if score.endswith("_4_steps")}
+        assert empty == {"crps_sum", "coverage_sum_90", "energy_score", "variogram_score", *of_spans}
 
 
 def test_a_point_forecast_has_no_probabilistic_score(run, settings, folder, capsys):

@@ -27,15 +27,16 @@ from jointcast.io.export import from_text, write_table
 from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
 from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
 from jointcast.runs.experiment import Setup
+from jointcast.runs.stored_scores import score_arrays
 from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
 CONFIG, RECORD, METRICS = "config.yaml", "run.json", "metrics.json"
-CHECKPOINT, FORECAST, PLOTS = "checkpoint.pt", "forecast.npz", "plots"
+CHECKPOINT, FORECAST, SCORES, PLOTS = "checkpoint.pt", "forecast.npz", "scores.npz", "plots"
 TABLES = ("per_window", "per_step", "per_series")
-CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, PLOTS, *(f"{table}.csv" for table in TABLES))
+CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, SCORES, PLOTS, *(f"{table}.csv" for table in TABLES))
 EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose folder has no checkpoint
 LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
 
@@ -122,6 +123,8 @@ class RunFolder:
 
     def write_tables(self, task: Task, evaluation: Evaluation, *units: np.ndarray) -> None:
         """`units` are as `Scorecard.breakdown` takes them."""
+        with replacing(self.path / SCORES) as draft:
+            np.savez(draft, **score_arrays(task, evaluation.scorecard, *units))
         steps = np.arange(1, task.problem.horizon + 1)[task.problem.scored_steps]
         keys: tuple[dict[str, Any], ...] = (
             {"origin": task.first_scored_rows},

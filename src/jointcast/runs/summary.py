@@ -4,6 +4,7 @@ import math
 
 from jointcast._internal.registry import registered_metrics
 from jointcast.runs.folder import EXTERNAL, RunFolder
+from jointcast.scores.scorecard import BY_GROUP, OVER_SPANS, coverage_name
 
 HEADLINE = (
     "crps",
@@ -20,7 +21,7 @@ HEADLINE = (
 )
 UNSUPPORTED = (
     "A score is empty if the table cannot support it: wql needs the quantiles 0.1 to 0.9, crps 0.05 to 0.95 in steps "
-    "of 0.05,\nand the scores of totals and whole windows need sample paths."
+    "of 0.05,\nand the scores of sums and whole windows need sample paths."
 )
 OF_THE_TASK = {
     "ratio": ("q50_risk", "q90_risk", "mae_standardised", "mse_standardised"),
@@ -33,7 +34,10 @@ def summary(folder: RunFolder) -> str:
     """The run's scores beside the naive reference's, and where the rest is."""
     config, record, metrics, naive = folder.config(), folder.record(), folder.metrics(), folder.reference_metrics()
     task, external = config["task"], config["model"]["name"] == EXTERNAL
-    names = [name for name in (*HEADLINE, *OF_THE_TASK[task["name"]], *registered_metrics()) if name in metrics]
+    groupings = [name for name in metrics if name.startswith(BY_GROUP) and not name.endswith(OVER_SPANS)]
+    sums = [each for name in ("crps" + OVER_SPANS, *groupings) for each in (name, coverage_name(name))]
+    wanted = (*HEADLINE, *OF_THE_TASK[task["name"]], *sums, "crps_hierarchy", *registered_metrics())
+    names = [name for name in dict.fromkeys(wanted) if name in metrics]
     rows = [["", config["model"]["label"], f"{record['reference']['model']} (naive)"]]
     rows += [[name, number(metrics[name], "" if external else "undefined"), number(naive[name])] for name in names]
     if external:

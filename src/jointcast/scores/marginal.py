@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jointcast.scores.quantile_summary import QuantileSummary, pinball
+from jointcast.scores.quantile_summary import QuantileSummary, SumSummary, pinball
 
 Axes = tuple[int, ...] | None
 
@@ -23,7 +23,7 @@ def observed_total(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values).all(-1), np.nan, np.nansum(values, -1))
 
 
-def crps(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
+def crps(cells: QuantileSummary | SumSummary, axes: Axes = None) -> np.ndarray:
     """The mean weighted quantile loss over 19 levels, as in the published tables."""
     return pooled(cells.pinball, np.abs(cells.target), axes)
 
@@ -32,7 +32,7 @@ def quantile_risk(target: np.ndarray, quantile: np.ndarray, level: float, axes: 
     return pooled(pinball(target, quantile, level), np.abs(target), axes)
 
 
-def coverage_90(cells: QuantileSummary, axes: Axes = None) -> np.ndarray:
+def coverage_90(cells: QuantileSummary | SumSummary, axes: Axes = None) -> np.ndarray:
     """The share of targets from the 5% to the 95% quantile, ends included."""
     inside = (cells.q05 <= cells.target) & (cells.target <= cells.q95)
     return pooled(inside, ~np.isnan(cells.target + cells.q05 + cells.q95), axes)

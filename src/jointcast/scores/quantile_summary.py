@@ -25,6 +25,27 @@ class QuantileSummary(NamedTuple):
     rank: np.ndarray  # the share of the levels whose quantile lies below the target; ties count half
 
 
+class SumSummary(NamedTuple):
+    """The part of a `QuantileSummary` that CRPS and coverage need."""
+
+    target: np.ndarray
+    q05: np.ndarray
+    q95: np.ndarray
+    pinball: np.ndarray
+
+    @classmethod
+    def blank(cls, target: np.ndarray) -> "SumSummary":
+        return cls(target, *(np.full(target.shape, np.nan) for _ in cls._fields[1:]))
+
+    def of(self, columns: np.ndarray) -> "SumSummary":
+        return SumSummary(*(array[..., columns] for array in self))
+
+    def fill(self, windows: slice, columns: slice | np.ndarray, samples: np.ndarray) -> None:
+        cells, values = (windows, slice(None), columns), quantiles(samples)
+        self.q05[cells], self.q95[cells] = values[..., 0], values[..., -1]
+        self.pinball[cells] = pinball(self.target[cells][..., None], values, LEVELS).mean(-1)
+
+
 def quantiles(samples: np.ndarray, levels: np.ndarray = LEVELS) -> np.ndarray:
     """`[window, sample, ...]` to `[window, ..., level]`: the sorted sample at index round((S - 1) q)."""
     ordered = np.array(np.moveaxis(samples, 1, -1), order="C")

@@ -1,7 +1,7 @@
 """Sampling a forecaster over many windows and scoring it, in bounded memory."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from jointcast.errors import JointcastError
 from jointcast.scores.marginal import pooled
 from jointcast.scores.quantile_summary import summarise
-from jointcast.scores.scorecard import Blocks, Scorecard
+from jointcast.scores.scorecard import Blocks, Groups, Scorecard
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -38,10 +38,23 @@ def evaluate(
     count: int,
     seed: int,
     keep_bytes: int = 0,
+    groups: Groups | None = None,
 ) -> Evaluation:
     """Score `count` samples at each origin. The samples are kept if they fit in `keep_bytes`."""
-    scorecard = Scorecard(target)
-    kept = np.empty((len(origins), count, *target.shape[1:])) if 8 * count * target.size <= keep_bytes else None
+    return evaluate_folds([(sampler, windows, origins)], target, count, seed, keep_bytes, groups)
+
+
+def evaluate_folds(
+    folds: Iterable[tuple[Sampler, Windows, np.ndarray]],
+    target: np.ndarray,
+    count: int,
+    seed: int,
+    keep_bytes: int = 0,
+    groups: Groups | None = None,
+) -> Evaluation:
+    """The folds' origins, one after another, are the windows of `target`. A fold is asked for when its turn comes."""
+    scorecard, first = Scorecard(target, groups), 0
+    kept = np.empty((len(target), count, *target.shape[1:])) if 8 * count * target.size <= keep_bytes else None
     seconds = 0.0
 
     def timed_and_kept(batch: slice, blocks: Blocks) -> Blocks:
@@ -54,8 +67,11 @@ def evaluate(
             yield series, samples
             start = time.perf_counter()
 
-    for batch, blocks in stream(sampler, windows, origins, count, seed):
-        scorecard.add(batch, timed_and_kept(batch, blocks), count)
+    for sampler, windows, origins in folds:
+        for batch, blocks in stream(sampler, windows, origins, count, seed):
+            place = slice(first + batch.start, first + min(batch.stop, len(origins)))
+            scorecard.add(place, timed_and_kept(place, blocks), count)
+        first += len(origins)
     return Evaluation(scorecard, kept, seconds)
 
 

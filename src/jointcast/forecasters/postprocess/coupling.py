@@ -1,11 +1,14 @@
 """Giving any model's samples the dependence of past errors: the Schaake shuffle (Clark et al. 2004)."""
 
+from typing import Self
+
 import numpy as np
 from scipy.stats import rankdata
 
 from jointcast.forecasters.forecaster import Wrapper, even_draws
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
@@ -58,6 +61,11 @@ class Coupled(Wrapper):
                 order = np.argsort(template + own.random(template.shape, np.float32))  # the noise breaks ties
                 np.put_along_axis(cells, order, np.sort(cells), axis=-1)
             yield block, samples
+
+    def for_series(self, assortment: Assortment) -> Self:
+        other = super().for_series(assortment)
+        other.ranks = assortment.per_target(self.ranks)
+        return other
 
     def window_bytes(self, count: int) -> int:
         return self.model.window_bytes(count) + 32 * count
