@@ -16,12 +16,16 @@ from jointcast.forecasters.build import outer_keys
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.nn.network import Network
 from jointcast.runs.memory_estimate import training_bytes
+from jointcast.scores.sums import most_open
+from jointcast.tasks.covariates import ROLES
+from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task
 from jointcast.training.plan import Hardware, Schedule
 
 FACTORS = ("layers", "blocks", "scales", "heads", "horizons", "seasons")  # endings of the settings that multiply others
 USUAL_FACTOR, LARGEST_FACTOR = 4, 1000
 USUAL_SIZE, LARGEST_SIZE = 64, 1_000_000
+USUAL_COVARIATES = 16  # columns in a batch, of which a categorical covariate takes many
 SAFE_GROWTH = 16  # a network whose sizes together exceed the usual by no more than this is not weighed
 PADDED_CONTEXT = 10_000  # a context may be this long even if the data is not
 REPEATING_BATCH = 65_536  # a batch may be this large even if the data has fewer windows
@@ -48,6 +52,7 @@ def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule,
     if schedule.batch_size != "auto":
         _require_batch_in_data(schedule.batch_size, task, kind.joint)
         growth[f"train.batch_size={schedule.batch_size}"] = schedule.batch_size / USUAL_SIZE
+    growth["the number of covariates"] = task.problem.width(*ROLES) / USUAL_COVARIATES
     large = {setting: times for setting, times in growth.items() if times > 1}
     if math.prod(large.values()) > SAFE_GROWTH:
         on_cpu = hardware.device.type == "cpu"  # a GPU that is full says so at the first step, and kills nothing
@@ -58,12 +63,23 @@ def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule,
 def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:
     problem, windows = task.problem, len(task.split.test_origins)
     _require_context_in_data(forecaster.context, task, "Lower task.season, or the model's setting that it follows.")
-    history = 24 * forecaster.context * problem.series
-    require_memory(history, f"A history of {forecaster.context:,} steps", "Lower model.context.")
+    cure = "Lower model.context" + (", or name fewer covariates." if problem.covariates else ".")
+    require_memory(history_bytes(problem, forecaster.context), f"A history of {forecaster.context:,} steps", cure)
     cells = windows * len(range(problem.horizon)[problem.scored_steps]) * len(problem.targets)
     cure = "Lower task.windows or task.horizon, or raise task.stride."
     require_memory(80 * cells, f"Scoring {windows:,} test windows of {problem.horizon:,} steps", cure)
     require_samples_fit(forecaster, samples)
+    if task.groups:
+        groups = sum(len(each.names) for each in task.groups.values())
+        held = sum(most_open(each.numbers) for each in task.groups.values())
+        needed = cells // len(problem.targets) * (40 * groups + 8 * samples * held // windows)
+        require_memory(needed, f"Scoring the sums of {groups:,} groups", "Lower samples, or name fewer task.groups.")
+
+
+def history_bytes(problem: Problem, context: int) -> int:
+    """Of one window of all series. It holds every covariate for every series, even one that they share."""
+    known, past, static = (len(problem.features(role)) for role in ROLES)
+    return problem.series * (24 * context + 8 * (context * (known + past) + problem.horizon * known + static))
 
 
 def require_all_samples_fit(task: Task, samples: int) -> None:

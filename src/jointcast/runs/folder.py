@@ -26,6 +26,7 @@ from jointcast.errors import EXTRAS_USED, UserError, require
 from jointcast.io.export import from_text, write_table
 from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
 from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
+from jointcast.runs.data_file import file_stamp
 from jointcast.runs.experiment import Setup
 from jointcast.runs.stored_scores import score_arrays
 from jointcast.tasks.evaluation import Evaluation
@@ -204,6 +205,7 @@ def _remove(path: Path) -> None:
 def _record(setup: Setup) -> dict[str, Any]:
     panel, split = setup.task.panel, setup.task.split
     data = {"name": setup.dataset.name, "fingerprint": panel.fingerprint, "flags": list(setup.dataset.flags)}
+    data |= {"series": panel.series, "steps": panel.steps, "freq": panel.freq, "file": file_stamp(setup.config)}
     return {
         "format_version": FORMAT_VERSION,
         "title": setup.title,
@@ -211,7 +213,7 @@ def _record(setup: Setup) -> dict[str, Any]:
         "fit_id": setup.fit_id,
         "revision": setup.revision,
         "attempt": uuid.uuid4().hex,
-        "data": data | {"series": panel.series, "steps": panel.steps, "freq": panel.freq},
+        "data": data,
         "split": {
             "train_end": split.train_end,
             "validation_end": split.validation_end,

@@ -15,6 +15,7 @@ from jointcast.runs.experiment import Experiment, Setup
 from jointcast.runs.folder import RunFolder
 from jointcast.scores.scaled import seasonal_error
 from jointcast.tasks.evaluation import Evaluation, evaluate, validation_crps
+from jointcast.tasks.groups import numbers_of
 from jointcast.tasks.task import Task
 from jointcast.tasks.training_data import spread_evenly
 
@@ -70,7 +71,8 @@ def finish(
 def _on_the_test(forecaster: Forecaster, task: Task, count: int, seed: int, keep_bytes: int = 0) -> Evaluation:
     """A plugin's metric needs all of the samples."""
     kept = sys.maxsize if registered_metrics() else keep_bytes
-    return evaluate(forecaster, task.windows, task.split.test_origins, task.test_target(), count, seed, kept)
+    origins, groups = task.split.test_origins, numbers_of(task.groups)
+    return evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, kept, groups)
 
 
 def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:

@@ -63,6 +63,11 @@ def grouping(attributes: Mapping[str, Attribute], *names: str) -> Grouping:
     return Grouping.crossing({part: attributes[part] for part in parts})
 
 
+def numbers_of(groupings: Mapping[str, Grouping]) -> dict[str, np.ndarray]:
+    """As a `Scorecard` takes them."""
+    return {name: each.numbers for name, each in groupings.items()}
+
+
 def _text(value: float, categories: tuple[str, ...]) -> str:
     if np.isnan(value):
         return NO_VALUE
