@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from scipy.stats import spearmanr
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
@@ -55,7 +56,7 @@ def test_the_totals_interval_gets_its_coverage(expensive):
 
 def test_correlations_of_both_signs_are_found_across_blocks_of_series_and_steps(monkeypatch):
     loadings = np.array([0.9, 0.9, -0.9, 0.0])
-    task = task_of(correlated(loadings), horizon=4, windows=5)
+    task = task_of(correlated(loadings), horizon=4, windows=5, validation_steps=400)
     forecaster = coupled(StandardNormal(task.problem), task)
     monkeypatch.setattr(evaluation, "BATCH_CELLS", 1)
     expected = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
@@ -67,6 +68,39 @@ def test_errors_that_last_make_paths_that_stay_high_or_low():
     task = task_of(values, horizon=2, windows=1)
     paths = samples_of(coupled(StandardNormal(task.problem), task), task, 200)[0, ..., 0]
     assert spearmanr(paths).statistic == pytest.approx(0.9, abs=0.1)
+
+
+def lasting(steps, series, seed=0):
+    """Standard normal series, unrelated to each other, whose values are correlated 0.8 from step to step."""
+    noise = np.random.default_rng(seed).normal(size=(steps + 50, series))
+    return lfilter([0.6], [1, -0.8], noise, axis=0)[50:]
+
+
+def test_sums_over_steps_and_within_groups_get_their_coverage():
+    groups, own = np.arange(24) % 4, lasting(3000, 24)
+    task = task_of(0.7 * lasting(3000, 4, seed=1)[:, groups] + np.sqrt(0.51) * own, horizon=8, windows=50)
+    model, asked = StandardNormal(task.problem), (task.windows, task.split.test_origins, task.test_target(), 100, 0)
+    after, before = (
+        evaluation.evaluate(each, *asked, groups={"shop": groups}).scorecard.metrics(1.0)
+        for each in (coupled(model, task), model)
+    )
+    for name in ("coverage_90_4_steps", "coverage_sum_90_by_shop", "coverage_sum_90_by_shop_4_steps"):
+        assert before[name] < 0.7 and after[name] == pytest.approx(0.89, abs=0.04)
+
+
+@pytest.mark.parametrize(("bias", "least", "most"), [(0.0, 0.0, 0.03), (0.5, 0.15, 0.5)])
+def test_a_bias_of_all_series_counts_as_an_error_in_common_and_unrelated_series_stay_so(bias, least, most):
+    task = task_of(correlated([0.0] * 100) + bias, horizon=4, windows=50, validation_steps=8)
+    pairs = correlation(samples_of(coupled(StandardNormal(task.problem), task), task, 50))[np.triu_indices(100, 1)]
+    assert least < pairs.mean() < most
+
+
+def test_a_state_without_shifts_follows_its_ranks_alone():
+    task = task_of(correlated([0.5] * 3, 300), horizon=4, windows=1)
+    forecaster = coupled(StandardNormal(task.problem), task)
+    ranks = np.broadcast_to(np.arange(0, 200, 10, dtype=np.uint8)[:, None, None], (20, 4, 3))
+    forecaster.load_state({"ranks": ranks, "model.never_negative": forecaster.model.never_negative})
+    assert np.ptp(samples_of(forecaster, task, 20), axis=(2, 3)).max() == 0
 
 
 def test_gaps_and_nights_do_not_weaken_the_dependence():

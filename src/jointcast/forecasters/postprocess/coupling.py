@@ -3,10 +3,12 @@
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from jointcast.forecasters.forecaster import Wrapper, even_draws
+from jointcast.forecasters.forecaster import State, Wrapper, even_draws
 from jointcast.forecasters.statistical.naive import best_naive
+from jointcast.nn.quantiles import strata
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks, stream
@@ -18,15 +20,26 @@ MAX_ORIGINS, MIN_ORIGINS = 200, 10
 MAX_CELLS = 40_000_000
 OWN_FORECASTS, FEWEST_OWN_ORIGINS = 40_000, 40  # a model's own errors are worth this many series times origins
 SAMPLES = 15
+CLASSES = 256  # of ranks
+NORMAL_SCORES = ndtri(strata(CLASSES)).astype(np.float32)
+DRIFT, COMMON_DRIFT = 3.0, 2.0  # the variances of a path's shifts if the validation span is one horizon long
 
 
 class Coupled(Wrapper):
     """Reorders each cell's samples so that a path is high or low wherever one past origin's errors were.
 
     No cell's samples change, only their order. So each series keeps its own scores, and totals get their spread.
+
+    Ranks know nothing of a bias, and the errors are from a time that the model was fitted or chosen on. Later errors
+    last longer and have more in common. So each path is also shifted as a whole, by a random mix of `shifts`.
+
+    Attributes:
+        ranks: `[origin, scored step, target]`, in `CLASSES`.
+        shifts: `[kind, target]`, in normal scores. Release 0.1.0 had none.
     """
 
-    learned = ("ranks",)  # [origin, scored step, target], in 256 classes
+    revision = 2
+    learned = ("ranks", "shifts")
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
@@ -48,27 +61,35 @@ class Coupled(Wrapper):
         rng = np.random.default_rng(seed)
         donors, noise = rng.permutation(len(origins)), rng.spawn(1)[0]
         self.ranks = np.stack([_ranks(errors[:, step], donors, noise) for step in range(len(steps))], axis=1)
+        windows = max(1.0, (len(data.windows.values) - data.train_end) / self.problem.horizon)
+        self.shifts = (_shifts(self.ranks, errors) / np.sqrt(windows)).astype(np.float16)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
         chosen = np.stack([own.permutation(even_draws(len(self.ranks), count, own)) for _ in history.past_values])
+        mix = own.standard_normal((*chosen.shape, len(self.shifts)), np.float32)
         for block, samples in self.model.blocks(history, count, rng):
             scored = samples[:, :, self.problem.scored_steps]
+            shift = np.moveaxis(mix @ self.shifts[:, block].astype(np.float32), 1, -1)[:, None]
             for steps in series_blocks(scored.shape[2], scored[:, :, 0].size):  # sorting all at once may not fit
                 template, cells = (
                     np.moveaxis(each, 1, -1) for each in (self.ranks[:, steps, block][chosen], scored[:, :, steps])
                 )
-                order = np.argsort(template + own.random(template.shape, np.float32))  # the noise breaks ties
+                noise = own.random(template.shape, np.float32)  # breaks ties
+                order = np.argsort(NORMAL_SCORES[template] + shift + noise / CLASSES if mix.size else template + noise)
                 np.put_along_axis(cells, order, np.sort(cells), axis=-1)
             yield block, samples
 
     def for_series(self, assortment: Assortment) -> Self:
         other = super().for_series(assortment)
-        other.ranks = assortment.per_target(self.ranks)
+        other.ranks, other.shifts = assortment.per_target(self.ranks), assortment.per_target(self.shifts)
         return other
 
+    def load_state(self, state: State) -> None:
+        super().load_state({"shifts": np.empty((0, len(self.problem.targets)))} | state)
+
     def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count) + 32 * count
+        return self.model.window_bytes(count) + (32 + 4 * MAX_ORIGINS) * count
 
 
 def _past_origins(data: TrainingData, limit: int) -> np.ndarray:
@@ -96,4 +117,20 @@ def _ranks(errors: np.ndarray, donors: np.ndarray, rng: np.random.Generator) -> 
         if (gaps := np.isnan(errors)).any():
             errors = np.where(gaps, errors[np.roll(donors, shift)[np.argsort(donors)]], errors)
     errors = np.where(np.isnan(errors), rng.uniform(-1, 1, errors.shape), errors)
-    return ((rankdata(errors, axis=0) - 0.5) * 256 / len(errors)).astype(np.uint8)
+    return ((rankdata(errors, axis=0) - 0.5) * CLASSES / len(errors)).astype(np.uint8)
+
+
+def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Each origin's mean error over the horizon, and one that is the same for all series.
+
+    That one is as large as the series' mean error at a step usually is, so it is slight if they have little in common.
+    """
+    origins, steps, targets = ranks.shape
+    lasting, common = np.zeros((origins, targets), np.float32), 0.0
+    for step in range(steps):
+        signs, seen = np.nansum(np.sign(errors[:, step]), 0), np.count_nonzero(~np.isnan(errors[:, step]), 0)
+        bias = ndtri(0.5 + signs / (2 * seen + 2))  # moves the normal scores so that an error of zero scores zero
+        scores = (NORMAL_SCORES[ranks[:, step]] + bias) / np.sqrt(1 + bias**2)
+        lasting += scores / steps
+        common += np.mean(scores.mean(1) ** 2) / steps
+    return np.vstack([lasting * np.sqrt(DRIFT / origins), np.full(targets, np.sqrt(COMMON_DRIFT * common))])
