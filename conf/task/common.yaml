@@ -9,6 +9,7 @@ known: []                # inputs whose future is known ahead: columns of a long
 past: []                 # inputs that are seen only up to the origin
 static: []               # columns with one value for each series
 holidays: null           # the public holidays of a country or region, such as US or DE-BY
+week_label: null         # for holidays: whether a week's date is its start or its end
 groups: []               # sums to score too, such as [store,store/brand]
 nowcast: false           # also show all other series up to the step that is forecast
 hide_inputs: 0.0         # the share of input values to mask

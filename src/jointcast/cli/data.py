@@ -6,13 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from jointcast.config.compose import compose
+from jointcast._internal.settings import checked
+from jointcast._internal.wording import listed
+from jointcast.config.compose import Config, compose
 from jointcast.data.clock import zone_name
+from jointcast.data.covariates import Covariate
 from jointcast.data.dataset import Dataset
-from jointcast.data.panel import Panel
+from jointcast.data.holidays import with_week_label
+from jointcast.data.panel import Panel, filled_steps
+from jointcast.data.roles import Roles
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, panel_table, write_table
 from jointcast.io.load import load_dataset
+from jointcast.io.tables.hints import keys_for
+from jointcast.tasks.roles import Assignment, assign
+from jointcast.tasks.task import build_task
 
 SHOWN_SERIES = 20
 
@@ -26,11 +34,22 @@ def main(arguments: list[str]) -> int:
         source = Path(str(config["dataset"].get("path"))).expanduser()
         overwrites = export.exists() and source.exists() and export.samefile(source)
         require(not overwrites, f"export={export} would overwrite the data itself. Choose another name.")
-    dataset = load_dataset(config["dataset"], config["data_dir"])
+    dataset = load_dataset(config["dataset"], config["data_dir"], roles=Roles.of(config["task"]))
+    parts = _assignment(dataset, config)
     if export is not None:
         write_table(panel_table(dataset.panel), export)
-    print(json.dumps(facts(dataset.panel)) if config["json"] else describe(dataset, config["task"]))
+    if config["json"]:
+        has_inputs = dataset.columns and (parts.covariates or parts.groups or dataset.candidates)
+        print(json.dumps(facts(dataset.panel) | ({"columns": dataset.columns} if has_inputs else {})))
+    else:
+        print(describe(dataset, config["task"], parts))
     return 0
+
+
+def _assignment(dataset: Dataset, config: Config) -> Assignment:
+    task = checked(build_task, with_week_label(config), "task")
+    single = task["name"] == "single_target"
+    return assign(dataset, Roles.of(task), task["holidays"], task["week_label"], task["nowcast"], single)
 
 
 def facts(panel: Panel) -> dict[str, Any]:
@@ -45,7 +64,7 @@ def facts(panel: Panel) -> dict[str, Any]:
     }
 
 
-def describe(dataset: Dataset, task: dict[str, Any]) -> str:
+def describe(dataset: Dataset, task: dict[str, Any], parts: Assignment) -> str:
     panel, split = dataset.panel, dataset.split
     known = facts(panel)
     horizon = task.get("horizon") or panel.calendar.horizon
@@ -55,13 +74,16 @@ def describe(dataset: Dataset, task: dict[str, Any]) -> str:
         "Size": f"{panel.series:,} series, {panel.steps:,} steps",
         "Times": _times(panel),
         "Segments": f"{len(panel.breaks) + 1}" if panel.breaks else "",
+        "Spans": _spans(panel),
         "Missing": f"{known['missing']:,} cells ({known['missing'] / panel.values.size:.1%})",
         "Task": f"{task['name']}, horizon {horizon}, season {season}",
         "Test": f"{len(split.origins)} official windows after {split.train_end:,} training steps" if split else "",
+        "Groups": ", ".join(f"{len(each.names):,} by {label}" for label, each in parts.groups.items()),
         "Flags": "; ".join(dataset.flags),
     }
     summary = [f"{label:<9}{text}" for label, text in lines.items() if text]
-    return "\n".join([*summary, "", *_series_table(panel)])
+    blocks = [summary, _column_table(dataset, parts), _hint(dataset, Roles.of(task)), _series_table(parts)]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
 def _times(panel: Panel) -> str:
@@ -72,17 +94,64 @@ def _times(panel: Panel) -> str:
     return f"none; steps are counted from {first} to {last}" if panel.counter else "none; rows are in order"
 
 
-def _series_table(panel: Panel) -> list[str]:
-    rows = [["series", "missing", "first", "last", "min", "mean", "max"]]
-    for name, column in zip(panel.names[:SHOWN_SERIES], panel.values.T, strict=False):
+def _spans(panel: Panel) -> str:
+    steps = filled_steps(panel.values)
+    late, ended = (0, 0) if panel.spans is None else (np.sum(panel.spans[0] > 0), np.sum(panel.spans[1] < steps))
+    ragged = [f"{late:,} series start late, and {ended:,} end early"] * bool(late or ended)
+    ahead = panel.steps - steps if panel.covariates else 0
+    return "; ".join([*ragged, *[f"the last {ahead:,} steps hold only inputs"] * bool(ahead)])
+
+
+def _column_table(dataset: Dataset, parts: Assignment) -> list[str]:
+    """Every column of a long table, and then any other covariate."""
+    covariates = parts.panel.covariates
+    spelled = {name.casefold(): name for name in covariates} | {name: name for name in covariates}
+    names = {column: spelled.get(column) or spelled.get(column.casefold()) for column in dataset.columns}
+    rows = [["column", "role", ""]]
+    for column, role in dataset.columns.items():
+        suits = f"could be {dataset.candidates[column]}" if column in dataset.candidates else ""
+        rows.append([column, role, _content(covariates[name]) if (name := names[column]) else suits])
+    others = (name for name in parts.covariates if name not in names.values())
+    rows += [[name, parts.covariates[name], _content(covariates[name])] for name in others]
+    return _aligned(rows, left=3) if len(rows) > 1 else []
+
+
+def _content(covariate: Covariate) -> str:
+    values = covariate.values[~np.isnan(covariate.values)]
+    if covariate.categories:
+        words = [f"categories {listed(covariate.categories, 3)}"]
+    else:
+        words = [f"numbers from {values.min():.4g} to {values.max():.4g}"] if values.size else []
+    words += ["the same for all series"] * covariate.shared
+    missing = 1 - values.size / covariate.values.size
+    return "; ".join([*words, *[f"{missing:.1%} missing"] * bool(missing)])
+
+
+def _hint(dataset: Dataset, roles: Roles) -> list[str]:
+    if not dataset.candidates:
+        return []
+    varying = any(role != "static" for role in dataset.candidates.values())
+    return [
+        f"To read the columns that were left out as inputs, add {keys_for(dataset.candidates, roles)}",
+        *["An input is known only if you will have its values for the whole horizon when you forecast."] * varying,
+    ]
+
+
+def _series_table(parts: Assignment) -> list[str]:
+    panel, has_roles = parts.panel, len(parts.targets) < parts.panel.series
+    rows = [["series", *["role"] * has_roles, "missing", "first", "last", "min", "mean", "max"]]
+    for number, (name, column) in enumerate(zip(panel.names[:SHOWN_SERIES], panel.values.T, strict=False)):
         seen = column[~np.isnan(column)]
         figures = (seen[0], seen[-1], seen.min(), seen.mean(), seen.max()) if len(seen) else (np.nan,) * 5
-        shown = name if name.isprintable() else repr(name)
-        rows.append([shown[:40], f"{len(column) - len(seen):,}", *(f"{figure:.7g}" for figure in figures)])
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([name.ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))])
-        for name, *cells in rows
-    ]
+        role = "target" if number in parts.targets else "known" if number in parts.shown else "context"
+        rows.append([name, *[role] * has_roles, f"{len(column) - len(seen):,}", *(f"{each:.7g}" for each in figures)])
     more = panel.series - SHOWN_SERIES
-    return [*lines, f"and {more:,} more series"] if more > 0 else lines
+    return [*_aligned(rows, left=1 + has_roles), *[f"and {more:,} more series"] * (more > 0)]
+
+
+def _aligned(rows: list[list[str]], left: int) -> list[str]:
+    """So many columns are aligned on the left. The first holds names from the file."""
+    rows = [[(name if name.isprintable() else repr(name))[:40], *cells] for name, *cells in rows]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    sides = [f"{'<' if number < left else '>'}{width}" for number, width in enumerate(widths)]
+    return ["  ".join(map(format, row, sides)).rstrip() for row in rows]

@@ -22,6 +22,7 @@ class Dataset:
     """Loaded data. `name` labels its runs, and `flags` mark them, as when a benchmark's hash is unexpected.
 
     For a long table, `columns` has the role of each: time, id, target, known, past, static, group or left out.
+    `candidates` has the role that would suit those that were left out and look like inputs.
     """
 
     name: str
@@ -29,3 +30,4 @@ class Dataset:
     split: OfficialSplit | None = None
     flags: tuple[str, ...] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
+    candidates: Mapping[str, str] = field(default_factory=dict)

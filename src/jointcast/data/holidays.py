@@ -1,23 +1,48 @@
 """Public holidays as a covariate. They follow from the calendar, so they are known for any step."""
 
-from collections.abc import Iterable
+import logging
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from jointcast.data.calendars import Calendar, OpeningHours, Regular
+from jointcast.data.calendars import Calendar, OpeningHours, Pattern
 from jointcast.data.covariates import Covariate
-from jointcast.data.frequency import DAY
+from jointcast.data.frequency import DAY, YEAR
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require, unknown
 
+log = logging.getLogger(__name__)
+
+WeekLabel = Literal["start", "end"]
+
 PREFIX = "holidays:"
+ENDING = ":ending"  # for weeks that are named by their last day
 
 
-def holiday_name(place: str) -> str:
-    """The covariate's name, such as `holidays:DE-BY`, which is all that it takes to compute it."""
-    return PREFIX + place.upper()
+def holiday_names(panel: Panel, places: Iterable[str], week_label: WeekLabel | None = None) -> list[str]:
+    """The covariates' names, such as `holidays:DE-BY`. A name is all that it takes to compute one."""
+    names = list(dict.fromkeys(PREFIX + place.upper() for place in places))
+    if not (names and _in_weeks(panel)):
+        return names
+    if week_label is None:
+        day = pd.DatetimeIndex(panel.times)[0]
+        week_label, other = ("start", "end") if day.day_of_week == 0 else ("end", "start")
+        log.warning(
+            "For holidays, each %s is taken as the %s of its step. If it is the %s, set task.week_label=%s.",
+            *(day.day_name(), week_label, other, other),
+        )
+    return [name + ENDING * (week_label == "end") for name in names]
+
+
+def with_week_label(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A config's `task:` node. The weeks that the reader makes of shorter steps are named by their end."""
+    task, data = dict(config["task"]), config["dataset"]
+    combined = data.get("resample") or (data.get("freq") and data.get("aggregate"))
+    return task | {"week_label": "end"} if combined and task.get("holidays") and not task.get("week_label") else task
 
 
 def is_holidays(name: str) -> bool:
@@ -34,32 +59,33 @@ def _shares(panel: Panel, place: str) -> Covariate:
     """The share of each step's days that are holidays. A step within a day has that of its local date."""
     if panel.times is None:
         raise UserError("task.holidays needs data with dates, and this has none. Leave it out.")
-    first, stop = _days(panel.times, panel.calendar)
+    first, stop = _days(panel.times, panel.calendar, place.endswith(ENDING))
     years = range(pd.Timestamp(first.min()).year, pd.Timestamp(stop.max()).year + 1)
-    days = _holidays(place, years)
+    days = _holidays(place.removesuffix(ENDING), years)
     return Covariate(((days.searchsorted(stop) - days.searchsorted(first)) / (stop - first).astype(int))[:, None])
 
 
-def _days(times: pd.DatetimeIndex, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+def _days(times: pd.DatetimeIndex, calendar: Calendar, ending: bool) -> tuple[np.ndarray, np.ndarray]:
     """The first day of each step, and the day after its last."""
     clock = times.tz_localize(None).normalize()
-    days = clock.to_numpy().astype("M8[D]")
+    days, months = clock.to_numpy().astype("M8[D]"), calendar.seconds / (YEAR / 12)
     if isinstance(calendar, OpeningHours) or calendar.seconds < 1.5 * DAY:
         return days, days + 1
-    months = calendar.seconds / (30.436875 * DAY)
-    if months > 0.9 and abs(months - round(months)) < 0.02 * months and _in_months(calendar):
-        length, month = round(months), days.astype("M8[M]")
-        start = month + 1 - length if (clock.day >= 25).all() else month
-        return start.astype("M8[D]"), (start + length).astype("M8[D]")
-    if isinstance(calendar, Regular) and "W" in calendar.name.partition("-")[0] and clock[0].day_of_week >= 3:
-        return days + 1 - round(calendar.seconds / DAY), days + 1  # a week that is named by its end
-    following = calendar.range(clock[-1], 2)[1:].to_numpy().astype("M8[D]")
-    return days, np.minimum(np.r_[days[1:], following], days + round(1.5 * calendar.seconds / DAY))
+    name = getattr(calendar, "name", "")
+    if months > 0.9 and name.lstrip("0123456789B")[0] in "MQY":
+        start = days.astype("M8[M]") - np.where(clock.day >= 25, round(months) - 1, 0)
+        return start.astype("M8[D]"), (start + round(months)).astype("M8[D]")
+    way = -1 if ending or name.endswith("SME") else 1
+    if isinstance(calendar, Pattern):
+        beside = calendar.times(calendar.numbers(times) + way)
+    else:
+        beside = clock + way * pd.tseries.frequencies.to_offset(name)
+    other = beside.to_numpy().astype("M8[D]")
+    return (days, other) if way > 0 else (other + 1, days + 1)
 
 
-def _in_months(calendar: Calendar) -> bool:
-    """Not in weeks or days that happen to be as long."""
-    return getattr(calendar, "name", "").lstrip("0123456789B")[:1] in ("M", "Q", "Y")
+def _in_weeks(panel: Panel) -> bool:
+    return bool(re.match(r"[\d-]*W", panel.freq or ""))
 
 
 def _holidays(place: str, years: range) -> np.ndarray:
@@ -74,4 +100,8 @@ def _holidays(place: str, years: range) -> np.ndarray:
     if region and region not in regions:
         raise unknown(f"region of {country} in task.holidays:", region, regions)
     days = holidays.country_holidays(country, subdiv=regions.get(region), years=years)
+    if years.start < days.start_year or years[-1] > days.end_year:
+        log.warning(
+            "The holidays of %s are listed from %d to %d. Other years have none.", place, days.start_year, days.end_year
+        )
     return np.array(sorted(days), dtype="M8[D]")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data.calendars import DaysOfMonth, OpeningHours, Pattern
+from jointcast.data.covariates import Covariate, pooled
 from jointcast.data.dataset import Dataset
 from jointcast.data.frequency import DAY, WEEK, step_seconds
 from jointcast.data.panel import Panel
@@ -15,9 +16,14 @@ from jointcast.errors import UserError, require
 
 log = logging.getLogger(__name__)
 
+PARTS = ["min", "max"]  # the first and the last row that a longer step is made of
+
 
 def resample(dataset: Dataset, freq: str | None, aggregate: str | None) -> Dataset:
-    """Means, or sums, over each longer step. A sum that lacks one of its parts is missing rather than too small."""
+    """Means, or sums, over each longer step. A sum that lacks one of its parts is missing rather than too small.
+
+    A covariate takes its mean over the step, or its most frequent category.
+    """
     panel = dataset.panel
     if freq is None or freq == panel.freq:
         return dataset
@@ -32,13 +38,12 @@ def resample(dataset: Dataset, freq: str | None, aggregate: str | None) -> Datas
     if isinstance(calendar, OpeningHours):
         return replace(dataset, panel=_while_open(panel, calendar, freq, aggregate))
     bounds = (0, *panel.breaks, panel.steps)
-    parts = [_combined(panel.rows(start, stop), freq, aggregate) for start, stop in pairwise(bounds)]
+    parts = [_combined(panel.rows(start, stop), freq, aggregate, start) for start, stop in pairwise(bounds)]
     if dataset.split is not None:
         log.warning("The official test does not apply at dataset.resample=%s, so the last rows are tested.", freq)
     table = pd.concat(parts)
     breaks = tuple(np.cumsum([len(part) for part in parts[:-1]], dtype=int).tolist())
-    longer = Panel(np.array(table, order="C"), panel.names, pd.DatetimeIndex(table.index), freq, breaks)
-    return replace(dataset, panel=longer, split=None)
+    return replace(dataset, panel=replace(_longer(panel, table, table.index, freq), breaks=breaks), split=None)
 
 
 def _while_open(panel: Panel, hours: OpeningHours, freq: str, aggregate: str | None) -> Panel:
@@ -50,26 +55,55 @@ def _while_open(panel: Panel, hours: OpeningHours, freq: str, aggregate: str | N
     longer = OpeningHours(int(step), np.unique(hours.slots // step * step).astype(np.int64)) if times_of_day else None
     zone = times.tz if step < DAY else None
     if longer is None or (len(longer.slots) * step == WEEK and zone is None):
-        return Panel(np.array(table, order="C"), panel.names, pd.DatetimeIndex(table.index), freq)
+        return _longer(panel, table, table.index, freq)
     numbers = longer.numbers(table.index)
     is_open = longer.times(numbers) == table.index
     require(is_open.any(), f"The data holds no whole step of dataset.resample={freq}. Choose a shorter one.")
-    return Panel(np.array(table[is_open], order="C"), panel.names, longer.times(numbers[is_open], zone), longer.freq)
+    return _longer(panel, table[is_open], longer.times(numbers[is_open], zone), longer.freq)
 
 
-def _combined(segment: Panel, freq: str, aggregate: str | None) -> pd.DataFrame:
+def _longer(panel: Panel, table: pd.DataFrame, times: pd.Index, freq: str) -> Panel:
+    """From a table that `_combined` made."""
+    parts = table[PARTS].to_numpy(float)
+    filled = np.flatnonzero(~np.isnan(parts[:, 0]))
+    first, last = parts[filled].astype(int).T
+    rows = np.concatenate([np.arange(0), *map(np.arange, first, last + 1)])
+    steps = filled.repeat(last + 1 - first)  # of each of those rows
+    covariates = {name: _pooled(each, rows, steps, len(table)) for name, each in panel.covariates.items()}
+    spans = panel.spans
+    if spans is not None:
+        start, stop = rows.searchsorted(spans)
+        spans = np.where(start < stop, [steps.take(start, mode="clip"), steps[stop - 1] + 1], 0)
+    values = np.array(table.iloc[:, : panel.series], order="C")
+    return Panel(values, panel.names, pd.DatetimeIndex(times), freq, covariates=covariates, spans=spans)
+
+
+def _pooled(covariate: Covariate, rows: np.ndarray, steps: np.ndarray, count: int) -> Covariate:
+    if covariate.static:
+        return covariate
+    width = covariate.values.shape[1]
+    slots = (steps[:, None] * width + np.arange(width)).ravel()
+    slots, cells = pooled(covariate.values[rows].ravel(), slots, covariate.categories)
+    values = np.full((count, width), np.nan)
+    values.flat[slots] = cells
+    return replace(covariate, values=values)
+
+
+def _combined(segment: Panel, freq: str, aggregate: str | None, start: int = 0) -> pd.DataFrame:
+    """A column for each series, and then the `PARTS`. The segment begins at the panel's row `start`."""
     table = pd.DataFrame(segment.values, index=segment.times, copy=False)
+    rows = pd.Series(start + np.arange(segment.steps), index=segment.times)
     if aggregate != "sum":
-        return table.resample(freq).mean()
+        return pd.concat([table.resample(freq).mean(), rows.resample(freq).agg(PARTS)], axis=1)
     # One empty row on either side marks the first and last step as partial, if they are.
     calendar = segment.calendar
     if isinstance(calendar, Pattern):
         before = calendar.times(calendar.numbers(table.index[:1]) - 1)[0]
     else:
         before = table.index[0] - pd.tseries.frequencies.to_offset(segment.freq)
-    groups = table.reindex(calendar.range(before, len(table) + 2).as_unit(table.index.unit)).resample(
-        freq, origin=table.index[0].normalize() if freq.endswith(("s", "min", "h")) else "start_day"
-    )
+    padded = calendar.range(before, len(table) + 2).as_unit(table.index.unit)
+    origin = table.index[0].normalize() if freq.endswith(("s", "min", "h")) else "start_day"
+    groups, parts = (each.reindex(padded).resample(freq, origin=origin) for each in (table, rows))
     sums = groups.sum(min_count=1).where(groups.count().eq(groups.size(), axis=0)).iloc[1:-1]
     require(len(sums), f"The data holds no whole step of dataset.resample={freq}. Choose a shorter one.")
-    return sums
+    return pd.concat([sums, parts.agg(PARTS).iloc[1:-1]], axis=1)

@@ -108,4 +108,4 @@ def _finished(name: str, readings: Readings, settings: Settings) -> Dataset:
     if not settings.planned:
         panel = without_empty(panel, settings.keep_empty, settings.roles.known)
     warn_of_markers(panel)
-    return Dataset(name, panel, columns=readings.columns)
+    return Dataset(name, panel, columns=readings.columns, candidates=readings.candidates)

@@ -22,7 +22,7 @@ class Readings:
         freq: The step, if the file declares one.
         inputs: The covariates that vary, each `[reading, 1]`.
         attributes: The static ones, each `[1, series]`.
-        columns: The role of each column, as a dataset has them.
+        columns, candidates: As a dataset has them.
     """
 
     values: np.ndarray
@@ -34,6 +34,7 @@ class Readings:
     inputs: Mapping[str, Covariate] = field(default_factory=dict)
     attributes: Mapping[str, Covariate] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
+    candidates: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def seen(self) -> np.ndarray:

@@ -65,6 +65,10 @@ class Settings:
     roles: Roles = field(default_factory=Roles)
     planned: bool = False
 
+    @property
+    def trained_names(self) -> tuple[str, ...]:
+        return () if self.trained_on is None else self.trained_on.names
+
     @classmethod
     def from_config(cls, node: Mapping[str, Any]) -> "Settings":
         given = {}

@@ -9,17 +9,17 @@ from typing import Literal
 import numpy as np
 
 from jointcast._internal.settings import Count, Natural, Share
-from jointcast._internal.wording import listed
 from jointcast.data.dataset import Dataset
-from jointcast.data.holidays import holiday_name, with_holidays
+from jointcast.data.holidays import WeekLabel
 from jointcast.data.panel import Panel
-from jointcast.data.roles import Names, Roles, as_names
-from jointcast.errors import require, unknown
+from jointcast.data.roles import Names, Roles
+from jointcast.errors import require
 from jointcast.tasks import splits
 from jointcast.tasks.calendar import calendar_features, cycles_for
-from jointcast.tasks.covariates import Feature, Role
-from jointcast.tasks.groups import Grouping, attributes_of, grouping
+from jointcast.tasks.covariates import Feature
+from jointcast.tasks.groups import Grouping
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.roles import assign
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import Windows
 
@@ -93,6 +93,7 @@ def build_task(
     past: Names | None = None,
     static: Names | None = None,
     holidays: str | list[str] | None = None,
+    week_label: WeekLabel | None = None,
     groups: Names | None = None,
     refit_every: Count | None = None,
     nowcast: bool = False,
@@ -103,11 +104,8 @@ def build_task(
     `split_of(steps, horizon)` takes the place of the task's own split, and may have no test.
     """
     asked = Roles.of({"target": target, "known": known, "past": past, "static": static, "groups": groups})
-    places = [holiday_name(place) for place in as_names(holidays)]
-    panel, official, single = with_holidays(dataset.panel, places), dataset.split, name == "single_target"
-    roles = _covariate_roles(panel, asked, places)
-    whole_series = tuple(name for name in asked.known if name not in roles)
-    targets, shown = _roles(panel, _target_series(dataset, asked), whole_series, nowcast, single)
+    official, single = dataset.split, name == "single_target"
+    panel, targets, shown, roles, sums = assign(dataset, asked, holidays, week_label, nowcast, single)
     rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
@@ -131,7 +129,7 @@ def build_task(
         panel.series, targets, shown, horizon, single, season, panel.calendar.week(season), (), 0, features
     )
     cut = _windows(question, panel, _hidden(panel.values, hide_inputs, seed), split.train_end)
-    return Task(name, panel, cut, split, nowcast, hide_inputs, _groups(panel, asked, targets), refit_every)
+    return Task(name, panel, cut, split, nowcast, hide_inputs, sums, refit_every)
 
 
 def _windows(question: Problem, panel: Panel, inputs: np.ndarray, train_end: int) -> Windows:
@@ -144,18 +142,6 @@ def _windows(question: Problem, panel: Panel, inputs: np.ndarray, train_end: int
     calendar = calendar_features(panel, cycles, problem.season)
     covariates = tuple(panel.covariates[feature.name] for feature in told)
     return Windows(problem, panel.values, inputs, calendar, panel.breaks, panel.clock_shifts, covariates)
-
-
-def _groups(panel: Panel, asked: Roles, targets: tuple[int, ...]) -> dict[str, Grouping]:
-    for name in asked.attributes:
-        varies = name in panel.covariates and not panel.covariates[name].static
-        require(not varies, f"task.groups names '{name}', which is an input that varies. A series stays in one group.")
-    attributes = attributes_of(panel, targets) if asked.groups else {}
-    require(
-        attributes or not asked.groups,
-        f"task.groups names {listed(asked.groups)}, which must be columns that describe each series of a table.",
-    )
-    return {label: grouping(attributes, label) for label in asked.groups}
 
 
 def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
@@ -172,52 +158,6 @@ def _usual_horizon(panel: Panel, steps: int) -> int:
         log.warning("The data is short, so the horizon is %d steps, not the usual %d.", fitting, usual)
         return fitting
     return usual
-
-
-def _covariate_roles(panel: Panel, asked: Roles, holidays: list[str]) -> dict[str, Role]:
-    """In the order of a `Problem`. A known input that is no covariate is a whole series."""
-    roles: dict[str, Role] = {name: "known" for name in (*asked.known, *holidays) if name in panel.covariates}
-    roles |= dict.fromkeys(asked.past, "past") | dict.fromkeys(asked.static, "static")
-    for name, role in roles.items():
-        if name not in panel.covariates and role == "past":
-            raise unknown("series in task.past:", name, panel.names)
-        require(
-            name in panel.covariates,
-            f"task.static names '{name}', which must be a column that describes each series of a table.",
-        )
-    return roles
-
-
-def _target_series(dataset: Dataset, asked: Roles) -> tuple[str, ...]:
-    """None are named if `task.target` names the columns that they were read from."""
-    columns = {column.casefold() for column, role in dataset.columns.items() if role == "target"}
-    if not all(name.casefold() in columns for name in asked.target):
-        return asked.target
-    has_inputs = any(role in ("known", "past", "static") for role in dataset.columns.values())
-    return asked.target if set(asked.target) <= set(dataset.panel.names) and not has_inputs else ()
-
-
-def _roles(
-    panel: Panel, target: tuple[str, ...], known: tuple[str, ...], nowcast: bool, single: bool
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The columns to forecast, and those whose future is shown."""
-    shown, targets = _columns(panel, known, "task.known"), _columns(panel, target, "task.target")
-    if not targets:
-        free = sorted(set(range(panel.series)) - set(shown))
-        targets = tuple(free[-1:] if single else free)
-    require(targets, "task.known names every series, which leaves none to forecast.")
-    if nowcast:
-        shown = tuple(sorted(set(range(panel.series)) - set(targets)))
-        require(shown, "task.nowcast=true shows the other series, but every series is a target. Set task.target.")
-    return targets, shown
-
-
-def _columns(panel: Panel, wanted: tuple[str, ...], key: str) -> tuple[int, ...]:
-    position = {name: column for column, name in enumerate(panel.names)}
-    for name in wanted:
-        if name not in position:
-            raise unknown(f"series in {key}:", name, panel.names)
-    return tuple(sorted({position[name] for name in wanted}))
 
 
 def _hidden(values: np.ndarray, share: float, seed: int) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""The columns that a task names: which of them a table has, and their cells as numbers or categories."""
+"""The cells of a covariate, as numbers or as categories."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +14,8 @@ from jointcast.io.tables import vocabulary
 from jointcast.io.tables.ids import natural_order
 from jointcast.io.tables.missing import blank_out
 from jointcast.io.tables.numbers import NumberReader
-from jointcast.io.tables.table import Table, is_text, tidy
+from jointcast.io.tables.table import Table, is_text
 from jointcast.io.times.dates import cell_text
-
-
-def columns_named(table: Table, names: Iterable[str]) -> dict[str, str]:
-    """The column that each name means, in any letter case. A number is no position here, since ids are numbers too."""
-    lookup = {tidy(name).casefold(): name for name in table.cells} | {name: name for name in table.cells}
-    found = {name: lookup.get(tidy(name)) or lookup.get(tidy(name).casefold()) for name in names}
-    return {name: column for name, column in found.items() if column}
 
 
 class CovariateReader:

@@ -1,15 +1,14 @@
-"""Which column of a table plays which part in the task."""
+"""The columns of a table that a task names."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require, unknown
 from jointcast.io.settings import Settings
-from jointcast.io.tables.covariates import columns_named
-from jointcast.io.tables.table import Table
+from jointcast.io.tables.table import Table, tidy
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +25,7 @@ class Named:
 
     @classmethod
     def of(cls, table: Table, roles: Roles) -> "Named":
-        keys = (roles.target, roles.known, roles.past, roles.static, roles.attributes)
+        keys = (roles.target, roles.known, roles.past, roles.static, (*roles.attributes, *roles.groups))
         return cls(*(columns_named(table, names) for names in keys))
 
     @property
@@ -42,6 +41,10 @@ class Named:
         """By column."""
         parts = {"group": self.attributes, "static": self.static, "past": self.past, "known": self.known}
         return {column: role for role, columns in parts.items() for column in columns.values()}
+
+    def with_ids(self, ids: list[str]) -> dict[str, str]:
+        """The fixed columns, and the parts of a name such as `store/item`, so that any run can be summed by them."""
+        return {name: name for name in ids if len(ids) > 1 and name not in self.fixed.values()} | self.fixed
 
     def without(self, series: Collection[str]) -> "Named":
         """A name that is also that of a series means the series."""
@@ -68,13 +71,20 @@ class Named:
             log.warning("Left out %s, since task.target names the columns to forecast.", listed(unused))
 
 
+def columns_named(table: Table, names: Iterable[str]) -> dict[str, str]:
+    """The column that each name means, in any letter case. A number is no position here, since ids are numbers too."""
+    lookup = {tidy(name).casefold(): name for name in table.cells} | {name: name for name in table.cells}
+    found = {name: lookup.get(tidy(name)) or lookup.get(tidy(name).casefold()) for name in names}
+    return {name: column for name, column in found.items() if column}
+
+
 def require_found(table: Table, named: Named, series: Collection[str], settings: Settings) -> None:
     """Each name in the task is that of a column or of a series. A saved run knows its series, and their attributes."""
     roles, trained, columns = settings.roles, settings.trained_on, list(table.cells.columns)
-    series = {*series, *(() if trained is None else trained.names)}
-    keys = ("target", "known", "past", *(("static", "attributes") if trained is None else ()))
-    for key in keys:
-        for name in getattr(roles, key):
+    series = {*series, *settings.trained_names}
+    crossed = replace(roles, groups=tuple(label for label in roles.groups if label not in named.attributes))
+    for key in ("target", "known", "past", *(("static", "attributes") if trained is None else ())):
+        for name in getattr(crossed, key):
             may_be_series = key in ("target", "known", "past")
             if name in getattr(named, key) or (may_be_series and name in series):
                 continue

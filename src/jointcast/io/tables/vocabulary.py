@@ -40,6 +40,10 @@ GROUPS = _words(
     "region country state city zone location area branch warehouse building account group entity name key channel"
 )
 LABELS = _words("brand type class cluster segment kind event eventtype weekday dayofweek zip postcode supplier vendor")
+PLANS = _words(
+    "price prices sellprice unitprice promo promos promotion onpromotion promoted discount markdown deal feat display "
+    "coupon campaign holiday holidays isholiday stateholiday schoolholiday event snap planned scheduled"
+)
 TARGETS = (_words("y target"), _words("value values obsvalue"), _words("sales weeklysales unitsales demand"))
 TOTAL = re.compile(
     r"\b(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|all"
@@ -60,6 +64,11 @@ def names_a_date(name: str) -> bool:
 def names_a_series(name: str) -> bool:
     """`unique_id`, `Store`, `store_nbr`, `SensorID`."""
     return key(name) in SERIES_IDS | GROUPS or _split(name)[-1] in ("id", "nbr", "code", "no", "key")
+
+
+def names_a_plan(name: str, strictly: bool = False) -> bool:
+    """`price` or `promo`, which are set ahead; unless `strictly`, also `promo_type` and `markdown1`."""
+    return key(name) in PLANS or (not strictly and any(word.rstrip("0123456789") in PLANS for word in _split(name)))
 
 
 def names_a_label(name: str) -> bool:
