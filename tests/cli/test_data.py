@@ -42,6 +42,20 @@ def test_export_is_a_plain_wide_table(file, tmp_path):
     assert pd.read_csv(tmp_path / "out.csv").to_dict("list") == {"timestamp": ["2024-03-13"], "'=a": [1.5], "b": [2]}
 
 
+def test_each_column_has_a_role_and_likely_inputs_come_with_their_keys(tmp_path, capsys):
+    rows = [
+        f"{shop},2024-01-0{day},{day * 3 % 7},{day * size},{size}" for shop, size in ("a1", "b2") for day in range(1, 8)
+    ]
+    (tmp_path / "long.csv").write_text("\n".join(["shop,ds,y,price,floor area", *rows]))
+    arguments = ["dataset=file", f"dataset.path={tmp_path}/long.csv", "task.known=[price]"]
+    main([*arguments, "task.holidays=US"])
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "shop id ds time y target price known numbers" in shown and "floor area left out could be static" in shown
+    assert "holidays:US known" in shown and "\"task.static=['floor area']\"" in shown
+    main([*arguments, "task.static=['floor area']", "json=true"])
+    assert list(json.loads(capsys.readouterr().out)["columns"].values()) == ["id", "time", "target", "known", "static"]
+
+
 def test_export_never_replaces_the_source(file):
     with pytest.raises(UserError, match="overwrite"):
         main(["dataset=file", f"dataset.path={file}", f"export={file}"])

@@ -9,20 +9,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from jointcast._internal.registry import registered_datasets, registered_metrics, source_number
 from jointcast._internal.settings import Count, as_text, checked, checked_value
 from jointcast._internal.sources import digest_of_target
+from jointcast._internal.wording import listed
 from jointcast.config.compose import Config, sized
 from jointcast.data.dataset import Dataset
+from jointcast.data.holidays import with_week_label
+from jointcast.data.panel import filled_steps
 from jointcast.data.roles import Roles
 from jointcast.forecasters.build import build_forecaster, revision_of
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.io.load import load_dataset
 from jointcast.runs.capacity import require_all_samples_fit, require_model_fits, require_test_fits
+from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
 
@@ -34,6 +39,7 @@ Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Tags = Annotated[dict[Text, Annotated[str, BeforeValidator(as_text)]], BeforeValidator(lambda tags: tags or {})]
 KINDS: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
 KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool}
+READ_ALL_INPUTS = ("blend", "shared_net", "ridge")  # among others
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,16 @@ class Setup:
         words = [self.dataset.name, *["nowcast"] * self.task.nowcast, self.config["model"]["label"], self.run_id]
         safe = ("".join(sign if sign.isalnum() else "_" for sign in str(word))[:48] for word in words)
         return self.output_dir / "runs" / "-".join(safe)
+
+    @property
+    def question(self) -> dict[str, str]:
+        """Fingerprints of the targets, by which runs compare, and of all that the model is shown to forecast them."""
+        panel, columns = self.task.panel, np.array(self.task.problem.targets)
+        targets = panel if len(columns) == panel.series else panel.columns(columns)
+        steps = filled_steps(targets.values)  # later rows bear on no score
+        covariates = sorted(each.rows(0, steps).fingerprint for each in self.task.windows.covariates)
+        shown = _hash({"series": panel.fingerprint, "covariates": covariates}) if covariates else panel.fingerprint
+        return {"targets": (targets if steps == panel.steps else targets.rows(0, steps)).fingerprint, "shown": shown}
 
     @cached_property
     def fit_id(self) -> str:
@@ -118,6 +134,7 @@ class Experiment(Setup):
 def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     """Read the data and cut the task. The config then holds what follows from them."""
     config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
+    config["task"] = with_week_label(config)
     question = checked(build_task, config["task"], "task")
     dataset = load_dataset(config["dataset"], config["data_dir"], frame, roles=Roles.of(question))
     config = sized(config, dataset.panel.series)
@@ -142,12 +159,20 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])
     if registered_metrics():
         require_all_samples_fit(task, config["samples"])
+    _warn_of_ignored(config["model"]["label"], forecaster, task)
+    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware)
+
+
+def _warn_of_ignored(label: str, forecaster: Forecaster, task: Task) -> None:
     if task.problem.known and not forecaster.uses_known:
         shown = "the nowcast's drivers" if task.nowcast else "task.known"
+        log.warning("%s cannot use the future values of %s, and forecasts without them.", label, shown)
+    ignored = {role: task.problem.features(role) for role in ROLES if role not in forecaster.reads}
+    if names := [f"{listed(each.name for each in own)} ({role})" for role, own in ignored.items() if own]:
         log.warning(
-            "%s cannot use the future values of %s, and forecasts without them.", config["model"]["label"], shown
+            "%s ignores the inputs %s, and forecasts without them. The models %s read inputs of every role.",
+            *(label, "; ".join(names), listed(READ_ALL_INPUTS)),
         )
-    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware)
 
 
 def _targets(value: Any) -> Iterator[str]:

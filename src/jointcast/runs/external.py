@@ -20,6 +20,7 @@ from jointcast.runs.scoring import finish
 from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.evaluation import Evaluation, batches_of, series_blocks
+from jointcast.tasks.groups import numbers_of
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ class External(Setup):
         return digest.hexdigest()[:12]
 
     def score(self, folder: RunFolder) -> None:
-        card = Scorecard(self.task.test_target())
+        card = Scorecard(self.task.test_target(), numbers_of(self.task.groups))
         if self.samples is None:
             unknown = np.full(self.mean.shape, np.nan)
             card.add_quantiles(np.stack([self.quantiles.get(level, unknown) for level in LEVELS], -1), self.mean)

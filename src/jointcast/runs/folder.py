@@ -214,6 +214,7 @@ def _record(setup: Setup) -> dict[str, Any]:
         "revision": setup.revision,
         "attempt": uuid.uuid4().hex,
         "data": data,
+        "question": setup.question,
         "split": {
             "train_end": split.train_end,
             "validation_end": split.validation_end,

@@ -10,6 +10,7 @@ from jointcast.config.members import flattened
 from jointcast.errors import require
 
 SEARCH = "search-"
+INPUTS = ("known", "past", "static", "holidays")  # keys of a task
 OWN_TAGS = ("attempt", "fit_id", "content_id", "run_dir", "question", "group", "varied", "trial")
 UNLOGGED = (
     *("force", "run_dir", "output_dir", "data_dir", "experiment", "log_model"),
@@ -67,13 +68,17 @@ def groups_of(tags: Mapping[str, str]) -> list[str]:
 
 def question(config: Mapping[str, Any], record: Mapping[str, Any]) -> str:
     """The task in a few words."""
+    return ", ".join(question_words(config, record))
+
+
+def question_words(config: Mapping[str, Any], record: Mapping[str, Any]) -> list[str]:
     task = config["task"]
     words = [f"{task['name']} {'nowcast' if task['nowcast'] else 'forecast'}", f"horizon {task['horizon']}"]
     words += [counted(record["split"]["windows"], "window")]
-    for key in filter(task.get, ("target", "known", "hide_inputs")):
+    for key in filter(task.get, ("target", *INPUTS, "groups", "refit_every", "hide_inputs")):
         values = list(map(str, task[key] if isinstance(task[key], list) else [task[key]]))
         words.append(f"{key}={values[0]}" + f" and {len(values) - 1} more" * (len(values) > 1))
-    return ", ".join(words)
+    return words
 
 
 def first_tags(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, str]:

@@ -14,12 +14,12 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed
 from jointcast.errors import UserError, require, unknown
-from jointcast.reports.leaderboard.entries import IDEAL, Entry, entries_of, grouped, loss_of
+from jointcast.reports.leaderboard.entries import Entry, entries_of, grouped, ideal, loss_of
 from jointcast.reports.papers.cells import NAIVE
 from jointcast.reports.sheet import Block, fitted, mean_and_spread, number, p_value, plus_minus
 from jointcast.runs.folder import EXTERNAL
 from jointcast.scores.significance import Verdict, diebold_mariano, holm, paired_t
-from jointcast.tracking.labels import groups_of, question
+from jointcast.tracking.labels import groups_of, question_words
 from jointcast.tracking.results import Result
 
 LEVEL = 0.05
@@ -56,7 +56,7 @@ class Board:
     @property
     def unit(self) -> float:
         """The reference's loss, which skill is a share of. It must be above 0, and no distance from an ideal."""
-        return self.reference_score if self.reference_score > 0 and self.metric not in IDEAL else math.nan
+        return self.reference_score if self.reference_score > 0 and ideal(self.metric) is None else math.nan
 
     @cached_property
     def cutoffs(self) -> pd.Index | None:
@@ -130,6 +130,7 @@ class Board:
             f"Ranked and tested by {self.metric}. {data['series']:,} series and {data['steps']:,} steps, fingerprint "
             f"{data['fingerprint']}; tested from {start}. The naive reference is {self.reference} with season "
             f"{config['task']['season']}, and its {self.metric} is {number(self.reference_score) or 'undefined'}.",
+            *self._inputs(),
             *(f"{entry.name} is {entry.search}." for entry in self.entries if entry.search),
             *(
                 f"{entry.name} leaves out {counted(entry.replaced, 'earlier run')} of the same name, but of "
@@ -139,6 +140,16 @@ class Board:
             ),
             *[f"Not ranked, for want of {self.metric}: {listed(lacking)}."] * bool(lacking),
             *(f"Flagged data: {flag}." for flag in data["flags"]),
+        ]
+
+    def _inputs(self) -> list[str]:
+        """Who was given which, unless all were given the same."""
+        alike = grouped(self.entries, lambda entry: tuple(entry.inputs.items()))
+        return [
+            f"Given {' '.join(map('='.join, entries[0].inputs.items())) or 'no inputs'}: "
+            f"{listed((entry.name for entry in entries), 20)}."
+            for entries in alike
+            if len(alike) > 1
         ]
 
     def block(self) -> Block:
@@ -175,15 +186,21 @@ def boards(results: list[Result], metric: str = "crps", against: str | None = No
     if against is not None:
         _require_present(results, "models", [against])
     made = []
-    for entries in entries_of(grouped(results, _question)):
+    for entries in entries_of(_by_question(results)):
         entries.sort(key=lambda entry: (np.nan_to_num(entry.loss(metric), nan=np.inf), entry.name))
         baseline = next((entry for entry in entries if against == str(entry.config["model"]["label"])), entries[0])
-        run = next(iter(baseline.runs.values()))
-        made.append(
-            Board(entries, baseline, metric, f"{run.record['data']['name']}: {question(run.config, run.record)}")
-        )
+        made.append(Board(entries, baseline, metric, _title([baseline, *entries])))
     told_apart = (each for namesakes in grouped(made, lambda board: board.title) for each in _told_apart(namesakes))
     return sorted(told_apart, key=lambda board: re.sub(r"\d+", lambda digits: digits[0].zfill(12), board.title))
+
+
+def _title(entries: list[Entry]) -> str:
+    """What all entries have in common."""
+    runs = [next(iter(entry.runs.values())) for entry in entries]
+    first, *others = (question_words(run.config, run.record) for run in runs)
+    return (
+        f"{runs[0].record['data']['name']}: {', '.join(word for word in first if all(word in each for each in others))}"
+    )
 
 
 def _told_apart(namesakes: list[Board]) -> list[Board]:
@@ -218,8 +235,22 @@ def _require_present(results: list[Result], key: str, names: list[str]) -> None:
             raise unknown(f"{key.removesuffix('s')} among the finished runs:", name, present)
 
 
-def _question(run: Result) -> str:
-    """All that must be equal for two scores to compare. Where training ends is the model's own choice."""
-    task = [run.config["task"][key] for key in ("name", "horizon", "season", "target", "known", "nowcast")]
-    windows = [run.record["split"]["windows"], run.per_window.index[:2].tolist()]
-    return json.dumps([run.record["data"]["fingerprint"], task, float(run.config["task"]["hide_inputs"]), windows])
+def _by_question(results: list[Result]) -> list[list[Result]]:
+    """The runs whose scores compare. The inputs, the refits and where training ends are a model's own choice."""
+
+    def source(run: Result) -> str:
+        task = run.config["task"]
+        return json.dumps([run.record["data"]["fingerprint"], task["target"], task["known"], task["name"]])
+
+    # Runs of 0.1.0 have no fingerprint of their targets, but a later run may have had the same ones.
+    targets = {source(run): run.record["question"]["targets"] for run in results if "question" in run.record}
+
+    def question(run: Result) -> str:
+        task = run.config["task"]
+        whole = not (task["target"] or task["known"] or task["name"] == "single_target")
+        surmised = targets.get(source(run), run.record["data"]["fingerprint"] if whole else source(run))
+        own = run.record.get("question", {}).get("targets", surmised)
+        kind = [*(task[key] for key in ("name", "horizon", "season", "nowcast")), float(task["hide_inputs"])]
+        return json.dumps([own, kind, run.record["split"]["windows"], run.per_window.index[:2].tolist()])
+
+    return grouped(results, question)

@@ -12,24 +12,29 @@ import numpy as np
 import pandas as pd
 
 from jointcast.config.members import flattened
+from jointcast.data.roles import as_names
 from jointcast.errors import UserError
 from jointcast.reports.papers.cells import NAIVE
 from jointcast.reports.sheet import mean_and_spread
 from jointcast.runs.folder import EXTERNAL
 from jointcast.scores.marginal import observed_mean, observed_total
 from jointcast.scores.quantile_summary import LEVELS, pinball
-from jointcast.tracking.labels import SEARCH, groups_of
+from jointcast.tracking.labels import INPUTS, SEARCH, groups_of
 from jointcast.tracking.results import Result
 
 Item = TypeVar("Item")
 
-IDEAL = {"coverage_90": 0.9, "coverage_sum_90": 0.9, "bias": 0.0, "corr": 1.0}  # every other score should be low
 LOSS = {"crps": "quantile_loss", "crps_sum": "quantile_loss_sum", "rmse": "mse", "rrse": "mse"}  # in the breakdowns
+
+
+def ideal(metric: str) -> float | None:
+    """None for a score that should be low."""
+    return 0.9 if metric.startswith(("coverage_90", "coverage_sum_90")) else {"bias": 0.0, "corr": 1.0}.get(metric)
 
 
 def loss_of(metric: str, score: Any) -> Any:
     """A score as a figure that should be low."""
-    return abs(score - IDEAL[metric]) if metric in IDEAL else score
+    return score if (best := ideal(metric)) is None else abs(score - best)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +68,11 @@ class Entry:
 
     @cached_property
     def settings(self) -> dict[str, str]:
-        return _settings(self.config)
+        return _variant(next(iter(self.runs.values())))
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        return _inputs(self.config)
 
     def values(self, metric: str) -> list[float]:
         return [run.metrics.get(metric, math.nan) for run in self.runs.values()]
@@ -87,7 +96,7 @@ def entries_of(questions: list[list[Result]]) -> list[list[Entry]]:
     """For each question's runs, their entries. Of two runs with the same settings and seed, the later counts."""
 
     def variant(run: Result) -> Hashable:
-        return frozenset(each for each in _settings(run.config).items() if each[1] != "null")
+        return frozenset(each for each in _variant(run).items() if each[1] != "null")
 
     variants = (grouped(runs, variant) for runs in questions)
     return _named([_with_searches(list(map(Entry.of, each))) for each in variants])
@@ -116,8 +125,25 @@ def _with_total_losses(run: Result) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _settings(config: dict[str, Any]) -> dict[str, str]:
+def _variant(run: Result) -> dict[str, str]:
     """All that may differ between two entries of a board."""
+    config, inputs = run.config, _inputs(run.config)
+    task = {"inputs": "true" if inputs else "null", **inputs, "task.groups": _list(config["task"].get("groups"))}
+    if config["model"]["name"] != EXTERNAL:
+        task["task.refit_every"] = str(config["task"].get("refit_every") or "null")
+        task["data"] = run.record.get("question", {}).get("shown", run.record["data"]["fingerprint"])[:8]
+    return _settings(config) | task
+
+
+def _inputs(config: dict[str, Any]) -> dict[str, str]:
+    return {f"task.{key}": _list(config["task"][key]) for key in INPUTS if config["task"].get(key)}
+
+
+def _list(names: Any) -> str:
+    return f"[{','.join(sorted(as_names(names)))}]" if names else "null"
+
+
+def _settings(config: dict[str, Any]) -> dict[str, str]:
     flat = {f"model.{key}": value for key, value in flattened(config["model"]).items()}
     if config["model"]["name"] != EXTERNAL:
         flat |= {key: config[key] for key in ("samples", "coupling")}
@@ -187,12 +213,18 @@ def _telling(entry: Entry, peers: list[Entry]) -> set[str]:
     own, keys = entry.settings, set()
     for peer in (each.settings for each in peers if each is not entry):
         differing = {key for key in own if peer.get(key, own[key]) != own[key]}
+        for lesser in ("task.groups", "data"):  # named only if nothing else differs
+            differing = differing - {lesser} or differing
         keys |= differing or {key for key in own if key not in peer and own[key] != "null"}  # as between two releases
     return keys
 
 
 def _difference(key: str, entry: Entry, peers: list[Entry]) -> list[str]:
     """Of a blend's members, only those that some peer lacks."""
+    if key == "inputs":
+        return ["with inputs"] * bool(entry.inputs)
+    if key in ("task.groups", "task.refit_every") and entry.settings[key] == "null":
+        return []
     if key != "model.members":
         return [f"{key}={entry.settings[key]}"]
     mine, *others = (each.settings.get(key, "").strip("[]").split(",") for each in (entry, *peers))

@@ -12,7 +12,7 @@ from jointcast._internal.files import write_text
 from jointcast.errors import require
 from jointcast.io.export import write_table
 from jointcast.reports.leaderboard.boards import LEVEL, Board, boards, selected
-from jointcast.reports.leaderboard.entries import IDEAL
+from jointcast.reports.leaderboard.entries import ideal
 from jointcast.reports.leaderboard.overall import Overall
 from jointcast.reports.leaderboard.page import page
 from jointcast.reports.sheet import Block, as_latex, as_markdown, mean_and_spread
@@ -41,7 +41,7 @@ class Report:
 
     def legend(self) -> list[str]:
         metric = self.overall.metric
-        best = f"the nearest to {IDEAL[metric]:g}" if metric in IDEAL else "the lowest"
+        best = f"the nearest to {ideal(metric):g}" if ideal(metric) is not None else "the lowest"
         return [
             f"Everything is ranked and tested by {metric}, and {best} is best. A score is the mean ± standard "
             "deviation over seeds. Skill is the share of the naive reference's score that is saved; over all tasks, "
