@@ -92,8 +92,8 @@ def test_whole_numbers_are_categories_where_they_label_or_are_declared_so():
 
     assert categorical(frame) == {"store", "zone"}
     assert categorical(frame.astype({"shelf": "category"})) == {"store", "zone", "shelf"}
-    assert categorical(frame, categories=["area"]) == {"area"}
-    assert categorical(frame, categories=False) == set()
+    assert categorical(frame, categories=["area"]) == {"store", "area"}
+    assert categorical(frame, categories=False) == {"store"}
 
 
 def test_rare_words_among_zeros_and_empty_cells_are_categories():
@@ -137,7 +137,6 @@ def test_several_targets_of_one_id_share_its_inputs():
         ({"static": "event"}, r"'event', but it changes within the series '1/a' \('.*'\), and within 3 others"),
         ({"groups": "heat"}, "task.groups names the column 'heat', but it changes"),
         ({"known": "heat", "groups": "heat"}, "an input that varies"),
-        ({"known": "store"}, "names the series"),
     ],
 )
 def test_a_mistake_in_the_roles_is_named(keys, message):
@@ -205,7 +204,7 @@ def test_repeated_rows_add_their_sales_but_not_their_prices():
 def test_series_stamped_on_other_days_keep_their_inputs():
     frame = table()
     frame["ds"] = pd.Timestamp("2024-01-07") + pd.to_timedelta(7 * (frame.index % 56) + 2 * (frame.store == 2), "D")
-    panel = load(frame, **KEYS).panel
+    panel = load(frame, {"id_columns": ["store", "item"]}, **KEYS).panel
     assert panel.covariates["price"].values.T.ravel().tolist() == frame.price.tolist() and len(panel.offsets) == 2
 
 
@@ -216,8 +215,18 @@ def test_newer_data_keeps_the_names_and_the_numbers_of_categories():
     assert panel.names == ("2/a", "2/b") and "brand" not in panel.covariates
     assert panel.covariates["event"].categories == (*trained.covariates["event"].categories, "app")
     assert panel.covariates["event"].values.shape == (56, 2)
-    with pytest.raises(UserError, match="task.known: 'price'"):
+    with pytest.raises(UserError, match="known: 'price'"):
         load(newer.drop(columns="price"), trained_on=trained, **KEYS)
+
+
+@pytest.mark.parametrize("shops", [[3], [2, 3, 99], [98, 99]])
+def test_numbers_that_look_like_the_ids_of_a_run_are_not_taken_for_them(shops):
+    def sales(shops):
+        rows = pd.MultiIndex.from_product([shops, pd.date_range("2024-01-01", periods=20)], names=["shop", "ds"])
+        return pd.DataFrame({"tier": 1, "y": np.arange(len(rows)) * 7 % 5 + 1.0}, rows).reset_index()
+
+    trained = load(sales([1, 2, 3, 4, 5])).panel
+    assert load(sales(shops), trained_on=trained).panel.names == tuple(map(str, shops))
 
 
 def test_a_plan_needs_no_target_nor_more_than_one_row():

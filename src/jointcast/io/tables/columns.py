@@ -95,11 +95,10 @@ def _ids(
         return table.find("dataset.id_columns", settings.id_columns)
     if settings.layout == "wide":
         return []
-    trained = settings.trained_names
-    if trained and set(trained).isdisjoint(table.cells) and (ids := ids_naming(rest, trained)):
-        return ids
     is_long = settings.layout == "long" and not settings.planned  # a plan may be for all series alike
     ids = long_ids(rest, times, numbers, expected=is_long)
+    if (trained := settings.trained_names) and (ids or set(trained).isdisjoint(table.cells)):
+        ids = ids_naming(_without(rest, set(columns_named(table, settings.roles.target).values())), trained, ids)
     require(ids or not is_long, "No column names the series of this long table. Set dataset.id_columns.")
     return ids
 

@@ -14,6 +14,7 @@ from jointcast.io.tables import vocabulary
 from jointcast.io.tables.ids import natural_order
 from jointcast.io.tables.missing import blank_out
 from jointcast.io.tables.numbers import NumberReader
+from jointcast.io.tables.roles import columns_named
 from jointcast.io.tables.table import Table, is_text
 from jointcast.io.times.dates import cell_text
 
@@ -24,6 +25,10 @@ class CovariateReader:
     def __init__(self, table: Table, ids: list[str], numbers: NumberReader, settings: Settings) -> None:
         self.table, self.ids, self.numbers, self.settings = table, ids, numbers, settings
         self.trained = settings.trained_on.covariates if settings.trained_on is not None else {}
+        declared = settings.categories or ()
+        if settings.trained_on is not None:  # newer data may lack some
+            declared = tuple(columns_named(table, declared))
+        self.declared = table.find("dataset.categories", declared)
 
     def varying(self, name: str, column: str, observed: np.ndarray) -> Covariate:
         """`[row, 1]`. If an observed row has no category, as on a day without an event, that is one too."""
@@ -58,27 +63,32 @@ class CovariateReader:
 
     def _read(self, name: str, column: str) -> Covariate:
         cells, trained = self.table.cells[column], self.trained.get(name)
+        if column in self.ids:
+            return self._categories(cells, trained.categories if trained else ())
         require(
             cells.dtype.kind != "M",
             f"The column {quoted(column)} holds times, which no model reads. Make a number of it, such as an age.",
         )
         if trained.categories if trained else self._is_categorical(cells):
             return self._categories(cells, trained.categories if trained else ())
-        values = np.array(self.numbers.read(cells))[:, None]
+        try:
+            values = np.array(self.numbers.read(cells))[:, None]
+        except UserError as error:
+            raise UserError(
+                f"{error}{'' if trained else ' If it holds categories, name it in dataset.categories.'}"
+            ) from None
         blank_out(values, self.settings.na_values)
         return Covariate(values)
 
     def _is_categorical(self, cells: pd.Series) -> bool:
         """Words are, and so are whole numbers that are declared so or that label something, such as a store."""
-        name, declared = str(cells.name), self.settings.categories
-        if name in self.table.find("dataset.categories", declared or ()):
+        name = str(cells.name)
+        if name in self.declared or name in self.table.categorical:
             return True
         if is_text(cells) and not self.numbers.mostly_distinct_numbers(cells):
             return True
-        if declared != ():
-            return False
-        labels = name in self.ids or vocabulary.names_a_label(name)
-        return name in self.table.categorical or (labels and (is_text(cells) or not (cells % 1 > 0).any()))
+        guessed = self.settings.categories == () and vocabulary.names_a_label(name)
+        return guessed and (is_text(cells) or not (cells % 1 > 0).any())
 
     def _categories(self, cells: pd.Series, before: tuple[str, ...]) -> Covariate:
         """Sorted, so that the order of the rows is of no account. `none` and `NA` are names like any other."""

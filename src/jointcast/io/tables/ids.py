@@ -57,23 +57,28 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
     return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
 
 
-def ids_naming(cells: pd.DataFrame, names: tuple[str, ...]) -> list[str]:
-    """The columns that spell the names of a saved run's series. A part of its table would need fewer, or show none."""
-    sample = cells.iloc[:: max(1, len(cells) // 500), :50]
+def ids_naming(cells: pd.DataFrame, names: tuple[str, ...], guessed: list[str]) -> list[str]:
+    """The columns that spell the names of a saved run's series, or else those `guessed`.
+
+    A part of the run's table may need fewer columns to tell its rows apart, or none.
+    """
+    sample, whole = cells.iloc[:: max(1, len(cells) // 500), :50], set(names)
     texts = {name: [None if pd.isna(cell) else cell_text(cell) for cell in sample[name]] for name in sample}
-    whole = set(names)
     starts = whole | {name[: slash.start()] for name in names for slash in re.finditer("/", name)}
 
     def continued(chosen: list[str], spelled: list[str]) -> Iterator[tuple[tuple[int, ...], list[str]]]:
         for name in (name for name in texts if name not in chosen):
             longer = ["/".join(filter(None, parts)) for parts in zip(spelled, texts[name], strict=True)]
-            if (found := starts.intersection(longer)) and longer != spelled:
-                columns, rows = [*chosen, name], sum(text in found for text in longer)
-                if 2 * rows >= len(sample):
-                    yield (sum(text in whole for text in longer), len(columns), len(found)), columns
-                    yield from continued(columns, longer)
+            if starts.isdisjoint(longer) or longer == spelled:
+                continue
+            columns, found = [*chosen, name], len(whole.intersection(longer))
+            likely = all(is_text(cells[each]) or vocabulary.names_a_series(each) for each in columns)
+            if likely or all(text in starts for text in longer):  # a count may well look like some of the names
+                yield (found > 0, columns == guessed, likely, found, len(columns)), columns
+                yield from continued(columns, longer)
 
-    return max(continued([], [""] * len(sample)), key=lambda option: option[0], default=((), []))[1]
+    rank, best = max(continued([], [""] * len(sample)), key=lambda option: option[0], default=((False,), []))
+    return best if rank[0] or not guessed else guessed
 
 
 def row_ids(labels: pd.DataFrame, numbers: NumberReader) -> list[str]:

@@ -73,6 +73,8 @@ def names_a_plan(name: str, strictly: bool = False) -> bool:
 
 def names_a_label(name: str) -> bool:
     """`store`, `brand` or `promo_type`, whose numbers are no amounts."""
+    if key(name) in ("area", "meter"):
+        return False
     return names_a_series(name) or key(name) in LABELS or _split(name)[-1] in LABELS | {"category", "group"}
 
 
