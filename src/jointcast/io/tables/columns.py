@@ -78,7 +78,7 @@ def report(columns: Columns, candidates: dict[str, str], settings: Settings) -> 
     named, unused = columns.named, columns.unused
     if settings.trained_on is None:
         warn_of_forecast_inputs(columns.values, len(columns.group_names), settings.roles)
-    if settings.value_columns or not unused or (named.target and (named.roles or not candidates)):
+    if settings.value_columns or not unused or (columns.ids and named.roles) or (named.target and not candidates):
         return
     cure = "dataset.value_columns, dataset.id_columns and dataset.time_column give a column a role."
     if candidates:

@@ -65,6 +65,7 @@ def ids_naming(cells: pd.DataFrame, names: tuple[str, ...], guessed: list[str]) 
     sample, whole = cells.iloc[:: max(1, len(cells) // 500), :50], set(names)
     texts = {name: [None if pd.isna(cell) else cell_text(cell) for cell in sample[name]] for name in sample}
     starts = whole | {name[: slash.start()] for name in names for slash in re.finditer("/", name)}
+    fewest = len(set(zip(*(texts[name] for name in guessed if name in texts), strict=True)))
 
     def continued(chosen: list[str], spelled: list[str]) -> Iterator[tuple[tuple[int, ...], list[str]]]:
         for name in (name for name in texts if name not in chosen):
@@ -74,7 +75,8 @@ def ids_naming(cells: pd.DataFrame, names: tuple[str, ...], guessed: list[str]) 
             columns, found = [*chosen, name], len(whole.intersection(longer))
             likely = all(is_text(cells[each]) or vocabulary.names_a_series(each) for each in columns)
             if likely or all(text in starts for text in longer):  # a count may well look like some of the names
-                yield (found > 0, columns == guessed, likely, found, len(columns)), columns
+                fits = found > 0 and len(set(longer)) >= fewest
+                yield (fits, columns == guessed, likely, found, len(columns)), columns
                 yield from continued(columns, longer)
 
     rank, best = max(continued([], [""] * len(sample)), key=lambda option: option[0], default=((False,), []))
