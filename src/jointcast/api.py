@@ -1,10 +1,11 @@
 """The Python interface."""
 
+import copy
 import os
 import tempfile
 import weakref
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, Literal, TypeAlias
@@ -17,23 +18,25 @@ from jointcast._internal.registry import is_registered, name_of, plugin_models
 from jointcast._internal.settings import Count, checked_value
 from jointcast.config import compose as configs
 from jointcast.config.overrides import literal, single_quoted
-from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
-from jointcast.io.load import load_dataset
 from jointcast.runner import run, score_forecasts
+from jointcast.runs.breakdown import scores_by
 from jointcast.runs.checkpoint import Fit, load_fit
+from jointcast.runs.data_file import data_file
 from jointcast.runs.experiment import Seed
 from jointcast.runs.folder import CHECKPOINT, EXTERNAL, RunFolder
 from jointcast.runs.forecast import Forecast, checked_levels, forecast
+from jointcast.runs.forecast.levels import attributes_in, checked_by
+from jointcast.runs.forecast.newer_data import to_train_on
+from jointcast.runs.forecast.periods import checked_every
+from jointcast.runs.forecast.plans import Plan
+from jointcast.runs.forecast.reading import Reader, Source
 from jointcast.runs.summary import summary
 
 __all__ = ["Forecast", "Run", "leaderboard", "load", "score", "sweep", "train"]
 
 Data: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 Names: TypeAlias = str | Sequence[str]
-
-# How to read a file carries over from a run to its newer data. Which file, and which part of it, does not.
-_NOT_CARRIED = ("name", "path", "start", "end")
 
 
 class Run:
@@ -51,20 +54,80 @@ class Run:
         self._record = RunFolder(self.folder).record()
         self.metrics: dict[str, float] = self._stored.metrics()
         self.config: dict[str, Any] = self._stored.config()
+        dataset = self.config["dataset"]
+        self._data = Source(dataset) if dataset["name"] != "file" or dataset.get("path") else None
+        self._output_dir: Path | None = self.folder.parents[1] if self.folder.parent.name == "runs" else None
+        self._trusted = False  # whether the settings are the caller's own, so that the code they name may run
+        self._scored: Run | None = None  # the run that this is a refit of
 
     def forecast(
-        self, data: Data | None = None, *, samples: int | None = None, seed: int = 0, overrides: Sequence[str] = ()
+        self,
+        data: Data | None = None,
+        *,
+        future: Data | Sequence[Data] | None = None,
+        by: Names | None = None,
+        every: int | str | None = None,
+        integer: bool = False,
+        ended_after: int | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        overrides: Sequence[str] = (),
     ) -> Forecast:
-        """Forecast past the end of the run's data, or of newer data with the same series in any order.
+        """Forecast past the end of the run's data, or of newer data.
 
+        Args:
+            data: Newer data. It may hold only the latest steps, lack some series and have new ones.
+            future: The planned values of the known inputs: a table, or several.
+            by, every: Sum within each sample path, as `Forecast.sum` does, but without keeping the single series.
+            integer: Whether to round the paths to whole numbers, keeping their mean.
+            ended_after: Leave out the series without a value in so many last steps; by default, those whose rows stop.
+            samples: The number of paths; by default the run's.
+            seed: Sets the samples.
+            overrides: `dataset.KEY=VALUE` settings for reading `data`, and `future.KEY=VALUE` ones for `future`.
+        """
+        count = checked_value("samples", self.config["samples"] if samples is None else samples, Count)
+        seed, integer = checked_value("seed", seed, Seed), checked_value("integer", integer, bool)
+        by, every = checked_by(by), checked_every(every)
+        after = checked_value("ended_after", ended_after, Count | None)
+        require(not isinstance(overrides, str), f"overrides is a list of settings, such as ['{overrides}'].")
+        for_plans = [each for each in overrides if each.startswith("future.")]
+        reader, attributes = Reader(self.config, self._fit), attributes_in(by)
+        source = self._source(data, [each for each in overrides if each not in for_plans])
+        plans, newer = self._plans(future, for_plans), source and reader.panel(source, attributes)
+        if newer is None and self._scored is None:
+            reader.warn_if_changed(self._record["data"])
+        at_hand = {*self._fit.recent.covariates, *(newer.covariates if newer else ())}
+        fit = reader.with_attributes(self._data, [name for name in attributes if name not in at_hand])
+        title = self._record["title"] + ", refitted" * (self._scored is not None)
+        with within_memory("Ask for fewer samples."):
+            return forecast(
+                fit, newer, count, seed, title, future=plans, ended_after=after, integer=integer, by=by, every=every
+            )
+
+    def refit(self, data: Data | None = None, *, overrides: Sequence[str] = ()) -> "Run":
+        """Train on all of the run's data as it is now, or of newer data, with the settings that validation chose.
+
+        The result forecasts with the new model. Its folder and scores are still this run's, which is left as it is.
         `overrides` are `dataset.KEY=VALUE` settings for reading the newer data.
         """
-        require(self.config["model"]["name"] != EXTERNAL, "This run is another tool's forecasts, and has no model.")
-        count = checked_value("samples", self.config["samples"] if samples is None else samples, Count)
-        require(data is not None or not overrides, f"{', '.join(overrides)} needs newer data: give dataset.path too.")
-        newer = None if data is None else self._read(data, overrides)
-        with within_memory("Ask for fewer samples."):
-            return forecast(self._fit, newer, count, checked_value("seed", seed, Seed), self._record["title"])
+        from jointcast.runs.refit import refitted
+
+        scored = self._scored or self
+        reader, source = Reader(self.config, scored._fit), self._source(data, overrides) or self._data
+        if source is None or (data is None and source.is_gone):
+            raise UserError(
+                "A refit needs all of the data, and the run's was a DataFrame or is no longer where it was. "
+                "Add dataset.path=FILE, or from Python pass it to refit."
+            )
+        if data is not None and source.settings["start"] is None and scored._fit.recent.times is not None:
+            source.settings["start"] = self.config["dataset"].get("start")
+        joins = data is not None and not any(each.startswith("dataset.start=") for each in overrides)
+        older = partial(reader.quietly, scored._data) if joins else None
+        panel, first_row = to_train_on(scored._fit, reader.panel(source), older)
+        other = copy.copy(scored)
+        other._data, other._scored = source, scored
+        other._fit = refitted(scored._fit, self.config, panel, first_row, self._output_dir, trusted=self._trusted)
+        return other
 
     def backtest(self, quantiles: Sequence[float] | None = None) -> pd.DataFrame:
         """The test forecasts: `unique_id`, `ds`, `cutoff`, the truth `y`, and `sample` and `value`.
@@ -74,14 +137,13 @@ class Run:
         with within_memory("Ask for quantiles instead of samples."):
             return self._stored.backtest().to_frame(None if quantiles is None else checked_levels(quantiles))
 
-    def scores(self, by: Literal["window", "step", "series"] | None = None) -> pd.DataFrame:
-        """A column for each score: in one row, or in a row for each `cutoff`, `step` or `unique_id`."""
-        if checked_value("by", by, Literal["window", "step", "series"] | None) is None:
-            return pd.DataFrame([self.metrics])
-        table = self._stored.table(f"per_{by}").rename(columns={"series": "unique_id"})
-        if by == "window":
-            table.insert(0, "cutoff", self._stored.backtest().stamps.cutoffs)
-        return table.drop(columns=["origin", "task"], errors="ignore")
+    def scores(self, by: Names | None = None) -> pd.DataFrame:
+        """A column for each score, and a row for each combination of the keys in `by`.
+
+        A key is `window`, `step`, `series`, or an attribute such as `store` or `store/brand`.
+        """
+        with within_memory("Name fewer keys."):
+            return scores_by(self._stored, by)
 
     def __repr__(self) -> str:
         try:
@@ -99,6 +161,7 @@ class Run:
 
     @cached_property
     def _fit(self) -> Fit:
+        require(self.config["model"]["name"] != EXTERNAL, "This run is another tool's forecasts, and has no model.")
         model = self.config["model"]
         names = [each["name"] for each in (model, *(member["model"] for member in model.get("members", {}).values()))]
         if missing := [name for name in names if not is_registered(name)]:
@@ -116,14 +179,19 @@ class Run:
                 ) from error
             raise
 
-    def _read(self, data: Data, overrides: Sequence[str]) -> Panel:
-        source, frame = _source(data)
-        config = configs.compose([*source, *overrides])
-        settings, given = config["dataset"], {override.partition("=")[0] for override in overrides}
-        for key, value in self.config["dataset"].items():
-            if key in settings and key not in _NOT_CARRIED and f"dataset.{key}" not in given:
-                settings[key] = value
-        return load_dataset(settings, config["data_dir"], frame, keep_empty=True, trained_on=self._fit.recent).panel
+    def _source(self, data: Data | None, overrides: Sequence[str]) -> Source | None:
+        require(data is not None or not overrides, f"{', '.join(overrides)} needs newer data: give dataset.path too.")
+        if data is None:
+            return None
+        words, frame = _source(data)
+        return Reader(self.config, self._fit).source([*words, *overrides], frame)
+
+    def _plans(self, future: Data | Sequence[Data] | None, overrides: Sequence[str]) -> list[Plan]:
+        require(future is not None or not overrides, f"{', '.join(overrides)} needs a plan: give future too.")
+        tables = [] if future is None else future if isinstance(future, list | tuple) else [future]
+        sources = (_source(Path(table) if isinstance(table, str) else table) for table in tables)
+        reading = [each.replace("future.", "dataset.", 1) for each in overrides]
+        return [Reader(self.config, self._fit).plan([*words, *reading], frame) for words, frame in sources]
 
 
 def train(
@@ -144,7 +212,11 @@ def train(
         overrides: Any other settings, as on the command line: `["budget=smoke", "plugins=[drift.py]"]`.
     """
     settings, frame = _settings(data, overrides, {"model": _model_name(model), "task.horizon": horizon, "seed": seed})
-    return Run(run(configs.compose(settings), frame).path)
+    trained = Run(run(config := configs.compose(settings), frame).path)
+    trained._output_dir, trained._trusted = Path(config["output_dir"]).expanduser().resolve(), True
+    path = data_file(config)  # a run that had finished before may name another copy of the data
+    trained._data = Source(config["dataset"] | ({"path": str(path.expanduser().resolve())} if path else {}), frame)
+    return trained
 
 
 def sweep(
@@ -220,15 +292,19 @@ def load(
     Args:
         folder: A run folder, or in MLflow `runs:/ID`, `models:/NAME/VERSION` or `models:/NAME@ALIAS`.
         plugins: To forecast with a model of your own, its file, module or class, unless that is imported already.
-        output_dir: Whose MLflow store to look in, unless `MLFLOW_TRACKING_URI` is set.
+        output_dir: Whose MLflow store to look in, unless `MLFLOW_TRACKING_URI` is set; and where to keep refits.
     """
     load_plugins(plugins)
+    outputs = Path(output_dir).expanduser().resolve()
     if not str(folder).startswith(("runs:/", "models:/")):
-        return Run(folder)
+        opened = Run(folder)
+        opened._output_dir = opened._output_dir or outputs
+        return opened
     from jointcast.tracking.model import fetch_run
 
     download = tempfile.TemporaryDirectory(prefix="jointcast-")
-    fetched = Run(fetch_run(str(folder), Path(output_dir).expanduser().resolve(), Path(download.name)))
+    fetched = Run(fetch_run(str(folder), outputs, Path(download.name)))
+    fetched._output_dir = outputs
     weakref.finalize(fetched, download.cleanup)
     return fetched
 

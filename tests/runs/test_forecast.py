@@ -43,17 +43,19 @@ def test_the_stored_end_of_the_data_forecasts_as_the_whole_data_does_in_any_orde
 
 def test_newer_data_that_does_not_fit_is_named(train, frame, caplog):
     run = train(frame)
-    with pytest.raises(UserError, match=r"lacks series .*'north'.*'nord'"):
-        run.forecast(frame.rename(columns={"north": "nord"}))
+    assert run.forecast(frame.drop(columns="north")).names == ("=1+1", "$x_$")
+    assert "lacks 1 of the run's 3 series: 'north'" in caplog.text
     with pytest.raises(UserError, match="trained on steps of h, but this data has D"):
         run.forecast(frame.resample("D").mean())
-    assert run.forecast(frame.assign(south=1.0)).names == tuple(frame)
-    assert "'south'" in caplog.text
+    assert train(frame, "task.target=north").forecast(frame.assign(south=1.0)).names == ("north",)
+    assert "not trained on 'south'" in caplog.text
 
 
-def test_a_series_that_has_ended_is_no_obstacle(train, frame, caplog):
-    assert train(frame).forecast(frame.assign(north=np.nan)).names == tuple(frame)
+def test_an_empty_column_is_forecast_unless_it_is_said_to_have_ended(train, frame, caplog):
+    run, newer = train(frame), frame.assign(north=np.nan)
+    assert run.forecast(newer).names == tuple(frame)
     assert "'north' had no value" in caplog.text
+    assert run.forecast(newer, ended_after=6).names == tuple(frame)[1:]
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "dateutil/Europe/Paris", "+05:30", "UTC"])
@@ -80,6 +82,8 @@ def test_known_inputs_need_their_future_rows(train, frame):
     ahead = frame.copy()
     ahead.iloc[-6:, 1:] = np.nan
     assert run.forecast(ahead).times.tolist() == frame.index[-6:].tolist()
+    planned = run.forecast(frame[:-6], future=frame[["north"]])
+    np.testing.assert_array_equal(planned.samples, run.forecast(ahead).samples)
 
 
 def test_the_command_works_on_a_moved_folder_whose_data_is_gone(train, frame, tmp_path):

@@ -4,9 +4,11 @@ from pathlib import Path
 
 from jointcast._internal.memory import within_memory
 from jointcast._internal.settings import checked_value
+from jointcast._internal.wording import counted
 from jointcast.config.overrides import parse_own_keys
+from jointcast.data.roles import Names, as_names
 from jointcast.errors import require
-from jointcast.io.export import check_table_path, write_table
+from jointcast.io.export import ARRAYS_ENDING, check_table_path
 
 DEFAULTS = {
     "run": None,
@@ -14,6 +16,12 @@ DEFAULTS = {
     "output_dir": "outputs",
     "out": None,
     "dataset.path": None,
+    "future": None,
+    "refit": False,
+    "ended_after": None,
+    "by": None,
+    "every": None,
+    "integer": False,
     "quantiles": None,
     "total": False,
     "paths": None,
@@ -26,37 +34,45 @@ DEFAULTS = {
 
 def main(arguments: list[str]) -> int:
     reading = [each for each in arguments if each.startswith("dataset.") and not each.startswith("dataset.path=")]
-    keys = parse_own_keys([each for each in arguments if each not in (*reading, "dataset=file")], DEFAULTS)
+    for_plans = [each for each in arguments if each.startswith("future.")]
+    keys = parse_own_keys([each for each in arguments if each not in (*reading, *for_plans, "dataset=file")], DEFAULTS)
     source = keys["run"] or keys["run_dir"]
     require(source and keys["out"], "Give the run and the table to write: run_dir=DIR or run=URI, and out=FILE.")
     require(not (keys["run"] and keys["run_dir"]), "Give run or run_dir, not both.")
-    total = checked_value("total", keys["total"], bool)
+    total, refit, integer = (checked_value(key, keys[key], bool) for key in ("total", "refit", "integer"))
+    future = [Path(each).expanduser() for each in as_names(checked_value("future", keys["future"], Names | None))]
     out, paths = Path(keys["out"]).expanduser(), Path(keys["paths"]).expanduser() if keys["paths"] else None
     plot = Path(keys["plot"] or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png")).expanduser()
     tables = [path for path in (out, paths) if path]
     for path in tables:
-        check_table_path(path)
+        check_table_path(path, ARRAYS_ENDING)
 
     from jointcast.api import load
     from jointcast.runs.forecast import QUANTILES, checked_levels
+    from jointcast.runs.forecast.periods import checked_every
     from jointcast.runs.plots import check_image_path
 
     check_image_path(plot)
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
+    every = checked_every(keys["every"])
     run = load(source, plugins=keys["plugins"], output_dir=keys["output_dir"] or ".")
     data = Path(keys["dataset.path"]).expanduser() if keys["dataset.path"] else None
-    sources = {Path(str(each)).resolve() for each in (data, run.config["dataset"].get("path")) if each}
+    sources = {Path(str(each)).resolve() for each in (data, *future, run.config["dataset"].get("path")) if each}
     written = {path.resolve() for path in tables}
-    require(len(written - sources) == len(tables), "out and paths must differ from each other and from the data file.")
+    require(len(written - sources) == len(tables), "out and paths must differ from each other and from the data files.")
 
-    forecast = run.forecast(data, samples=keys["samples"], seed=keys["seed"], overrides=reading)
+    if refit:
+        run, data, reading = run.refit(data, overrides=reading), None, []
+    asked = {key: keys[key] for key in ("by", "every", "ended_after", "samples", "seed")}
+    forecast = run.forecast(data, future=future or None, integer=integer, overrides=reading + for_plans, **asked)
     with within_memory("Ask for fewer samples."):
-        if paths:  # first, since it may be refused
-            write_table(forecast.paths(total), paths)
-        write_table(forecast.to_frame(levels, total), out)
+        if paths:
+            forecast.save_paths(paths, total)
+        forecast.save(out, levels, total)
         forecast.plot(plot)
     kind = "Nowcast" if run.config["task"]["nowcast"] else "Forecast"
-    print(f"{kind} of {len(forecast.names)} series from {forecast.times[0]} to {forecast.times[-1]}")
+    what = counted(len(forecast.names), "sum") if keys["by"] else f"{len(forecast.names):,} series"
+    print(f"{kind} of {what} from {forecast.times[0]} to {forecast.times[-1]}" + f", every {every}" * bool(every))
     print("Wrote " + ", ".join(map(str, [*tables, plot])))
     return 0
 
@@ -65,7 +81,14 @@ def details() -> str:
     return """
   run=DIR                a run folder, or in MLflow runs:/ID or models:/NAME/VERSION; run_dir= is the same
   output_dir=DIR         whose MLflow store to look in
-  dataset.path=FILE      newer data with the same series; other dataset.* keys say how to read it
+  out=FILE               the table: .csv, .csv.gz or .parquet; or arrays, .npz
+  dataset.path=FILE      newer data; other dataset.* keys say how to read it
+  future=FILE            the planned inputs, or [FILE,FILE]; future.* keys say how to read them
+  refit=true             first train on all the data; the scored run is left as it is
+  ended_after=STEPS      leave out the series that have had no value for so long
+  by=[store,store/brand] sums over series, a level for each entry; also total, and unique_id for the series
+  every=W                sums over time: a period, or a number of steps
+  integer=true           whole numbers, with the same mean
   quantiles=[0.1,0.9]    the quantile columns
   total=true             add the total of all series
   paths=FILE             also write every sample path

@@ -15,7 +15,10 @@ PATH_KEYS = (
     *("dataset.path", "model.weights", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
     *("out", "export", "plot", "paths", "table", "forecasts", "run"),
 )
-TEXT_KEYS = ("dataset.start", "dataset.end", "task.target", "task.known", "experiment", "plugins", "label")
+TEXT_KEYS = (
+    *("dataset.start", "dataset.end", "task.target", "task.known", "experiment", "plugins", "label"),
+    *("future", "by", "every"),
+)
 NAME_KEYS = (  # these name series or columns, which may hold `${`
     *("task.target", "task.known", "task.past", "task.static", "task.groups"),
     *("dataset.time_column", "dataset.id_columns", "dataset.value_columns", "dataset.member", "dataset.sheet"),

@@ -1,9 +1,14 @@
 """Writing tables that spreadsheets open safely and that read back unchanged."""
 
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from jointcast._internal.files import replacing, writing
 from jointcast.data.panel import Panel
@@ -11,6 +16,7 @@ from jointcast.errors import require
 
 CSV_ENDINGS = (".csv", ".csv.gz", ".csv.bz2", ".csv.xz")
 PARQUET_ENDINGS = (".parquet", ".pq")
+ARRAYS_ENDING = ".npz"
 
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
@@ -25,9 +31,9 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def check_table_path(path: Path) -> None:
+def check_table_path(path: Path, *other_endings: str) -> None:
     """Refuse a path that `write_table` cannot write, so that a command can stop before its work."""
-    endings = CSV_ENDINGS + PARQUET_ENDINGS
+    endings = CSV_ENDINGS + PARQUET_ENDINGS + other_endings
     require(path.name.lower().endswith(endings), f"Cannot write {path}: end its name in one of {', '.join(endings)}.")
     with writing(path):
         require(not path.is_dir(), f"Cannot write {path}: it is a folder. Name a file.")
@@ -35,14 +41,24 @@ def check_table_path(path: Path) -> None:
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write the columns, without the index, as CSV or Parquet by the path's ending. The file appears whole."""
+    write_parts([frame], path)
+
+
+def write_parts(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write a table that comes a run of rows at a time, and so need not fit in memory."""
     check_table_path(path)
     with replacing(path) as draft:
-        if path.name.lower().endswith(PARQUET_ENDINGS):
-            frame.rename(columns=str).to_parquet(draft, index=False)
-        else:
-            missing = "NaN" if frame.isna().all(axis=1).any() else ""  # readers skip a row of empty cells
-            line_end = "\r\n" if _has_return(frame) else "\n"
-            _defused(frame).to_csv(draft, index=False, na_rep=missing, lineterminator=line_end)
+        (_write_parquet if path.name.lower().endswith(PARQUET_ENDINGS) else _write_csv)(parts, draft)
+
+
+def is_arrays(path: Path) -> bool:
+    return path.name.lower().endswith(ARRAYS_ENDING)
+
+
+def write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
+    check_table_path(path, ARRAYS_ENDING)
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
 
 
 def panel_table(panel: Panel) -> pd.DataFrame:
@@ -54,6 +70,22 @@ def panel_table(panel: Panel) -> pd.DataFrame:
             label += "_"
         table.insert(0, label, panel.times)
     return table
+
+
+def _write_parquet(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    tables = (pa.Table.from_pandas(part.rename(columns=str), preserve_index=False) for part in parts)
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table.cast(first.schema))
+
+
+def _write_csv(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    for number, part in enumerate(parts):
+        missing = "NaN" if part.isna().all(axis=1).any() else ""  # readers skip a row of empty cells
+        line_end = "\r\n" if _has_return(part) else "\n"
+        _defused(part).to_csv(path, mode="a", header=not number, index=False, na_rep=missing, lineterminator=line_end)
 
 
 def _defused(frame: pd.DataFrame) -> pd.DataFrame:

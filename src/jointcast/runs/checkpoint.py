@@ -47,9 +47,14 @@ class Fit:
     @classmethod
     def of(cls, model: dict[str, Any], forecaster: Forecaster, task: Task, train_seconds: float) -> "Fit":
         end = int(observed_rows(task.panel, task.problem.targets)[-1]) + 1
-        shown = min(4 * task.problem.horizon, 1_000_000 // task.panel.series)  # for the plot
+        shown = min(useful_history(task.problem), 1_000_000 // task.panel.series)
         first = first_needed(task.panel, end, max(forecaster.context, shown))
         return cls(model, forecaster, task.panel.rows(first, task.panel.steps), first, train_seconds)
+
+
+def useful_history(problem: Problem) -> int:
+    """The steps that serve even a model that reads fewer: for the plot, and to tell which series are new or over."""
+    return max(4 * problem.horizon, 3 * problem.season + problem.horizon)
 
 
 def first_needed(panel: Panel, origin: int, steps: int) -> int:

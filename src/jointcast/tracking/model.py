@@ -20,15 +20,15 @@ from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
 
+from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require
-from jointcast.runs.checkpoint import load_recent
 from jointcast.runs.folder import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, TABLES, RunFolder, folder_of
 from jointcast.runs.forecast import QUANTILES
+from jointcast.tracking.example import KEYS, input_example
 from jointcast.tracking.store import Store
 
 NAME, INSIDE = "model", "artifacts/run"
 CODE = Path(__file__).with_name("pyfunc") / "forecast_model.py"
-EXAMPLE_CELLS, EXAMPLE_SERIES, EXAMPLE_STEPS = 2000, 2000, 4  # about so many cells, and at least so many steps
 
 _URI = re.compile(
     r"runs:/(?P<run_id>\w+)(/model)?/?|models:/(?P<model_id>m-\w+)"
@@ -110,7 +110,7 @@ def _saved(folder: RunFolder, scratch: Path, identity: Model) -> Path:
     for name in (CONFIG, RECORD, METRICS, *(f"{table}.csv" for table in TABLES)):
         shutil.copyfile(folder.path / name, scratch / "run" / name)
     np.savez(scratch / "run" / FORECAST, **folder.backtest().stamps.arrays())  # the dates that its scores are for
-    example = _example(folder)
+    example = input_example(folder)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of type hints, which the signature makes needless
         mlflow.pyfunc.save_model(
@@ -118,7 +118,7 @@ def _saved(folder: RunFolder, scratch: Path, identity: Model) -> Path:
             python_model=str(CODE),
             artifacts={"run": str(scratch / "run")},
             mlflow_model=identity,
-            signature=_signature(example, folder.config()["samples"]),
+            signature=_signature(example, folder.config()),
             input_example=example,
             pip_requirements=_requirements(folder.record()),
             model_config={"plugins": []},
@@ -141,30 +141,23 @@ def _linked(checkpoint: Path, location: str) -> bool:
     return True
 
 
-def _example(folder: RunFolder) -> pd.DataFrame:
-    """The end of the run's data. Where inputs are known ahead, the last steps hold only those."""
-    (recent, first_row), task = load_recent(folder.path / CHECKPOINT), folder.config()["task"]
-    ahead = task["horizon"] * bool(task["known"] or task["nowcast"])
-    steps = max(EXAMPLE_STEPS, EXAMPLE_CELLS // recent.series) + ahead
-    times = recent.index + first_row if recent.times is None and not recent.counter else recent.index
-    times = times.astype(str) if getattr(times, "tz", None) else times  # MLflow would drop the zone
-    wide = pd.DataFrame(recent.values, times.rename("ds"), list(recent.names)).iloc[-steps:, :EXAMPLE_SERIES].copy()
-    if ahead:
-        wide.iloc[max(1, len(wide) - ahead) :, wide.columns.isin(folder.backtest().names)] = np.nan
-    return wide.melt(var_name="unique_id", value_name="y", ignore_index=False).reset_index()[["unique_id", "ds", "y"]]
-
-
-def _signature(example: pd.DataFrame, samples: int) -> ModelSignature:
+def _signature(example: pd.DataFrame, config: dict[str, Any]) -> ModelSignature:
     """The inputs are of any type, since MLflow would refuse whole numbers for a double, and numbers for an id."""
     time = "long" if example["ds"].dtype.kind == "i" else "datetime"
     figures = [ColSpec("double", name) for name in ("mean", *(f"q{level:g}" for level in QUANTILES))]
     settings = [
-        ParamSpec("samples", "long", samples),
+        ParamSpec("samples", "long", config["samples"]),
         ParamSpec("seed", "long", 0),
         ParamSpec("total", "boolean", False),
+        ParamSpec("by", "string", ""),
+        ParamSpec("every", "string", ""),
+        ParamSpec("integer", "boolean", False),
+        ParamSpec("ended_after", "long", 0),
     ]
+    roles = Roles.of(config["task"])
+    needed = (*KEYS, *roles.known, *roles.past)  # the run has the attributes of its own series
     return ModelSignature(
-        Schema([ColSpec(AnyType(), name) for name in example]),
+        Schema([ColSpec(AnyType(), name, required=name in needed) for name in example]),
         Schema([ColSpec("string", "unique_id"), ColSpec(time, "ds"), *figures]),
         ParamSchema(settings),
     )

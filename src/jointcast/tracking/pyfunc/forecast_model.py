@@ -1,4 +1,4 @@
-"""A jointcast run as an MLflow model: a table of history in, a table of forecasts out.
+"""A jointcast run as an MLflow model: a table of history and plans in, a table of forecasts out.
 
 This file is copied into every logged model and runs with later releases, so it uses only the public interface.
 """
@@ -29,6 +29,10 @@ class ForecastModel(mlflow.pyfunc.PythonModel):
             model_input,
             samples=params.get("samples"),
             seed=params.get("seed", 0),
+            by=[level.strip() for level in params.get("by", "").split(",") if level.strip()],
+            every=params.get("every") or None,
+            integer=params.get("integer", False),
+            ended_after=params.get("ended_after") or None,
             overrides=[f"dataset.{key}={value}" for key, value in reading.items()],
         )
         return forecast.to_frame(total=params.get("total", False))

@@ -1,0 +1,83 @@
+"""Which series are still to be forecast."""
+
+import logging
+from itertools import compress
+
+import numpy as np
+
+from jointcast._internal.wording import counted, listed
+from jointcast.data.frequency import DAY
+from jointcast.data.panel import Panel
+
+log = logging.getLogger(__name__)
+
+LATE_SECONDS, LATE_STEPS = 3 * DAY, 2  # a value may come in as late as the longer of these
+FEWEST_VALUES = 8
+
+
+def ended(past: Panel, horizon: int, planned: np.ndarray | None, after: int | None) -> np.ndarray:
+    """Which series have ended, rather than being late, or having a gap.
+
+    Args:
+        past: The latest steps.
+        horizon: The steps to forecast.
+        planned: Whether each series has some planned value of its own. None if none has.
+        after: The steps without a value after which the user takes a series to have ended.
+    """
+    seen = ~np.isnan(past.values)
+    silence = np.where(seen.any(0), seen[::-1].argmax(0), np.inf)
+    if after is not None:
+        return silence >= after
+    first, stop = (0, past.steps) if past.spans is None else past.spans
+    if planned is not None:
+        return ~planned & ((stop < past.steps) | (silence >= horizon))
+    late = max(LATE_STEPS, min(horizon, np.nan_to_num(LATE_SECONDS / past.calendar.seconds)))
+    return past.steps - stop > np.where(seen.any(0), np.maximum(late, 2 * _longest_gap(seen, first)), 0)
+
+
+def just_begun(recent: Panel) -> np.ndarray:
+    """Which series began so late that a model can have learned nothing of them."""
+    if recent.spans is None:
+        return np.zeros(recent.series, bool)
+    return (recent.spans[0] > 0) & (np.count_nonzero(~np.isnan(recent.values), axis=0) < FEWEST_VALUES)
+
+
+def warn_of_ended(names: list[str], series: int) -> None:
+    if names:
+        log.warning(
+            "Left out %s of %s series, which %s ended and %s in no sum: %s. ended_after=STEPS sets how long a series "
+            "may be without a value.",
+            *(f"{len(names):,}", f"{series:,}", *(("has", "is") if len(names) == 1 else ("have", "are"))),
+            listed(names, 20),
+        )
+
+
+def warn_of_unseen(names: list[str]) -> None:
+    if names:
+        log.warning("Left out new series that have no value to go by yet: %s.", listed(names, 20))
+
+
+def warn_of_silent(latest: Panel) -> None:
+    """Of series that are forecast although their last values, or all of these rows, are missing."""
+    missing = np.isnan(latest.values)
+    if silent := list(compress(latest.names, missing.all(0))):
+        log.warning(
+            "%s had no value in the last %s. The forecasts of these %s of %s series are rough guesses. If they have "
+            "ended, ended_after=%d leaves them out.",
+            *(listed(silent, 20), counted(latest.steps, "step"), f"{len(silent):,}", f"{latest.series:,}"),
+            latest.steps,
+        )
+    if late := list(compress(latest.names, missing[-1] & ~missing.all(0))):
+        log.info(
+            "%s of %s series have no value at %s, and are forecast from their earlier ones: %s.",
+            *(f"{len(late):,}", f"{latest.series:,}", latest.index[-1:].astype(str)[0], listed(late)),
+        )
+
+
+def _longest_gap(seen: np.ndarray, first: np.ndarray | int) -> np.ndarray:
+    """The most steps that each series, since its `first` row, was without a value and then had one again."""
+    gap, longest = np.zeros((2, seen.shape[1]), int)
+    for row, has_value in enumerate(seen):
+        longest = np.where(has_value, np.maximum(longest, gap), longest)
+        gap = np.where(has_value | (row < first), 0, gap + 1)
+    return longest

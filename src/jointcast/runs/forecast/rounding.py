@@ -1,0 +1,25 @@
+"""Whole numbers whose mean is that of the samples."""
+
+import numpy as np
+
+from jointcast.errors import require
+
+LARGEST = 1e12  # sums of millions of these still fit in 64 bits
+
+
+def whole_numbers(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Round `[sample, ...]` by the largest remainder method, over the samples of each cell.
+
+    Plain rounding would turn a demand of 0.3 a day into none. Here so many samples are rounded up that the cell's
+    mean moves by less than one over their number, and in expectation not at all. No sample overtakes another, so
+    the paths keep their dependence.
+    """
+    require(np.abs(samples).max() < LARGEST, f"integer=true is for counts, and this forecast exceeds {LARGEST:g}.")
+    cells = np.ascontiguousarray(np.moveaxis(samples, 0, -1), dtype=np.float64)
+    whole = np.floor(cells)
+    remainders = cells - whole
+    raised = np.floor(remainders.sum(-1) + rng.random(cells.shape[:-1]))
+    order = np.argsort(-remainders * (1 + 1e-12 * rng.random(cells.shape)))  # the noise breaks ties
+    up = np.empty(cells.shape, bool)
+    np.put_along_axis(up, order, np.arange(len(samples)) < raised[..., None], axis=-1)
+    return np.moveaxis(whole.astype(np.int64) + up, -1, 0)

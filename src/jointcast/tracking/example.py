@@ -1,0 +1,52 @@
+"""The table that a logged model shows as an example of its input."""
+
+import numpy as np
+import pandas as pd
+
+from jointcast.data.covariates import EMPTY, Covariate
+from jointcast.data.holidays import is_holidays
+from jointcast.data.panel import Panel, filled_steps
+from jointcast.data.roles import Roles
+from jointcast.runs.checkpoint import load_recent
+from jointcast.runs.folder import CHECKPOINT, RunFolder
+
+KEYS = ("unique_id", "ds", "y")
+CELLS, SERIES, STEPS = 2000, 2000, 4  # about so many cells, at most so many series, and at least so many steps
+
+
+def input_example(folder: RunFolder) -> pd.DataFrame:
+    """The end of the run's data. Where inputs are known ahead, the last steps hold only those."""
+    (recent, first_row), task = load_recent(folder.path / CHECKPOINT), folder.config()["task"]
+    roles, ahead = Roles.of(task), task["horizon"] * bool(task["known"] or task["nowcast"])
+    stop = filled_steps(recent.values)
+    start = max(0, stop - max(STEPS, CELLS // recent.series) - ahead)
+    panel = recent.rows(start, stop)
+    panel = panel.columns(np.flatnonzero(_listed(panel)[-1])[:SERIES])
+
+    times = panel.index + first_row + start if panel.times is None and not panel.counter else panel.index
+    times = times.astype(str) if getattr(times, "tz", None) else times  # MLflow would drop the zone
+    planned = np.arange(panel.steps)[:, None] >= max(1, panel.steps - ahead)
+    columns = {"y": np.where(planned & np.isin(panel.names, folder.backtest().names), np.nan, panel.values)}
+    for name, covariate in panel.covariates.items():
+        if name not in KEYS and not is_holidays(name):
+            values = np.broadcast_to(covariate.values, panel.values.shape)
+            filled = pd.DataFrame(values).ffill().bfill().to_numpy() if name in roles.known else np.nan
+            columns[name] = _cells(covariate, values if covariate.static else np.where(planned, filled, values))
+    keys = {"unique_id": np.array(panel.names, dtype=object).repeat(panel.steps), "ds": np.tile(times, panel.series)}
+    table = pd.DataFrame(keys | {name: cells.T.ravel() for name, cells in columns.items()})
+    return table[_listed(panel).T.ravel()].reset_index(drop=True)
+
+
+def _listed(panel: Panel) -> np.ndarray:
+    """Whether the data had a row for each step and series."""
+    rows = np.arange(panel.steps)[:, None]
+    first, stop = (0, panel.steps) if panel.spans is None else panel.spans
+    return np.broadcast_to((first <= rows) & (rows < stop), panel.values.shape)
+
+
+def _cells(covariate: Covariate, values: np.ndarray) -> np.ndarray:
+    """As a table writes them."""
+    if not covariate.categories:
+        return values
+    texts = np.array([*(None if name == EMPTY else name for name in covariate.categories), None], dtype=object)
+    return texts[np.nan_to_num(values, nan=-1).astype(int)]
