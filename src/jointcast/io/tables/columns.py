@@ -98,7 +98,8 @@ def _ids(
     is_long = settings.layout == "long" and not settings.planned  # a plan may be for all series alike
     ids = long_ids(rest, times, numbers, expected=is_long)
     if (trained := settings.trained_names) and (ids or set(trained).isdisjoint(table.cells)):
-        ids = ids_naming(_without(rest, set(columns_named(table, settings.roles.target).values())), trained, ids)
+        targets = columns_named(table, settings.roles.target).values()
+        ids = ids_naming(_without(rest, set(targets)), times, trained, ids)
     require(ids or not is_long, "No column names the series of this long table. Set dataset.id_columns.")
     return ids
 

@@ -4,6 +4,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
     return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
 
 
-def ids_naming(cells: pd.DataFrame, names: tuple[str, ...], guessed: list[str]) -> list[str]:
+def ids_naming(cells: pd.DataFrame, times: pd.Index | None, names: tuple[str, ...], guessed: list[str]) -> list[str]:
     """The columns that spell the names of a saved run's series, or else those `guessed`.
 
     A part of the run's table may need fewer columns to tell its rows apart, or none.
@@ -67,17 +68,23 @@ def ids_naming(cells: pd.DataFrame, names: tuple[str, ...], guessed: list[str]) 
     starts = whole | {name[: slash.start()] for name in names for slash in re.finditer("/", name)}
     fewest = len(set(zip(*(texts[name] for name in guessed if name in texts), strict=True)))
 
+    @cache
+    def may_name(name: str) -> bool:
+        """A count may well look like some of the names, but it does not keep its value."""
+        if name in guessed or is_text(cells[name]) or vocabulary.names_a_series(name):
+            return True
+        return times is not None and _is_dense(cells[name], pd.factorize(times)[0])
+
     def continued(chosen: list[str], spelled: list[str]) -> Iterator[tuple[tuple[int, ...], list[str]]]:
         for name in (name for name in texts if name not in chosen):
             longer = ["/".join(filter(None, parts)) for parts in zip(spelled, texts[name], strict=True)]
-            if starts.isdisjoint(longer) or longer == spelled:
+            if starts.isdisjoint(longer) or longer == spelled or not may_name(name):
                 continue
             columns, found = [*chosen, name], len(whole.intersection(longer))
             likely = all(is_text(cells[each]) or vocabulary.names_a_series(each) for each in columns)
-            if likely or all(text in starts for text in longer):  # a count may well look like some of the names
-                fits = found > 0 and len(set(longer)) >= fewest
-                yield (fits, columns == guessed, likely, found, len(columns)), columns
-                yield from continued(columns, longer)
+            fits = found > 0 and len(set(longer)) >= fewest
+            yield (fits, columns == guessed, likely, found, len(columns)), columns
+            yield from continued(columns, longer)
 
     rank, best = max(continued([], [""] * len(sample)), key=lambda option: option[0], default=((False,), []))
     return best if rank[0] or not guessed else guessed
