@@ -25,6 +25,19 @@ def hourly_file(folder: Path, series: int, steps: int) -> Path:
     return path
 
 
+def demand_file(folder: Path, series: int, days: int) -> Path:
+    """A long table of daily sales of 20 brands in ever more stores, with known, past and static columns."""
+    rng, path = np.random.default_rng(0), folder / f"demand_{series}x{days}.parquet"
+    day, item = np.indices((days, series)).reshape(2, -1)
+    promo, price = rng.random(len(day)) < 0.08, rng.choice([0.8, 1.0, 1.2], len(day))
+    sales = rng.poisson(rng.uniform(5, 80, series)[item] * (1 + 0.3 * (day % 7 > 4)) * (1 + 2 * promo) / price)
+    table = {"unique_id": item, "ds": pd.date_range("2024-01-01", periods=days)[day], "y": sales}
+    table |= {"promo": promo, "price": price, "visits": sales + rng.poisson(30, len(day))}
+    table |= {"store": np.char.add("s", (item // 20).astype(str)), "brand": np.char.add("b", (item % 20).astype(str))}
+    pd.DataFrame(table).to_parquet(path)
+    return path
+
+
 def settings_for(path: Path) -> list[str]:
     """Forecast a day of this file on the CPU."""
     data = ["dataset=file", f"dataset.path={path}", f"output_dir={path.parent / 'outputs'}"]

@@ -147,10 +147,10 @@ def test_every_cell_keeps_exactly_its_samples(model, count, steps, missing, ques
 
 def test_it_is_on_only_in_tuned_recipes_and_the_command_line_wins():
     assert {config_of(f"model={model}", "recipe=paper")["coupling"] for model in choices("model")} == {"none"}
-    assert [config_of(f"model={model}")["coupling"] for model in ("vmf", "deepar", "manf")] == [
+    assert [config_of(f"model={model}")["coupling"] for model in ("vmf", "deepar", "lstm_maf")] == [
         "ranks",
         "ranks",
         "none",
     ]
     assert config_of("model=vmf", "coupling=none")["coupling"] == "none"
-    assert config_of("model=manf", "coupling=ranks")["coupling"] == "ranks"
+    assert config_of("model=lstm_maf", "coupling=ranks")["coupling"] == "ranks"
