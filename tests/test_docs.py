@@ -42,6 +42,9 @@ def desk(tmp_path, monkeypatch, forget):
     for name, freq, steps in (("sales.csv", "D", 400), ("traffic_20.csv.gz", "h", 1200)):
         times = pd.date_range("2024-01-01", periods=steps, freq=freq, name="time")
         pd.DataFrame(demo_values(steps=steps), times, ["north", "east", "west"]).to_csv(tmp_path / name)
+    days = pd.MultiIndex.from_product([[1, 2], ["cola", "tea"], times[:200]], names=["store", "item", "ds"])
+    items = pd.DataFrame(demo_values(4, len(days)), days, ["y", "price", "promo", "visits"]).reset_index()
+    items.assign(brand=items["item"].str.title()).to_csv(tmp_path / "items.csv", index=False)
     (tmp_path / "sales.yaml").write_text(blocks(ROOT / "docs" / "reproducing.md", "yaml")[0])
     shutil.copytree(ROOT / "examples" / "own_model", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)

@@ -82,3 +82,10 @@ def test_a_model_that_ignores_inputs_says_so_and_those_it_recommends_do_not(mode
     prepared(LONG, model, known="price", past="visits", static="brand")
     said = "ignores the inputs 'price' (known); 'visits' (past); 'brand' (static)" in caplog.text
     assert said == ("ignores" in caplog.text) == (model == "last_value")
+
+
+def test_a_known_input_that_gives_the_target_away_or_never_changes_is_pointed_out(caplog):
+    prepared(LONG, known="price", past="visits")
+    assert "moves almost" not in caplog.text and "Nothing can be learned" not in caplog.text
+    prepared(LONG.assign(revenue=LONG.y * (9 + LONG.price), sale=LONG.ds > DAYS[60]), known=["revenue", "sale"])
+    assert "'revenue' moves almost exactly" in caplog.text and "Nothing can be learned from 'sale'" in caplog.text

@@ -16,7 +16,6 @@ from pydantic import BeforeValidator, Field
 from jointcast._internal.registry import registered_datasets, registered_metrics, source_number
 from jointcast._internal.settings import Count, as_text, checked, checked_value
 from jointcast._internal.sources import digest_of_target
-from jointcast._internal.wording import listed
 from jointcast.config.compose import Config, sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.holidays import with_week_label
@@ -27,7 +26,7 @@ from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.io.load import load_dataset
 from jointcast.runs.capacity import require_all_samples_fit, require_model_fits, require_test_fits
-from jointcast.tasks.covariates import ROLES
+from jointcast.runs.input_warnings import warn_of_inputs
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
 
@@ -39,7 +38,6 @@ Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Tags = Annotated[dict[Text, Annotated[str, BeforeValidator(as_text)]], BeforeValidator(lambda tags: tags or {})]
 KINDS: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
 KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool}
-READ_ALL_INPUTS = ("blend", "shared_net", "ridge")  # among others
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,20 +157,8 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])
     if registered_metrics():
         require_all_samples_fit(task, config["samples"])
-    _warn_of_ignored(config["model"]["label"], forecaster, task)
+    warn_of_inputs(config["model"]["label"], forecaster, task)
     return Experiment(config, setup.dataset, task, forecaster, schedule, hardware)
-
-
-def _warn_of_ignored(label: str, forecaster: Forecaster, task: Task) -> None:
-    if task.problem.known and not forecaster.uses_known:
-        shown = "the nowcast's drivers" if task.nowcast else "task.known"
-        log.warning("%s cannot use the future values of %s, and forecasts without them.", label, shown)
-    ignored = {role: task.problem.features(role) for role in ROLES if role not in forecaster.reads}
-    if names := [f"{listed(each.name for each in own)} ({role})" for role, own in ignored.items() if own]:
-        log.warning(
-            "%s ignores the inputs %s, and forecasts without them. The models %s read inputs of every role.",
-            *(label, "; ".join(names), listed(READ_ALL_INPUTS)),
-        )
 
 
 def _targets(value: Any) -> Iterator[str]:
