@@ -35,3 +35,4 @@ train:
   patience: {paper: null, tuned: 4}
 task:
   validation_steps: {paper: 0, tuned: null}
+coupling: {paper: none, tuned: ranks}

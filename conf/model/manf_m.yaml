@@ -4,3 +4,4 @@ defaults: [manf, _self_]
 model:
   label: manf_m
   decoder_attention: multi_scale
+coupling: none

@@ -4,3 +4,4 @@ defaults: [manf, _self_]
 model:
   label: manf_p
   positions: absolute
+coupling: none

@@ -5,3 +5,4 @@ model:
   label: manf_t
   encoder_attention: plain
   positions: absolute
+coupling: none

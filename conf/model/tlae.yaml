@@ -35,3 +35,4 @@ train:
   averaging: {paper: 0.0, tuned: 0.1}
   checks: {smoke: 2, quick: {narrow: 10, wide: 4}, full: 10}
   patience: {paper: null, tuned: 4}
+coupling: {paper: none, tuned: ranks}

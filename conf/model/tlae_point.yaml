@@ -5,3 +5,4 @@ model:
   label: tlae_point
   probabilistic: false
   latent_weight: 0.5
+coupling: none

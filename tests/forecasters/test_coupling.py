@@ -152,5 +152,6 @@ def test_it_is_on_only_in_tuned_recipes_and_the_command_line_wins():
         "ranks",
         "none",
     ]
+    assert {config_of(f"model={model}")["coupling"] for model in ("manf", "tlae")} == {"ranks"}
     assert config_of("model=vmf", "coupling=none")["coupling"] == "none"
     assert config_of("model=lstm_maf", "coupling=ranks")["coupling"] == "ranks"
