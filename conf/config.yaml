@@ -15,6 +15,7 @@ budget: quick   # smoke | quick | full
 seed: 0
 samples: 100
 coupling: none  # none | ranks: reorder the samples to follow past errors across series and steps
+refit: {paper: false, tuned: true}   # before the test, learn from the validation span too
 
 train:               # the schedule of a network; each model's file sets its own
   steps: 0

@@ -1,32 +1,27 @@
 """One run, from its config to its results."""
 
 import logging
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from torch.distributions import Distribution
 
 from jointcast._internal.locks import locked
 from jointcast._internal.memory import within_memory
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
-from jointcast.forecasters.postprocess.coupling import Coupled
-from jointcast.runs.checkpoint import Fit, save_fit
 from jointcast.runs.experiment import Experiment, Setup, prepare
 from jointcast.runs.external import External, read_external
-from jointcast.runs.fitting import Points, fitted
-from jointcast.runs.folder import CHECKPOINT, RunFolder
+from jointcast.runs.fitting import Report
+from jointcast.runs.folder import RunFolder
+from jointcast.runs.folds import Folds, nan_allowed
 from jointcast.runs.scoring import score
 from jointcast.tracking.labels import Group, Labels
 
 log = logging.getLogger(__name__)
 
-Work = Callable[[RunFolder, Callable[[Points], None]], None]  # the second argument hears the loss curve
+Work = Callable[[RunFolder, Report], None]
 
 SMALLER = "Lower samples, train.batch_size, model.context or the model's size, or use less data."
 
@@ -78,23 +73,10 @@ def _score_only(external: External, folder: RunFolder, _: object) -> None:
     external.score(folder)
 
 
-def _train_and_score(experiment: Experiment, folder: RunFolder, report: Callable[[Points], None]) -> None:
-    with _nan_allowed():
+def _train_and_score(experiment: Experiment, folder: RunFolder, report: Report) -> None:
+    with nan_allowed():
         _announce(experiment)
-        fit = _coupled(experiment, fitted(experiment, report))
-        save_fit(fit, folder.path / CHECKPOINT)
-        score(experiment, fit.forecaster, fit.train_seconds, folder)
-
-
-@contextmanager
-def _nan_allowed() -> Iterator[None]:
-    """Training and sampling find NaN themselves, and say what to do. Torch's distributions would fail before that."""
-    before = Distribution._validate_args
-    Distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        Distribution.set_default_validate_args(before)
+        score(experiment, Folds(experiment, report), folder)
 
 
 def _announce(experiment: Experiment) -> None:
@@ -109,13 +91,3 @@ def _announce(experiment: Experiment) -> None:
         log.warning("Nothing can be learned of %s: no values in training, or always the same one.", listed(flat))
     if split.validation_end > split.train_end and not len(data.validation_origins(1)):
         log.warning("The validation span has no values, so nothing is chosen on it. Raise task.validation_steps.")
-
-
-def _coupled(experiment: Experiment, fit: Fit) -> Fit:
-    """Coupling belongs to the run, so runs with and without it share one fit."""
-    if experiment.config["coupling"] == "none":
-        return fit
-    start, coupled = time.perf_counter(), Coupled(fit.forecaster)
-    coupled.to(experiment.hardware.device)
-    coupled.learn_ranks(experiment.task.training_data(), experiment.config["seed"])
-    return replace(fit, forecaster=coupled, train_seconds=fit.train_seconds + time.perf_counter() - start)

@@ -6,7 +6,7 @@ from jointcast.config.compose import Config, compose
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, write_table
 
-OF_A_MODEL = ("model", "train", "trainer", "recipe", "budget", "samples", "coupling")
+OF_A_MODEL = ("model", "train", "trainer", "recipe", "budget", "samples", "coupling", "refit")
 LISTED = 40  # the most cutoffs that are printed
 
 

@@ -64,6 +64,7 @@ def details() -> str:
         "recipe=tuned | paper",
         "budget=quick | smoke | full",
         "coupling=none | ranks",
+        "refit=true | false",
         "seed=0  samples=100  output_dir=outputs",
     ]
     menu += ["dataset.path=FILE  task.horizon=N  task.windows=N  model.context=N  train.steps=N  train.lr=X"]

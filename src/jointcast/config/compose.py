@@ -27,7 +27,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
-    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling"),
+    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit"),
     *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "plugins"),
 )
 RECIPES = ("tuned", "paper")
@@ -116,7 +116,7 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = (), folders: Sequence[P
         config[group] = {key: value for key, value in config[group].items() if value != MISSING}
     for group in ("model", "train", "task"):
         config[group] = {key: _picked(value, config) for key, value in config[group].items()}
-    for key in ("samples", "coupling"):
+    for key in ("samples", "coupling", "refit"):
         config[key] = _picked(config[key], config)
     if config["coupling"] not in COUPLINGS:
         raise unknown("coupling", config["coupling"], COUPLINGS)

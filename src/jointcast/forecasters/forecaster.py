@@ -33,6 +33,7 @@ class Forecaster(ABC):
         trains: Whether the `train` settings bear on it.
         expensive: Whether a forecast takes so long that none should be made without need.
         context: The steps of history that it reads.
+        least_history: The values that a new series needs before this model's intervals for it can be relied on.
     """
 
     revision: ClassVar[int] = 1
@@ -42,6 +43,7 @@ class Forecaster(ABC):
     reads: tuple[Role, ...] = ()
     trains: bool = False
     expensive: bool = False
+    least_history: int = 16
 
     def __init__(self, problem: Problem, context: int) -> None:
         self.problem, self.context = problem, context
@@ -120,6 +122,7 @@ class Wrapper(BlockwiseForecaster):
         super().__init__(model.problem, model.context)
         self.model, self.trains, self.expensive = model, model.trains, model.expensive
         self.uses_known, self.reads = model.uses_known, model.reads
+        self.least_history = model.least_history
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(data, plan)

@@ -37,7 +37,7 @@ Folder = Annotated[str, Field(min_length=1)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Tags = Annotated[dict[Text, Annotated[str, BeforeValidator(as_text)]], BeforeValidator(lambda tags: tags or {})]
 KINDS: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
-KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool}
+KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool, "refit": bool}
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class Setup:
         evaluation = {key: self.config[key] for key in ("samples", "coupling")}
         evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
         groups = {label: [each.names, each.numbers.tolist()] for label, each in self.task.groups.items()}
-        evaluation |= {"groups": groups or None, "refit_every": self.task.refit_every}
+        evaluation |= {"groups": groups or None, "refit": self.config["refit"] or None}
         return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
 
 
@@ -122,6 +122,8 @@ class Experiment(Setup):
             "revision": self.revision,
             "seed": self.config["seed"],
         }
+        if task.refit_every:  # this names the folds together, and each has a name of its own
+            content["folds"] = [task.refit_every, task.split.test_origins.tolist(), self.config["refit"]]
         if self.forecaster.trains:
             content |= {"schedule": asdict(self.schedule), "precision": self.hardware.precision}
             content |= {"tf32": self.hardware.tf32 or None, "callbacks": self.hardware.steering_callbacks or None}

@@ -78,7 +78,8 @@ def read_external(
         )
         if columns.mean and np.allclose(mean, truth, rtol=1e-6, atol=0, equal_nan=True):
             log.warning("The column %s equals the data. If it is the truth, call it 'y'.", quoted(columns.mean))
-        own = {"model": {"name": EXTERNAL, "label": name}, "train": {"steps": 0}, "coupling": "none", **source}
+        own = {"model": {"name": EXTERNAL, "label": name}, "train": {"steps": 0}, "coupling": "none", "refit": False}
+        own |= source
         own["samples"] = None if samples is None else samples.shape[1]
         externals.append(External(setup.config | own, setup.dataset, setup.task, samples, quantiles, mean))
     return externals

@@ -1,11 +1,13 @@
-"""Getting a run's fit: reused if it exists, resumed if it was begun, and else trained."""
+"""Getting a fit: reused if it exists, resumed if it was begun, and else trained."""
 
 import importlib
 import json
 import logging
 import math
+import shutil
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from jointcast._internal.files import write_json, writing
@@ -19,34 +21,70 @@ from jointcast.training.plan import Plan
 log = logging.getLogger(__name__)
 
 Points = list[tuple[str, int, float]]
+Report = Callable[[Points], None]  # hears the whole loss curve, old points and new
 
 JOURNAL, UNFINISHED = "training.json", "training.ckpt"
+REFIT = "refit"  # inside a fit's folder, that of the same fit once it has learned from the validation span too
 
 
-def fitted(experiment: Experiment, report: Callable[[Points], None]) -> Fit:
-    """`report` hears the whole loss curve, old points and new."""
-    folder = _folder(experiment.output_dir, experiment.fit_id)
+def fitted(experiment: Experiment, report: Report) -> Fit:
+    """The fit that validation chose."""
+
+    def train(plan: Plan) -> Fit:
+        experiment.forecaster.fit(experiment.task.training_data(), plan)
+        return Fit.of(experiment.config["model"], experiment.forecaster, experiment.task, 0.0)
+
+    return cached(experiment, fit_folder(experiment.output_dir, experiment.fit_id), train, report)
+
+
+def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -> Fit:
+    """This spends the forecaster of `fit`, which is what `fitted` gave."""
+
+    def train(plan: Plan) -> Fit:
+        data = experiment.task.training_data().whole()
+        log.info("Learning from the %d steps of the validation span too.", data.held_out)
+        fit.forecaster.refit(data, plan)
+        return fit
+
+    folder = fit_folder(experiment.output_dir, experiment.fit_id)
+    before = _read_journal(folder / JOURNAL)[1]
+    return cached(experiment, folder / REFIT, train, lambda points: report(before + _of_the_refit(points)))
+
+
+def cached(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
+    """The fit in the folder, or else the one that `train` gives, with the time of all attempts added to its own."""
     with locked(folder):
         fit = _saved(folder, experiment.config["force"])
         if fit is None:
-            fit = _trained(experiment, folder, report)
+            fit = _trained(experiment, folder, train, report)
             save_fit(fit, folder / CHECKPOINT)
         else:
             log.info("Reusing the fit in %s.", folder)
+            report(_read_journal(folder / JOURNAL)[1])
         (folder / UNFINISHED).unlink(missing_ok=True)
         return fit
 
 
-def saved_curve(output_dir: Path, fit_id: str) -> Points:
-    return _read_journal(_folder(output_dir, fit_id) / JOURNAL)[1]
+def saved_curve(output_dir: Path, fit_id: str, refit: bool = False) -> Points:
+    folder = fit_folder(output_dir, fit_id)
+    return _read_journal(folder / JOURNAL)[1] + _of_the_refit(_read_journal(folder / REFIT / JOURNAL)[1]) * refit
 
 
-def _folder(output_dir: Path, fit_id: str) -> Path:
+def save_curve(output_dir: Path, fit_id: str, curve: Points) -> None:
+    """For a run in folds, whose own fit is no more than their curves."""
+    write_json(fit_folder(output_dir, fit_id) / JOURNAL, {"seconds": 0.0, "curve": curve})
+
+
+def fit_folder(output_dir: Path, fit_id: str) -> Path:
     return output_dir / "fits" / fit_id
 
 
+def _of_the_refit(points: Points) -> Points:
+    return [(f"{REFIT}/{name}", step, value) for name, step, value in points]
+
+
 def _saved(folder: Path, force: bool) -> Fit | None:
-    """The finished fit. One that is damaged or not wanted is removed, with all that led to it."""
+    """The finished fit. One that is damaged or not wanted is removed, with all that led to it or came of it."""
     if not (folder / CHECKPOINT).exists():
         return None
     if not force:
@@ -55,18 +93,18 @@ def _saved(folder: Path, force: bool) -> Fit | None:
         except UserError:
             log.warning("The saved fit in %s is damaged, so the model is trained again.", folder)
     with writing(folder):
+        shutil.rmtree(folder / REFIT, ignore_errors=True)
         for name in (UNFINISHED, CHECKPOINT, JOURNAL):
             (folder / name).unlink(missing_ok=True)
     return None
 
 
-def _trained(experiment: Experiment, folder: Path, report: Callable[[Points], None]) -> Fit:
+def _trained(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
     if experiment.forecaster.trains and (experiment.schedule.steps or "members" in experiment.config["model"]):
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
     journal = _Journal(folder / JOURNAL, report)
-    plan = Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add)
-    experiment.forecaster.fit(experiment.task.training_data(), plan)
-    return Fit.of(experiment.config["model"], experiment.forecaster, experiment.task, journal.seconds())
+    fit = train(Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add))
+    return replace(fit, train_seconds=fit.train_seconds + journal.seconds())
 
 
 def _read_journal(path: Path) -> tuple[float, Points]:
@@ -80,7 +118,7 @@ def _read_journal(path: Path) -> tuple[float, Points]:
 class _Journal:
     """The loss curve and the time spent, kept across interruptions."""
 
-    def __init__(self, path: Path, report: Callable[[Points], None]) -> None:
+    def __init__(self, path: Path, report: Report) -> None:
         seconds, self._curve = _read_journal(path)
         self._path, self._report, self._start = path, report, time.perf_counter() - seconds
         report(self._curve)

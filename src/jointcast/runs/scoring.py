@@ -2,41 +2,45 @@
 
 import logging
 import sys
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
+from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.registry import registered_metrics
 from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.runs import plots
 from jointcast.runs.backtest import Quantiles
+from jointcast.runs.checkpoint import save_fit
 from jointcast.runs.experiment import Experiment, Setup
-from jointcast.runs.folder import RunFolder
+from jointcast.runs.folder import CHECKPOINT, RunFolder
+from jointcast.runs.folds import Folds
 from jointcast.scores.scaled import seasonal_error
-from jointcast.tasks.evaluation import Evaluation, evaluate, validation_crps
+from jointcast.tasks.evaluation import Evaluation, evaluate_folds
 from jointcast.tasks.groups import numbers_of
 from jointcast.tasks.task import Task
 from jointcast.tasks.training_data import spread_evenly
+from jointcast.tasks.windows import Windows
 
 log = logging.getLogger(__name__)
 
+Diagnostics = Callable[[], list[Diagnostic]]
+
 KEPT_SAMPLE_BYTES = 256 * 2**20
-VALIDATION_SAMPLES = REFERENCE_SAMPLES = 100
-EXPENSIVE_VALIDATION = 1000  # the most series times windows that an expensive model spends on `val_crps`
+REFERENCE_SAMPLES = 100
 
 
-def score(experiment: Experiment, forecaster: Forecaster, train_seconds: float, folder: RunFolder) -> None:
-    task, count, seed = experiment.task, experiment.config["samples"], experiment.config["seed"]
-    forecaster.to(experiment.hardware.device)
-    evaluation = _on_the_test(forecaster, task, count, seed, KEPT_SAMPLE_BYTES)
-    data, others = task.training_data(), {}
-    validation = data.validation_origins(validation_windows(task))
-    cost = len(validation) * len(task.problem.targets)
-    if cost and not (forecaster.expensive and cost > EXPENSIVE_VALIDATION):
-        others["val_crps"] = validation_crps(forecaster, data, validation, min(count, VALIDATION_SAMPLES), seed)
-    others |= {"train_seconds": train_seconds, "sample_seconds": evaluation.sample_seconds}
-    finish(experiment, evaluation, others, folder, forecaster=forecaster)
+def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
+    """The folds are trained as their windows come up. The checkpoint and the diagnostics are the last one's."""
+    config = experiment.config
+    evaluation = _on_the_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
+    save_fit(folds.fit, folder.path / CHECKPOINT)
+    others = {} if folds.val_crps is None else {"val_crps": folds.val_crps}
+    others |= {"train_seconds": folds.fit.train_seconds, "sample_seconds": evaluation.sample_seconds}
+    finish(experiment, evaluation, others, folder, diagnostics=partial(_diagnostics, folds.fit.forecaster, folds.task))
 
 
 def finish(
@@ -45,7 +49,7 @@ def finish(
     others: dict[str, float],
     folder: RunFolder,
     quantiles: Quantiles | None = None,
-    forecaster: Forecaster | None = None,
+    diagnostics: Diagnostics = list,
 ) -> None:
     """Write the scores of the test forecasts and the `others`, beside those of the naive reference."""
     task, data = setup.task, setup.task.training_data()
@@ -56,7 +60,8 @@ def finish(
     if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
         evaluation, quantiles = evaluation._replace(samples=None), None
     reference, naive = best_naive(data)
-    naive_scores = _metrics(_on_the_test(naive, task, REFERENCE_SAMPLES, setup.config["seed"]), units)
+    whole = [(naive, task.windows, origins)]
+    naive_scores = _metrics(_on_the_test(whole, task, REFERENCE_SAMPLES, setup.config["seed"]), units)
     if metrics["coverage_90"] < 0.5:
         log.warning(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
@@ -64,15 +69,16 @@ def finish(
 
     folder.write_forecast(task, evaluation, quantiles)
     folder.write_tables(task, evaluation, *units)
-    _draw(setup, forecaster, evaluation, folder)
+    _draw(setup, diagnostics, evaluation, folder)
     folder.finish(metrics, reference, naive_scores)
 
 
-def _on_the_test(forecaster: Forecaster, task: Task, count: int, seed: int, keep_bytes: int = 0) -> Evaluation:
+def _on_the_test(
+    folds: Iterable[tuple[Forecaster, Windows, np.ndarray]], task: Task, count: int, seed: int, keep_bytes: int = 0
+) -> Evaluation:
     """A plugin's metric needs all of the samples."""
     kept = sys.maxsize if registered_metrics() else keep_bytes
-    origins, groups = task.split.test_origins, numbers_of(task.groups)
-    return evaluate(forecaster, task.windows, origins, task.test_target(), count, seed, kept, groups)
+    return evaluate_folds(folds, task.test_target(), count, seed, kept, numbers_of(task.groups))
 
 
 def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
@@ -92,20 +98,16 @@ def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> di
     return metrics
 
 
-def validation_windows(task: Task) -> int:
-    """The same for every model, so that `val_crps` compares them."""
-    affordable = 500_000 // (task.problem.horizon * len(task.problem.targets))
-    return int(np.clip(affordable, 1, np.clip(len(task.split.test_origins), 16, 1000)))
+def _diagnostics(forecaster: Forecaster, task: Task) -> list[Diagnostic]:
+    shown = int(np.clip(2_000_000 // (forecaster.context * task.panel.series), 1, 64))
+    origins = spread_evenly(task.split.test_origins, shown)
+    return forecaster.diagnostics(task.windows.history(origins, forecaster.context))
 
 
-def _draw(setup: Setup, forecaster: Forecaster | None, evaluation: Evaluation, folder: RunFolder) -> None:
+def _draw(setup: Setup, diagnostics: Diagnostics, evaluation: Evaluation, folder: RunFolder) -> None:
     task, title, into = setup.task, setup.title, folder.path / "plots"
     plots.draw_test_windows(task, evaluation.scorecard, title, into / "forecast.png")
     if not np.isnan(evaluation.scorecard.cells.rank).all():
         plots.draw_calibration(evaluation.scorecard, title, into / "calibration.png")
-    if forecaster is None:
-        return
-    shown = int(np.clip(2_000_000 // (forecaster.context * task.panel.series), 1, 64))
-    history = task.windows.history(spread_evenly(task.split.test_origins, shown), forecaster.context)
-    for diagnostic in forecaster.diagnostics(history):
+    for diagnostic in diagnostics():
         plots.draw_diagnostic(diagnostic, title, into / f"{diagnostic.name}.png")

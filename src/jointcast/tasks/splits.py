@@ -67,6 +67,18 @@ def within_segments(split: Split, horizon: int, breaks: tuple[int, ...]) -> Spli
     return split._replace(test_origins=whole)
 
 
+def untested(steps: int, validation_steps: int) -> Split:
+    """For a fit that is only to forecast."""
+    return Split(steps - validation_steps, steps, np.empty(0, dtype=int))
+
+
+def folds(split: Split, every: int) -> list[Split]:
+    """A split for each run of `every` test windows. Its validation span is as long, and ends at its first origin."""
+    origins, held_out = split.test_origins, split.validation_end - split.train_end
+    ends = [split.validation_end, *origins[every::every].tolist()]
+    return [Split(end - held_out, end, origins[number * every :][:every]) for number, end in enumerate(ends)]
+
+
 def _checked(split: Split, steps: int, horizon: int) -> Split:
     test, validation = steps - split.validation_end, split.validation_end - split.train_end
     why = f"the test takes {test}, validation takes {validation} and training needs at least {horizon + 2}"

@@ -78,8 +78,9 @@ class TrackedRun:
     def log_results(self) -> None:
         """Log the finished folder. Only when all of it is there does the record count as finished."""
         path, record, metrics = self._folder.path, self._folder.record(), self._folder.metrics()
+        refit = bool(self._folder.config().get("refit"))
         with self._store.explaining():
-            self._log_metrics(saved_curve(self._store.output_dir, record["fit_id"]))
+            self._log_metrics(saved_curve(self._store.output_dir, record["fit_id"], refit))
             self._log_metrics([(name, 0, value) for name, value in metrics.items()], self.log_model())
             for name in (CONFIG, METRICS, RECORD):
                 self._client.log_artifact(self.id, str(path / name))

@@ -9,6 +9,7 @@ from jointcast._internal.registry import register
 from jointcast._internal.settings import Count
 from jointcast.forecasters.statistical.base import Shocks, Simulator, end_of_training, without_gaps
 from jointcast.scores.marginal import observed_mean
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -93,17 +94,39 @@ class ETS(Simulator):
         super().__init__(problem, max(2, context), shocks, clip, calibrate)
         self._start, self._carries = longest * max(1, context // 3 // longest), carry
 
+    def for_series(self, assortment: Assortment) -> "ETS":
+        """A new series is fitted on its own past. Its shocks are independent of the others'."""
+        other, data, new = self._copy_for(assortment), assortment.data, assortment.new
+        other.mean, other.deviation = map(assortment.per_series, (self.mean, self.deviation), data.moments)
+        other.never_negative = assortment.per_series(self.never_negative, data.never_negative)
+        other.rates, other.carry, other.errors = map(assortment.per_target, (self.rates, self.carry, self.errors))
+        if not new.any():
+            return other
+        rng, past = np.random.default_rng(0), other._targets_past(end_of_training(data, self.context))[:, 0, new]
+        (other.rates[:, new], other.carry[new]), shocks = self._learn(past, rng)
+        if self._shocks == "normal":
+            other.errors = np.vstack([other.errors * ~new, np.zeros((new.sum(), len(new)))])
+            other.errors[-new.sum() :, new] = np.diag(np.sqrt((shocks**2).mean(0)))
+        else:
+            other.errors[:, new] = rng.permuted(shocks, axis=0)[np.arange(len(self.errors)) % len(shocks)]
+        return other
+
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         past = self._targets_past(end_of_training(data, self.context))[:, 0]
+        (self.rates, self.carry), shocks = self._learn(past, rng)
+        return shocks, np.arange(data.train_end - len(shocks), data.train_end).clip(min=0)
+
+    def _learn(self, past: np.ndarray, rng: np.random.Generator) -> tuple[Search, np.ndarray]:
+        """The best parameters for `past[time, series]`, and the shocks that they imply."""
         grid = self._grid()
         size = max(1, SEARCH_CELLS // (grid.shape[1] * max(256, sum(self.periods))))
         found = [self._search(past[:, first : first + size], grid) for first in range(0, past.shape[1], size)]
-        self.rates, self.carry = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+        best = Search(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
 
-        smoother = self._smoother(past, self.rates)
+        smoother = self._smoother(past, best.rates)
         errors = np.array([smoother.read(value) for value in past])
-        shocks = np.where(np.isnan(past[1:]), np.nan, errors[1:] - self.carry * errors[:-1])[self._start - 1 :]
-        return without_gaps(shocks, rng), np.arange(data.train_end - len(shocks), data.train_end).clip(min=0)
+        shocks = np.where(np.isnan(past[1:]), np.nan, errors[1:] - best.carry * errors[:-1])[self._start - 1 :]
+        return best, without_gaps(shocks, rng)
 
     def _simulate(self, history: History, shocks: np.ndarray) -> np.ndarray:
         past = self._targets_past(history)[:, :, None]

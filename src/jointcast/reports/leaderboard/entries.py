@@ -147,6 +147,7 @@ def _settings(config: dict[str, Any]) -> dict[str, str]:
     flat = {f"model.{key}": value for key, value in flattened(config["model"]).items()}
     if config["model"]["name"] != EXTERNAL:
         flat |= {key: config[key] for key in ("samples", "coupling")}
+        flat["refit"] = "true" if config.get("refit") else None
         flat["task.validation_steps"] = config["task"]["validation_steps"]
     if config["train"]["steps"]:
         flat |= {f"train.{key}": value for key, value in config["train"].items()}

@@ -17,7 +17,7 @@ from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.definition import Table
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.fitting import saved_curve
-from jointcast.runs.scoring import VALIDATION_SAMPLES, validation_windows
+from jointcast.runs.folds import VALIDATION_SAMPLES, validation_windows
 from jointcast.tasks.evaluation import batches_of, evaluate
 from jointcast.training.plan import Plan
 

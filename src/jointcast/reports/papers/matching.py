@@ -94,4 +94,4 @@ def _differing(cell: Cell, run: Finished) -> dict[str, Any]:
 def _flat(config: Config) -> dict[str, Any]:
     groups = ("dataset", "task", "model", "train")
     flat = {f"{group}.{key}": value for group in groups for key, value in config[group].items()}
-    return flat | {key: config[key] for key in ("samples", "coupling")}
+    return flat | {key: config[key] for key in ("samples", "coupling", "refit") if key in config}

@@ -1,0 +1,148 @@
+"""Training a saved run's model on all of the data, for `forecast refit=true`. The run itself is left as it is."""
+
+import hashlib
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jointcast._internal.settings import checked, checked_value
+from jointcast.config.compose import Config
+from jointcast.data.dataset import Dataset
+from jointcast.data.panel import Panel
+from jointcast.errors import require
+from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.runs.capacity import require_model_fits
+from jointcast.runs.checkpoint import Fit
+from jointcast.runs.experiment import Experiment, Seed
+from jointcast.runs.fitting import cached, fit_folder, fitted
+from jointcast.runs.folds import finished, nan_allowed
+from jointcast.tasks.calendar import calendar_features
+from jointcast.tasks.splits import Split, untested
+from jointcast.tasks.task import Task, build_task
+from jointcast.training.plan import Hardware, Plan, Schedule, ignore
+
+log = logging.getLogger(__name__)
+
+CODE = ("optimizer", "scheduler")  # the `train` keys that name code to run
+
+
+def refitted(
+    fit: Fit, config: Config, panel: Panel, first_row: int = 0, output_dir: Path | None = None, *, trusted: bool = False
+) -> Fit:
+    """A fit that has learned from all of `panel`.
+
+    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others the
+    model is trained anew: validated on the latest rows, and then given those too.
+
+    Args:
+        config: The run's settings.
+        first_row: The row of the run's data at which the panel begins.
+        output_dir: Where the fit is cached by its content, if that can be written.
+        trusted: Whether the settings are the caller's own. If not, no `_target_` in them is imported.
+    """
+    question, same = checked(build_task, config["task"], "task"), set(panel.names) == set(fit.recent.names)
+    question |= {"horizon": fit.forecaster.problem.horizon, "groups": None, "refit_every": None}
+    with _cache(output_dir) as cache, nan_allowed():
+        config = _settings(fit, config, cache, trusted)
+        if same:
+            place = {name: column for column, name in enumerate(panel.names)}
+            panel = panel.columns(np.array([place[name] for name in fit.recent.names]))
+            return _continued(fit, config, _task(panel, config, question, validated=False), first_row)
+        log.info("The series differ from the run's, so the model is validated and trained anew.")
+        experiment = _experiment(config, _task(panel, config, question, validated=True))
+        return finished(experiment, fitted(experiment, ignore), ignore)
+
+
+def _continued(fit: Fit, config: Config, task: Task, first_row: int) -> Fit:
+    """The model goes on reading the calendar and the covariates as it did."""
+    problem, state = fit.forecaster.problem, fit.forecaster.state()
+    calendar = calendar_features(task.panel, problem.cycles, problem.season, first_row)
+    task = replace(task, windows=replace(task.windows, problem=problem, calendar=calendar))
+    experiment = _experiment(config, task)
+
+    def train(plan: Plan) -> Fit:
+        forecaster = Coupled(experiment.forecaster) if config["coupling"] == "ranks" else experiment.forecaster
+        forecaster.load_state({name: array.copy() for name, array in state.items()})
+        data = task.training_data()
+        log.info("Learning from all %d steps.", data.train_end)
+        forecaster.refit(replace(data, held_out=_validation_steps(config["task"], data.train_end)), plan)
+        return Fit.of(config["model"], forecaster, task, 0.0)
+
+    digest = hashlib.sha256(repr((experiment.fit_id, first_row)).encode())
+    for name in sorted(state):
+        digest.update(name.encode() + state[name].tobytes())
+    new = cached(experiment, fit_folder(experiment.output_dir, digest.hexdigest()[:12]), train, ignore)
+    new = Fit.of(config["model"], new.forecaster, task, new.train_seconds)
+    return replace(new, first_row=new.first_row + first_row)
+
+
+def _task(panel: Panel, config: Config, question: dict[str, Any], validated: bool) -> Task:
+    def split(steps: int, horizon: int) -> Split:
+        least = horizon + 2 + validated * (held_out := _validation_steps(question, steps))
+        require(steps >= least, f"The data has {steps} steps, and this refit needs {least}. Give more of the past.")
+        return untested(steps, validated * held_out)
+
+    return build_task(Dataset("refit", panel), config["seed"], split, **question)
+
+
+def _validation_steps(question: dict[str, Any], steps: int) -> int:
+    """As many as the run would hold out before a test that began now."""
+    if question.get("validation_steps") is not None:
+        return int(question["validation_steps"])
+    horizon, windows, most = question["horizon"], question.get("windows"), int(0.15 * steps)
+    return max(horizon, min(most, (windows - 1) * (question.get("stride") or horizon) + horizon if windows else most))
+
+
+def _experiment(config: Config, task: Task) -> Experiment:
+    schedule = Schedule(**checked(Schedule, config["train"], "train"))
+    hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
+    require_model_fits(config["model"], task, schedule, hardware)
+    forecaster = build_forecaster(config["model"], task.problem, config["seed"])
+    return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware)
+
+
+def _settings(fit: Fit, config: Config, cache: Path, trusted: bool) -> Config:
+    """The run's, on one device of this machine, without callbacks and loggers."""
+    model, train = fit.model, config["train"]
+    if not trusted:
+        members = model.get("members", {})
+        if any(each.get(key) for each in (train, *(member["train"] for member in members.values())) for key in CODE):
+            log.warning("A saved run runs none of the code that it names, so the refit uses the default optimiser.")
+        model, train = _members_without_code(model), train | dict.fromkeys(CODE)
+    trainer = {"accelerator": "cpu" if config["trainer"].get("accelerator") == "cpu" else "auto"}
+    own = {"model": model, "train": train, "trainer": trainer, "seed": checked_value("seed", config["seed"], Seed)}
+    coupling = "ranks" if isinstance(fit.forecaster, Coupled) else "none"
+    return config | own | {"coupling": coupling, "refit": True, "force": False, "output_dir": str(cache)}
+
+
+def _members_without_code(model: dict[str, Any]) -> dict[str, Any]:
+    members = {
+        label: {"model": _members_without_code(member["model"]), "train": member["train"] | dict.fromkeys(CODE)}
+        for label, member in model.get("members", {}).items()
+    }
+    return model | {"members": members} if members else model
+
+
+@contextmanager
+def _cache(output_dir: Path | None) -> Iterator[Path]:
+    if output_dir is not None and _writable(output_dir / "fits"):
+        yield output_dir
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
