@@ -124,6 +124,9 @@ class Wrapper(BlockwiseForecaster):
         self.uses_known, self.reads = model.uses_known, model.reads
         self.least_history = model.least_history
 
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        self.model.fit(data, plan)
+
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(data, plan)
 

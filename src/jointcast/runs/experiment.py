@@ -89,6 +89,7 @@ class Setup:
     def run_id(self) -> str:
         """The fit, and how it is evaluated."""
         evaluation = {key: self.config[key] for key in ("samples", "coupling")}
+        evaluation["coupling_revision"] = None if self.config["coupling"] == "none" else Coupled.revision
         evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
         groups = {label: [each.names, each.numbers.tolist()] for label, each in self.task.groups.items()}
         evaluation |= {"groups": groups or None, "refit": self.config["refit"] or None}

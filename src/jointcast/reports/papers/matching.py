@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jointcast.config.compose import Config, sized
-from jointcast.reports.papers.cells import Cell, Request, cells_of, composed, full_steps
+from jointcast.reports.papers.cells import NAIVE, Cell, Request, cells_of, composed, full_steps
 from jointcast.reports.papers.definition import Table
 from jointcast.runs.folder import RunFolder
 
@@ -94,4 +94,5 @@ def _differing(cell: Cell, run: Finished) -> dict[str, Any]:
 def _flat(config: Config) -> dict[str, Any]:
     groups = ("dataset", "task", "model", "train")
     flat = {f"{group}.{key}": value for group in groups for key, value in config[group].items()}
-    return flat | {key: config[key] for key in ("samples", "coupling", "refit") if key in config}
+    flat["refit"] = bool(config.get("refit")) and config["model"]["name"] not in NAIVE  # these have nothing to learn
+    return flat | {key: config[key] for key in ("samples", "coupling")}
