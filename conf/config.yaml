@@ -17,6 +17,9 @@ samples: 100
 coupling: none  # none | ranks: reorder the samples to follow past errors across series and steps
 refit: {paper: false, tuned: true}   # before the test, learn from the validation span too
 
+model:               # each model's file adds its own settings
+  regression: null   # true: take the effects of the inputs out of the history, and put them into the forecast
+
 train:               # the schedule of a network; each model's file sets its own
   steps: 0
   batch_size: auto   # auto: 64 windows of one series or 16 of all, and fewer of very wide or long ones

@@ -1,12 +1,16 @@
 """What every model config must do. A new file in conf/model is picked up by itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
+from demand import demand_panel, demand_task
 from support import config_of, demo_values, fit, samples_of, shop_task, task_of
 
 from jointcast.config.compose import choices
 from jointcast.errors import NotApplicableError
+from jointcast.forecasters.build import build_forecaster
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 
 HORIZON, WINDOWS = 6, 2
@@ -65,6 +69,30 @@ def test_the_same_seed_gives_the_same_forecast_whatever_the_future_holds(model, 
     values[task.split.test_origins[0] :] = 1000 * np.random.default_rng(0).normal(size=(HORIZON * WINDOWS, 3))
     changed = rolling(values)
     np.testing.assert_array_equal(samples_of(fit(changed, *model), changed)[0], samples[0])
+
+
+def test_an_input_counts_only_as_far_as_it_is_known(model, tmp_path):
+    """A model reads the roles that it says, but never a past input's future, nor a known one beyond the horizon."""
+    panel = demand_panel(items=4, days=100)
+    task = demand_task(panel)
+    config, origin = config_of(*model)["model"], task.split.test_origins[0]
+    if not build_forecaster(config, task.problem).reads:
+        pytest.skip("reads no inputs")
+
+    def changed(**first_rows):
+        covariates = dict(panel.covariates)
+        for name, row in first_rows.items():
+            values = covariates[name].values.copy()
+            values[row:] = 1.5 * values[row:] + 0.5
+            covariates[name] = replace(covariates[name], values=values)
+        return demand_task(replace(panel, covariates=covariates))
+
+    forecaster, unknowable = fit(task, *model), changed(visits=origin, promo=origin + 7, price=origin + 7)
+    samples = samples_of(forecaster, task)[0]
+    np.testing.assert_array_equal(samples_of(fit(unknowable, *model), unknowable)[0], samples)
+    assert not np.array_equal(samples_of(forecaster, changed(promo=origin + 6))[0], samples)
+    save_fit(Fit.of(config, forecaster, task, 0.0), tmp_path / "checkpoint.pt")
+    np.testing.assert_array_equal(samples_of(load_fit(tmp_path / "checkpoint.pt").forecaster, task)[0], samples)
 
 
 def test_another_seed_gives_other_samples(fitted):

@@ -7,6 +7,7 @@ model:
   damping: null
   mixup: null
   dequantise: null
+  regression: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

@@ -7,6 +7,7 @@ model:
   # Each is a model's name, or a map of its name and settings, such as {model: chronos, context: 1024}.
   members: [seasonal_ensemble, random_walk, ridge, shared_net]
   add: []         # further members
+  regression: true   # for each member, the naive ones too
   clip: true
 # null leaves each member its own schedule.
 train: {steps: null, batch_size: null, lr: null, decay: null, decay_every: null, weight_decay: null,

@@ -5,5 +5,6 @@ model:
   label: chronos
   weights: {smoke: amazon/chronos-bolt-tiny, default: amazon/chronos-2}   # a name on the hub, or a folder
   context: 512
+  regression: false   # it reads inputs by itself
   clip: {paper: false, tuned: true}
 coupling: {paper: none, tuned: ranks}

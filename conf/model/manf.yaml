@@ -23,6 +23,7 @@ model:
   lags: {paper: false, tuned: true}
   factors: {paper: 0, tuned: 4}
   damping: {paper: false, tuned: true}
+  regression: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

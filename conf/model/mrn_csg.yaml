@@ -18,6 +18,7 @@ model:
   aligned: {paper: false, tuned: true}
   mirror: {paper: false, tuned: true}
   loss: {paper: squared, tuned: huber}
+  regression: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
 train:
   steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1000, full: 5000}}

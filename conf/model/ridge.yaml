@@ -6,3 +6,4 @@ model:
   context: null        # the target's own past; null: driver_context, or a week or seven seasons if there is a season
   driver_context: 10
   penalty: null        # null: the one that validates best
+  regression: true

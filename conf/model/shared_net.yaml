@@ -9,6 +9,7 @@ model:
   calendar: true
   dropout: 0.5
   forgetting: 0.2
+  regression: true
   clip: true
   calibrate: {narrow: true, wide: false}
 train:

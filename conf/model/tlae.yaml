@@ -22,6 +22,7 @@ model:
   learned_variance: {paper: false, tuned: true}
   observation_noise: {paper: false, tuned: true}
   rollout_weight: {paper: 0.0, tuned: 2.0}
+  regression: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

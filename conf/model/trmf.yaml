@@ -7,4 +7,5 @@ model:
   lag_steps: many   # few | many | a list of steps
   smoothness: 1.0
   ridge: 1.0
+  regression: {paper: null, tuned: true}
   rounds: {smoke: 2, quick: 10, full: 30}

@@ -15,6 +15,7 @@ model:
   scale_loss: {paper: printed, tuned: exact}
   scaling: {paper: none, tuned: auto}
   lags: {paper: false, tuned: true}
+  regression: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

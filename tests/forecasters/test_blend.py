@@ -125,6 +125,10 @@ def test_mistakes_are_named(setting, message):
         fit(task_of(demo_values(), horizon=6), "model=blend", setting)
 
 
-def test_a_member_that_declines_the_task_is_named():
-    with pytest.raises(NotApplicableError, match="member vmf"):
-        fit(task_of(demo_values(), horizon=1), "model=blend", "model.add=vmf")
+def test_a_member_that_declines_the_task_is_dropped_and_named(caplog):
+    task = task_of(demo_values(), horizon=1)
+    with_vmf, without = (fit(task, "model=blend", f"model.members=[{first}ridge]") for first in ("vmf,", ""))
+    assert "goes on without vmf" in caplog.text
+    np.testing.assert_array_equal(samples_of(with_vmf, task), samples_of(without, task))
+    with pytest.raises(NotApplicableError, match=r"No member .* vmf"):
+        fit(task, "model=blend", "model.members=[vmf]")

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 import torch
+from demand import demand_task
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
 from jointcast.errors import UserError
@@ -23,6 +24,22 @@ def test_the_quantiles_are_the_librarys_own(task, tiny_chronos):
     past = [torch.tensor(series).float() for series in task.panel.values[origin - 64 : origin].T]
     expected = torch.cat(Chronos2Pipeline.from_pretrained(tiny_chronos).predict_quantiles(past, 6)[0]).sort().values
     samples = np.sort(samples_of(forecaster, task, count=5)[1], axis=0)  # at the levels 0.1, 0.3, ... 0.9
+    np.testing.assert_allclose(samples.T, expected[..., ::2], rtol=1e-3, atol=1e-3)
+
+
+def test_each_series_is_given_its_own_covariates(tiny_chronos):
+    from chronos import Chronos2Pipeline
+
+    task = demand_task()
+    forecaster = fit(task, "model=chronos", f"model.weights={tiny_chronos}", "model.context=64", "model.clip=false")
+    origin, own = task.split.test_origins[1], {name: c.values[:, 3] for name, c in task.panel.covariates.items()}
+    given = {
+        "target": task.panel.values[origin - 64 : origin, 3],
+        "past_covariates": {name: own[name][origin - 64 : origin] for name in ("promo", "price", "visits")},
+        "future_covariates": {name: own[name][origin : origin + 7] for name in ("promo", "price")},
+    }
+    expected = Chronos2Pipeline.from_pretrained(tiny_chronos).predict_quantiles([given], 7)[0][0][0].sort().values
+    samples = np.sort(samples_of(forecaster, task, count=5)[1, ..., 3], axis=0)
     np.testing.assert_allclose(samples.T, expected[..., ::2], rtol=1e-3, atol=1e-3)
 
 

@@ -13,15 +13,18 @@ def spelled_out(config: Settings, alone: Callable[[str], Settings]) -> Settings:
     """The `model` and `train` groups of a blend.
 
     A member has the settings that it has `alone`, then the blend's `model.context` and `train`, then its own.
+    It also has the blend's `model.regression`, unless it turns that off when it is alone.
     """
     model, members = dict(config["model"]), {}
     context, schedule = _given({"context": model.pop("context")}), _given(config["train"])
+    regression = model.pop("regression", None)
     for entry in _as_list(model["members"]) + _as_list(model.pop("add")):
         own = dict(entry) if isinstance(entry, dict) else {"model": entry}
         name, train = str(own.pop("model", None)), own.pop("train", {})
         require(isinstance(train, dict), f"The train settings of {name} are a map, such as train:{{steps:500}}.")
         usual = alone(name)
-        settings = usual["model"] | (context if "context" in usual["model"] else {}) | own
+        settings = usual["model"] | (context if "context" in usual["model"] else {})
+        settings |= ({} if settings.get("regression") is False else {"regression": regression}) | own
         require("members" not in settings, "A blend cannot be a member of a blend. List its members instead.")
         label = str(settings.pop("label"))
         require(re.fullmatch(r"\w+", label, re.ASCII), f"A member's label is letters, digits and _, not '{label}'.")

@@ -49,7 +49,7 @@ class Scaled(Network):
         cells = scaler.past * (max(problem.series, 256) if inner.joint else 1)
         super().__init__(problem, scaler.past, inner.future, min(inner.max_windows, 2**24 // cells))
         self.point, self.uses_known, self.max_paths = inner.point, inner.uses_known, inner.max_paths
-        self.reads_cross_section = inner.reads_cross_section
+        self.reads, self.reads_cross_section = inner.reads, inner.reads_cross_section
         self.inner, self.aids, self.scaler, self.damping = inner, aids, scaler, Damping(aids.damping)
         features = LAG_FEATURES + COMMON_FEATURES
         self.head = MarginalAffine(features, inner.state_width, self.target_count) if aids.lags else None
@@ -76,6 +76,9 @@ class Scaled(Network):
                 past_calendar=mix(scaled.past_calendar),
                 future_calendar=mix(scaled.future_calendar),
                 future_known=mix(scaled.future_known, scaled.future_known_observed),
+                past_covariates=mix(scaled.past_covariates),
+                future_covariates=mix(scaled.future_covariates),
+                static_covariates=mix(scaled.static_covariates),
             )
             target, window = (
                 mix(target, observed),
@@ -113,6 +116,7 @@ class Scaled(Network):
             past_values=self._with_covariates(self.damping(window.past), batch.past_values[:, latest]),
             past_observed=batch.past_observed[:, latest],
             past_calendar=batch.past_calendar[:, latest],
+            past_covariates=batch.past_covariates[:, latest],
             zero=self._with_covariates(asinh(zero) if window.through_asinh else zero, batch.zero),
             unit=self._with_covariates(unit / spread, batch.unit),
         )

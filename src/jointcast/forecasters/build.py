@@ -7,15 +7,17 @@ from typing import Any
 import torch
 
 from jointcast._internal.registry import registered, source_number
-from jointcast._internal.settings import checked, keywords
+from jointcast._internal.settings import checked, checked_value, keywords
 from jointcast._internal.sources import is_ours
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.features.aided import Aids, with_aids
 from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.cross_section import CrossSectionForecaster
+from jointcast.forecasters.declined import Declined
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
 from jointcast.forecasters.postprocess.residuals import ResidualSampler
+from jointcast.forecasters.regression.adjusted import Adjusted
 from jointcast.forecasters.supervised import Supervised
 from jointcast.nn.network import Network
 from jointcast.tasks.problem import Problem
@@ -27,6 +29,7 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
     kind = registered(model["name"])
     require(not inspect.isabstract(kind), f"The model '{model['name']}' must define both fit and sample.")
     settings = {key: value for key, value in model.items() if key not in ("name", "label")}
+    regression = checked_value("model.regression", settings.pop("regression", None), bool | None)
     forecaster: Forecaster
     if issubclass(kind, Network):
         whole = is_ours(kind) or (kind.loss is not Network.loss and kind.sample is not Network.sample)
@@ -46,7 +49,9 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
         forecaster = forecaster if is_ours(kind) else Supervised(forecaster)
-    return ResidualSampler(forecaster, clip=model.get("clip") is not False) if forecaster.point else forecaster
+    clip = model.get("clip") is not False
+    forecaster = ResidualSampler(forecaster, clip=clip) if forecaster.point else forecaster
+    return Adjusted(forecaster, clip) if regression and problem.features("known", "past") else forecaster
 
 
 def outer_keys(kind: type) -> list[str]:
@@ -67,7 +72,8 @@ def _members(members: Mapping[str, Any], problem: Problem, seed: int) -> dict[st
         try:
             schedule = Schedule(**checked(Schedule, member["train"], "train"))
             built[label] = Member(build_forecaster(member["model"], problem, seed), schedule)
+        except NotApplicableError as error:
+            built[label] = Member(Declined(problem, str(error)), schedule)
         except UserError as error:
-            kind = NotApplicableError if isinstance(error, NotApplicableError) else UserError
-            raise kind(f"The blend's member {label}: {error}") from error
+            raise UserError(f"The blend's member {label}: {error}") from error
     return built

@@ -4,7 +4,7 @@ import logging
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -16,6 +16,7 @@ from jointcast.errors import UserError, import_extra, require
 from jointcast.forecasters.forecaster import State
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.scores.marginal import observed_mean
+from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -35,6 +36,7 @@ class Chronos(QuantileForecaster):
     """
 
     learned = (*QuantileForecaster.learned, "mean", "deviation")
+    reads = ("known", "past")
     expensive = True
 
     def __init__(self, problem: Problem, *, weights: str, context: Count, clip: bool) -> None:
@@ -49,6 +51,13 @@ class Chronos(QuantileForecaster):
         self.mean, self.deviation = (moment[list(self.problem.targets)] for moment in data.moments)
         self.to(plan.hardware.device)
         log.info("%s has %.0f million weights.", self._source, self._pipeline.model.num_parameters() / 1e6)
+        if self.problem.features(*self.reads) and not self._takes_covariates:
+            log.warning("%s ignores the inputs, and forecasts without them. Chronos-2 reads them.", self._source)
+
+    def for_series(self, assortment: Assortment) -> Self:
+        other, fresh = super().for_series(assortment), (each[assortment.targets] for each in assortment.data.moments)
+        other.mean, other.deviation = map(assortment.per_target, (self.mean, self.deviation), fresh)
+        return other
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Each window is standardised in float64 first. One without any value takes its training moments."""
@@ -62,7 +71,8 @@ class Chronos(QuantileForecaster):
         windows, series = np.nonzero(spread > 0)  # a constant stays where it is
         for start in range(0, len(windows), SERIES_PER_PASS):
             cells = windows[start : start + SERIES_PER_PASS], series[start : start + SERIES_PER_PASS]
-            scaled[cells] = self._predict(rows[cells])
+            inputs = [self._input(rows[cell], history, *cell) for cell in zip(*cells, strict=True)]
+            scaled[cells] = self._predict(inputs)
         centre, spread = np.where(empty, self.mean, centre), np.where(empty, self.deviation, spread)
         return levels, (centre[..., None, None] + spread[..., None, None] * np.sort(scaled)).swapaxes(1, 2)
 
@@ -77,12 +87,31 @@ class Chronos(QuantileForecaster):
     def to(self, device: torch.device) -> None:
         self._device = device
 
-    def _predict(self, rows: np.ndarray) -> np.ndarray:
-        """`[row, past]` to `[row, step, level]`."""
+    @property
+    def _takes_covariates(self) -> bool:
+        return isinstance(self._pipeline, self._library.Chronos2Pipeline)
+
+    def _input(self, target: np.ndarray, history: History, window: int, place: int) -> Any:
+        """One series with its own covariates, as the library takes it."""
+        features, column = self.problem.features(*self.reads), history.targets[place]
+        if not features or not self._takes_covariates:
+            return torch.tensor(target).float()
+
+        def named(values: np.ndarray) -> dict[str, np.ndarray]:
+            return {
+                str(number): each.astype(str) if feature.categories else (each - feature.mean) / feature.deviation
+                for number, (each, feature) in enumerate(zip(values[window, :, column].T, features, strict=False))
+            }
+
+        past, planned = named(history.past_covariates), named(history.future_covariates)
+        return {"target": target, "past_covariates": past, "future_covariates": planned}
+
+    def _predict(self, inputs: list[Any]) -> np.ndarray:
+        """`[input, step, level]`."""
         pipeline, horizon = self._pipeline, self.problem.horizon
         pipeline.model.to(self._device)
-        quantiles, _ = pipeline.predict_quantiles(list(torch.tensor(rows).float()), horizon, pipeline.quantiles)
-        return torch.stack(list(quantiles)).reshape(len(rows), horizon, -1).float().cpu().numpy()
+        quantiles, _ = pipeline.predict_quantiles(inputs, horizon, pipeline.quantiles)
+        return torch.stack(list(quantiles)).reshape(len(inputs), horizon, -1).float().cpu().numpy()
 
     @cached_property
     def _pipeline(self) -> Any:

@@ -12,11 +12,19 @@ from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.errors import import_extra, require
 from jointcast.features.lags import LAG_FEATURES, scaler_for
-from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
-from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lag_features, lags_for
+from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork, asinh
+from jointcast.models.baselines.inputs import (
+    LagSteps,
+    covariate_count,
+    covariates,
+    lag_features,
+    lags_for,
+    own_covariates,
+)
 from jointcast.models.baselines.student_t import StudentT
 from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future, Network
+from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 
 MIN_CONTEXT = 24  # some modules scale by their context's own moments, which a few steps cannot give
@@ -59,14 +67,15 @@ class TargetOnly(Network):
 
 
 class WithCovariates(ScalingNetwork):
-    """A module that also reads covariates: the calendar, the known inputs, and any lag features."""
+    """A module that also reads covariates: the calendar, the inputs of every role, and any lag features."""
 
-    joint, uses_known = False, True
+    joint, uses_known, reads = False, True, ROLES
     module: Any
 
     def __init__(self, problem: Problem, scaling: Scaling, past: int, lags: bool) -> None:
         super().__init__(scaler_for(problem, scaling, past, lags), max_windows=_max_windows(problem, past))
-        self.features = covariate_count(problem) + LAG_FEATURES * lags
+        self.features = covariate_count(problem) + LAG_FEATURES * lags + problem.width("known", "past")
+        self.static_features = 1 + problem.width("static")
 
     def window(self, batch: Batch) -> ScaledWindow:
         """A Student-t has heavy tails of its own."""
@@ -83,13 +92,13 @@ class WithCovariates(ScalingNetwork):
     def _inputs(self, batch: Batch, window: ScaledWindow) -> dict[str, Tensor]:
         past = window.past.shape[1]
         own = lag_features(window, past)[..., 0].transpose(1, 2)
-        dynamic = torch.cat([covariates(batch, slice(1, None), past), own], dim=-1)
+        dynamic = torch.cat([covariates(batch, slice(1, None), past), own, own_covariates(batch, past)], dim=-1)
         return _asked(
             self.module,
             window.past,
             window.observed,
             feat_static_cat=batch.series_id[:, None],
-            feat_static_real=window.spread.mean(1).log(),
+            feat_static_real=torch.cat([window.spread.mean(1).log(), asinh(batch.static_covariates[:, 0])], dim=-1),
             feat_dynamic_real=dynamic,
             past_time_feat=dynamic[:, :past],
             future_time_feat=dynamic[:, past:],
@@ -136,6 +145,7 @@ class DeepAR(WithCovariates):
             context_length=context,
             prediction_length=problem.horizon,
             num_feat_dynamic_real=self.features,
+            num_feat_static_real=self.static_features,
             cardinality=[len(problem.targets)],
             embedding_dimension=[8],
             num_layers=layers,
@@ -265,6 +275,7 @@ class TFT(WithCovariates):
             context_length=context,
             prediction_length=problem.horizon,
             c_feat_static_cat=[len(problem.targets)],
+            d_feat_static_real=[self.static_features],
             d_feat_dynamic_real=[self.features],
             num_heads=heads,
             d_hidden=width,

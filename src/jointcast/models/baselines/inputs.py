@@ -40,6 +40,16 @@ def covariates(batch: Batch, known: list[int] | slice, past: int) -> Tensor:
     return torch.cat([calendar, nearness[:, None].expand(len(calendar), -1, 1), shown], dim=-1)
 
 
+def own_covariates(batch: Batch, past: int) -> Tensor:
+    """`[batch, past + step, feature]` of one series at a time.
+
+    Those seen only in the past come a step late, as they do at the origin, and are zero after that.
+    """
+    before, planned = batch.past_covariates[:, -past:, 0], batch.future_covariates[:, :, 0]
+    known, late = before.split([planned.shape[-1], before.shape[-1] - planned.shape[-1]], -1)
+    return asinh(torch.cat([torch.cat([known, planned], 1), F.pad(late, (0, 0, 1, planned.shape[1] - 1))], -1))
+
+
 def lag_features(window: ScaledWindow, past: int) -> Tensor:
     """The scaler's lag features `[batch, feature, past + step, series]`, zero in the past; none if it makes none."""
     return F.pad(window.centre[:, None][:, :0] if window.lags is None else window.lags, (0, 0, past, 0))

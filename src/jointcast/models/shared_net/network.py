@@ -7,9 +7,11 @@ from torch.nn import functional as F
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.features.scaling import asinh
+from jointcast.models.shared_net.covariates import covariate_features, covariate_widths
 from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
 from jointcast.nn.quantiles import interpolation, strata
+from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 
 LEVELS = (0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995)
@@ -34,6 +36,7 @@ class SharedNet(Network):
 
     joint = False
     uses_known = scales_itself = True
+    reads = ROLES
     max_paths = 65_536
     levels: Tensor
     normal_gaps: Tensor
@@ -54,9 +57,10 @@ class SharedNet(Network):
         super().__init__(problem, past=min(context or read.past, read.past))
         self._read, self._calendar, self._dropout, self._forgetting = read, calendar, dropout, forgetting
         self.reads_cross_section = crowd and len(problem.targets) > 1
-        shifts = SHIFTS * (1 + self.reads_cross_section) + 2 * len(problem.known)
-        self.from_cell = nn.Linear(shifts + SCATTERS + 3 + problem.calendar_features * calendar, width)
-        self.from_window = nn.Linear(TRAITS * (1 + self.reads_cross_section) + 1, width, bias=False)
+        changes, levels, traits = covariate_widths(problem)
+        shifts = SHIFTS * (1 + self.reads_cross_section) + 2 * len(problem.known) + changes
+        self.from_cell = nn.Linear(shifts + levels + SCATTERS + 3 + problem.calendar_features * calendar, width)
+        self.from_window = nn.Linear(TRAITS * (1 + self.reads_cross_section) + 1 + traits, width, bias=False)
         self.hidden, self.head = nn.Linear(width, width), zeroed(nn.Linear(width, shifts + 1 + len(LEVELS)))
         self.register_buffer("levels", torch.tensor(LEVELS), persistent=False)
         self.register_buffer("normal_gaps", torch.special.ndtri(self.levels).diff(), persistent=False)
@@ -102,15 +106,19 @@ class SharedNet(Network):
                 torch.cat([traits, common.traits * shown[:, 0]]),
             )
         shifts = 2 * asinh((shifts / unit / 2).nan_to_num(0, 0, 0))
-        shifts = torch.cat([shifts.permute(1, 2, 0), *self._known(batch)], -1)
+        changes, levels, attributes = covariate_features(batch)
+        if attributes.shape[1]:
+            shown = self._shown(unit)
+            levels, attributes = levels * shown[..., None], attributes * shown
+        shifts = torch.cat([shifts.permute(1, 2, 0), *self._known(batch), changes], -1)
 
         ahead = torch.arange(1, base.shape[1] + 1, device=base.device).expand_as(base)
         no_weekly = shifts[..., 0] == 0  # the weekly median is missing, or is the base
         marks = torch.stack([1 / ahead, ahead.log() / 2, no_weekly], -1)
-        cell = [asinh(shifts) / 2, _logarithm(scatters / unit).permute(1, 2, 0), marks]
+        cell = [asinh(shifts) / 2, _logarithm(scatters / unit).permute(1, 2, 0), marks, levels]
         cell += [batch.future_calendar * self._shown(unit)[..., None]] * self._calendar
         seen = (~past[:, -64:].isnan()).float().mean(1, keepdim=True)
-        window = torch.cat([_logarithm(traits.T / unit), 1 - seen], -1)
+        window = torch.cat([_logarithm(traits.T / unit), 1 - seen, attributes], -1)
         return base[..., None], unit[..., None], shifts, torch.cat(cell, -1), window
 
     def _known(self, batch: Batch) -> list[Tensor]:

@@ -1,0 +1,86 @@
+"""Estimating the covariates' effects on a panel, and carrying them over to new series."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jointcast.forecasters.regression.effects import Effects
+from jointcast.forecasters.regression.likelihood import Equations, equations, reference_lags
+from jointcast.forecasters.regression.pooling import pooled
+from jointcast.forecasters.regression.terms import Term, changing, regressors, terms_of
+from jointcast.scores.marginal import observed_mean
+from jointcast.tasks.assortment import Assortment
+from jointcast.tasks.evaluation import series_blocks
+from jointcast.tasks.training_data import TrainingData, spread_evenly
+from jointcast.tasks.windows import Windows
+
+ITERATIONS = 4
+MAX_ROWS = 20_000
+MAX_GRAM_CELLS = 5_000_000  # of more series than fit, evenly spread ones are read, and the rest follow their groups
+NEGATIVE_SHARE = 0.01  # fewer negative values than this are taken for returns and corrections
+MAX_GROUPS, BINS = 128, 8  # a static number with more values than the first is cut into the second
+
+
+def estimated(data: TrainingData) -> Effects:
+    """From the training rows. A series that is no target has no effects."""
+    problem, terms = data.windows.problem, terms_of(data.windows.problem)
+    rows, targets = slice(max(0, data.train_end - MAX_ROWS), data.train_end), np.array(problem.targets)
+    covariates, values = [each[rows] for each in changing(data.windows)], data.windows.values[rows]
+    ranges = np.nan_to_num([[np.fmin.reduce(each, None), np.fmax.reduce(each, None)] for each in covariates])
+    multiplicative = (values < 0).sum(0)[targets].sum() <= NEGATIVE_SHARE * (~np.isnan(values)).sum(0)[targets].sum()
+    unit = np.ones(problem.series) if multiplicative else data.moments[1]
+    centres = _centres(terms, covariates, ranges, problem.series)
+    centres = np.where(np.isnan(centres), np.nan_to_num(observed_mean(centres, (1,)))[:, None], centres)
+    coefficients = np.zeros_like(centres)
+
+    read = spread_evenly(np.arange(len(targets)), max(1, MAX_GRAM_CELLS // len(terms) ** 2))
+    lags = reference_lags(values[:, targets[spread_evenly(read, 500)]], problem)
+    groupings = [np.zeros(len(targets), int), *_attributes(data.windows), *[targets] * (len(targets) > 1)]
+
+    def equations_of(columns: np.ndarray) -> Equations:
+        own = [each if each.shape[1] == 1 else each[:, columns] for each in covariates]
+        each = zip(regressors(terms, own, ranges), centres[:, columns], strict=True)
+        centred = np.stack([np.nan_to_num(term - centre) for term, centre in each])
+        return equations(values[:, columns] / unit[columns], centred, coefficients[:, columns], lags, multiplicative)
+
+    for _ in range(ITERATIONS):
+        parts = [equations_of(targets[read[run]]) for run in series_blocks(len(read), 4 * len(values) * len(terms))]
+        whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
+        coefficients[:, targets] = pooled(whole, groupings, read).T
+    return Effects(np.asarray(multiplicative), ranges, coefficients, centres, unit)
+
+
+def carried_over(effects: Effects, assortment: Assortment) -> Effects:
+    """A new series has the mean coefficients of the fitted ones, moved by those of each group that it is in."""
+    data, problem, old = assortment.data, assortment.problem, ~assortment.new
+    usual = effects.coefficients[:, list(assortment.fitted.targets)].mean(1)
+    coefficients = assortment.per_series(effects.coefficients, usual[:, None])
+    own, explained = coefficients[:, assortment.targets[old]].T, np.tile(usual, (len(old), 1))
+    for groups in _attributes(data.windows):
+        totals, counts = np.zeros((groups.max() + 1, len(usual))), np.bincount(groups, old)
+        np.add.at(totals, groups[old], own - explained[old])
+        explained += (totals / (counts[:, None] + 1))[groups]
+    coefficients[:, assortment.targets[~old]] = explained[~old].T
+
+    centres = _centres(terms_of(problem), changing(data.windows), effects.ranges, problem.series)
+    centres = np.where(np.isnan(centres), effects.centres.mean(1, keepdims=True), centres)
+    unit = assortment.per_series(effects.unit, data.moments[1])
+    return replace(
+        effects, coefficients=coefficients, centres=assortment.per_series(effects.centres, centres), unit=unit
+    )
+
+
+def _centres(terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarray, series: int) -> np.ndarray:
+    """`[term, series]`, NaN where a series has no value of a term."""
+    return np.stack([np.resize(observed_mean(term, (0,)), series) for term in regressors(terms, covariates, ranges)])
+
+
+def _attributes(windows: Windows) -> list[np.ndarray]:
+    """For each static covariate that tells some targets apart, their group numbers. The coarsest comes first."""
+    problem, groupings = windows.problem, []
+    for covariate in (each for each in windows.covariates if each.static):
+        values = np.resize(covariate.values, problem.series)[list(problem.targets)]
+        if not covariate.categories and len(np.unique(values)) > MAX_GROUPS:
+            values = np.searchsorted(np.nanquantile(values, np.arange(1, BINS + 1) / BINS), values)
+        groupings.append(np.unique(values, return_inverse=True)[1])
+    return sorted((groups for groups in groupings if groups.any()), key=np.max)
