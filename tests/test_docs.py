@@ -17,6 +17,7 @@ from jointcast.data.benchmarks.catalog import BENCHMARKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DEMAND = ROOT / "docs" / "demand.md"  # its commands have a test of their own
 SMALLER = {"hydra/sweeper=search": ["hydra.sweeper.n_trials=2"], "table=sales.yaml": ["seeds=[0]", "cases=[week]"]}
 
 
@@ -69,7 +70,7 @@ def at_smoke(words, request):
     return words + [setting for word in words for setting in SMALLER.get(word, [])]
 
 
-@pytest.mark.parametrize("page", pages(lambda page: commands(page, "jointcast"), slow_beyond_readme=True))
+@pytest.mark.parametrize("page", pages(lambda page: page != DEMAND and commands(page, "jointcast"), True))
 def test_the_commands_run(page, desk, request, capsys):
     for words in commands(page, "jointcast"):
         if words[0] == "ui":  # it runs until it is stopped, and has a test of its own in a browser

@@ -18,6 +18,7 @@ from jointcast._internal.registry import is_registered, name_of, plugin_models
 from jointcast._internal.settings import Count, checked_value
 from jointcast.config import compose as configs
 from jointcast.config.overrides import literal, single_quoted
+from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.runner import run, score_forecasts
 from jointcast.runs.breakdown import scores_by
@@ -31,6 +32,7 @@ from jointcast.runs.forecast.newer_data import to_train_on
 from jointcast.runs.forecast.periods import checked_every
 from jointcast.runs.forecast.plans import Plan
 from jointcast.runs.forecast.reading import Reader, Source
+from jointcast.runs.refit import refitted
 from jointcast.runs.summary import summary
 
 __all__ = ["Forecast", "Run", "leaderboard", "load", "score", "sweep", "train"]
@@ -59,6 +61,7 @@ class Run:
         self._output_dir: Path | None = self.folder.parents[1] if self.folder.parent.name == "runs" else None
         self._trusted = False  # whether the settings are the caller's own, so that the code they name may run
         self._scored: Run | None = None  # the run that this is a refit of
+        self._newer: Panel | None = None  # the data of that refit, if it has other series than were trained on
 
     def forecast(
         self,
@@ -93,7 +96,7 @@ class Run:
         for_plans = [each for each in overrides if each.startswith("future.")]
         reader, attributes = Reader(self.config, self._fit), attributes_in(by)
         source = self._source(data, [each for each in overrides if each not in for_plans])
-        plans, newer = self._plans(future, for_plans), source and reader.panel(source, attributes)
+        plans, newer = self._plans(future, for_plans), reader.panel(source, attributes) if source else self._newer
         if newer is None and self._scored is None:
             reader.warn_if_changed(self._record["data"])
         at_hand = {*self._fit.recent.covariates, *(newer.covariates if newer else ())}
@@ -110,8 +113,6 @@ class Run:
         The result forecasts with the new model. Its folder and scores are still this run's, which is left as it is.
         `overrides` are `dataset.KEY=VALUE` settings for reading the newer data.
         """
-        from jointcast.runs.refit import refitted
-
         scored = self._scored or self
         reader, source = Reader(self.config, scored._fit), self._source(data, overrides) or self._data
         if source is None or (data is None and source.is_gone):
@@ -123,10 +124,13 @@ class Run:
             source.settings["start"] = self.config["dataset"].get("start")
         joins = data is not None and not any(each.startswith("dataset.start=") for each in overrides)
         older = partial(reader.quietly, scored._data) if joins else None
-        panel, first_row = to_train_on(scored._fit, reader.panel(source), older)
+        panel, first_row = to_train_on(scored._fit, newer := reader.panel(source), older)
         other = copy.copy(scored)
         other._data, other._scored = source, scored
-        other._fit = refitted(scored._fit, self.config, panel, first_row, self._output_dir, trusted=self._trusted)
+        other._newer = None if set(newer.names) == set(panel.names) else newer
+        other._fit = refitted(
+            scored._fit, reader.panel_config, panel, first_row, self._output_dir, trusted=self._trusted
+        )
         return other
 
     def backtest(self, quantiles: Sequence[float] | None = None) -> pd.DataFrame:

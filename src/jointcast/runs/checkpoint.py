@@ -54,7 +54,7 @@ class Fit:
 
 def useful_history(problem: Problem) -> int:
     """The steps that serve even a model that reads fewer: for the plot, and to tell which series are new or over."""
-    return max(4 * problem.horizon, 3 * problem.season + problem.horizon)
+    return max(4 * problem.horizon, 5 * problem.season + problem.horizon + 40)
 
 
 def first_needed(panel: Panel, origin: int, steps: int) -> int:

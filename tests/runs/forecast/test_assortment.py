@@ -103,3 +103,12 @@ def test_a_change_in_the_runs_file_is_pointed_out(run, shop, caplog, tmp_path):
         assert run.forecast(future=shop.plan()).times[0] == pd.Timestamp("2024-04-29")
         assert words in caplog.text if words else "has changed" not in caplog.text
     assert f"dataset.path={path}, or refit=true" in caplog.text
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_launch_follows_the_other_series(run, shop, refit, caplog, monkeypatch):
+    monkeypatch.setattr(registered("Planted"), "least_history", 7)
+    launch = shop.plan(items=["9"], stores=["east"]).assign(brand="own")
+    data = pd.concat([shop.history(), shop.plan(), launch])
+    means = shop.means(run.refit(data).forecast(ended_after=7) if refit else run.forecast(data, ended_after=7))
+    assert 1 <= means.pop("east/9") <= 3 and means == USUAL and "'east/9' had no value" in caplog.text

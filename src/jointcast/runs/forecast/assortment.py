@@ -52,11 +52,6 @@ def warn_of_ended(names: list[str], series: int) -> None:
         )
 
 
-def warn_of_unseen(names: list[str]) -> None:
-    if names:
-        log.warning("Left out new series that have no value to go by yet: %s.", listed(names, 20))
-
-
 def warn_of_silent(latest: Panel) -> None:
     """Of series that are forecast although their last values, or all of these rows, are missing."""
     missing = np.isnan(latest.values)

@@ -14,7 +14,6 @@ from jointcast.data.calendars import Counted, OpeningHours
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
 from jointcast.runs.checkpoint import Fit, first_needed, useful_history
-from jointcast.runs.forecast.assortment import warn_of_unseen
 from jointcast.runs.forecast.overlay import covered, laid, laid_covariate, positions, rows_between
 from jointcast.tasks.task import observed_rows
 
@@ -60,18 +59,19 @@ def latest(fit: Fit, newer: Panel | None) -> Latest:
 def to_train_on(fit: Fit, newer: Panel, older: Callable[[], Panel | None] | None) -> tuple[Panel, int]:
     """The data for a refit, and the row of the run's data at which it begins.
 
+    It has all of the run's series, so that nothing learned of them is lost, and the new ones that have a value.
     Given `older`, which reads the run's own data if it can, data that begins later than that is joined to it.
     """
     panel, first_row = on_the_calendar_of(fit.recent, newer), _first_row(newer, fit)
-    empty = np.isnan(panel.values).all(0) & (positions(panel.names, fit.recent.names) < 0)
-    if empty.any():
-        warn_of_unseen(list(compress(panel.names, empty)))
-        panel = panel.columns(np.flatnonzero(~empty))
-    shift, steps = rows_between(fit.recent, panel), panel.steps
+    new = (positions(panel.names, fit.recent.names) < 0) & ~np.isnan(panel.values).all(0)
+    names = (*fit.recent.names, *compress(panel.names, new))
+    shift, steps, history, reach = rows_between(fit.recent, panel), panel.steps, fit.recent, 0
     if older and not panel.breaks and (steps < fit.first_row if shift is None else fit.first_row + shift > 0):
         own = older()
         history = own if own and (rows_between(own, panel) or 0) > 0 else fit.recent
-        panel = joined(history, panel, panel.names, filled_steps(panel.values), reach=2 * history.steps)
+        reach = 2 * history.steps
+    if reach or names != panel.names:
+        panel = joined(history, panel, names, filled_steps(panel.values), reach)
     if 2 * panel.steps < fit.first_row + fit.recent.steps:
         log.warning(
             "The refit learns from %s, where the run had %s. Give the whole history if you have it.",

@@ -101,7 +101,11 @@ def _with_plan(panel: Panel, plan: Plan, problem: Problem) -> tuple[Panel, np.nd
     wanted = [*(feature.name for feature in _to_plan(problem)), *(panel.names[column] for column in problem.known)]
     require(names or (whole_series >= 0).any(), f"{plan.source} has none of the run's known inputs, {listed(wanted)}.")
     if plan.has_ids and (others := list(compress(theirs.names, positions(theirs.names, panel.names) < 0))):
-        log.warning("%s names series that have no history, and so are not forecast: %s.", plan.source, listed(others))
+        log.warning(
+            "%s names series that the data lacks, and that are not forecast: %s. To forecast a launch, put its planned "
+            "rows into the data.",
+            *(plan.source, listed(others)),
+        )
 
     covariates, has_own = dict(panel.covariates), np.zeros(panel.series, bool)
     for name in names:

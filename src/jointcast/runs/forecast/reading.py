@@ -49,6 +49,12 @@ class Reader:
     config: Config
     fit: Fit
 
+    @property
+    def panel_config(self) -> Config:
+        """The run's config for a panel that has been read, in which a column of targets has become all its series."""
+        names_series = set(Roles.of(self.config["task"]).target) <= set(self.fit.recent.names)
+        return self.config if names_series else self.config | {"task": self.config["task"] | {"target": None}}
+
     def source(self, words: Sequence[str], frame: pd.DataFrame | None, carried: Sequence[str] | None = None) -> Source:
         """`words` select a table as on the command line. The run's other keys, or these of them, carry over."""
         settings, given = compose(words)["dataset"], {word.partition("=")[0] for word in words}

@@ -12,6 +12,7 @@ from jointcast.data.holidays import with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.newcomers import serving
 from jointcast.runs.capacity import require_samples_fit
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.forecast import assortment, plans
@@ -73,16 +74,17 @@ def forecast(
 def _going_on(
     fit: Fit, panel: Panel, targets: np.ndarray, have_plans: np.ndarray | None, ended_after: int | None
 ) -> np.ndarray:
-    """The targets without those that have ended, or are new and have no value."""
+    """The targets without those that have ended, or are new and empty. One whose rows begin ahead is a launch."""
     problem = fit.forecaster.problem
     origin = panel.steps - problem.horizon
     past, is_new = panel.rows(0, origin), np.arange(panel.series) >= problem.series
-    ended = targets & assortment.ended(past, problem.horizon, have_plans, ended_after)
+    begun = targets if panel.spans is None else targets & (panel.spans[0] < origin)
+    ended = begun & assortment.ended(past, problem.horizon, have_plans, ended_after)
     assortment.warn_of_ended(list(compress(panel.names, ended)), int(targets.sum()))
-    unseen = targets & ~ended & is_new & np.isnan(past.values).all(0)
-    assortment.warn_of_unseen(list(compress(panel.names, unseen)))
-    require((targets & ~ended & ~unseen).any(), "No series is left to forecast. Raise ended_after.")
-    return targets & ~ended & ~unseen
+    if (empty := begun & ~ended & is_new & np.isnan(past.values).all(0)).any():
+        log.warning("Left out new series that have no value: %s.", listed(compress(panel.names, empty), 20))
+    require((targets & ~ended & ~empty).any(), "No series is left to forecast. Raise ended_after.")
+    return targets & ~ended & ~empty
 
 
 def _with_new_series(
@@ -99,7 +101,7 @@ def _with_new_series(
         data = TrainingData(_windows(problem, wider, first_row).until(origin), origin)
         learned = np.r_[np.where(young, -1, old), np.full(len(new), -1)]
         try:
-            other = forecaster.for_series(Assortment(fitted, learned, data))
+            other = serving(forecaster, Assortment(fitted, learned, data))
         except NotApplicableError as error:
             if not targets[old].any():
                 raise UserError(f"The data has only series that the run does not know: {names}. {error}") from None
