@@ -104,6 +104,14 @@ def test_rare_words_among_zeros_and_empty_cells_are_categories():
     assert not np.isnan(covariates["event"].values).any()
 
 
+def test_categories_that_are_spelled_almost_alike_are_pointed_out(caplog):
+    covariates = load(
+        table().assign(kind=["tv", "TV", "3", "3.0", "app", "mail", "web"] * 32), known="kind"
+    ).panel.covariates
+    assert covariates["kind"].categories == ("3", "TV", "app", "mail", "tv", "web")
+    assert "'tv' may be 'TV'. They are read as different categories of 'kind'" in caplog.text
+
+
 def test_groups_are_made_of_ids_and_of_columns_that_no_model_is_shown():
     keys = {"target": "y", "groups": ["store", "area/brand"]}
     task = build_task(load(table(), **keys), horizon=7, **keys)

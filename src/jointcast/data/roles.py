@@ -42,5 +42,5 @@ class Roles:
         return tuple(dict.fromkeys(part for label in self.groups for part in label.split("/")))
 
 
-def as_names(names: Names | None) -> tuple[str, ...]:
+def as_names(names: Names | list[str] | None) -> tuple[str, ...]:
     return () if names is None else tuple(dict.fromkeys(map(str, names if isinstance(names, list) else [names])))

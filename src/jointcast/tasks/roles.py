@@ -6,9 +6,9 @@ from jointcast._internal.wording import listed
 from jointcast.data.dataset import Dataset
 from jointcast.data.holidays import WeekLabel, holiday_names, with_holidays
 from jointcast.data.panel import Panel
-from jointcast.data.roles import Names, Roles, as_names
+from jointcast.data.roles import Roles, as_names
 from jointcast.errors import require, unknown
-from jointcast.tasks.covariates import Role
+from jointcast.tasks.covariates import ROLES, Role
 from jointcast.tasks.groups import Grouping, attributes_of, grouping
 
 
@@ -21,7 +21,12 @@ class Assignment(NamedTuple):
 
 
 def assign(
-    dataset: Dataset, asked: Roles, holidays: Names | None, week_label: WeekLabel | None, nowcast: bool, single: bool
+    dataset: Dataset,
+    asked: Roles,
+    holidays: str | list[str] | None,
+    week_label: WeekLabel | None,
+    nowcast: bool,
+    single: bool,
 ) -> Assignment:
     """Find all that the task names, or say what is amiss."""
     places = holiday_names(dataset.panel, as_names(holidays), week_label)
@@ -35,7 +40,7 @@ def assign(
 def _covariate_roles(panel: Panel, asked: Roles, holidays: list[str]) -> dict[str, Role]:
     """In the order of a `Problem`. A known input that is no covariate is a whole series."""
     roles: dict[str, Role] = {name: "known" for name in (*asked.known, *holidays) if name in panel.covariates}
-    roles |= dict.fromkeys(asked.past, "past") | dict.fromkeys(asked.static, "static")
+    roles |= {name: role for role in ROLES[1:] for name in getattr(asked, role)}
     for name, role in roles.items():
         if name not in panel.covariates and role == "past":
             raise unknown("series in task.past:", name, panel.names)

@@ -1,5 +1,6 @@
 """The cells of a covariate, as numbers or as categories."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from jointcast.data.covariates import EMPTY, Covariate
 from jointcast.errors import UserError, require
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
-from jointcast.io.tables.ids import natural_order
+from jointcast.io.tables.ids import natural_order, warn_of_near_twins
 from jointcast.io.tables.missing import blank_out
 from jointcast.io.tables.numbers import NumberReader
 from jointcast.io.tables.roles import columns_named
@@ -93,8 +94,10 @@ class CovariateReader:
     def _categories(self, cells: pd.Series, before: tuple[str, ...]) -> Covariate:
         """Sorted, so that the order of the rows is of no account. `none` and `NA` are names like any other."""
         codes, distinct = pd.factorize(cells)
-        texts = [cell_text(cell) for cell in distinct]
+        texts = [re.sub(r"^(\d+)\.0$", r"\1", cell_text(cell)) for cell in distinct]  # pandas writes 3.0 beside a gap
         new = tuple(sorted(set(texts) - {*before, *self.settings.na_values}))
         categories = (*before, *(new[position] for position in natural_order(new)))
+        if new and cells.name not in self.ids:
+            warn_of_near_twins(categories, f"categories of {quoted(cells.name)}")
         number = {text: position for position, text in enumerate(categories)}
         return Covariate(np.array([*(number.get(text, np.nan) for text in texts), np.nan])[codes, None], categories)

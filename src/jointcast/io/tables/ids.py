@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 import numpy as np
@@ -112,7 +112,7 @@ def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
             "Row %s names no series in %s. Such rows are called 'unnamed'.", blank.idxmax(), listed(ids.columns)
         )
     names = ["/".join(cell_text(cell) for cell in row if not pd.isna(cell)) or "unnamed" for row in firsts]
-    _warn_of_near_twins(names)
+    warn_of_near_twins(names)
     return groups, distinct_names(names)
 
 
@@ -152,7 +152,7 @@ def _ids_in_order(cells: pd.DataFrame, named: list[str], numbers: NumberReader) 
     return []
 
 
-def _warn_of_near_twins(names: list[str]) -> None:
+def warn_of_near_twins(names: Iterable[str], kind: str = "series") -> None:
     """`North`, `NORTH` and `North.` are kept apart, since `a` and `A` may well differ."""
     firsts: dict[str, str] = {}
     twins = []
@@ -162,8 +162,8 @@ def _warn_of_near_twins(names: list[str]) -> None:
             twins.append(f"{quoted(name)} may be {quoted(firsts[folded])}")
     if twins:
         log.warning(
-            "%s%s. They are read as different series; if they are one, spell them alike.",
-            *("; ".join(twins[:6]), f"; and {len(twins) - 6:,} more" * (len(twins) > 6)),
+            "%s%s. They are read as different %s; if they are one, spell them alike.",
+            *("; ".join(twins[:6]), f"; and {len(twins) - 6:,} more" * (len(twins) > 6), kind),
         )
 
 
