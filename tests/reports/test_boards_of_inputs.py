@@ -7,6 +7,7 @@ from support import config_of
 
 from jointcast.reports.leaderboard.boards import boards
 from jointcast.runs.experiment import prepare
+from jointcast.runs.input_warnings import READ_ALL_INPUTS
 from jointcast.tracking.results import Result
 
 RNG = np.random.default_rng(0)
@@ -77,7 +78,7 @@ def test_naming_the_target_column_or_repeating_an_input_renames_no_run():
     assert prepared(LONG, known="price").run_id == prepared(LONG, known=["price", "price"]).run_id
 
 
-@pytest.mark.parametrize("model", ["last_value"])
+@pytest.mark.parametrize("model", ["last_value", *READ_ALL_INPUTS])
 def test_a_model_that_ignores_inputs_says_so_and_those_it_recommends_do_not(model, caplog):
     prepared(LONG, model, known="price", past="visits", static="brand")
     said = "ignores the inputs 'price' (known); 'visits' (past); 'brand' (static)" in caplog.text

@@ -96,7 +96,7 @@ def _ids(
     if settings.layout == "wide":
         return []
     is_long = settings.layout == "long" and not settings.planned  # a plan may be for all series alike
-    ids = long_ids(rest, times, numbers, expected=is_long)
+    ids = long_ids(rest, times, numbers, expected=is_long, warn=settings.trained_on is None)
     if (trained := settings.trained_names) and (ids or set(trained).isdisjoint(table.cells)):
         targets = columns_named(table, settings.roles.target).values()
         ids = ids_naming(_without(rest, set(targets)), times, trained, ids)

@@ -19,7 +19,9 @@ from jointcast.io.times.dates import cell_text
 log = logging.getLogger(__name__)
 
 
-def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, expected: bool) -> list[str]:
+def long_ids(
+    cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, expected: bool, warn: bool = True
+) -> list[str]:
     """The fewest columns that tell apart the rows that share a time. Empty if the table is wide.
 
     Names such as `unique_id` and `store` are tried first, then any text, then whole numbers.
@@ -53,7 +55,7 @@ def long_ids(cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader,
         rest = [other for other in chosen if other != name]
         if _repeats(_joint(moments, cells, rest)) <= left + (0 if name in named else allowed // 10):
             chosen = rest
-    if guessed := [name for name in chosen if name not in named + texts]:
+    if warn and (guessed := [name for name in chosen if name not in named + texts]):
         log.warning("Took the numbers in %s as names of series. dataset.id_columns chooses others.", listed(guessed))
     return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
 
