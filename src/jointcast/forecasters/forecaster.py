@@ -20,6 +20,8 @@ from jointcast.training.plan import Plan
 
 State = dict[str, np.ndarray]
 
+LEAST_HISTORY = 16
+
 
 class Forecaster(ABC):
     """Its settings are its constructor's keyword-only arguments, where it may also raise `NotApplicableError`.
@@ -43,10 +45,10 @@ class Forecaster(ABC):
     reads: tuple[Role, ...] = ()
     trains: bool = False
     expensive: bool = False
-    least_history: int = 16
 
     def __init__(self, problem: Problem, context: int) -> None:
         self.problem, self.context = problem, context
+        self.least_history = max(LEAST_HISTORY, problem.season if problem.week else 0)
 
     @abstractmethod
     def fit(self, data: TrainingData, plan: Plan) -> None: ...
@@ -134,6 +136,7 @@ class Wrapper(BlockwiseForecaster):
         """A wrapper that holds something for each series extends this."""
         other = self._copy_for(assortment)
         other.model = self.model.for_series(assortment)
+        other.least_history = max(self.least_history, other.model.least_history)
         return other
 
     def state(self) -> State:

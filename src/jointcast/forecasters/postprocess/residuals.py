@@ -36,6 +36,7 @@ class ResidualSampler(Wrapper):
     def __init__(self, model: Forecaster, clip: bool = True) -> None:
         super().__init__(model)
         self._clip = clip
+        self.least_history = max(model.least_history, self.problem.horizon + FEW_PATHS)
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
@@ -45,26 +46,22 @@ class ResidualSampler(Wrapper):
         _fill_gaps(self.residuals, data.moments[1][list(self.problem.targets)], rng)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        """The residuals stay: errors on rows that the model has learned from would be too small."""
+        """The residuals stay: errors on rows that the model has learned from would be too small.
+
+        Only a series that began in the validation span gets others, since it was forecast there from nothing.
+        """
         super().refit(data, plan)
         self.never_negative = self.never_negative & data.never_negative
+        targets = list(self.problem.targets)
+        late = np.isnan(data.values[: data.train_end - data.held_out]).all(0)[targets] & data.varies[targets]
+        self._take_own_errors(data, late, np.random.default_rng(plan.seed))
 
     def for_series(self, assortment: Assortment) -> Self:
-        """A new series has the model's errors on its own past, and if those are few, draws of its own spread."""
-        other, data, rng = super().for_series(assortment), assortment.data, np.random.default_rng(0)
+        other, data = super().for_series(assortment), assortment.data
         signs = np.broadcast_to(self.never_negative, self.problem.series)
         other.never_negative = assortment.per_series(signs, data.never_negative & self._clip)
-        repeats = max(1, other._most_paths // len(self.residuals))
-        other.residuals = np.tile(assortment.per_target(self.residuals), (repeats, 1, 1))
-        if assortment.new.any():
-            origins = np.arange(1, data.train_end)[-len(other.residuals) :]
-            errors = np.full((*other.residuals.shape[:2], assortment.new.sum()), np.nan, np.float32)
-            errors[: len(origins)] = other._errors(data, origins, rng)[..., assortment.new]
-            columns = assortment.targets[assortment.new]
-            blind = np.cumsum(~np.isnan(data.windows.inputs[:, columns]), axis=0)[origins - 1] == 0
-            np.copyto(errors[: len(origins)], np.nan, where=blind[:, None])
-            _fill_gaps(errors, data.moments[1][columns], rng, fewest=FEW_PATHS)
-            other.residuals[..., assortment.new] = errors
+        other.residuals = assortment.per_target(self.residuals)
+        other._take_own_errors(data, assortment.new, np.random.default_rng(0))
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
@@ -84,6 +81,18 @@ class ResidualSampler(Wrapper):
     @property
     def _most_paths(self) -> int:
         return int(np.clip(MAX_CELLS // (self.problem.horizon * len(self.problem.targets)), 1, MAX_PATHS))
+
+    def _take_own_errors(self, data: TrainingData, which: np.ndarray, rng: np.random.Generator) -> None:
+        """These targets get the model's errors on their latest past, and if those are few, draws of their spread."""
+        if not which.any():
+            return
+        self.residuals = np.tile(self.residuals, (max(1, self._most_paths // len(self.residuals)), 1, 1))
+        origins, columns = np.arange(1, data.train_end)[-len(self.residuals) :], np.array(self.problem.targets)[which]
+        blind = np.cumsum(~np.isnan(data.windows.inputs[:, columns]), axis=0)[origins - 1] == 0
+        errors = np.full((*self.residuals.shape[:2], len(columns)), np.nan, np.float32)
+        errors[: len(origins)] = np.where(blind[:, None], np.nan, self._errors(data, origins, rng)[..., which])
+        _fill_gaps(errors, data.moments[1][columns], rng, fewest=FEW_PATHS)
+        self.residuals[..., which] = errors
 
     def _errors(self, data: TrainingData, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """`[origin, step, target]`, NaN where the truth is missing."""

@@ -14,6 +14,8 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
+FEWEST_SEASONS = 5  # that show a spread
+
 
 def forward_filled(values: np.ndarray) -> np.ndarray:
     """Each NaN in `[batch, time, series]` takes the latest value before it, if there is one."""
@@ -73,6 +75,7 @@ class RandomWalk(Naive):
 
     def __init__(self, problem: Problem, *, context: Count | None) -> None:
         super().__init__(problem, max(context or 500 + problem.horizon, problem.horizon + 1))
+        self.least_history += problem.horizon
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         return _draw_among(observed_rows[:, : self.context - self.problem.horizon], count, rng)
@@ -96,6 +99,7 @@ class SeasonalEnsemble(Naive):
     def __init__(self, problem: Problem, *, seasons: Count, context: Count | None) -> None:
         self.seasons = seasons if context is None else min(seasons, max(1, context // problem.season))
         super().__init__(problem, self.seasons * problem.season)
+        self.least_history = max(self.least_history, min(self.seasons, FEWEST_SEASONS) * problem.season)
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         since_first_value = np.maximum.accumulate(observed_rows, axis=1)
