@@ -1,8 +1,10 @@
 import shutil
+import tarfile
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from stored_runs import ARCHIVES
 from support import config_of, demo_values, panel_of
 
 import jointcast
@@ -183,3 +185,16 @@ def test_a_refit_runs_no_code_that_a_saved_run_names(folds_of, caplog, series):
     assert "runs none of the code" in caplog.text
     with pytest.raises(UserError, match="no_such_module"):
         refitted(fit, config, longer(folds, series), trusted=True)
+
+
+@pytest.mark.slow
+def test_the_runs_of_release_0_1_0_can_be_refitted(tmp_path):
+    with tarfile.open(next(ARCHIVES.glob("0.1.0*.tar.xz"))) as tar:
+        tar.extractall(tmp_path, filter="data")
+    folders = list((tmp_path / "outputs/runs").iterdir())
+    assert folders
+    for folder in folders:
+        run, stored = jointcast.load(folder), (folder / "checkpoint.pt").read_bytes()
+        before, after = run.forecast(), run.refit().forecast()
+        assert after.times.equals(before.times) and (folder / "checkpoint.pt").read_bytes() == stored
+        assert np.abs(after.samples.mean(0) - before.samples.mean(0)).mean() < before.samples.std()

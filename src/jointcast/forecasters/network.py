@@ -121,7 +121,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
     @property
     def _standardiser(self) -> Standardiser:
-        return Standardiser(self.mean, self.deviation, self.problem.covariates)
+        return Standardiser(self.mean, self.deviation, self.problem.covariates if self.reads else ())
 
     @property
     def _device(self) -> torch.device:

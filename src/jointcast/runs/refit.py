@@ -72,7 +72,8 @@ def _continued(fit: Fit, config: Config, task: Task, first_row: int) -> Fit:
         forecaster.load_state({name: array.copy() for name, array in state.items()})
         data = task.training_data()
         log.info("Learning from all %d steps.", data.train_end)
-        forecaster.refit(replace(data, held_out=_validation_steps(config["task"], data.train_end)), plan)
+        held_out = min(_validation_steps(config["task"], data.train_end), data.train_end // 2)
+        forecaster.refit(replace(data, held_out=held_out), plan)
         return Fit.of(config["model"], forecaster, task, 0.0)
 
     digest = hashlib.sha256(repr((experiment.fit_id, first_row)).encode())

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -100,6 +100,8 @@ class TrainingBatches:
     def __init__(self, network: Network, data: TrainingData, standardiser: Standardiser) -> None:
         self._network, self._standardiser = network, standardiser
         self._windows = data.windows.until(data.train_end).transformed(standardiser)
+        if not network.reads:
+            self._windows = replace(self._windows, problem=replace(self._windows.problem, covariates=()), covariates=())
         self._origins = data.train_origins(network.past, network.future)
         self._resident: ResidentWindows | None = None
 
