@@ -155,3 +155,9 @@ def test_it_is_on_only_in_tuned_recipes_and_the_command_line_wins():
     assert {config_of(f"model={model}")["coupling"] for model in ("manf", "tlae")} == {"ranks"}
     assert config_of("model=vmf", "coupling=none")["coupling"] == "none"
     assert config_of("model=lstm_maf", "coupling=ranks")["coupling"] == "ranks"
+
+
+def test_one_validation_window_still_gives_a_point_model_its_spread():
+    task = task_of(np.random.default_rng(0).normal(size=(200, 50)).cumsum(0), horizon=8, windows=1)
+    assert len(task.training_data().validation_origins(100)) == 1
+    assert scores_of(fit(task, "model=last_value"), task)["coverage_90"] > 0.8

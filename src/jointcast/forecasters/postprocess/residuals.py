@@ -111,9 +111,14 @@ class ResidualSampler(Wrapper):
             return spread_evenly(data.train_origins(self.context, horizon), limit)
         if len(origins) < FEW_PATHS:
             log.warning(
-                "The spread of this point model rests on %d residual paths. Raise task.validation_steps for more.",
-                len(origins),
+                "The validation span gives this point model %d residual path%s, so errors from the end of training "
+                "are added. Raise task.validation_steps for more.",
+                *(len(origins), "s" * (len(origins) > 1)),
             )
+            # A few paths make no distribution, yet look excellent on the windows that they came from.
+            end = len(data.windows.values)
+            start = max(end // 2, end - horizon - max(2 * FEW_PATHS, 3 * horizon))
+            return TrainingData(data.windows, min(start, data.train_end)).validation_origins(limit)
         return origins
 
 

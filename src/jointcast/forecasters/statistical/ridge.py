@@ -38,7 +38,7 @@ class Ridge(BlockwiseForecaster):
     """
 
     learned = ("fallback", "unit", "weights", "penalty")
-    revision = 2
+    revision = 3
     point = True
     uses_known = True
 
