@@ -31,6 +31,14 @@ def test_shared_inputs_need_no_id_and_categories_go_by_name(run, shop):
     assert shop.means(forecast) == {name: usual + 100.5 for name, usual in USUAL.items()}
 
 
+def test_a_plan_by_item_holds_in_all_stores_and_a_misspelled_series_in_none(run, shop, caplog):
+    by_item = shop.plan(stores=["any"], items=["1", "2", "3", "old"]).drop(columns="store")
+    by_item["promo"] = by_item["item"] == "2"
+    assert shop.means(run.forecast(future=by_item)) == USUAL | {"north/2": 6, "south/2": 6}
+    typo = shop.plan(stores=["nort"]).assign(promo=1)
+    assert shop.means(run.forecast(future=[shop.plan(), typo])) == USUAL and "the data lacks" in caplog.text
+
+
 def test_holidays_need_no_plan(run, shop):
     table = run.forecast(shop.rows("2024-04-01", "2024-05-24"), future=shop.plan("2024-05-25")).to_frame()
     assert set(table.loc[table["mean"] > 1000, "ds"]) == {pd.Timestamp("2024-05-27")}
@@ -39,19 +47,20 @@ def test_holidays_need_no_plan(run, shop):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda plan: None, "from 2024-04-29 to 2024-05-05, but 'promo' has none; 'event' has none"),
-        (lambda plan: plan.drop(index=9), "'promo' lacks 1 value, first for 'north/2' at 2024-05-01"),
-        (lambda plan: plan[plan["item"] != "3"], "'promo' lacks 14 values, first for 'north/3' .* for 'south/3'"),
+        (lambda plan: None, "from 2024-04-29 to 2024-05-05, but 'promo', 'event', 'heat' each lack all values"),
+        (lambda plan: plan.drop(index=9), "'heat' each lack 1 value, first for 'north/2' at 2024-05-01"),
+        (lambda plan: plan[plan["item"] != "3"], "each lack 14 values, first for 'north/3' .* for 'south/3'"),
         (
             lambda plan: plan.assign(heat=plan["heat"].mask(plan.index == 9)),
-            "'heat' lacks 1 value, first for 'north/2'",
+            "but 'heat' lacks 1 value, first for 'north/2'",
         ),
-        (lambda plan: plan.drop(columns="heat"), "but 'heat' has none"),
+        (lambda plan: plan.drop(columns="heat"), "but 'heat' lacks all values"),
         (lambda plan: plan.assign(event="B"), "'event' is planned as 'B', which the model has never seen"),
         (lambda plan: plan.assign(date=plan["date"] - pd.Timedelta(days=7)), "has none of the steps to forecast"),
         (lambda plan: plan[["store", "item", "date"]].assign(price=1.0), "none of the run's known inputs, 'promo'"),
+        (lambda plan: plan[:7].drop(columns=["store", "item"]), "names no series .* but 'promo' differs"),
     ],
-    ids=["no plan", "row", "item", "cell", "column", "category", "last week's", "other columns"],
+    ids=["no plan", "row", "item", "cell", "column", "category", "last week's", "other columns", "no ids"],
 )
 def test_a_fault_in_the_plan_is_named(run, shop, spoil, words):
     with pytest.raises(UserError, match=words):
@@ -60,7 +69,7 @@ def test_a_fault_in_the_plan_is_named(run, shop, spoil, words):
 
 def test_a_column_that_is_often_blank_may_be_so_in_the_plan(run, shop, caplog):
     forecast = run.forecast(shop.history().assign(heat=np.nan), future=shop.plan().assign(heat=np.nan))
-    assert shop.means(forecast) == USUAL and "'heat' has none. They count as missing" in caplog.text
+    assert shop.means(forecast) == USUAL and "'heat' lacks all values. They count as missing" in caplog.text
 
 
 def test_the_command_reads_a_plan_in_its_own_spelling_and_sums_by_any_column_of_the_data(run, shop, tmp_path):

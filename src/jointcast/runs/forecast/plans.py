@@ -1,7 +1,7 @@
 """The planned values of the inputs that are known ahead."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from jointcast.errors import UserError, require
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.runs.forecast.overlay import covered, laid, positions
 from jointcast.tasks.covariates import Feature
+from jointcast.tasks.groups import attributes_of, grouping
 from jointcast.tasks.problem import Problem
 
 log = logging.getLogger(__name__)
@@ -30,12 +31,12 @@ class Plan(NamedTuple):
     Attributes:
         source: What to call it.
         panel: Its columns as covariates, and as values any whole series that are known ahead.
-        has_ids: Whether its rows name their series. If not, they hold for all.
+        columns: The role of each column. Empty if its rows name no series, and so hold for all.
     """
 
     source: str
     panel: Panel
-    has_ids: bool
+    columns: Mapping[str, str]
 
 
 def planned(panel: Panel, plans: Sequence[Plan], forecaster: Forecaster) -> tuple[Panel, np.ndarray | None]:
@@ -68,11 +69,15 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
                 f"The run reads {listed(panel.names[column] for column in lacking)} ahead of time, but their values "
                 f"are lacking for some of the {problem.horizon} steps to forecast, first for {first}. {HOW}"
             )
-    gaps = [gap for feature in _read_ahead(forecaster) if (gap := _gap(panel, feature.name, origin, targets))]
+    gaps: dict[str, list[str]] = {}  # absent rows make the same gap in every column
+    for feature in _read_ahead(forecaster):
+        if gap := _gap(panel, feature.name, origin, targets):
+            gaps.setdefault(gap, []).append(feature.name)
+    told = (f"{listed(names, 20)} {'each lack' if names[1:] else 'lacks'} {gap}" for gap, names in gaps.items())
     require(
         not gaps,
         f"The model needs planned values from {_time(panel, origin)} to {_time(panel, panel.steps - 1)}, but "
-        f"{'; '.join(gaps)}. {HOW}",
+        f"{'; and '.join(told)}. {HOW}",
     )
     for feature in problem.features(*forecaster.reads):
         _check_categories(panel, feature, origin, targets)
@@ -95,12 +100,12 @@ def _with_plan(panel: Panel, plan: Plan, problem: Problem) -> tuple[Panel, np.nd
         f"{plan.source} runs from {_time(theirs, 0)} to {_time(theirs, theirs.steps - 1)}, and has none of the steps "
         f"to forecast, {_time(panel, origin)} to {_time(panel, panel.steps - 1)}.",
     )
-    columns = positions(panel.names, theirs.names)
+    columns, by_group = _columns_in(plan, panel)
     whole_series = np.where(np.isin(np.arange(panel.series), problem.known), columns, -1)
     names = [feature.name for feature in _to_plan(problem) if feature.name in theirs.covariates]
     wanted = [*(feature.name for feature in _to_plan(problem)), *(panel.names[column] for column in problem.known)]
     require(names or (whole_series >= 0).any(), f"{plan.source} has none of the run's known inputs, {listed(wanted)}.")
-    if plan.has_ids and (others := list(compress(theirs.names, positions(theirs.names, panel.names) < 0))):
+    if plan.columns and (others := list(compress(theirs.names, ~np.isin(np.arange(theirs.series), columns)))):
         log.warning(
             "%s names series that the data lacks, and that are not forecast: %s. To forecast a launch, put its planned "
             "rows into the data.",
@@ -110,22 +115,39 @@ def _with_plan(panel: Panel, plan: Plan, problem: Problem) -> tuple[Panel, np.nd
     covariates, has_own = dict(panel.covariates), np.zeros(panel.series, bool)
     for name in names:
         own, over = covariates[name], theirs.covariates[name]
-        if plan.has_ids:
+        require(
+            plan.columns or own.shared,
+            f"{plan.source} names no series of the data, such as {listed(panel.names[:2])}, but {quoted(name)} differs "
+            "between them. Check their spelling, or name their columns with future.id_columns.",
+        )
+        if plan.columns:
             values = laid(np.broadcast_to(over.values, theirs.values.shape), rows, columns)
-            has_own |= ~np.isnan(values).all(0)
+            has_own |= ~np.isnan(values).all(0) & (not by_group)
         else:
             values = laid(over.values, rows, np.zeros(1, int))
-        if not (plan.has_ids or own.shared):
-            log.warning("%s names no series, so its %s holds for all of them.", plan.source, quoted(name))
         covariates[name] = covered(own, replace(over, values=values), ~np.isnan(values))
     given = laid(theirs.values, rows, whole_series)
     return replace(panel, values=np.where(np.isnan(given), panel.values, given), covariates=covariates), has_own
 
 
+def _columns_in(plan: Plan, panel: Panel) -> tuple[np.ndarray, bool]:
+    """The plan's column for each series, or -1; and whether it is keyed by attributes, as a price list by item is."""
+    columns = positions(panel.names, plan.panel.names)
+    ids = [name for name, role in plan.columns.items() if role == "id"]
+    attributes = attributes_of(panel, range(panel.series)) if ids and (columns < 0).all() else {}
+    if not attributes or set(ids) != attributes.keys() & plan.columns.keys():
+        return columns, False
+    own, names = grouping(attributes, *ids), plan.panel.names
+    if len(ids) > 1:
+        theirs = grouping(attributes_of(plan.panel, range(plan.panel.series)), *ids)
+        names = tuple(np.array(theirs.names)[theirs.numbers])
+    return positions(own.names, names)[own.numbers], True
+
+
 def _rows_in(plan: Panel, ahead: Panel) -> np.ndarray:
     """The plan's row for each step ahead, or -1. Rows without times or numbers begin at the first step."""
     if plan.times is None and plan.counter is None:
-        require(ahead.times is None, "The table in future= has no times. Name their column with future.time_column.")
+        require(ahead.times is None, "The plan has no times. Name their column with future.time_column.")
         return np.where(np.arange(ahead.steps) < plan.steps, np.arange(ahead.steps), -1)
     theirs, own = plan.index, ahead.index
     if plan.times is not None and ahead.times is not None and (plan.times.tz is None) != (ahead.times.tz is None):
@@ -135,7 +157,7 @@ def _rows_in(plan: Panel, ahead: Panel) -> np.ndarray:
 
 
 def _gap(panel: Panel, name: str, origin: int, targets: np.ndarray) -> str | None:
-    """Where a column lacks planned values, in words."""
+    """Which planned values a column lacks, in words."""
     covariate, names = panel.covariates[name], list(compress(panel.names, targets))
     blank = np.isnan(covariate.columns(np.flatnonzero(targets)).values)
     past, ahead = blank[:origin], blank[origin:]
@@ -143,18 +165,21 @@ def _gap(panel: Panel, name: str, origin: int, targets: np.ndarray) -> str | Non
         return None
     lacking = np.flatnonzero(ahead.any(0))
     first = _time(panel, origin + int(ahead[:, lacking[0]].argmax()))
+    count = counted(int(ahead.sum()), "value")
     if ahead.all():
-        gap = f"{quoted(name)} has none"
+        gap = "all values"
     elif covariate.shared:
-        gap = f"{quoted(name)} lacks {counted(int(ahead.sum()), 'value')}, first for {first}"
+        gap = f"{count}, first for {first}"
     else:
         others = f", and others for {listed(names[column] for column in lacking[1:])}" * (len(lacking) > 1)
-        gap = f"{quoted(name)} lacks {counted(int(ahead.sum()), 'value')}, first for {quoted(names[lacking[0]])} "
-        gap += f"at {first}{others}"
+        gap = f"{count}, first for {quoted(names[lacking[0]])} at {first}{others}"
     observed = ~np.isnan(panel.values[:origin, targets])
     if covariate.categories or (share := (past & observed).sum() / max(1, observed.sum())) < OFTEN_BLANK:
         return gap
-    log.warning("Of the planned values, %s. They count as missing, as %.0f%% of the latest ones do.", gap, 100 * share)
+    log.warning(
+        "In the steps to forecast, %s lacks %s. They count as missing, as %.0f%% of the latest ones do.",
+        *(quoted(name), gap, 100 * share),
+    )
     return None
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from jointcast.config.compose import Config, compose
@@ -74,11 +75,17 @@ class Reader:
 
     def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> Plan:
         settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])
+        recent = self.fit.recent  # with no input shared, or one series' rows would fill the gaps in another's
+        unshared = {
+            name: replace(each, values=np.broadcast_to(each.values, (len(each.values), recent.series)))
+            for name, each in recent.covariates.items()
+        }
         try:
-            table = load_dataset(settings, None, frame, True, self.fit.recent, Roles(known=roles.known), planned=True)
+            trained_on = replace(recent, covariates=unshared)
+            table = load_dataset(settings, None, frame, True, trained_on, Roles(known=roles.known), planned=True)
         except UserError as error:
-            raise UserError(str(error).replace("dataset.", "future.")) from None
-        return Plan(settings["path"] or "The table in future=", table.panel, has_ids=bool(table.columns))
+            raise UserError(str(error).replace("dataset.path", "future").replace("dataset.", "future.")) from None
+        return Plan(settings["path"] or "The plan", table.panel, table.columns)
 
     def quietly(self, source: Source | None, attributes: Sequence[str] = ()) -> Panel | None:
         """A table that the user has not named this time, if it can still be read."""
