@@ -51,6 +51,13 @@ def test_newer_data_that_does_not_fit_is_named(train, frame, caplog):
     assert "not trained on 'south'" in caplog.text
 
 
+def test_a_joint_model_takes_a_new_series_only_with_a_refit(train, frame, caplog):
+    run, newer = train(frame, "task.past=north", model="var"), frame.assign(south=frame["north"] + 5)
+    assert run.forecast(newer).names == tuple(frame)[1:] and "needs a refit" in caplog.text
+    assert run.refit(newer).forecast().names == tuple(newer)[1:]
+    assert run.refit().forecast().times.equals(run.forecast().times)
+
+
 def test_an_empty_column_is_forecast_unless_it_is_said_to_have_ended(train, frame, caplog):
     run, newer = train(frame), frame.assign(north=np.nan)
     assert run.forecast(newer).names == tuple(frame)

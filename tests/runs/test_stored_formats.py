@@ -52,6 +52,14 @@ def test_a_run_forecasts_from_newer_data(stored, tmp_path):
         assert table["ds"].min() == pd.Timestamp("2024-01-12") and np.isfinite(table["mean"]).all()
 
 
+def test_a_run_is_refitted(stored):
+    (folder,) = (folder for folder, expected in stored[1].items() if expected["model"] == "ridge")
+    scored = jointcast.load(folder).forecast()
+    refitted = jointcast.load(folder).refit().forecast()
+    assert refitted.times.equals(scored.times) and not np.array_equal(refitted.samples, scored.samples)
+    np.testing.assert_allclose(refitted.samples.mean(0), scored.samples.mean(0), rtol=0.3)
+
+
 def test_the_report_ranks_every_run(stored, capsys):
     assert main(["report", f"output_dir={stored[0]}"]) == 0
     printed, messages = capsys.readouterr()

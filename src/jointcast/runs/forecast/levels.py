@@ -38,7 +38,8 @@ class Levels:
             SERIES: (Grouping(np.arange(panel.series), own), list(panel.names)),
             TOTAL: (Grouping(np.zeros(panel.series, int), {}), [TOTAL]),
         }
-        sums, keys, taken = [], [], set(panel.names if SERIES in by else ())
+        keys: list[pd.DataFrame] = []
+        sums, taken = [], set(panel.names if SERIES in by else ())
         for level in by:
             group, names = (groups[level], _names(groups[level])) if level in groups else plain[level]
             sums.append(group.numbers + sum(map(len, keys)))
