@@ -45,6 +45,7 @@ class Forecaster(ABC):
     reads: tuple[Role, ...] = ()
     trains: bool = False
     expensive: bool = False
+    least_history: int = LEAST_HISTORY
 
     def __init__(self, problem: Problem, context: int) -> None:
         self.problem, self.context = problem, context
