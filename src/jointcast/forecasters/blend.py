@@ -78,7 +78,8 @@ class Blend(QuantileForecaster):
         other = super().for_series(assortment)
         other.members = dict(self.members)
         other._with_each(lambda label, member: other.members.update({label: member.for_series(assortment)}))
-        other.least_history = round(other.weights @ [member.least_history for member in other.members.values()])
+        needed = [member.least_history for member in other.members.values()]
+        other.least_history = round(float(other.weights @ needed))
         return other
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ class ColdStart(Wrapper):
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
         young = self._new & (history.past_observed.sum(1)[:, history.targets] < self.model.least_history)
-        cases = {window: _Cases(history, window, self.problem) for window in np.flatnonzero(young.any(1))}
+        cases = {window: _Cases(history, window, self.problem) for window in np.flatnonzero(young.any(1)).tolist()}
         for block, samples in self.model.blocks(history.latest(self.model.context), count, rng):
             for window, target in np.argwhere(young[:, block]):
                 if (paths := cases[window].paths_for(history.targets[block][target])) is not None:
