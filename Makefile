@@ -24,7 +24,7 @@ install: .venv/.installed
 	touch $@
 
 .venv/.developing: .venv/.installed
-	$(PIP) --editable '.[dev,baselines,chronos,sweeps]'
+	$(PIP) --editable '.[dev,baselines,chronos,prophet,sweeps]'
 	touch $@
 
 run: install

@@ -9,7 +9,7 @@ rows:
   GP: [model=gp_scaling, model.scaling=none, model.label=gp]
   GARCH: [model=garch]
   VES: [model=ets]
-  KVAE: []
+  KVAE: [model=kvae]
   Vec-LSTM-ind-scaling: [model=vec_lstm_ind_scaling]
   Vec-LSTM-lowrank-Copula: [model=vec_lstm_lowrank_copula]
   GP-scaling: [model=gp_scaling]
@@ -17,13 +17,15 @@ rows:
   LSTM-Real-NVP: [model=lstm_realnvp]
   LSTM-MAF: [model=lstm_maf]
   Transformer-MAF: [model=transformer_maf]
-  HMG: []
-  NKF: []
+  HMG: [model=hmg]
+  NKF: [model=nkf]
   MANF: [model=manf]
 tuned: [MANF]
 notes:
   - The paper prints the taxi MSE without its exponent, as in 2.2e. It is read as 2.2e1.
   - Our GARCH is orthogonal, on principal components. The paper's is on independent components.
+  - The sizes of KVAE, NKF and HMG are our guesses. So are NKF's seasonal states, and all of HMG's output layer, since
+    the original is a classifier. See docs/models/baselines.md.
 published:
   exchange:
     VAR-Lasso: [0.012 ± 0.001, ~]

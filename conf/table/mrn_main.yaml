@@ -10,10 +10,10 @@ cases:
   horizon_3: [task.horizon=3]
   horizon_5: [task.horizon=5]
 rows:
-  BHT-ARIMA: []
+  BHT-ARIMA: [model=bht_arima]
   LSTNet: [model=lstnet]
-  TPA-LSTM: []
-  DSANet: []
+  TPA-LSTM: [model=tpa_lstm]
+  DSANet: [model=dsanet]
   DA-RNN: [model=da_rnn, task.nowcast=true]
   MRN-SA: [model=mrn_sa, task.nowcast=true]
   MRN-CSG: [model=mrn_csg, task.nowcast=true]
@@ -26,6 +26,8 @@ notes:
     baselines for forecasts, since on NASDAQ100 they do no better than the last value.
   - On NASDAQ100 at horizons 3 and 5, the published sMAPE of DSANet, DA-RNN and MRN is about twice what their
     MAE implies.
+  - TPA-LSTM's sizes, DSANet's steps, and that BHT-ARIMA is fitted to the last 40 steps of each window, are our guesses.
+    See docs/models/baselines.md.
 published:
   nasdaq100 horizon_1:
     BHT-ARIMA: [2.2649, 0.0335, 1.4946, 0.0154, 0.9994]

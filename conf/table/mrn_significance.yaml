@@ -18,6 +18,8 @@ rows:
   MRN-SA: [model=mrn_sa, task.nowcast=true]
   MRN-CSG: [model=mrn_csg, task.nowcast=true]
   LSTNet: [model=lstnet]
+  TPA-LSTM: [model=tpa_lstm]
+  DSANet: [model=dsanet]
   MRN-CSG as a forecast: [model=mrn_csg]
 notes:
   - A nowcast sees the other series at the time that it forecasts, and a forecast does not. Rank only within one task.

@@ -6,18 +6,22 @@ metrics: [wape, mape, smape]
 datasets: [deepglo_traffic, deepglo_electricity, deepglo_wiki]
 rows:
   TLAE: [model=tlae_point]
-  DeepGLO TCN-MF: []
+  DeepGLO TCN-MF: [model=tcn_mf]
   TRMF: [model=trmf]
-  SVD+TCN: []
-  DeepGLO combined: []
-  LSTM: []
+  SVD+TCN: [model=svd_tcn]
+  DeepGLO combined: [model=deepglo]
+  LSTM: [model=lstm]
   DeepAR: [model=deepar]
-  TCN (no LeveledInit): []
-  TCN (LeveledInit): []
-  Prophet: []
+  TCN (no LeveledInit): [model=tcn, model.leveled=false, model.label=tcn_unleveled]
+  TCN (LeveledInit): [model=tcn]
+  Prophet: [model=prophet]
 tuned: [TLAE]
 notes:
   - The paper takes all figures but TLAE's from Sen et al. 2019, each the better of with and without normalisation.
+  - Our networks all read standardised series, where LeveledInit matters less. Our TCN-MF finds the factors of each
+    window anew, and trains together with DeepGLO's local network. The LSTM's sizes, the numbers of steps, and that
+    Prophet is fitted anew for each window, are our guesses. See docs/models/baselines.md.
+  - Prophet has no published figure on deepglo_wiki, where it would take 460,336 fits. Leave it out there with models=.
 published:
   deepglo_traffic:
     TLAE: [0.117, 0.137, 0.108]

@@ -15,13 +15,14 @@ rows:
   LSTM-GP: [model=gp_scaling, model.scaling=none, model.label=gp]
   LSTM-GP-scaling: [model=gp_scaling]
   LSTM-GP-Copula: [model=gp_copula]
-  VRNN: []
+  VRNN: [model=vrnn]
   TLAE: [model=tlae]
 tuned: [TLAE]
 notes:
   - On solar, the published CRPS-sums of TLAE and VRNN are about half of any other at an ordinary MSE. We know of no
     explanation.
   - MANF's Table 2 has 0.326 for Vec-LSTM-lowrank-Copula on taxi, and 0.133 for Vec-LSTM-ind-scaling on wikipedia.
+  - VRNN's sizes, and that it reads the calendar, are our guesses. See docs/models/baselines.md.
 published:
   solar:
     VAR: [0.524, 7.0e3]

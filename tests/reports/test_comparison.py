@@ -33,7 +33,7 @@ def test_ours_stands_beside_the_published_figure():
     rows = rows_of(column)
     assert rows["method"][:5] == ["seeds", "crps_sum", "published", "verdict", "crps"]
     assert rows["MANF"][:3] == ["3", "2.000 ± 1.0", "0.004 ± 0.000"] and rows["VES"][:2] == ["1", "5.000"]
-    assert rows["KVAE"][:3] == ["", "", "0.014 ± 0.002"] and rows["random_walk"][:3] == ["not run", "", ""]
+    assert rows["KVAE"][:3] == ["not run", "", "0.014 ± 0.002"] and rows["random_walk"][:3] == ["not run", "", ""]
     assert "recipe=paper budget=full" in about.notes[0] and "Table 2" in about.notes[1]
     assert all(record["comparable"] and record["source"] for record in records if record["kind"] == "published")
 
