@@ -28,8 +28,8 @@ class SharedNet(Network):
     Args:
         context: The most steps that are read. By default four weeks, or 28 seasons where there is no week.
         crowd: Also read the mean of all series, which shows what they share without each one's noise.
-        dropout: The share of training windows that are shown no calendar, and likewise no such mean. Both are
-            the same for all series at one time, and so are what lets a network learn a short panel by heart.
+        dropout: The share of training windows that are shown no calendar, and likewise no such mean and no
+            attributes. They tell times or series apart, and so are what lets a network learn a short panel by heart.
         forgetting: The share of the earlier seasons that are hidden from a training window, so that it is never
             seen twice alike.
     """
