@@ -66,6 +66,7 @@ def test_what_validation_chose_is_from_before_the_refit(folds_of, tmp_path, mode
         assert not np.array_equal(state_of(folds)[learned], state_of(plain)[learned])
 
 
+@pytest.mark.slow
 def test_a_refit_that_is_killed_resumes(folds_of, tmp_path, monkeypatch):
     settings, steps = (*NET, "train.lr=1e-4"), []
     whole, samples = folds_of(*settings, into=tmp_path / "unbroken")
@@ -106,6 +107,7 @@ def test_no_fold_sees_its_own_windows(folds_of, frame):
     np.testing.assert_array_equal(*samples)
 
 
+@pytest.mark.slow
 def test_a_backtest_in_folds_is_one_run(frame, output_dir, monkeypatch):
     settings = [*NET[1:], "task.windows=3", "task.refit_every=2", f"output_dir={output_dir}", "log_model=false"]
     run = jointcast.train(frame, model="shared_net", horizon=6, overrides=settings)
