@@ -204,7 +204,8 @@ def _remove(path: Path) -> None:
 
 def _record(setup: Setup) -> dict[str, Any]:
     panel, split = setup.task.panel, setup.task.split
-    data = {"name": setup.dataset.name, "fingerprint": panel.fingerprint, "flags": list(setup.dataset.flags)}
+    data: dict[str, Any] = {"name": setup.dataset.name, "fingerprint": panel.fingerprint}
+    data |= {"flags": list(setup.dataset.flags)}
     data |= {"series": panel.series, "steps": panel.steps, "freq": panel.freq, "file": file_stamp(setup.config)}
     return {
         "format_version": FORMAT_VERSION,

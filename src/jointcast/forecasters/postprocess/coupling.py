@@ -22,7 +22,8 @@ OWN_FORECASTS, FEWEST_OWN_ORIGINS = 40_000, 40  # a model's own errors are worth
 SAMPLES = 15
 CLASSES = 256  # of ranks
 NORMAL_SCORES = ndtri(strata(CLASSES)).astype(np.float32)
-DRIFT, COMMON_DRIFT = 3.0, 2.0  # the variances of a path's shifts if the validation span is one horizon long
+DRIFT, COMMON_DRIFT = 3.0, 2.0  # the variances of a path's shifts, times the horizons in the validation span
+FEWEST_WINDOWS = 2  # a shorter span counts as this many horizons
 
 
 class Coupled(Wrapper):
@@ -61,7 +62,7 @@ class Coupled(Wrapper):
         rng = np.random.default_rng(seed)
         donors, noise = rng.permutation(len(origins)), rng.spawn(1)[0]
         self.ranks = np.stack([_ranks(errors[:, step], donors, noise) for step in range(len(steps))], axis=1)
-        windows = max(1.0, (len(data.windows.values) - data.train_end) / self.problem.horizon)
+        windows = max(FEWEST_WINDOWS, (len(data.windows.values) - data.train_end) / self.problem.horizon)
         self.shifts = (_shifts(self.ranks, errors) / np.sqrt(windows)).astype(np.float16)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
