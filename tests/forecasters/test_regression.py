@@ -84,6 +84,14 @@ def test_effects_add_where_series_are_signed():
     assert np.abs(error).mean((0, 1)).max() < 0.15
 
 
+def test_a_promotion_takes_sales_from_the_others_where_it_did_so_before():
+    rng = np.random.default_rng(0)
+    x = promotions(rng, items=6)
+    task = task_with(rng.poisson(200 * (1 + 2 * x) * 0.8 ** (x.sum(1, keepdims=True) - x)), x=Covariate(x))
+    task.panel.covariates["x"].values[task.split.test_origins[0] :] = 0
+    np.testing.assert_allclose(lift(fit(task, *NAIVE), task, "x")[2], [3, *[0.8] * 5], rtol=0.04)
+
+
 def test_a_category_has_an_effect_for_each_value():
     rng = np.random.default_rng(0)
     kinds = rng.integers(3, size=(300, 10))

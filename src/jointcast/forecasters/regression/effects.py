@@ -1,11 +1,12 @@
 """The effects of the covariates on each series, once they are estimated."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from jointcast.forecasters.regression.likelihood import LARGEST_EFFECT
-from jointcast.forecasters.regression.terms import Term, changing, regressors, terms_of
+from jointcast.forecasters.regression.terms import Term, centred, changing, panel_sums, terms_of
 from jointcast.tasks.training_data import TrainingData
 
 
@@ -16,19 +17,24 @@ class Effects:
     Attributes:
         multiplicative: Whether effects are factors, or else amounts in each series' `unit`.
         ranges: `[feature, 2]`, as `regressors` takes them.
-        coefficients, centres: `[term, series]`. A term has no effect at its centre, or where it is missing.
+        centres: `[term, series]`. A term has no effect at its centre, or where it is missing.
+        sum_scales: What brings each of the `panel_sums` to a span of 1 in training; 0 for one that is left out.
+        coefficients: `[regressor, series]`, of the terms and then of those sums.
     """
 
     multiplicative: np.ndarray
     ranges: np.ndarray
-    coefficients: np.ndarray
     centres: np.ndarray
+    sum_scales: np.ndarray
+    coefficients: np.ndarray
     unit: np.ndarray
 
     def at(self, terms: list[Term], covariates: list[np.ndarray]) -> np.ndarray:
         """The joint effect `[..., time, series]` of the covariates, each of which has that shape."""
-        each = zip(regressors(terms, covariates, self.ranges), self.coefficients, self.centres, strict=True)
-        effect = np.asarray(sum(np.nan_to_num(values - centre) * weight for values, weight, centre in each))
+        given = (terms, covariates, self.ranges, self.centres)
+        sums = ((total * scale).clip(-1, 1) for total, scale in zip(panel_sums(*given), self.sum_scales, strict=True))
+        each = zip(chain(centred(*given), sums), self.coefficients, strict=True)
+        effect = np.asarray(sum(regressor * coefficient for regressor, coefficient in each))
         return np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT)) if self.multiplicative else effect * self.unit
 
     def removed(self, values: np.ndarray, effect: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from jointcast.forecasters.regression.effects import Effects
 from jointcast.forecasters.regression.likelihood import Equations, equations, reference_lags
 from jointcast.forecasters.regression.pooling import pooled
-from jointcast.forecasters.regression.terms import Term, changing, regressors, terms_of
+from jointcast.forecasters.regression.terms import Term, centred, changing, panel_sums, regressors, terms_of
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks
@@ -31,23 +31,26 @@ def estimated(data: TrainingData) -> Effects:
     unit = np.ones(problem.series) if multiplicative else data.moments[1]
     centres = _centres(terms, covariates, ranges, problem.series)
     centres = np.where(np.isnan(centres), np.nan_to_num(observed_mean(centres, (1,)))[:, None], centres)
-    coefficients = np.zeros_like(centres)
+    sums = panel_sums(terms, covariates, ranges, centres)
+    spans, own = np.ptp(sums, axis=(1, 2)), [covariates[term.feature].shape[1] > 1 for term in terms if term.competes]
+    sum_scales = np.divide(own, spans, out=np.zeros(len(spans)), where=spans > 1e-9)
+    coefficients = np.zeros((len(terms) + len(sums), problem.series))
 
-    read = spread_evenly(np.arange(len(targets)), max(1, MAX_GRAM_CELLS // len(terms) ** 2))
+    read = spread_evenly(np.arange(len(targets)), max(1, MAX_GRAM_CELLS // len(coefficients) ** 2))
     lags = reference_lags(values[:, targets[spread_evenly(read, 500)]], problem)
     groupings = [np.zeros(len(targets), int), *_attributes(data.windows), *[targets] * (len(targets) > 1)]
 
     def equations_of(columns: np.ndarray) -> Equations:
-        own = [each if each.shape[1] == 1 else each[:, columns] for each in covariates]
-        each = zip(regressors(terms, own, ranges), centres[:, columns], strict=True)
-        centred = np.stack([np.nan_to_num(term - centre) for term, centre in each])
-        return equations(values[:, columns] / unit[columns], centred, coefficients[:, columns], lags, multiplicative)
+        theirs = [each if each.shape[1] == 1 else each[:, columns] for each in covariates]
+        parts = (*centred(terms, theirs, ranges, centres[:, columns]), *(sums * sum_scales[:, None, None]))
+        design = np.stack(np.broadcast_arrays(*parts))
+        return equations(values[:, columns] / unit[columns], design, coefficients[:, columns], lags, multiplicative)
 
     for _ in range(ITERATIONS):
         parts = [equations_of(targets[read[run]]) for run in series_blocks(len(read), 4 * len(values) * len(terms))]
         whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
         coefficients[:, targets] = pooled(whole, groupings, read).T
-    return Effects(np.asarray(multiplicative), ranges, coefficients, centres, unit)
+    return Effects(np.asarray(multiplicative), ranges, centres, sum_scales, coefficients, unit)
 
 
 def carried_over(effects: Effects, assortment: Assortment) -> Effects:

@@ -1,6 +1,7 @@
 """The regressors that are made of the covariates."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,11 @@ class Term(NamedTuple):
     feature: int  # its place among the known and the past covariates
     lag: int
     category: int | None = None
+
+    @property
+    def competes(self) -> bool:
+        """Whether its sum over all series is a regressor too, as their prices bear on each one's sales."""
+        return self.lag == 0 and self.category is None
 
 
 def terms_of(problem: Problem) -> list[Term]:
@@ -50,6 +56,21 @@ def regressors(terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarr
                 values, low, high = np.log(np.maximum(values, low * 1e-9)), np.log(low), np.log(high)
             scaled = ((values - low) / (high - low if high > low else np.inf)).clip(-0.5, 1.5)
         yield _lagged(scaled, lag)
+
+
+def centred(
+    terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarray, centres: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Each regressor from its `centres[term, series]`, and zero where it is missing."""
+    for values, centre in zip(regressors(terms, covariates, ranges), centres, strict=True):
+        yield np.nan_to_num(values - centre)
+
+
+def panel_sums(terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """`[term, ..., time, 1]`, of those that compete. A series that is absent counts as one at its centre."""
+    which = [term.competes for term in terms]
+    each = centred(list(compress(terms, which)), covariates, ranges, centres[which])
+    return np.reshape([values.sum(-1) for values in each], (sum(which), *covariates[0].shape[:-1], 1))
 
 
 def _lagged(values: np.ndarray, lag: int) -> np.ndarray:
