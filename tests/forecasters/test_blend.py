@@ -132,3 +132,15 @@ def test_a_member_that_declines_the_task_is_dropped_and_named(caplog):
     np.testing.assert_array_equal(samples_of(with_vmf, task), samples_of(without, task))
     with pytest.raises(NotApplicableError, match=r"No member .* vmf"):
         fit(task, "model=blend", "model.members=[vmf]")
+
+
+def test_counts_get_no_fraction_of_a_unit_and_keep_their_mean():
+    task = task_of(np.random.default_rng(0).poisson(1.5, (300, 8)), freq="D", horizon=6, windows=4)
+    blend = fit(task, "model=blend", "model.members=[seasonal_ensemble,ridge]")
+    rounded = samples_of(blend, task, 100)
+    blend.counts = False
+    smooth = samples_of(blend, task, 100)
+    assert ((smooth > 0) & (smooth < 1)).any()
+    assert not ((rounded > 0) & (rounded < 1)).any()
+    np.testing.assert_allclose(rounded.mean(1), smooth.mean(1), atol=0.01)
+    assert not fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[ridge]").counts

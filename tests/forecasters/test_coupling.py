@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from demand import demand_task
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.stats import spearmanr
-from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+from support import config_of, demo_values, fit, panel_of, samples_of, scores_of, task_of
 
 from jointcast.config.compose import choices
+from jointcast.data.covariates import Covariate
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.tasks import evaluation
@@ -143,6 +147,19 @@ def test_every_cell_keeps_exactly_its_samples(model, count, steps, missing, ques
     plain = fit(task, *f"model={model}".split())
     after, before = samples_of(coupled(plain, task), task, count), samples_of(plain, task, count)
     np.testing.assert_array_equal(np.sort(after, axis=1), np.sort(before, axis=1))
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.5])
+def test_a_static_group_is_tied_closer_only_if_its_errors_went_together(shared):
+    rng, brand = np.random.default_rng(0), np.arange(60) % 3
+    values = shared**0.5 * rng.normal(size=(400, 3))[:, brand] + (1 - shared) ** 0.5 * rng.normal(size=(400, 60))
+    covariates = {"brand": Covariate(1.0 * brand[None], ("a", "b", "c"), static=True)}
+    within = []
+    for static in ([], ["brand"]):
+        task = demand_task(replace(panel_of(values, "D"), covariates=covariates), known=[], past=[], static=static)
+        samples = samples_of(coupled(StandardNormal(task.problem), task), task, 1000)[0, :, 0, brand == 0]
+        within.append(np.corrcoef(samples)[np.triu_indices(20, 1)].mean())
+    assert 0.05 < within[1] - within[0] < 0.3 if shared else abs(within[1] - within[0]) < 0.05
 
 
 def test_it_is_on_only_in_tuned_recipes_and_the_command_line_wins():

@@ -14,9 +14,11 @@ import torch
 from jointcast._internal.registry import register
 from jointcast.errors import NotApplicableError
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
+from jointcast.forecasters.postprocess.rounding import none_or_one
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.nn.quantiles import strata
 from jointcast.scores.quantile_summary import quantiles
+from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.evaluation import validation_crps
@@ -45,7 +47,8 @@ class Member(NamedTuple):
 class Blend(QuantileForecaster):
     """Each member is fitted as it would be alone. Its weight follows from its CRPS on validation windows."""
 
-    learned = (*QuantileForecaster.learned, "weights")
+    revision = 2
+    learned = (*QuantileForecaster.learned, "weights", "counts")
 
     def __init__(self, problem: Problem, members: Mapping[str, Member], *, clip: bool) -> None:
         self.members = {label: member.forecaster for label, member in members.items()}
@@ -58,6 +61,9 @@ class Blend(QuantileForecaster):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         super().fit(data, plan)
+        targets = list(self.problem.targets)
+        whole = ~(data.values % 1 > 0).any(0) & data.never_negative
+        self.counts = self._clip and whole[targets].all() and data.varies[targets].any()
         self.weights = np.ones(len(self.members))
         self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
         fitted = list(compress(self.members.values(), self.weights))
@@ -89,6 +95,12 @@ class Blend(QuantileForecaster):
                 mean += weight * _quantiles_of(member, history, rng)
         return LEVELS, mean
 
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        for block, samples in super().blocks(history, count, rng):
+            if self.counts:
+                samples = none_or_one(samples, ~(history.past_targets(block) % 1 > 0).any(1), rng)
+            yield block, samples
+
     def window_bytes(self, count: int) -> int:
         held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
         return held + max(super().window_bytes(count), *(each.window_bytes(SAMPLES) for each in self.members.values()))
@@ -110,7 +122,7 @@ class Blend(QuantileForecaster):
         return state
 
     def load_state(self, state: State) -> None:
-        super().load_state(state)
+        super().load_state({"counts": np.array(False)} | state)
         for number, member in enumerate(self.members.values()):
             if self.weights[number] > 0:
                 member.load_state(unnested(f"members.{number}", state))

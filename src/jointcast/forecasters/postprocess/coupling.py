@@ -1,5 +1,6 @@
 """Giving any model's samples the dependence of past errors: the Schaake shuffle (Clark et al. 2004)."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from jointcast.nn.quantiles import strata
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks, stream
+from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -22,7 +24,8 @@ OWN_FORECASTS, FEWEST_OWN_ORIGINS = 40_000, 40  # a model's own errors are worth
 SAMPLES = 15
 CLASSES = 256  # of ranks
 NORMAL_SCORES = ndtri(strata(CLASSES)).astype(np.float32)
-DRIFT, COMMON_DRIFT = 3.0, 2.0  # the variances of a path's shifts, times the horizons in the validation span
+DRIFT, COMMON_DRIFT, GROUP_DRIFT = 3.0, 2.0, 4.0  # the shifts' variances, times the horizons in the validation span
+MAX_GROUPS, SMALLEST_GROUPS = 200, 4  # the groups with a shift in all, and the mean size of an attribute's
 FEWEST_WINDOWS = 2  # a shorter span counts as this many horizons
 
 
@@ -39,7 +42,7 @@ class Coupled(Wrapper):
         shifts: `[kind, target]`, in normal scores. Release 0.1.0 had none.
     """
 
-    revision = 2
+    revision = 3
     learned = ("ranks", "shifts")
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
@@ -63,7 +66,8 @@ class Coupled(Wrapper):
         donors, noise = rng.permutation(len(origins)), rng.spawn(1)[0]
         self.ranks = np.stack([_ranks(errors[:, step], donors, noise) for step in range(len(steps))], axis=1)
         windows = max(FEWEST_WINDOWS, (len(data.windows.values) - data.train_end) / self.problem.horizon)
-        self.shifts = (_shifts(self.ranks, errors) / np.sqrt(windows)).astype(np.float16)
+        shifts = np.vstack([_shifts(self.ranks, errors), *_group_shifts(self.ranks, static_groups(data.windows))])
+        self.shifts = (shifts / np.sqrt(windows)).astype(np.float16)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
@@ -90,7 +94,7 @@ class Coupled(Wrapper):
         super().load_state({"shifts": np.empty((0, len(self.problem.targets)))} | state)
 
     def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count) + (32 + 4 * MAX_ORIGINS) * count
+        return self.model.window_bytes(count) + (32 + 4 * (MAX_ORIGINS + MAX_GROUPS)) * count
 
 
 def _past_origins(data: TrainingData, limit: int) -> np.ndarray:
@@ -135,3 +139,17 @@ def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:
         lasting += scores / steps
         common += np.mean(scores.mean(1) ** 2) / steps
     return np.vstack([lasting * np.sqrt(DRIFT / origins), np.full(targets, np.sqrt(COMMON_DRIFT * common))])
+
+
+def _group_shifts(ranks: np.ndarray, groupings: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """One for each group, as large as a group's mean error at a step usually is beyond that of all series."""
+    room = MAX_GROUPS
+    for groups in groupings:
+        if groups.max() >= min(room, len(groups) // SMALLEST_GROUPS):
+            return
+        members = (groups == np.arange(groups.max() + 1)[:, None]).astype(np.float32)
+        scores = (NORMAL_SCORES[step] for step in ranks.swapaxes(0, 1))
+        means = [(each @ members.T / members.sum(1) - each.mean(1, keepdims=True)) for each in scores]
+        chance = np.mean(1 / members.sum(1)) - 1 / len(groups)  # what independent errors would give
+        yield members * np.sqrt(GROUP_DRIFT * max(0, np.mean(np.square(means)) - chance))
+        room -= len(members)

@@ -11,14 +11,13 @@ from jointcast.forecasters.regression.terms import Term, centred, changing, pane
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks
+from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
-from jointcast.tasks.windows import Windows
 
 ITERATIONS = 4
 MAX_ROWS = 20_000
 MAX_GRAM_CELLS = 5_000_000  # of more series than fit, evenly spread ones are read, and the rest follow their groups
 NEGATIVE_SHARE = 0.01  # fewer negative values than this are taken for returns and corrections
-MAX_GROUPS, BINS = 128, 8  # a static number with more values than the first is cut into the second
 
 
 def estimated(data: TrainingData) -> Effects:
@@ -38,7 +37,7 @@ def estimated(data: TrainingData) -> Effects:
 
     read = spread_evenly(np.arange(len(targets)), max(1, MAX_GRAM_CELLS // len(coefficients) ** 2))
     lags = reference_lags(values[:, targets[spread_evenly(read, 500)]], problem)
-    groupings = [np.zeros(len(targets), int), *_attributes(data.windows), *[targets] * (len(targets) > 1)]
+    groupings = [np.zeros(len(targets), int), *static_groups(data.windows), *[targets] * (len(targets) > 1)]
 
     def equations_of(columns: np.ndarray) -> Equations:
         theirs = [each if each.shape[1] == 1 else each[:, columns] for each in covariates]
@@ -59,7 +58,7 @@ def carried_over(effects: Effects, assortment: Assortment) -> Effects:
     usual = effects.coefficients[:, list(assortment.fitted.targets)].mean(1)
     coefficients = assortment.per_series(effects.coefficients, usual[:, None])
     own, explained = coefficients[:, assortment.targets[old]].T, np.tile(usual, (len(old), 1))
-    for groups in _attributes(data.windows):
+    for groups in static_groups(data.windows):
         totals, counts = np.zeros((groups.max() + 1, len(usual))), np.bincount(groups, old)
         np.add.at(totals, groups[old], own - explained[old])
         explained += (totals / (counts[:, None] + 1))[groups]
@@ -76,14 +75,3 @@ def carried_over(effects: Effects, assortment: Assortment) -> Effects:
 def _centres(terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarray, series: int) -> np.ndarray:
     """`[term, series]`, NaN where a series has no value of a term."""
     return np.stack([np.resize(observed_mean(term, (0,)), series) for term in regressors(terms, covariates, ranges)])
-
-
-def _attributes(windows: Windows) -> list[np.ndarray]:
-    """For each static covariate that tells some targets apart, their group numbers. The coarsest comes first."""
-    problem, groupings = windows.problem, []
-    for covariate in (each for each in windows.covariates if each.static):
-        values = np.resize(covariate.values, problem.series)[list(problem.targets)]
-        if not covariate.categories and len(np.unique(values)) > MAX_GROUPS:
-            values = np.searchsorted(np.nanquantile(values, np.arange(1, BINS + 1) / BINS), values)
-        groupings.append(np.unique(values, return_inverse=True)[1])
-    return sorted((groups for groups in groupings if groups.any()), key=np.max)

@@ -13,6 +13,7 @@ from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.newcomers import serving
+from jointcast.forecasters.postprocess.rounding import whole_numbers
 from jointcast.runs.capacity import require_samples_fit
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.forecast import assortment, plans
@@ -20,7 +21,6 @@ from jointcast.runs.forecast.newer_data import latest
 from jointcast.runs.forecast.overlay import recoded
 from jointcast.runs.forecast.periods import Every
 from jointcast.runs.forecast.result import Forecast
-from jointcast.runs.forecast.rounding import whole_numbers
 from jointcast.runs.forecast.sums import summed
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.calendar import calendar_features

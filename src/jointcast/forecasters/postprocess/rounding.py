@@ -23,3 +23,14 @@ def whole_numbers(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     up = np.empty(cells.shape, bool)
     np.put_along_axis(up, order, np.arange(len(samples)) < raised[..., None], axis=-1)
     return np.moveaxis(whole.astype(np.int64) + up, -1, 0)
+
+
+def none_or_one(samples: np.ndarray, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Round the fractions of one unit in `[batch, sample, step, target]`, where `counts[batch, target]` holds.
+
+    A smooth distribution puts a count's lowest quantiles just above zero, and so no zero inside an interval.
+    """
+    fraction = (samples > 0) & (samples < 1) & counts[:, None, None]
+    if not fraction.any():
+        return samples
+    return np.where(fraction, whole_numbers(np.where(fraction, samples, 0).swapaxes(0, 1), rng).swapaxes(0, 1), samples)

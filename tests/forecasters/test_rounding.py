@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jointcast.runs.forecast.rounding import whole_numbers
+from jointcast.forecasters.postprocess.rounding import whole_numbers
 
 
 @given(st.integers(0, 2**32), st.integers(1, 60), st.sampled_from([0.01, 1.0, 1e6]))
