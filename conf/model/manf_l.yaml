@@ -4,4 +4,3 @@ defaults: [manf, _self_]
 model:
   label: manf_l
   flow_condition: last_layer
-coupling: none

@@ -4,4 +4,3 @@ defaults: [manf, _self_]
 model:
   label: manf_m
   decoder_attention: multi_scale
-coupling: none

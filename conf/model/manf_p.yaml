@@ -4,4 +4,3 @@ defaults: [manf, _self_]
 model:
   label: manf_p
   positions: absolute
-coupling: none

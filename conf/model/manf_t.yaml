@@ -5,4 +5,3 @@ model:
   label: manf_t
   encoder_attention: plain
   positions: absolute
-coupling: none
