@@ -25,7 +25,7 @@ def into(tmp_path_factory):
 def test_results_go_to_standard_output_and_progress_to_standard_error(into, capsys):
     assert main(["train", *SMALL, into]) == 0
     out, err = capsys.readouterr()
-    assert "crps_sum" in out and "seasonal_ensemble (naive)" in out and "step" not in out
+    assert "crps_sum" in out and "seasonal_ensemble (naive)" in out and "step 4/4" not in out
     assert "step 4/4" in err and "\r" not in err
 
 

@@ -52,7 +52,7 @@ def test_a_backtest_and_its_scores_have_the_datas_own_dates_and_names(run, sales
             errors.groupby(key)["mae"].mean().to_dict()
         )
     assert run.scores().iloc[0].to_dict() == run.metrics
-    with pytest.raises(jointcast.UserError, match="by=store"):
+    with pytest.raises(jointcast.UserError, match="Unknown key in by: 'store'"):
         run.scores(by="store")
 
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,7 @@ def test_mlflow_holds_parameters_curves_scores_tables_and_plots(train, output_di
 
 
 def test_a_finished_run_is_skipped_and_other_samples_reuse_its_fit(train, output_dir, monkeypatch):
+    train = partial(train, "coupling=none")  # whose time each run would add to the fit's
     first = train("seed=2")
     monkeypatch.delattr(Scaled, "loss")
     assert train("seed=2").metrics == first.metrics
