@@ -9,6 +9,7 @@ from support import config_of, fit, panel_of, samples_of, scores_of
 
 from jointcast.data.covariates import Covariate
 from jointcast.tasks.assortment import Assortment
+from jointcast.tasks.training_data import TrainingData
 
 NAIVE = ("model=seasonal_ensemble", "model.regression=true")
 
@@ -90,6 +91,20 @@ def test_a_promotion_takes_sales_from_the_others_where_it_did_so_before():
     task = task_with(rng.poisson(200 * (1 + 2 * x) * 0.8 ** (x.sum(1, keepdims=True) - x)), x=Covariate(x))
     task.panel.covariates["x"].values[task.split.test_origins[0] :] = 0
     np.testing.assert_allclose(lift(fit(task, *NAIVE), task, "x")[2], [3, *[0.8] * 5], rtol=0.04)
+
+
+@pytest.mark.parametrize("served", [False, True])
+def test_the_price_of_a_launch_is_not_taken_for_a_change_in_the_others_competition(served):
+    rng = np.random.default_rng(0)
+    change = rng.choice([0.9, 1, 1.1], (300, 6))
+    sales, price = 1.0 * rng.poisson(200 / change * change.prod(1, keepdims=True) ** 0.3), change * np.arange(2, 8)
+    sales[:-16, 0] = price[:-16, 0] = np.nan
+    task = task_with(sales, x=Covariate(price))
+    forecaster, before_the_launch = fit(task, *NAIVE), TrainingData(task.windows.until(284), 284)
+    if served:
+        forecaster = forecaster.for_series(Assortment(task.problem, np.r_[-1, 1:6], before_the_launch))
+    np.testing.assert_allclose(lift(forecaster, task, "x", np.nan, 2)[2, 1:], 1)
+    assert (lift(forecaster, task, "x", 3, 3.3, items=1)[2, 2:] > 1.02).all()
 
 
 def test_a_category_has_an_effect_for_each_value():

@@ -7,6 +7,7 @@ import numpy as np
 
 from jointcast.forecasters.regression.likelihood import LARGEST_EFFECT
 from jointcast.forecasters.regression.terms import Term, centred, changing, panel_sums, terms_of
+from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.training_data import TrainingData
 
 
@@ -17,7 +18,8 @@ class Effects:
     Attributes:
         multiplicative: Whether effects are factors, or else amounts in each series' `unit`.
         ranges: `[feature, 2]`, as `regressors` takes them.
-        centres: `[term, series]`. A term has no effect at its centre, or where it is missing.
+        centres: `[term, series]`. A term has no effect at its centre, or where it is missing. A series that had
+            no value of it has NaN: it takes the others' mean, and stays out of the sums, since its price may be any.
         sum_scales: What brings each of the `panel_sums` to a span of 1 in training; 0 for one that is left out.
         coefficients: `[regressor, series]`, of the terms and then of those sums.
     """
@@ -31,9 +33,11 @@ class Effects:
 
     def at(self, terms: list[Term], covariates: list[np.ndarray]) -> np.ndarray:
         """The joint effect `[..., time, series]` of the covariates, each of which has that shape."""
-        given = (terms, covariates, self.ranges, self.centres)
-        sums = ((total * scale).clip(-1, 1) for total, scale in zip(panel_sums(*given), self.sum_scales, strict=True))
-        each = zip(chain(centred(*given), sums), self.coefficients, strict=True)
+        totals = panel_sums(terms, covariates, self.ranges, self.centres)
+        sums = ((total * scale).clip(-1, 1) for total, scale in zip(totals, self.sum_scales, strict=True))
+        usual = np.nan_to_num(observed_mean(self.centres, (1,)))[:, None]
+        own = centred(terms, covariates, self.ranges, np.where(np.isnan(self.centres), usual, self.centres))
+        each = zip(chain(own, sums), self.coefficients, strict=True)
         effect = np.asarray(sum(regressor * coefficient for regressor, coefficient in each))
         return np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT)) if self.multiplicative else effect * self.unit
 

@@ -29,7 +29,6 @@ def estimated(data: TrainingData) -> Effects:
     multiplicative = (values < 0).sum(0)[targets].sum() <= NEGATIVE_SHARE * (~np.isnan(values)).sum(0)[targets].sum()
     unit = np.ones(problem.series) if multiplicative else data.moments[1]
     centres = _centres(terms, covariates, ranges, problem.series)
-    centres = np.where(np.isnan(centres), np.nan_to_num(observed_mean(centres, (1,)))[:, None], centres)
     sums = panel_sums(terms, covariates, ranges, centres)
     spans, own = np.ptp(sums, axis=(1, 2)), [covariates[term.feature].shape[1] > 1 for term in terms if term.competes]
     sum_scales = np.divide(own, spans, out=np.zeros(len(spans)), where=spans > 1e-9)
@@ -65,7 +64,6 @@ def carried_over(effects: Effects, assortment: Assortment) -> Effects:
     coefficients[:, assortment.targets[~old]] = explained[~old].T
 
     centres = _centres(terms_of(problem), changing(data.windows), effects.ranges, problem.series)
-    centres = np.where(np.isnan(centres), effects.centres.mean(1, keepdims=True), centres)
     unit = assortment.per_series(effects.unit, data.moments[1])
     return replace(
         effects, coefficients=coefficients, centres=assortment.per_series(effects.centres, centres), unit=unit

@@ -29,9 +29,10 @@ def pooled(equations: Equations, groupings: list[np.ndarray], read: np.ndarray) 
 def _cross_validated(seen: Equations, left_out: Equations) -> np.ndarray:
     """`[fold + 1, group, term]`. After a first fit, each term's prior follows what it gained on the left-out folds."""
     terms = seen.cross.shape[-1]
+    gram = seen.gram * (1 + 1e-12 * np.eye(terms))  # data without noise outweighs any prior, and indicators add up to 1
 
     def solved(variances: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(seen.gram + np.diag(1 / variances), seen.cross[..., None])[..., 0]
+        return np.linalg.solve(gram + np.diag(1 / variances), seen.cross[..., None])[..., 0]
 
     def gain(table: np.ndarray) -> float:
         return float((table[:-1] * (2 * left_out.cross - _times(left_out.gram, table[:-1]))).sum())
