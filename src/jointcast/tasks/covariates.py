@@ -47,6 +47,11 @@ class Feature:
     def width(self) -> int:
         return len(self.indicated) or 1
 
+    @property
+    def trained(self) -> Sequence[int]:
+        """The categories that training had. If there are too many to tell, all."""
+        return self.indicated if len(self.indicated) < MAX_INDICATORS else range(len(self.categories))
+
 
 def encoded(values: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
     """`[..., feature]` to `[..., width]` in float32: a number standardised, and a category as indicators.

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from jointcast import UserError
+from jointcast._internal.registry import registered
 from jointcast.cli.main import main
 
 USUAL = {f"{store}/{item}": item for store in ("north", "south") for item in (1, 2, 3)}
@@ -97,3 +98,20 @@ def test_the_logged_model_takes_planned_rows_and_its_own_example(run, shop):
         "total": 252,
     }
     assert set(model.predict(model.input_example)["unique_id"]) == set(USUAL)
+
+
+def test_planned_rows_without_attributes_belong_to_their_series_in_a_part_of_the_table(run, shop):
+    rows = pd.concat([shop.rows("2024-04-22", "2024-04-28", stores=["north"]), shop.plan(stores=["north"])])
+    assert shop.means(run.forecast(rows)) == {"north/1": 1, "north/2": 2, "north/3": 3}
+
+
+def test_the_inputs_in_a_file_of_one_series_are_not_given_to_the_others(run, shop, monkeypatch):
+    seen, planted = [], registered("Planted")
+    sample = planted.sample
+    monkeypatch.setattr(planted, "sample", lambda *given: seen.append(given[1]) or sample(*given))
+    one = {"items": ["2"], "stores": ["north"]}
+    run.forecast(pd.concat([shop.rows("2024-04-22", "2024-04-28", **one), shop.plan(**one).assign(promo=1)]))
+    without_ids = shop.plan(**one).assign(promo=1).drop(columns=["store", "item"])
+    run.forecast(shop.rows("2024-04-22", "2024-04-28", **one), future=without_ids)
+    promoted = [np.nansum(history.future_covariates[0, :, :, 0], axis=0).tolist() for history in seen]
+    assert promoted == [[0, 7, 0, 0, 0, 0, 0, 0]] * 2

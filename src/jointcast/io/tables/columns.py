@@ -12,7 +12,7 @@ from jointcast.errors import require
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.hints import keys_for, warn_of_forecast_inputs
-from jointcast.io.tables.ids import ids_naming, long_ids, name_groups
+from jointcast.io.tables.ids import ids_kept_by, ids_naming, long_ids, name_groups
 from jointcast.io.tables.numbers import NumberReader
 from jointcast.io.tables.roles import Named, columns_named
 from jointcast.io.tables.table import Table
@@ -99,7 +99,7 @@ def _ids(
     ids = long_ids(rest, times, numbers, expected=is_long, warn=settings.trained_on is None)
     if (trained := settings.trained_names) and (ids or set(trained).isdisjoint(table.cells)):
         targets = columns_named(table, settings.roles.target).values()
-        ids = ids_naming(_without(rest, set(targets)), times, trained, ids)
+        ids = ids_naming(_without(rest, set(targets)), times, trained, ids) or ids_kept_by(settings.trained_on, rest)
     require(ids or not is_long, "No column names the series of this long table. Set dataset.id_columns.")
     return ids
 

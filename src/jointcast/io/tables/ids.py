@@ -5,11 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import listed, quoted
+from jointcast.data.panel import Panel
 from jointcast.io.readings import few
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.numbers import NumberReader
@@ -80,7 +82,7 @@ def ids_naming(cells: pd.DataFrame, times: pd.Index | None, names: tuple[str, ..
     def continued(chosen: list[str], spelled: list[str]) -> Iterator[tuple[tuple[int, ...], list[str]]]:
         for name in (name for name in texts if name not in chosen):
             longer = ["/".join(filter(None, parts)) for parts in zip(spelled, texts[name], strict=True)]
-            if starts.isdisjoint(longer) or longer == spelled or not may_name(name):
+            if starts.isdisjoint(compress(longer, texts[name])) or not may_name(name):
                 continue
             columns, found = [*chosen, name], len(whole.intersection(longer))
             likely = all(is_text(cells[each]) or vocabulary.names_a_series(each) for each in columns)
@@ -90,6 +92,22 @@ def ids_naming(cells: pd.DataFrame, times: pd.Index | None, names: tuple[str, ..
 
     rank, best = max(continued([], [""] * len(sample)), key=lambda option: option[0], default=((False,), []))
     return best if rank[0] or not guessed else guessed
+
+
+def ids_kept_by(trained: Panel | None, cells: pd.DataFrame) -> list[str]:
+    """The attributes that make up a saved run's names, such as `store/item`, if the table has them all.
+
+    They tell a table of one new series from a wide one.
+    """
+    if trained is None:
+        return []
+    labels = {
+        tuple(map(each.label, each.values[0])): name
+        for name, each in reversed(list(trained.covariates.items()))
+        if each.static and name in cells and not np.isnan(each.values).any()
+    }
+    parts = list(zip(*(name.split("/") for name in trained.names), strict=False))
+    return [labels[part] for part in parts] if len(parts) > 1 and labels.keys() >= set(parts) else []
 
 
 def row_ids(labels: pd.DataFrame, numbers: NumberReader) -> list[str]:

@@ -107,6 +107,9 @@ def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reac
     covariates = {name: laid_covariate(each, rows, own) for name, each in newer.covariates.items()}
     for name, stored in older.covariates.items():
         old = laid_covariate(stored, rows + shift, theirs)
+        if name in covariates and covariates[name].shared and not (stored.shared or stored.static):
+            values_of_one = np.broadcast_to(newer.covariates[name].values, newer.values.shape)  # a file of one series
+            covariates[name] = replace(covariates[name], values=laid(values_of_one, rows, own))
         new = covariates.setdefault(name, replace(old, values=np.full_like(old.values, np.nan)))
         if new.static:
             covariates[name] = covered(new, old, ((own < 0) | np.isnan(new.values)) & (theirs >= 0))

@@ -39,7 +39,9 @@ class Plan(NamedTuple):
     columns: Mapping[str, str]
 
 
-def planned(panel: Panel, plans: Sequence[Plan], forecaster: Forecaster) -> tuple[Panel, np.ndarray | None]:
+def planned(
+    panel: Panel, targets: np.ndarray, plans: Sequence[Plan], forecaster: Forecaster
+) -> tuple[Panel, np.ndarray | None]:
     """The panel with the plans' values in its last horizon. A later plan overrules an earlier one, and the data.
 
     Also whether each series has some planned value of its own, or None if none has.
@@ -53,7 +55,7 @@ def planned(panel: Panel, plans: Sequence[Plan], forecaster: Forecaster) -> tupl
     for covariate in (panel.covariates[feature.name] for feature in features):
         has_own |= ~np.isnan(covariate.values[-problem.horizon :]).all(0) & (not covariate.shared)
     for plan in plans:
-        panel, listed_in_plan = _with_plan(panel, plan, problem)
+        panel, listed_in_plan = _with_plan(panel, targets, plan, problem)
         has_own |= listed_in_plan
     return panel, has_own if has_own.any() else None
 
@@ -91,7 +93,7 @@ def _read_ahead(forecaster: Forecaster) -> list[Feature]:
     return _to_plan(forecaster.problem) if "known" in forecaster.reads else []
 
 
-def _with_plan(panel: Panel, plan: Plan, problem: Problem) -> tuple[Panel, np.ndarray]:
+def _with_plan(panel: Panel, targets: np.ndarray, plan: Plan, problem: Problem) -> tuple[Panel, np.ndarray]:
     """Also whether the plan has some value for each series by name."""
     origin, theirs = panel.steps - problem.horizon, plan.panel
     rows = np.r_[np.full(origin, -1), _rows_in(theirs, panel.rows(origin, panel.steps))]
@@ -116,7 +118,7 @@ def _with_plan(panel: Panel, plan: Plan, problem: Problem) -> tuple[Panel, np.nd
     for name in names:
         own, over = covariates[name], theirs.covariates[name]
         require(
-            plan.columns or own.shared,
+            plan.columns or own.shared or targets.sum() == 1,
             f"{plan.source} names no series of the data, such as {listed(panel.names[:2])}, but {quoted(name)} differs "
             "between them. Check their spelling, or name their columns with future.id_columns.",
         )
@@ -124,7 +126,7 @@ def _with_plan(panel: Panel, plan: Plan, problem: Problem) -> tuple[Panel, np.nd
             values = laid(np.broadcast_to(over.values, theirs.values.shape), rows, columns)
             has_own |= ~np.isnan(values).all(0) & (not by_group)
         else:
-            values = laid(over.values, rows, np.zeros(1, int))
+            values = laid(over.values, rows, np.zeros(1, int) if own.shared else np.where(targets, 0, -1))
         covariates[name] = covered(own, replace(over, values=values), ~np.isnan(values))
     given = laid(theirs.values, rows, whole_series)
     return replace(panel, values=np.where(np.isnan(given), panel.values, given), covariates=covariates), has_own
@@ -187,9 +189,9 @@ def _check_categories(panel: Panel, feature: Feature, origin: int, targets: np.n
     """A planned category that the run has never met may be misspelled. One in the history cannot be helped."""
     covariate = panel.covariates[feature.name].columns(np.flatnonzero(targets))
 
-    def unseen(values: np.ndarray) -> list[str]:
+    def unseen(values: np.ndarray, among: Sequence[str] = feature.categories) -> list[str]:
         names = (covariate.categories[int(value)] for value in np.unique(values[~np.isnan(values)]))
-        return [name for name in names if name not in feature.categories]
+        return [name for name in names if name not in among]
 
     if not feature.categories:
         return
@@ -197,6 +199,13 @@ def _check_categories(panel: Panel, feature: Feature, origin: int, targets: np.n
         raise UserError(
             f"{quoted(feature.name)} is planned as {listed(planned)}, which the model has never seen. It knows "
             f"{listed(feature.categories, 20)}. Plan one of these, or add refit=true once the data has the new one."
+        )
+    trained = [feature.categories[number] for number in feature.trained]
+    if feature.role == "known" and (untrained := unseen(covariate.values[origin:], trained)):
+        log.warning(
+            "%s is planned as %s, which the training rows lack, so the model has learned no effect of it. refit=true "
+            "learns it once the data has it.",
+            *(quoted(feature.name), listed(untrained)),
         )
     if earlier := unseen(covariate.values[:origin]):
         log.warning(

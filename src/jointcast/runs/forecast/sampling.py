@@ -50,7 +50,7 @@ def forecast(
     panel, first_row, targets = latest(fit, newer)
     origin = panel.steps - fit.forecaster.problem.horizon
     panel = with_holidays(panel, (feature.name for feature in fit.forecaster.problem.covariates))
-    panel, have_plans = plans.planned(panel, future, fit.forecaster)
+    panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
     targets = _going_on(fit, panel, targets, have_plans, ended_after)
     forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets)
     plans.require_whole(panel, targets, forecaster)
