@@ -4,7 +4,7 @@ import copy
 import os
 import tempfile
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from types import EllipsisType
@@ -62,6 +62,7 @@ class Run:
         self._trusted = False  # whether the settings are the caller's own, so that the code they name may run
         self._scored: Run | None = None  # the run that this is a refit of
         self._newer: Panel | None = None  # the data of that refit, if it has other series than were trained on
+        self._joined: Panel | None = None  # all that it was trained on, if that may reach back further than its data
 
     def forecast(
         self,
@@ -99,8 +100,10 @@ class Run:
         plans, newer = self._plans(future, for_plans), reader.panel(source, attributes) if source else self._newer
         if newer is None and self._scored is None:
             reader.warn_if_changed(self._record["data"])
-        at_hand = {*self._fit.recent.covariates, *(newer.covariates if newer else ())}
-        fit = reader.with_attributes(self._data, [name for name in attributes if name not in at_hand])
+        fit = self._fit
+        for table in (self._data, self._scored._data if self._scored else None):
+            at_hand = {*fit.recent.covariates, *(newer.covariates if newer else ())}
+            fit = Reader(self.config, fit).with_attributes(table, [name for name in attributes if name not in at_hand])
         title = self._record["title"] + ", refitted" * (self._scored is not None)
         with within_memory("Ask for fewer samples."):
             return forecast(
@@ -123,10 +126,12 @@ class Run:
         if data is not None and source.settings["start"] is None and scored._fit.recent.times is not None:
             source.settings["start"] = self.config["dataset"].get("start")
         joins = data is not None and not any(each.startswith("dataset.start=") for each in overrides)
-        older = partial(reader.quietly, scored._data) if joins else None
+        older: Callable[[], Panel | None] | None = partial(reader.quietly, scored._data) if joins else None
+        if self._joined is not None and (joins or data is None):
+            older = lambda: self._joined  # noqa: E731
         panel, first_row = to_train_on(scored._fit, newer := reader.panel(source), older)
         other = copy.copy(scored)
-        other._data, other._scored = source, scored
+        other._data, other._scored, other._joined = source, scored, panel if older else None
         other._newer = None if set(newer.names) == set(panel.names) else newer
         other._fit = refitted(
             scored._fit, reader.panel_config, panel, first_row, self._output_dir, trusted=self._trusted

@@ -14,7 +14,7 @@ import numpy as np
 from jointcast._internal.settings import checked, checked_value
 from jointcast.config.compose import Config
 from jointcast.data.dataset import Dataset
-from jointcast.data.panel import Panel
+from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
@@ -24,6 +24,7 @@ from jointcast.runs.experiment import Experiment, Seed
 from jointcast.runs.fitting import cached, fit_folder, fitted
 from jointcast.runs.folds import finished, nan_allowed
 from jointcast.tasks.calendar import calendar_features
+from jointcast.tasks.covariates import Feature
 from jointcast.tasks.splits import Split, untested
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Plan, Schedule, ignore
@@ -38,8 +39,8 @@ def refitted(
 ) -> Fit:
     """A fit that has learned from all of `panel`.
 
-    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others the
-    model is trained anew: validated on the latest rows, and then given those too.
+    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others, or
+    with new categories, the model is trained anew: validated on the latest rows, and then given those too.
 
     Args:
         config: The run's settings.
@@ -51,13 +52,30 @@ def refitted(
     question |= {"horizon": fit.forecaster.problem.horizon, "groups": None, "refit_every": None}
     with _cache(output_dir) as cache, nan_allowed():
         config = _settings(fit, config, cache, trusted)
-        if same:
+        if same and not _has_new_categories(fit, panel):
             place = {name: column for column, name in enumerate(panel.names)}
             panel = panel.columns(np.array([place[name] for name in fit.recent.names]))
             return _continued(fit, config, _task(panel, config, question, validated=False), first_row)
-        log.info("The series differ from the run's, so the model is validated and trained anew.")
-        experiment = _experiment(config, _task(panel, config, question, validated=True))
+        log.info("The data has new %s, so the model is validated and trained anew.", "categories" if same else "series")
+        experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)))
         return finished(experiment, fitted(experiment, ignore), ignore)
+
+
+def _has_new_categories(fit: Fit, panel: Panel) -> bool:
+    """Whether the model reads a column with a category that it has no weights for. A run's keep their numbers."""
+    covariates = panel.rows(0, filled_steps(panel.values)).covariates
+    features = (each for each in fit.forecaster.problem.features(*fit.forecaster.reads) if each.categories)
+    met = ((each, np.unique(covariates[each.name].values)) for each in features)
+    return any(not np.isin(values[~np.isnan(values)], feature.trained).all() for feature, values in met)
+
+
+def _with_all_categories(task: Task) -> Task:
+    """Also those that only the validation span has, since the model goes on to learn from that."""
+    features = tuple(
+        Feature.of(each.name, each.role, covariate, task.split.validation_end) if each.categories else each
+        for each, covariate in zip(task.problem.covariates, task.windows.covariates, strict=True)
+    )
+    return replace(task, windows=replace(task.windows, problem=replace(task.problem, covariates=features)))
 
 
 def _continued(fit: Fit, config: Config, task: Task, first_row: int) -> Fit:

@@ -46,3 +46,24 @@ def test_without_its_file_it_asks_for_the_data(run, shop, taught, tmp_path):
         moved.refit()
     moved.refit(shop.rows("2024-04-29", "2024-05-01"))
     assert 28 < len(taught[-1]) < DAYS
+
+
+def test_a_refit_of_a_refit_keeps_all_earlier_days_and_attributes(run, shop, taught):
+    first = run.refit(shop.rows("2024-04-29", "2024-05-01").drop(columns="region"))
+    assert shop.means(first.refit().forecast(future=shop.plan("2024-05-02"), by="region")) == {"region=west": 12}
+    first.refit(shop.rows("2024-05-02", "2024-05-03"))
+    assert [np.count_nonzero(~np.isnan(values[:, 0])) for values in taught] == [DAYS + 3, DAYS + 5]
+
+
+def test_it_learns_a_category_that_came_after_training(shop, tmp_path, caplog):
+    table = shop.rows("2024-01-01", "2024-09-30").assign(sales=100.0)
+    galas = table["date"].isin(pd.date_range("2024-04-16", "2024-09-01", freq="11D"))
+    table.loc[galas, ["event", "sales"]] = ["gala", 200.0]
+    settings = ["task.target=sales", "task.known=[event]", "task.windows=2", "model.regression=true", "log_model=false"]
+    settings += ["samples=20", "coupling=none", "refit=false", f"output_dir={tmp_path}"]
+    run = jointcast.train(table[table["date"] < "2024-04-29"], model="seasonal_ensemble", horizon=7, overrides=settings)
+    run.forecast(future=shop.plan().assign(event="gala"))
+    assert "planned as 'gala', which the training rows lack" in caplog.text
+    refit, plan = run.refit(table), shop.plan("2024-10-01")
+    lifted, usual = (refit.forecast(future=plan.assign(event=event)).samples.mean() for event in ("gala", "a"))
+    assert lifted / usual == pytest.approx(2, rel=0.1)
