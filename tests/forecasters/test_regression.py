@@ -107,6 +107,13 @@ def test_the_price_of_a_launch_is_not_taken_for_a_change_in_the_others_competiti
     assert (lift(forecaster, task, "x", 3, 3.3, items=1)[2, 2:] > 1.02).all()
 
 
+def test_an_input_that_varies_too_briefly_to_be_confirmed_is_named(caplog):
+    rng = np.random.default_rng(0)
+    x, late = promotions(rng), promotions(rng) * (np.arange(300)[:, None] > 230)
+    fit(task_with(rng.poisson(50 * (1 + x + late)), ["x", "late"], x=Covariate(x), late=Covariate(late)), *NAIVE)
+    assert "no effect to 'late':" in caplog.text
+
+
 def test_a_category_has_an_effect_for_each_value():
     rng = np.random.default_rng(0)
     kinds = rng.integers(3, size=(300, 10))

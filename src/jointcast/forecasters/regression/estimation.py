@@ -1,9 +1,11 @@
 """Estimating the covariates' effects on a panel, and carrying them over to new series."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
+from jointcast._internal.wording import listed
 from jointcast.forecasters.regression.effects import Effects
 from jointcast.forecasters.regression.likelihood import Equations, equations, reference_lags
 from jointcast.forecasters.regression.pooling import pooled
@@ -11,8 +13,11 @@ from jointcast.forecasters.regression.terms import Term, centred, changing, pane
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks
+from jointcast.tasks.problem import Problem
 from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
+
+log = logging.getLogger(__name__)
 
 ITERATIONS = 4
 MAX_ROWS = 20_000
@@ -48,6 +53,7 @@ def estimated(data: TrainingData) -> Effects:
         parts = [equations_of(targets[read[run]]) for run in series_blocks(len(read), 4 * len(values) * len(terms))]
         whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
         coefficients[:, targets] = pooled(whole, groupings, read).T
+    _warn_of_unconfirmed(whole, terms, problem)
     return Effects(np.asarray(multiplicative), ranges, centres, sum_scales, coefficients, unit)
 
 
@@ -68,6 +74,24 @@ def carried_over(effects: Effects, assortment: Assortment) -> Effects:
     return replace(
         effects, coefficients=coefficients, centres=assortment.per_series(effects.centres, centres), unit=unit
     )
+
+
+def _warn_of_unconfirmed(whole: Equations, terms: list[Term], problem: Problem) -> None:
+    """What varies in one fold alone cannot be cross-validated, and is shrunk to nothing."""
+    information, features = np.einsum("fskk->fk", whole.gram), problem.features("known", "past")
+    folds = (information > 1e-9 * information.max(0) + 1e-12).sum(0)
+    once = [term for term, count in zip(terms, folds, strict=False) if count == 1]
+    names = [
+        features[feature].name + ("" if category is None else f"={features[feature].categories[category]}")
+        for feature, lag, category in once
+        if lag == min(term.lag for term in terms if term.feature == feature)
+    ]
+    if names:
+        log.warning(
+            "The regression gives no effect to %s: it varies in only a third of the rows that it is fitted on, "
+            "so nothing confirms one.",
+            listed(names),
+        )
 
 
 def _centres(terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarray, series: int) -> np.ndarray:
