@@ -14,13 +14,16 @@ from jointcast.forecasters.build import build_forecaster
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 
 HORIZON, WINDOWS = 6, 2
+# Ablations, and baselines whose own mechanisms have quick tests elsewhere
+LONG_RUN_ONLY = {"manf_l", "manf_m", "manf_p", "manf_t", "mrn", "vmf_dot", "tlae_linear", "bht_arima", "deepglo"}
+LONG_RUN_ONLY |= {"dsanet", "hmg", "kvae", "lstm", "nkf", "prophet", "svd_tcn", "tcn", "tcn_mf", "tpa_lstm", "vrnn"}
 
 
 def every_model():
     """Each config's tuned recipe; and in the long run, its paper recipe where that differs."""
     for name in choices("model"):
         tuned, paper = ((f"model={name}", f"recipe={recipe}", "budget=smoke") for recipe in ("tuned", "paper"))
-        yield pytest.param(tuned, id=name)
+        yield pytest.param(tuned, id=name, marks=[pytest.mark.slow] * (name in LONG_RUN_ONLY))
         if config_of(*tuned)["model"] != config_of(*paper)["model"]:
             yield pytest.param(paper, id=f"{name}-paper", marks=pytest.mark.slow)
 

@@ -30,11 +30,8 @@ def commands(page, program):
     return [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == [program]]
 
 
-def pages(where=lambda page: True, slow_beyond_readme=False):
-    def marks(page):
-        return [pytest.mark.slow] * (slow_beyond_readme and page.parent != ROOT)
-
-    return [pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks(page)) for page in PAGES if where(page)]
+def pages(where=lambda page: True):
+    return [pytest.param(page, id=str(page.relative_to(ROOT))) for page in PAGES if where(page)]
 
 
 @pytest.fixture
@@ -70,7 +67,8 @@ def at_smoke(words, request):
     return words + [setting for word in words for setting in SMALLER.get(word, [])]
 
 
-@pytest.mark.parametrize("page", pages(lambda page: page != DEMAND and commands(page, "jointcast"), True))
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages(lambda page: page != DEMAND and commands(page, "jointcast")))
 def test_the_commands_run(page, desk, request, capsys):
     for words in commands(page, "jointcast"):
         if words[0] == "ui":  # it runs until it is stopped, and has a test of its own in a browser
