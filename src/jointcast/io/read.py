@@ -7,6 +7,7 @@ import lzma
 import tarfile
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -21,6 +22,7 @@ from jointcast.io.formats.encoding import as_utf8
 from jointcast.io.formats.excel import read_excel
 from jointcast.io.formats.frames import frame_table, read_arrow, records_frame
 from jointcast.io.formats.listings import is_listing, read_json, read_records, read_tsf
+from jointcast.io.formats.nested import id_column, is_nested, unnested
 from jointcast.io.formats.source import binary_format, opened, stem, text_format
 from jointcast.io.formats.text import read_text
 from jointcast.io.limits import Limits
@@ -74,7 +76,7 @@ def _read(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
         return read_tsf(content, settings)
     if form == "json":
         records = read_json(content)
-        if isinstance(records, list) and records and is_listing(records[0]):
+        if isinstance(records, list) and records and is_listing(records[0]) and not is_nested(records[0]):
             return read_records(records, settings)
         return _from_frame(records_frame(records), settings)
     table = read_text(content, settings, limits)
@@ -83,7 +85,11 @@ def _read(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
 
 
 def _from_frame(frame: pd.DataFrame, settings: Settings) -> Readings:
-    if isinstance(frame, pd.DataFrame) and len(frame) and is_listing(frame.iloc[0].to_dict()):
+    first = frame.iloc[0].to_dict() if isinstance(frame, pd.DataFrame) and len(frame) else None
+    if is_nested(first):
+        settings = replace(settings, id_columns=id_column(frame)) if settings.id_columns == () else settings
+        frame = unnested(frame, Limits(settings, 0))
+    elif is_listing(first):
         return read_records(frame.to_dict("records"), settings)
     return read_table(frame_table(frame), settings)
 
