@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from jointcast._internal.files import write_json, writing
 from jointcast._internal.locks import locked
@@ -47,7 +48,7 @@ def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -
         return fit
 
     folder = fit_folder(experiment.output_dir, experiment.fit_id)
-    before = _read_journal(folder / JOURNAL)[1]
+    before = _read_journal(folder / JOURNAL).curve
     return cached(experiment, folder / REFIT, train, lambda points: report(before + _of_the_refit(points)))
 
 
@@ -60,14 +61,21 @@ def cached(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], r
             save_fit(fit, folder / CHECKPOINT)
         else:
             log.info("Reusing the fit in %s.", folder)
-            report(_read_journal(folder / JOURNAL)[1])
+            report(_read_journal(folder / JOURNAL).curve)
         (folder / UNFINISHED).unlink(missing_ok=True)
         return fit
 
 
 def saved_curve(output_dir: Path, fit_id: str, refit: bool = False) -> Points:
     folder = fit_folder(output_dir, fit_id)
-    return _read_journal(folder / JOURNAL)[1] + _of_the_refit(_read_journal(folder / REFIT / JOURNAL)[1]) * refit
+    return _read_journal(folder / JOURNAL).curve + _of_the_refit(_read_journal(folder / REFIT / JOURNAL).curve) * refit
+
+
+def saved_cpu_seconds(experiment: Experiment) -> float:
+    """What earlier runs and attempts have spent on the parts of the fit that this run will reuse."""
+    folder, config = fit_folder(experiment.output_dir, experiment.fit_id), experiment.config
+    folders = [] if config["force"] else [folder, folder / REFIT] if config["refit"] else [folder]
+    return sum(_read_journal(each / JOURNAL).cpu_seconds for each in folders)
 
 
 def save_curve(output_dir: Path, fit_id: str, curve: Points) -> None:
@@ -104,23 +112,31 @@ def _trained(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit],
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
     journal = _Journal(folder / JOURNAL, report)
     fit = train(Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add))
+    journal.write()
     return replace(fit, train_seconds=fit.train_seconds + journal.seconds())
 
 
-def _read_journal(path: Path) -> tuple[float, Points]:
+class _Past(NamedTuple):
+    seconds: float
+    curve: Points
+    cpu_seconds: float
+
+
+def _read_journal(path: Path) -> _Past:
     try:
         journal = json.loads(path.read_text())
-        return journal["seconds"], journal["curve"]
+        return _Past(journal["seconds"], journal["curve"], journal.get("cpu_seconds", 0.0))
     except (OSError, ValueError):
-        return 0.0, []
+        return _Past(0.0, [], 0.0)
 
 
 class _Journal:
     """The loss curve and the time spent, kept across interruptions."""
 
     def __init__(self, path: Path, report: Report) -> None:
-        seconds, self._curve = _read_journal(path)
+        seconds, self._curve, cpu_seconds = _read_journal(path)
         self._path, self._report, self._start = path, report, time.perf_counter() - seconds
+        self._cpu_start = time.process_time() - cpu_seconds
         report(self._curve)
 
     def seconds(self) -> float:
@@ -128,5 +144,9 @@ class _Journal:
 
     def add(self, points: Points) -> None:
         self._curve += [point for point in points if math.isfinite(point[2])]
-        write_json(self._path, {"seconds": self.seconds(), "curve": self._curve})
+        self.write()
         self._report(self._curve)
+
+    def write(self) -> None:
+        spent = {"seconds": self.seconds(), "cpu_seconds": time.process_time() - self._cpu_start}
+        write_json(self._path, {**spent, "curve": self._curve})

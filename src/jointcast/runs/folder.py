@@ -136,9 +136,12 @@ class RunFolder:
             table = pd.DataFrame({**key, **evaluation.scorecard.breakdown(axis, *units)})
             write_table(table.assign(task="nowcast") if task.nowcast else table, self.path / f"{name}.csv")
 
+    def note(self, facts: dict[str, Any]) -> None:
+        write_json(self.path / RECORD, self.record() | facts)
+
     def finish(self, metrics: dict[str, float], reference: str, reference_metrics: dict[str, float]) -> None:
         naive = {"reference": {"model": reference, "metrics": _to_json(reference_metrics)}}
-        write_json(self.path / RECORD, self.record() | naive | {"extras": sorted(EXTRAS_USED - {"sweeps"})})
+        self.note(naive | {"extras": sorted(EXTRAS_USED - {"sweeps"})})
         write_json(self.path / METRICS, _to_json(metrics))
 
     def _set_aside(self) -> None:

@@ -18,7 +18,7 @@ from jointcast.forecasters.newcomers import serving
 from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment
-from jointcast.runs.fitting import Points, Report, fitted, fitted_on_validation_too, save_curve
+from jointcast.runs.fitting import Points, Report, fitted, fitted_on_validation_too, save_curve, saved_cpu_seconds
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.splits import folds
@@ -39,6 +39,7 @@ class Folds:
     Attributes:
         task, fit: Those of the latest fold. The fit's time is that of all folds so far.
         val_crps: The first fold's, since the others validate on test windows. None if there is none.
+        reused_cpu_seconds: What the fits that were found finished, or begun, had cost.
     """
 
     task: Task
@@ -48,11 +49,13 @@ class Folds:
         self._experiment, self._report = experiment, report
         self._curves: dict[int, Points] = {}
         self.val_crps: float | None = None
+        self.reused_cpu_seconds = 0.0
 
     def __iter__(self) -> Iterator[tuple[Forecaster, Windows, np.ndarray]]:
         seconds = 0.0
         for number, fold in enumerate(self._experiments(), 1):
             report = partial(self._report_fold, number) if self._experiment.task.refit_every else self._report
+            self.reused_cpu_seconds += saved_cpu_seconds(fold)
             fit = fitted(fold, report)
             if number == 1:
                 self.val_crps = _val_crps(fold, fit.forecaster)

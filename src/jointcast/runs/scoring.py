@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -35,8 +36,9 @@ REFERENCE_SAMPLES = 100
 
 def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
     """The folds are trained as their windows come up. The checkpoint and the diagnostics are the last one's."""
-    config = experiment.config
+    config, start = experiment.config, time.process_time()
     evaluation = _on_the_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
+    folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
     save_fit(folds.fit, folder.path / CHECKPOINT)
     others = {} if folds.val_crps is None else {"val_crps": folds.val_crps}
     others |= {"train_seconds": folds.fit.train_seconds, "sample_seconds": evaluation.sample_seconds}
