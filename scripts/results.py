@@ -5,6 +5,7 @@
 Runs are matched to the cells of the tables that the docs show, by their stored settings. Lines that are already in
 results/ stay, unless a run of the same cell and seed has a schedule at least as long. A run that departs from its
 recipe in more than the number of steps is left out, and the keys are printed. Smoke runs are left out too.
+The leaderboard's lines come from the CSV files that `jointcast reproduce table=leaderboard` left in OUTPUT_DIR/tables.
 """
 
 import argparse
@@ -17,9 +18,10 @@ from jointcast.errors import UserError, require
 from jointcast.reports.papers import figures, measured, pages
 from jointcast.reports.papers.definition import Table
 from jointcast.reports.papers.matching import Finished, finished_in, matches
+from jointcast.reports.public import measured as leaderboard
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/reproducing.md")
+PAGES = ("README.md", "docs/reproducing.md", "docs/leaderboard.md")
 
 
 def merge(table: Table, runs: list[Finished], results: Path, ignored: list[str], stated: list[str]) -> set[Path]:
@@ -64,7 +66,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--state", nargs="+", default=[], metavar="KEY", help="differences to note under the table")
     parser.add_argument("--root", type=Path, default=ROOT, help="the checkout to write to")
     given = parser.parse_args(arguments)
-    results, paths = given.root / "results", [given.root / page for page in PAGES]
+    results, paths = given.root / "results", [given.root / page for page in PAGES if (given.root / page).exists()]
     try:
         for folder in given.output_dirs:
             require((folder / "runs").is_dir(), f"{folder} is no output_dir: it has no folder runs.")
@@ -72,8 +74,11 @@ def main(arguments: list[str] | None = None) -> int:
         runs = [run for run in runs if run.config["budget"] != "smoke"]
         tables = {table.name: table for path in paths for table in pages.tables_on(path, results)}
         used = {each for table in tables.values() for each in merge(table, runs, results, given.ignore, given.state)}
+        boards = [path for folder in given.output_dirs for path in folder.glob(f"tables/{leaderboard.NAME}-*.csv")]
+        if boards:
+            print(f"{leaderboard.NAME}: took {leaderboard.merge(boards, results)} lines")
         for run in runs:
-            if run.folder.path not in used:
+            if run.folder.path not in used and not (boards and run.config["dataset"]["name"] == "file"):
                 print(f"in no table: {run.folder.path}")
         for path in paths:
             write_text(path, pages.rewritten(path, results))

@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 DEMAND = ROOT / "docs" / "demand.md"  # its commands have a test of their own
 SMALLER = {"hydra/sweeper=search": ["hydra.sweeper.n_trials=2"], "table=sales.yaml": ["seeds=[0]", "cases=[week]"]}
+SMALLER["table=leaderboard"] = ["datasets=[australian_tourism]"]
 
 
 def blocks(page, language):
@@ -56,6 +57,8 @@ def at_smoke(words, request):
         words = [word for word in words if not word.startswith("budget=")] + ["budget=smoke"]
     if any(re.search(rf"datasets?=\[?{name}\b", line) for name in BENCHMARKS):
         request.getfixturevalue("benchmarks")
+    if "table=leaderboard" in line and not (request.getfixturevalue("benchmarks").parent / "leaderboard").is_dir():
+        pytest.skip("needs the leaderboards' files in a folder leaderboard beside $JOINTCAST_DATA")
     if "chronos" in line:
         weights = f"'{request.getfixturevalue('tiny_chronos')}'"
         local = {

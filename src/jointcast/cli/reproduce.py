@@ -1,20 +1,23 @@
-"""`jointcast reproduce`: a paper's table, with our figures beside the published ones."""
+"""`jointcast reproduce`: a paper's table or a public leaderboard, with our figures beside the published ones."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Seeds
-from jointcast.config.compose import choices, compose
+from jointcast.config.compose import Config, choices, compose
 from jointcast.config.overrides import parse_own_keys, parsed, quoted
 from jointcast.errors import require
 from jointcast.reports.papers.cells import Request, cells_of, steps_of
 from jointcast.reports.papers.definition import by_key, load_table
+from jointcast.reports.public.methods import methods_of
 from jointcast.reports.sheet import Block, as_text
 
 log = logging.getLogger(__name__)
 
+LEADERBOARD = "leaderboard"
 KEYS: dict[str, tuple[Any, Any]] = {
     "table": (str | None, None),
     "datasets": (Names | None, None),
@@ -33,6 +36,8 @@ def main(arguments: list[str]) -> int:
         print(as_text([_listing()]))
         return 0
     parsed([quoted(argument) for argument in arguments])
+    if f"table={LEADERBOARD}" in arguments:  # where one of each is usual
+        arguments = [re.sub("^(model|dataset|seed)=", r"\1s=", argument) for argument in arguments]
     own = [argument for argument in arguments if argument.partition("=")[0] in KEYS]
     launcher = [argument for argument in arguments if argument.lstrip("+").startswith(("hydra/", "hydra."))]
     settings = by_key([argument for argument in arguments if argument not in own + launcher])
@@ -41,7 +46,11 @@ def main(arguments: list[str]) -> int:
     plain = [f"{key}={value}" for key, value in settings.items() if "." not in key and key not in ("dataset", "model")]
     shared = compose(plain, extra=dict.fromkeys(KEYS))
     output_dir = str(shared["output_dir"])
-    require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}.")
+    store = Path(output_dir).expanduser().resolve()
+    out = Path(keys["out"]).expanduser() if keys["out"] else store / "tables"
+    require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}, {LEADERBOARD}.")
+    if keys["table"] == LEADERBOARD:
+        return _leaderboard(keys, settings, launcher, shared, store, out)
     table = load_table(keys["table"])
     request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings, keys["tuned"])
     from jointcast.reports.papers.reproduce import (  # only now, so that a mistake does not wait for torch
@@ -55,14 +64,32 @@ def main(arguments: list[str]) -> int:
         return 0
     result = reproduce(table, request, output_dir, launcher, keys["run"])
     print(as_text(result.blocks), flush=True)
-    store = Path(output_dir).expanduser().resolve()
-    paths = save(
-        result, Path(keys["out"]).expanduser() if keys["out"] else store / "tables", store, shared["experiment"]
-    )
+    _say_where(save(result, out, store, shared["experiment"]))
+    return int(result.failed)
+
+
+def _leaderboard(
+    keys: dict[str, Any], settings: dict[str, str], launcher: list[str], shared: Config, store: Path, out: Path
+) -> int:
+    require(not keys["cases"], "The leaderboard has no cases. Choose its tasks with datasets=[a,b].")
+    methods = methods_of(keys["models"] or ["blend"], settings)
+    from jointcast.reports.public.reproduce import board_of, plan, reproduce, save
+
+    copies = None if keys["dry_run"] else store / "data"
+    board = board_of(keys["datasets"], methods, keys["seeds"] or [0], shared["data_dir"], copies)
+    if keys["dry_run"]:
+        print(as_text([plan(board)]))
+        return 0
+    result = reproduce(board, str(shared["output_dir"]), launcher, keys["run"])
+    print(as_text(result.blocks), flush=True)
+    _say_where(save(result, out, store, shared["experiment"]))
+    return int(result.failed)
+
+
+def _say_where(paths: list[Path]) -> None:
     log.info(
         "Wrote %s, and logged the table to MLflow.", ", ".join([str(paths[0]), *(each.suffix for each in paths[1:])])
     )
-    return int(result.failed)
 
 
 def details() -> str:
@@ -75,7 +102,11 @@ def details() -> str:
   run=false                show the table from the runs that have finished
   out=DIR                  where the files go; by default output_dir/tables
 
-Every key is described in docs/reproducing.md.
+  table=leaderboard        tasks of public leaderboards, with our place among the published models
+  data_dir=DIR             the folder of their files; a missing one is named, with where to get it
+  models=[a,'b KEY=VALUE'] by default blend; a model may have settings of its own
+
+Every key is described in docs/reproducing.md and docs/leaderboard.md.
 """
 
 
@@ -89,5 +120,6 @@ def _listing() -> Block:
     notes = [
         "That is with recipe=paper, budget=full and the paper's seeds. dry_run=true times them on this machine.",
         "Try: jointcast reproduce table=manf_ablation datasets=[exchange] seeds=[0] budget=quick dry_run=true",
+        f"For our place on tasks of public leaderboards: jointcast reproduce table={LEADERBOARD} dry_run=true",
     ]
     return Block("The papers' tables", [rows], notes)

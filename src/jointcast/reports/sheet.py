@@ -5,12 +5,13 @@ import re
 import statistics
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jointcast.scores.significance import Verdict
 
 WIDTH = 120
 
+_WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}  # paths and options
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|$~&]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is plain
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
@@ -32,7 +33,7 @@ def as_text(blocks: Iterable[Block]) -> str:
     parts = []
     for heading, tables, notes in blocks:
         body = ["\n".join("  ".join(row).rstrip() for row in _padded(_each(_printable, rows))) for rows in tables]
-        wrapped = [textwrap.fill(_printable(note), WIDTH, subsequent_indent="  ") for note in notes]
+        wrapped = [textwrap.fill(_printable(note), WIDTH, subsequent_indent="  ", **_WHOLE_WORDS) for note in notes]
         title = _printable(heading)
         parts.append("\n".join([title, "-" * min(len(title), WIDTH), *filter(None, ["\n\n".join(body)]), *wrapped]))
     return "\n\n".join(parts)

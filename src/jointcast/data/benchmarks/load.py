@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 def load_benchmark(name: str, path: Path | None, data_dir: Path | str | None) -> Dataset:
     """Read the copy at `path`, else the one in `data_dir`, else a new download."""
     benchmark = BENCHMARKS[name]
-    path = path or local_copy(name, data_dir) or download(benchmark, _folder(data_dir))
+    path = path or local_copy(name, data_dir) or download(benchmark, data_folder(data_dir))
     require(_holds(path, benchmark), f"There is no file {path}. Point dataset.path at a copy of {benchmark.file}.")
     if benchmark.layout == "npy":  # as quick to read as its cache would be
         dataset, remarks = _parse(name, benchmark, path)
@@ -41,7 +41,7 @@ def load_benchmark(name: str, path: Path | None, data_dir: Path | str | None) ->
 
 def local_copy(name: str, data_dir: Path | str | None) -> Path | None:
     """The benchmark's file, if it needs no download."""
-    benchmark, folder = BENCHMARKS[name], _folder(data_dir)
+    benchmark, folder = BENCHMARKS[name], data_folder(data_dir)
     other = f"{benchmark.file}.gz" if benchmark.layout == "text" else benchmark.file.removesuffix(".tar.gz")
     return next((folder / name for name in (benchmark.file, other) if _holds(folder / name, benchmark)), None)
 
@@ -51,7 +51,7 @@ def _holds(path: Path, benchmark: Benchmark) -> bool:
     return path.is_file() or (benchmark.layout == "archive" and bool(data_files(path)))
 
 
-def _folder(data_dir: Path | str | None) -> Path:
+def data_folder(data_dir: Path | str | None) -> Path:
     return Path(str(data_dir or os.environ.get("JOINTCAST_DATA") or cache_folder() / "data")).expanduser()
 
 

@@ -105,7 +105,7 @@ def load_table(name: str) -> Table:
     """One of `conf/table/` by its name, or the user's own by its path."""
     own = name.endswith((".yaml", ".yml"))
     if not own and name not in choices("table"):
-        raise unknown("table", name, choices("table"))
+        raise unknown("table", name, [*choices("table"), "leaderboard"])
     path = Path(name).expanduser() if own else CONF / "table" / f"{name}.yaml"
     require(path.is_file(), f"There is no file {path}. Give table= the path of a YAML file, or a table's name.")
     try:

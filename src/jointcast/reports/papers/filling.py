@@ -34,7 +34,7 @@ class _Timer:
             log.info("Timing a few steps of each missing run.")
             self._announced = True
         try:
-            with _quietly():
+            with quietly():
                 cell.seconds = seconds_left(cell, experiment(), self._counted_fits)
         except NotApplicableError:
             cell.seconds = 0.0
@@ -103,7 +103,7 @@ def _why_lacking(name: str, data_dir: str | None) -> str:
 
 
 def _find_runs(cell: Cell, config: Config, timer: _Timer) -> None:
-    with _quietly():
+    with quietly():
         experiment = prepare(config)
     cell.steps = experiment.schedule.steps
     for seed in [] if experiment.config["force"] else cell.seeds:
@@ -120,7 +120,7 @@ def _add_run(cell: Cell, seed: int, folder: RunFolder) -> None:
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """Without the warnings that the runs themselves will give."""
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)

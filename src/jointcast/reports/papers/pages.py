@@ -1,6 +1,7 @@
 """The blocks of the docs that are made from the measured tables in `results/`.
 
-A block lies between the lines `<!-- results: TABLE [SCORE ...] -->` and `<!-- end results -->`.
+A block lies between the lines `<!-- results: TABLE [SCORE ...] -->` and `<!-- end results -->`. The table
+`leaderboard` takes the name of a method in place of scores.
 """
 
 import os
@@ -11,6 +12,7 @@ from jointcast.reports.papers.cells import Request
 from jointcast.reports.papers.column import FilledColumn, filled_columns, with_crps
 from jointcast.reports.papers.definition import Table, load_table
 from jointcast.reports.papers.measured import cells_from, read_lines
+from jointcast.reports.public import measured as leaderboard
 from jointcast.reports.sheet import Block, as_markdown
 
 BLOCK = re.compile(r"^(<!-- results: (.+?) -->\n).*?^(<!-- end results -->)$", re.MULTILINE | re.DOTALL)
@@ -19,7 +21,8 @@ HEADLINE = {"manf_main": ("Transformer-MAF", "MANF", "last_value"), "mrn_main": 
 
 def tables_on(page: Path, results: Path) -> list[Table]:
     names = (match[2].split()[0] for match in BLOCK.finditer(page.read_text(encoding="utf-8")))
-    return [_table(each, results) for name in names for each in (HEADLINE if name == "headline" else [name])]
+    papers = (name for name in names if name != leaderboard.NAME)
+    return [_table(each, results) for name in papers for each in (HEADLINE if name == "headline" else [name])]
 
 
 def rewritten(page: Path, results: Path) -> str:
@@ -27,7 +30,10 @@ def rewritten(page: Path, results: Path) -> str:
 
     def block(match: re.Match[str]) -> str:
         name, *metrics = match[2].split()
-        text = _headline(results) if name == "headline" else _section(_table(name, results), metrics, results, page)
+        if name == leaderboard.NAME:
+            text = leaderboard.section(" ".join(metrics), results)
+        else:
+            text = _headline(results) if name == "headline" else _section(_table(name, results), metrics, results, page)
         return match[1] + f"\n{text}\n" * bool(text.strip()) + match[3]
 
     return BLOCK.sub(block, page.read_text(encoding="utf-8"))

@@ -1,0 +1,1 @@
+"""Tasks of public leaderboards, and our models' places on them."""

@@ -1,0 +1,39 @@
+"""`results/leaderboard.csv`: the measured lines that the docs are made from."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from jointcast._internal.files import write_text
+from jointcast.errors import unknown
+from jointcast.reports.public.catalog import our_tasks
+from jointcast.reports.public.standings import FIELDS, standings
+from jointcast.reports.sheet import as_markdown
+
+NAME = "leaderboard"
+
+
+def merge(tables: list[Path], results: Path) -> int:
+    """Take in the command's CSV files. A newer line replaces one of the same run. Returns how many were taken."""
+    path, order = results / f"{NAME}.csv", {name: place for place, name in enumerate(our_tasks())}
+    new = [_read(table) for table in sorted(tables, key=lambda table: table.stat().st_mtime_ns)]
+    new = [each[each["task"].isin(order) & ~each["method"].str.contains("budget=smoke")] for each in new]
+    if taken := sum(map(len, new)):
+        parts = [each for each in (_read(path), *new) if len(each)]
+        lines = pd.concat(parts).drop_duplicates(["method", "task", "seed"], keep="last")
+        lines = lines.assign(order=lines["task"].map(order)).sort_values(["method", "order", "seed"])
+        write_text(path, lines[list(FIELDS)].to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+    return taken
+
+
+def section(method: str, results: Path) -> str:
+    """One method's table, or if none is named, every method's under its name."""
+    lines = _read(results / f"{NAME}.csv")
+    blocks = {block.heading: block for block in standings(lines, our_tasks())}
+    if method and method not in blocks:
+        raise unknown(f"method in results/{NAME}.csv:", method, blocks)
+    return as_markdown([blocks[method]._replace(heading="")] if method else blocks.values(), level=3)
+
+
+def _read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path)[list(FIELDS)].dropna(subset="score") if path.exists() else pd.DataFrame(columns=FIELDS)

@@ -1,0 +1,82 @@
+"""Measured scores beside the published ones. A line of measurements has the `FIELDS`, and is one run."""
+
+import math
+from collections.abc import Collection
+
+import pandas as pd
+from scipy.stats import gmean
+
+from jointcast._internal.wording import counted
+from jointcast.reports.public.catalog import PublicTask, Tasks
+from jointcast.reports.sheet import Block, number
+
+FIELDS = ("method", "task", "seed", "metric", "score", "cpu_seconds")
+HEADER = ("task", "score", "ours", "place", "best without pretraining", "ratio", "Chronos-2", "ratio", "CPU s")
+LEGEND = (
+    "Only 'ours' and the CPU time were measured; the other scores are published. A ratio is ours over the score to "
+    "its left. A place counts ours and the published models that declare no leak."
+)
+
+
+def standings(lines: pd.DataFrame, tasks: Tasks) -> list[Block]:
+    """A block for each method. A line without a score has a `state`, and perhaps a `note`."""
+    return [_block(str(method), own, tasks) for method, own in lines.groupby("method", sort=False)]
+
+
+def compared(lines: pd.DataFrame, tasks: Tasks) -> pd.DataFrame:
+    """The lines, each with its place, its ratios and the published scores that these are taken to."""
+    rows = [_against(tasks[name], score) for name, score in zip(lines["task"], lines["score"], strict=True)]
+    return lines.join(pd.DataFrame(rows, lines.index).astype({"place": "Int64"}))
+
+
+def sources(tasks: Tasks) -> str:
+    named = dict.fromkeys(task.source for task in tasks.values() if task.source)
+    return f"Published scores: {'; '.join(named) or 'the folder does not say from where'}."
+
+
+def _against(task: PublicTask, score: float) -> dict[str, object]:
+    model, best = task.best_without_pretraining
+    return {
+        "place": task.place(score) if task.ranked and math.isfinite(score) else None,
+        "places": len(task.ranked) + 1,
+        "best_model": model,
+        "best_without_pretraining": best,
+        "over_best": score / best,
+        "chronos_2": task.chronos,
+        "over_chronos_2": score / task.chronos,
+    }
+
+
+def _block(method: str, lines: pd.DataFrame, tasks: Tasks) -> Block:
+    by_task = lines.groupby("task", sort=False)
+    means = compared(by_task[["score", "cpu_seconds"]].mean().reset_index(), tasks)
+    states = by_task["state"].first() if "state" in lines else {}
+    rows = [list(HEADER)]
+    for row in means.to_dict("records"):
+        ours = [row["task"], tasks[row["task"]].metric, number(row["score"]) or states.get(row["task"]) or "undefined"]
+        place = "" if pd.isna(row["place"]) else f"{row['place']} of {row['places']}"
+        best = [f"{number(row['best_without_pretraining'])} {row['best_model']}", _ratio(row["over_best"])]
+        chronos = [number(row["chronos_2"]), _ratio(row["over_chronos_2"])]
+        rows.append([*ours, place, *best, *chronos, _seconds(row["cpu_seconds"])])
+    best, chronos = (_geometric_mean(means[name].dropna()) for name in ("over_best", "over_chronos_2"))
+    rows.append(["geometric mean", "", "", "", *best, *chronos, ""])
+
+    notes = []
+    if len(seconds := means["cpu_seconds"].dropna()) > 1:
+        notes.append(f"CPU time on the median task: {_seconds(seconds.median())} s.")
+    if (seeds := by_task["score"].count()).max() > 1:
+        counts = " or ".join(map(str, sorted(set(seeds) - {0})))
+        notes.append(f"Scores and times are means over {counts} seeds.")
+    return Block(method, [rows], notes)
+
+
+def _geometric_mean(ratios: Collection[float]) -> list[str]:
+    return [counted(len(ratios), "task"), _ratio(gmean(ratios))] if len(ratios) else ["", ""]
+
+
+def _ratio(value: float) -> str:
+    return f"{value:.3f}" * math.isfinite(value)
+
+
+def _seconds(value: float) -> str:
+    return f"{value:,.0f}" * math.isfinite(value)
