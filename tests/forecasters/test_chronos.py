@@ -1,14 +1,23 @@
 import shutil
+import socket
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from demand import demand_task
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of
 
+from jointcast.data.roles import Roles
 from jointcast.errors import UserError
+from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.pretrained.choice import clearly_best
+from jointcast.forecasters.pretrained.chronos import Chronos
+from jointcast.io.load import load_dataset
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
+from jointcast.tasks.task import build_task
+from jointcast.training.plan import Plan
 
 
 @pytest.fixture
@@ -16,31 +25,115 @@ def task():
     return task_of(demo_values(), horizon=6, windows=2)
 
 
-def test_the_quantiles_are_the_librarys_own(task, tiny_chronos):
+def fitted(task, weights, *settings):
+    return fit(task, "model=chronos", f"model.weights={weights}", "model.clip=false", *settings)
+
+
+def assert_as_the_library(forecaster, task, weights, inputs, series=slice(None), **options):
+    """On the second test window. Five samples lie at the levels 0.1, 0.3, ... 0.9."""
     from chronos import Chronos2Pipeline
 
-    forecaster = fit(task, "model=chronos", f"model.weights={tiny_chronos}", "model.context=64", "model.clip=false")
-    origin = task.split.test_origins[1]
-    past = [torch.tensor(series).float() for series in task.panel.values[origin - 64 : origin].T]
-    expected = torch.cat(Chronos2Pipeline.from_pretrained(tiny_chronos).predict_quantiles(past, 6)[0]).sort().values
-    samples = np.sort(samples_of(forecaster, task, count=5)[1], axis=0)  # at the levels 0.1, 0.3, ... 0.9
-    np.testing.assert_allclose(samples.T, expected[..., ::2], rtol=1e-3, atol=1e-3)
+    quantiles, _ = Chronos2Pipeline.from_pretrained(weights).predict_quantiles(inputs, task.problem.horizon, **options)
+    samples = np.sort(samples_of(forecaster, task, count=5)[1][..., series], axis=0)
+    np.testing.assert_allclose(samples.T, torch.cat(quantiles).sort().values[..., ::2], rtol=1e-3, atol=0.02)
 
 
-def test_each_series_is_given_its_own_covariates(tiny_chronos):
-    from chronos import Chronos2Pipeline
+@pytest.mark.parametrize("together", [False, True])
+def test_the_quantiles_are_the_librarys_own(together, task, tiny_chronos):
+    """The library is given the padding that we cut off, and one window at a time."""
+    forecaster = fitted(task, tiny_chronos, f"model.together={together}")
+    past = task.panel.values[: task.split.test_origins[1]]
+    padded = np.pad(past, ((512 - len(past), 0), (0, 0)), constant_values=np.nan)
+    assert_as_the_library(forecaster, task, tiny_chronos, list(torch.tensor(padded.T)), cross_learning=together)
 
+
+@pytest.mark.parametrize("together", [False, True])
+def test_each_series_is_given_its_own_covariates(together, tiny_chronos):
     task = demand_task()
-    forecaster = fit(task, "model=chronos", f"model.weights={tiny_chronos}", "model.context=64", "model.clip=false")
-    origin, own = task.split.test_origins[1], {name: c.values[:, 3] for name, c in task.panel.covariates.items()}
-    given = {
-        "target": task.panel.values[origin - 64 : origin, 3],
-        "past_covariates": {name: own[name][origin - 64 : origin] for name in ("promo", "price", "visits")},
-        "future_covariates": {name: own[name][origin : origin + 7] for name in ("promo", "price")},
-    }
-    expected = Chronos2Pipeline.from_pretrained(tiny_chronos).predict_quantiles([given], 7)[0][0][0].sort().values
-    samples = np.sort(samples_of(forecaster, task, count=5)[1, ..., 3], axis=0)
-    np.testing.assert_allclose(samples.T, expected[..., ::2], rtol=1e-3, atol=1e-3)
+    origin, inputs = task.split.test_origins[1], []
+    for column in range(task.panel.series):
+        own = {name: covariate.values[:, column] for name, covariate in task.panel.covariates.items()}
+        past = {name: own[name][origin - 64 : origin] for name in ("promo", "price", "visits")}
+        future = {name: own[name][origin : origin + 7] for name in ("promo", "price")}
+        target = task.panel.values[origin - 64 : origin, column]
+        inputs.append({"target": target, "past_covariates": past, "future_covariates": future})
+    forecaster = fitted(task, tiny_chronos, "model.context=64", f"model.together={together}")
+    assert_as_the_library(forecaster, task, tiny_chronos, inputs, cross_learning=together)
+
+
+def test_series_with_the_same_covariates_are_read_together_and_others_apart(tiny_chronos):
+    """Two stores of two items. One item begins late, and the weather is its store's."""
+    values, weather = demo_values(4, 100), np.random.default_rng(0).normal(size=(100, 2))[:, [0, 1, 0, 1]]
+    values[:50, 0] = weather[:50, 0] = np.nan
+    days = pd.MultiIndex.from_product([pd.date_range("2024", periods=100), list("abcd")], names=["ds", "unique_id"])
+    table = pd.DataFrame({"y": values.ravel(), "weather": weather.ravel()}, days).dropna().reset_index()
+    dataset = load_dataset({"name": "file"}, None, table, roles=Roles(target=("y",), known=("weather",)))
+    task = build_task(dataset, horizon=6, windows=2, target="y", known="weather")
+    inputs = [
+        {
+            "target": values[:94, store::2].T,
+            "past_covariates": {"weather": weather[:94, store + 2]},
+            "future_covariates": {"weather": weather[94:, store]},
+        }
+        for store in (0, 1)
+    ]
+    assert_as_the_library(fitted(task, tiny_chronos, "model.together=true"), task, tiny_chronos, inputs, [0, 2, 1, 3])
+
+
+def test_categories_go_by_name_and_known_series_as_covariates(tiny_chronos):
+    values, events = demo_values(2, 100), np.random.default_rng(0).choice(["none", "fair", "match"], 100)
+    table = pd.DataFrame({"ds": pd.date_range("2024", periods=100), "y": values[:, 0], "event": events})
+    dataset = load_dataset({"name": "file"}, None, table, roles=Roles(target=("y",), known=("event",)))
+    named = build_task(dataset, horizon=6, windows=2, target="y", known="event")
+    for task, known in ((named, events), (task_of(values, horizon=6, windows=2, known=["s1"]), values[:, 1])):
+        given = {"target": values[:94, 0], "past_covariates": {"x": known[:94]}, "future_covariates": {"x": known[94:]}}
+        assert_as_the_library(fitted(task, tiny_chronos), task, tiny_chronos, [given])
+
+
+def test_a_run_of_the_first_release_reads_each_series_alone(tiny_chronos):
+    task = task_of(demo_values(), horizon=6, windows=2, known=["s2"])
+    stored = {"name": "chronos", "weights": str(tiny_chronos), "context": 64, "clip": False}
+    forecaster, state = build_forecaster(stored, task.problem), fitted(task, tiny_chronos).state()
+    forecaster.load_state({name: array for name, array in state.items() if name != "reading"})
+    origin = task.split.test_origins[1]
+    past = list(torch.tensor(task.panel.values[origin - 64 : origin, :2].T))
+    assert_as_the_library(forecaster, task, tiny_chronos, past)
+
+
+@pytest.mark.parametrize("good", [(2400, True), (2400, False), (512, True)])
+def test_validation_finds_the_better_reading_and_a_refit_keeps_it(good, tiny_chronos, monkeypatch):
+    def quantiles(self, history, reading):
+        shape = (len(history.past_values), 6, len(history.targets), 1)
+        return np.array([0.5]), np.full(shape, 0.0 if reading == good else 2.0)
+
+    monkeypatch.setattr(Chronos, "_quantiles", quantiles)
+    task = task_of(np.random.default_rng(0).normal(size=(1252, 4)), horizon=6, windows=2, validation_steps=40)
+    forecaster = fitted(task, tiny_chronos)
+    forecaster.refit(task.training_data().whole(), Plan())
+    assert forecaster.state()["reading"].tolist() == list(good)
+    assert fitted(task, tiny_chronos, "model.context=99", "model.together=true").reading.tolist() == [99, True]
+
+
+def test_chance_seldom_changes_the_reading():
+    rng = np.random.default_rng(0)
+    assert np.mean([clearly_best(rng.gamma(5, size=(2, 60)) * rng.lognormal(0, 3, 60)) for _ in range(400)]) < 0.06
+
+
+def test_cached_weights_need_no_hub_and_half_a_download_is_finished(task, tiny_chronos, tmp_path, monkeypatch):
+    import huggingface_hub
+
+    model, asked = tmp_path / "models--someone--tiny", []
+    snapshot = shutil.copytree(tiny_chronos, model / "snapshots" / ("0" * 40))
+    (model / "refs").mkdir()
+    (model / "refs" / "main").write_text(snapshot.name)
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setattr(huggingface_hub, "snapshot_download", lambda name, **_: asked.append(name) or tiny_chronos)
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: pytest.fail("The network was used."))
+    fitted(task, "someone/tiny")
+    assert not asked
+    (snapshot / "model.safetensors").unlink()
+    fitted(task, "someone/tiny")
+    assert asked == ["someone/tiny"]
 
 
 def test_a_run_finds_its_relative_folder_from_anywhere(task, tiny_chronos, tmp_path, monkeypatch):

@@ -30,7 +30,8 @@ log = logging.getLogger(__name__)
 
 MAX_RUNS = 32
 VALIDATION_SAMPLES = 100
-EXPENSIVE_VALIDATION = 1000  # the most series times windows that an expensive model spends on `val_crps`
+EXPENSIVE_VALIDATION = 1000  # the most series and inputs, times windows, that an expensive model spends on `val_crps`
+USUAL_CONTEXT = 512  # a longer one counts for more, in proportion
 
 
 class Folds:
@@ -151,7 +152,8 @@ def _with_newcomers(experiment: Experiment, forecaster: Forecaster) -> Iterator[
 def _val_crps(experiment: Experiment, forecaster: Forecaster) -> float | None:
     task, config, data = experiment.task, experiment.config, experiment.task.training_data()
     origins = data.validation_origins(validation_windows(task))
-    cost = len(origins) * len(task.problem.targets)
+    rows = len(task.problem.targets) * (1 + len(task.problem.features("known", "past")))
+    cost = len(origins) * rows * max(1, forecaster.context / USUAL_CONTEXT)
     if not cost or (forecaster.expensive and cost > EXPENSIVE_VALIDATION):
         return None
     forecaster.to(experiment.hardware.device)
