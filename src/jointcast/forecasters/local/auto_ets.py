@@ -4,40 +4,36 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax, stdtrit
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count
-from jointcast.forecasters.local.base import LEVELS, LocalForecaster
+from jointcast.forecasters.local.base import LocalForecaster
+from jointcast.forecasters.local.fits import RIDGE, Fits, fit_rates, left_over
+from jointcast.forecasters.local.pooling import pooled_posterior
+from jointcast.forecasters.local.recency import TINY, recency_weights, staleness
 from jointcast.forecasters.local.scales import BoxCox
 from jointcast.forecasters.local.seasons import seasonal_indices
-from jointcast.forecasters.local.smoothing import CELLS, Rates, smooth
+from jointcast.forecasters.local.shocks import standard_quantiles
+from jointcast.forecasters.local.smoothing import Rates
 from jointcast.tasks.problem import Problem
 
 POWERS = (1.0, 0.5, 0.0)
 ALPHAS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
-TRENDS = ((0.1, 0.01, 0.95), (0.3, 0.03, 0.95), (0.6, 0.06, 0.95), (1.0, 0.1, 0.9), (0.5, 0.2, 0.85), (1.0, 0.4, 0.8))
-LASTING, PASSING = (0.02, 0.15), ((0.25, 0.6), (0.55, 0.6), (0.3, 0.85), (0.8, 0.85))
-GAMMAS = (0.0, 0.2)
+TRENDS = ((0.3, 0.03, 0.9), (0.6, 0.06, 0.9), (1.0, 0.1, 0.9), (0.5, 0.2, 0.85), (1.0, 0.4, 0.7))  # alpha, beta, phi
+LASTING = (0.02, 0.15)  # the share of a shock that stays
+PASSING = ((0.25, 0.6), (0.55, 0.6), (0.3, 0.85), (0.8, 0.85))  # the share that dies away, and its phi
+GAMMAS = (0.0, 0.3)  # as shares of what alpha leaves
 DRIFTS = np.array([0, 0.03, 0.15, 2.0])  # priors: the drift's deviation over that of the errors
-HALF_LIFE = 0.25  # of an error's weight, as a share of the context
-SHARPNESS = 0.7
-PEERS = 20
-TAILS = 10
-DAMP = 1.0
-WIDTH = 1.0
-SV = 1.0
+DAMPING, SURE = 0.1, 300  # what an unsure drift loses each step, and the squared t-value at which it loses half of that
+HALF_TRUST = 10  # the horizons in a history at which its trials count half
+TRIAL_TEMPER, SCALE_TEMPER = 5, 0.3  # likelihoods are flattened, since their terms are not independent
 
 
-class Fits(NamedTuple):
-    """Of each series under each set of rates. The drift is left open, as its prior varies."""
-
-    squares: np.ndarray  # [series, rates]: the weighted sum of squared errors without a drift
-    pull: np.ndarray  # the sum of errors times the drift's regressor
-    information: np.ndarray  # the regressor's sum of squares
-    start: np.ndarray  # the same for the first level
-    forecasts: np.ndarray  # [step, series, rates], without a drift
-    per_drift: np.ndarray  # what a drift of one adds to them
+class Estimate(NamedTuple):
+    mean: np.ndarray  # [step, series]
+    variance: np.ndarray
+    likelihood: np.ndarray  # [series], its log
+    errors: np.ndarray  # [time, series], in any unit
 
 
 @register("auto_ets")
@@ -49,54 +45,32 @@ class AutoETS(LocalForecaster):
         self._rates = _grid(seasonal=problem.season > 1)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
-        horizon, seen = self.problem.horizon, ~np.isnan(past)
-        gap = seen[::-1].argmax(0)
-        age = np.maximum(np.arange(len(past))[::-1, None] - gap, 0)
-        weights = seen * 0.5 ** (age / (HALF_LIFE * self.context))
-        variances = self._rates.variances(self.problem.season, horizon + gap.max())[np.arange(horizon)[:, None] + gap]
-        freedom = weights.sum(0) - 1
-        scores = stdtrit(np.clip(freedom, 3, TAILS)[:, None], LEVELS)
-        quantiles, evidence = [], []
+        weights, quantiles, evidence = recency_weights(past, self.half_life), [], []
         for power in POWERS:
             scale = BoxCox(past, power)
-            mean, variance, fit = self._on_scale(scale.values, weights, variances)
-            quantiles.append(scale.invert(mean[..., None] + WIDTH * np.sqrt(variance)[..., None] * scores))
-            evidence.append(np.where(scale.applies, fit + freedom * np.average(scale.log_slopes, 0, weights), -np.inf))
-        return np.einsum("ps,phsl->hsl", pooled_posterior(SHARPNESS * np.array(evidence).T).T, quantiles)
+            mean, variance, likelihood, errors = self._estimate(scale.values, weights)
+            scores = standard_quantiles(errors, weights, self.problem.season, self.problem.horizon)
+            quantiles.append(scale.invert(mean[..., None] + np.sqrt(variance)[..., None] * scores))
+            jacobian = (weights.sum(0) - 1) * np.average(scale.log_slopes, 0, weights)
+            evidence.append(np.where(scale.applies, likelihood + jacobian, -np.inf))
+        return np.einsum("sp,phsl->hsl", pooled_posterior(SCALE_TEMPER * np.array(evidence).T), quantiles)
 
-    def _on_scale(self, values: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The mean and variance `[step, series]` over all rates and drifts, and each series' log likelihood."""
-        season = seasonal_indices(values, self.periods, self.problem.horizon)
-        adjusted = values - season.indices[: len(values)]
-        centre, unit = np.nanmean(adjusted, 0), np.nanstd(adjusted, 0) + 1e-9 * np.nanstd(values, 0) + 1e-30
-        fits = _fits((adjusted - centre) / unit, weights, self._rates, self.problem)
-
-        freedom, prior = weights.sum(0)[:, None, None] - 1, DRIFTS[:, None] ** 2
-        doubt = prior / (1 + prior * fits.information[:, None])  # [series, drift, rates], as all below
-        drift = doubt * fits.pull[:, None]
-        noise = np.maximum(fits.squares[:, None] - drift * fits.pull[:, None], 1e-6 * fits.squares[:, None] + 1e-12)
-        noise /= freedom
-        fit = -0.5 * (freedom * np.log(noise) + np.log((1 + prior * fits.information[:, None]) * fits.start[:, None]))
-        posterior = pooled_posterior(SHARPNESS * fit.reshape(len(fit), -1)).reshape(fit.shape)
-
-        def expected(terms: np.ndarray, paths: np.ndarray) -> np.ndarray:
-            return np.einsum("sr,hsr->hs", (posterior * terms).sum(1).astype(np.float32), paths)
-
-        mean = expected(1, fits.forecasts) + expected(drift, fits.per_drift)
-        apart = fits.forecasts - mean[..., None]
-        variance = expected(1, apart**2) + 2 * expected(drift, apart * fits.per_drift)
-        variance += expected(drift**2 + doubt * noise, fits.per_drift**2) + expected(noise, variances)
-        variance = unit**2 * np.maximum(variance, 0) + 2 * SV * season.variance
-        likelihood = (posterior * fit).sum((1, 2)) - freedom.ravel() * np.log(unit)
-        return centre + unit * mean + season.indices[len(values) :], variance, likelihood
-
-
-def pooled_posterior(fit: np.ndarray) -> np.ndarray:
-    """From log likelihoods `[series, model]`. The prior is the panel's mean posterior, found by EM."""
-    likelihood, prior = softmax(fit, 1), np.ones(fit.shape[1])
-    for _ in range(10):
-        prior = prior * ((1 / (likelihood @ prior)) @ likelihood) + PEERS / len(prior)
-    return likelihood * prior / (likelihood @ prior)[:, None]
+    def _estimate(self, values: np.ndarray, weights: np.ndarray) -> Estimate:
+        """On one scale: take out the season, standardise, average the models, and go back."""
+        period, horizon = self.problem.season, self.problem.horizon
+        season = seasonal_indices(values, self.periods, horizon)
+        adjusted = values - season.indices[:-horizon]
+        centre, unit = np.nanmean(adjusted, 0), np.nanstd(adjusted, 0) + 1e-9 * np.nanstd(values, 0) + TINY
+        fits = fit_rates((adjusted - centre) / unit, weights, self._rates, period, horizon)
+        stale, freedom = staleness(values), weights.sum(0) - 1
+        growth = self._rates.variances(period, horizon + stale.max())[np.arange(horizon)[:, None] + stale]
+        mean, variance, likelihood = _average(fits, growth, freedom[:, None])
+        return Estimate(
+            mean=centre + unit * mean + season.indices[-horizon:],
+            variance=unit**2 * variance + season.variance,
+            likelihood=likelihood - freedom * np.log(unit),
+            errors=fits.errors.T / np.sqrt(weights + TINY),
+        )
 
 
 def _grid(seasonal: bool) -> Rates:
@@ -108,30 +82,37 @@ def _grid(seasonal: bool) -> Rates:
     return Rates(*np.array(rows).T)
 
 
-def _fits(values: np.ndarray, weights: np.ndarray, rates: Rates, problem: Problem) -> Fits:
-    """Errors are linear in the first level and the drift, so smoothing a constant and a line gives their regressors."""
-    parts, size = [], max(1, CELLS // len(rates.alpha))
-    line, ahead = np.arange(-len(values), 0)[:, None] / len(values), np.arange(problem.horizon)[:, None, None]
-    for first in range(0, values.shape[1], size):
-        block, weight = values[:, first : first + size], weights[:, first : first + size].astype(np.float32)
-        packed = np.ascontiguousarray(np.packbits(np.isnan(block), 0).T)
-        _, examples, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
-        one = np.where(np.isnan(block[:, examples]), np.nan, 1)
-        cuts = [block.shape[1], block.shape[1] + len(examples)]
-        errors, forecasts = smooth(np.hstack([block, one, one * line]), rates, problem.season, problem.horizon)
-        errors *= np.sqrt(np.hstack([weight, weight[:, examples], weight[:, examples]]))[..., None]
-        (y, u, w), (of_y, of_u, of_w) = np.split(errors, cuts, 1), np.split(forecasts, cuts, 1)
+def _average(fits: Fits, growth: np.ndarray, freedom: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean and variance `[step, series]` over all rates and drifts, and each series' log likelihood.
 
-        def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-            return np.einsum("tsr,tsr->sr", left, right)
+    Args:
+        growth: `[step, series, rates]`, the variance that each model expects, over that of one step.
+        freedom: `[series, 1]`, the errors' degrees of freedom.
+    """
+    horizon, prior = len(growth), DRIFTS[:, None, None] ** 2
+    doubt = prior / (1 + prior * fits.information)  # [drift, series, rates]: its posterior variance over the noise
+    drift = doubt * fits.pull
+    noise = left_over(fits.squares, drift * fits.pull) / freedom
+    fit = -0.5 * (freedom * np.log(noise) + np.log((1 + prior * fits.information) * fits.start))
 
-        start = dot(u, u)
-        overlap = dot(u, w) / start
-        w = (w - overlap * u) * len(values)
-        per_drift = ahead - len(values) * (of_w + overlap * (1 - of_u))
-        each = pattern if len(examples) > 1 else [0]
-        level = dot(y, u[:, each]) / start[pattern]
-        squares = np.maximum(dot(y, y) - level**2 * start[pattern], 0)
-        sums = squares, dot(y, w[:, each]), dot(w, w)[pattern], start[pattern]
-        parts.append((*sums, of_y + level * (1 - of_u[:, each]), per_drift[:, pattern].astype(np.float32)))
-    return Fits(*(np.concatenate(each, -2) for each in zip(*parts, strict=True)))
+    # The longer the history, the more a model is judged by its trials, rather than one step ahead.
+    trust = (fits.missed > 0) * freedom**2 / (freedom**2 + (HALF_TRUST * horizon) ** 2)
+    excess = fits.missed * freedom / left_over(fits.squares, fits.pull**2 / (fits.information + RIDGE))
+    merit = (fit - 0.5 * trust * freedom * np.log(excess + TINY)) / (1 + TRIAL_TEMPER * trust)
+    posterior = pooled_posterior(np.hstack(list(merit))).reshape(len(freedom), len(DRIFTS), -1).swapaxes(0, 1)
+    reach = np.minimum(1, np.log1p(np.arange(horizon)) / np.log1p(horizon / 2))[:, None, None]
+    growth = growth * (1 + trust * (excess / (fits.expected + TINY) - 1)) ** reach
+
+    def expected(terms: np.ndarray | float, paths: np.ndarray) -> np.ndarray:
+        return np.einsum("sr,hsr->hs", (posterior * terms).sum(0), paths)
+
+    mean = expected(1, fits.forecasts) + expected(drift, fits.per_drift)
+    apart, squared_drift = fits.forecasts - mean[..., None], drift**2 + doubt * noise
+    between = expected(1, apart**2) + 2 * expected(drift, apart * fits.per_drift)
+    between += expected(squared_drift, fits.per_drift**2)
+
+    slope, squared_slope, likelihood = ((posterior * each).sum((0, 2)) for each in (drift, squared_drift, fit))
+    unsure = SURE * np.maximum(squared_slope - slope**2, 0)
+    phi = 1 - DAMPING * unsure / (unsure + slope**2 + TINY)
+    mean += slope * np.cumsum(phi ** np.arange(1, horizon + 1)[:, None] - 1, 0)
+    return mean, np.maximum(between, 0) + expected(noise, growth), likelihood

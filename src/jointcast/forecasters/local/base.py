@@ -17,6 +17,7 @@ from jointcast.training.plan import Plan
 LEVELS = np.array([0.001, 0.005, 0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99, 0.995, 0.999])
 CYCLES, SHORTEST_CONTEXT, LONGEST_CONTEXT = 6, 240, 4096
 GROUP, GROUP_CELLS = 1024, 2**19  # the most series that are estimated together, and their most steps in all
+HALF_LIFE = 0.25  # of an error's weight, as a share of the context
 FEWEST_VALUES = 4
 UNKNOWN_SPREAD = 0.5  # of a series with hardly any values, as a share of its level
 
@@ -26,6 +27,7 @@ class LocalForecaster(QuantileForecaster):
 
     Attributes:
         periods: The steps in each cycle, the shortest first.
+        half_life: The steps in which an error loses half of its weight.
     """
 
     learned = (*QuantileForecaster.learned, "mean", "deviation")
@@ -35,6 +37,7 @@ class LocalForecaster(QuantileForecaster):
         usual = int(np.clip(CYCLES * max(cycles), SHORTEST_CONTEXT, max(LONGEST_CONTEXT, 3 * problem.season)))
         super().__init__(problem, context or usual, clip)
         self.periods = tuple(period for period in cycles if period > 1)
+        self.half_life = HALF_LIFE * self.context
 
     @abstractmethod
     def extrapolate(self, past: np.ndarray) -> np.ndarray:

@@ -26,11 +26,14 @@ class Rates(NamedTuple):
         return np.cumsum(np.vstack([np.ones_like(self.alpha), response**2]), 0)
 
 
-def smooth(values: np.ndarray, rates: Rates, period: int, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """From states of zero: the one-step errors `[time, series, rates]`, and the forecasts `[step, series, rates]`.
+class Smoothed(NamedTuple):
+    errors: np.ndarray  # [time, series, rates], one step ahead; zero in gaps
+    misses: np.ndarray  # [trial, series, rates]: likewise, the errors of the trials
+    forecasts: np.ndarray  # [step, series, rates]
 
-    A missing value has no error.
-    """
+
+def smooth(values: np.ndarray, rates: Rates, period: int, horizon: int, leads: np.ndarray) -> Smoothed:
+    """Smooth `values[time, series]` from states of zero. After a step with a lead, try a forecast that far."""
     steps, series = values.shape
     alpha, beta, phi, gamma = (np.tile(rate.astype(np.float32), (series, 1)) for rate in rates)
     seen, filled = (~np.isnan(values[..., None])).astype(np.float32), np.nan_to_num(values).astype(np.float32)
@@ -38,7 +41,8 @@ def smooth(values: np.ndarray, rates: Rates, period: int, horizon: int) -> tuple
     level, trend = np.zeros((2, *alpha.shape), np.float32)
     season = np.zeros((period if seasonal else 1, *alpha.shape), np.float32)
     errors = np.empty((steps, *alpha.shape), np.float32)
-    for step, error in enumerate(errors):
+    reach, misses = rates.reach(horizon).astype(np.float32), []
+    for step, (error, lead) in enumerate(zip(errors, leads.tolist(), strict=True)):
         if trended:
             trend *= phi
             level += trend
@@ -52,5 +56,8 @@ def smooth(values: np.ndarray, rates: Rates, period: int, horizon: int) -> tuple
             trend += beta * error
         if seasonal:
             season[step % period] += gamma * error
-    reach = rates.reach(horizon).astype(np.float32)[:, None]
-    return errors, level + reach * trend + season[(steps + np.arange(horizon)) % len(season)]
+        if lead:
+            forecast = level + reach[lead - 1] * trend + season[(step + lead) % len(season)]
+            misses.append((filled[step + lead, :, None] - forecast) * seen[step + lead])
+    forecasts = level + reach[:, None] * trend + season[(steps + np.arange(horizon)) % len(season)]
+    return Smoothed(errors, np.reshape(misses, (-1, *alpha.shape)), forecasts)

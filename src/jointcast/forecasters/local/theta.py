@@ -1,28 +1,22 @@
 """The Theta method (Assimakopoulos and Nikolopoulos 2000): simple smoothing, plus half the slope of a straight line."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count
-from jointcast.forecasters.local.auto_ets import pooled_posterior
-from jointcast.forecasters.local.base import LEVELS, LocalForecaster
+from jointcast.forecasters.local.base import LocalForecaster
+from jointcast.forecasters.local.pooling import pooled_posterior
+from jointcast.forecasters.local.recency import TINY, recency_weights, staleness
 from jointcast.forecasters.local.scales import BoxCox
 from jointcast.forecasters.local.seasons import seasonal_indices
+from jointcast.forecasters.local.shocks import standard_quantiles
 from jointcast.tasks.problem import Problem
 
 ALPHAS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.6, 0.8, 1.0])
-HALF_LIFE = 0.25
-POWER = 0.25
-SHARPNESS = 0.5
-TAILS = 10
-SLOPE = 0.5
-LEADS = 5
-WIDTH = 1.0
-TRUST = 3.0
-LINE = 1.0
-NEAR = 1.0
-SV = 1.0
+POWER = 0.25  # of the Box-Cox scale
+LEADS = 5  # at which errors are measured, from one step to the horizon
+TEMPER = 0.7  # the likelihood is flattened, since its terms are not independent
+THEORY = 3  # the errors, in leads, that the model's own variance counts for
 
 
 @register("theta")
@@ -33,37 +27,25 @@ class Theta(LocalForecaster):
         super().__init__(problem, context, clip)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
-        steps, horizon, seen = len(past), self.problem.horizon, ~np.isnan(past)
-        scale = BoxCox(past, POWER)
+        steps, horizon = len(past), self.problem.horizon
+        scale, weights = BoxCox(past, POWER), recency_weights(past, self.half_life)
         season = seasonal_indices(scale.values, self.periods, horizon)
-        adjusted, time = scale.values - season.indices[:steps], np.arange(steps + horizon)[:, None]
-        gap = seen[::-1].argmax(0)
-        weights = seen * 0.5 ** (np.maximum(steps - 1 - time[:steps] - gap, 0) / (HALF_LIFE * self.context))
-        drift = SLOPE * _slope(adjusted, weights**LINE * seen)
-        rest = adjusted - drift * time[:steps]
-        levels, count = _levels(rest), weights.sum(0)
+        drift = _slope(scale.values - season.indices[:steps], weights) / 2
+        known = season.indices + drift * np.arange(steps + horizon)[:, None]
+        rest = scale.values - known[:steps]
 
-        leads = np.unique(np.geomspace(1, horizon, LEADS).round().astype(int))
-        squares, counts = map(np.array, zip(*(_squares(rest, levels, weights, lead) for lead in leads), strict=True))
-        shares = leads**-NEAR / (leads**-NEAR).sum()
-        posterior = pooled_posterior(
-            -0.5 * SHARPNESS * np.einsum("l,ls,lsr->sr", shares, counts, np.log(squares + 1e-30))
-        )
-        level = (levels * posterior).sum(-1, keepdims=True)
+        leads, levels = np.unique(np.geomspace(1, horizon, LEADS).round().astype(int)), _levels(rest)
+        squares, counts = _squares(rest, levels, weights, leads)
+        fit = -0.5 * np.einsum("l,ls,lsr->sr", 1 / leads / (1 / leads).sum(), counts, np.log(squares + TINY))
+        posterior = pooled_posterior(TEMPER * fit)
+        level = (levels * posterior).sum(-1)
 
-        squares = np.array([_squares(rest, level, weights, lead)[0][:, 0] for lead in leads])
-        ahead = np.arange(1, horizon + 1)[:, None] + gap
-        alpha, own = posterior @ ALPHAS, counts / (counts + TRUST * leads[:, None])
-
-        def theory(lead):
-            return squares[0] * (1 + (lead - 1) * alpha**2) * (1 + (lead - 1) / count) + 1e-30
-
-        ratios = 1 + own * (squares / theory(leads[:, None]) - 1)
-        between = np.array([np.interp(np.arange(1, horizon + 1), leads, row) for row in np.eye(len(leads))])
-        variance = theory(ahead) * (between.T @ ratios) + 2 * SV * season.variance
-        mean = level[-1, :, 0] + drift * time[steps:] + season.indices[steps:]
-        scores = stdtrit(np.clip(count - 1, 3, TAILS)[:, None], LEVELS)
-        return scale.invert(mean[..., None] + WIDTH * np.sqrt(variance)[..., None] * scores)
+        variance = _variance(rest, level, posterior @ ALPHAS, weights, leads) + season.variance
+        lead = max(1, min(horizon // 4, steps // 8))
+        errors = np.zeros_like(rest)
+        errors[lead:] = np.nan_to_num(rest[lead:] - level[:-lead]) * np.logical_or.accumulate(weights > 0)[:-lead]
+        scores = standard_quantiles(errors, weights, self.problem.season, horizon)
+        return scale.invert((level[-1] + known[steps:])[..., None] + np.sqrt(variance)[..., None] * scores)
 
 
 def _slope(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -73,7 +55,7 @@ def _slope(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _levels(values: np.ndarray) -> np.ndarray:
-    """`[time, series, rate]`: the weighted mean of the values so far, or NaN before the first."""
+    """`[time, series, rate]`: the weighted mean of the values so far, or zero before the first."""
     levels = np.empty((*values.shape, len(ALPHAS)))
     level, weight = np.zeros((2, *levels.shape[1:]))
     seen, filled = ~np.isnan(values)[..., None], np.nan_to_num(values)[..., None]
@@ -83,8 +65,29 @@ def _levels(values: np.ndarray) -> np.ndarray:
     return levels
 
 
-def _squares(values: np.ndarray, levels: np.ndarray, weights: np.ndarray, lead: int) -> tuple[np.ndarray, np.ndarray]:
-    """The mean squared error `[series, rate]` at a lead, and the weight `[series]` of the errors in it."""
-    weights = weights[lead:] * np.logical_or.accumulate(weights > 0)[:-lead]
-    errors, count = np.nan_to_num(values)[lead:, :, None] - levels[:-lead], weights.sum(0)
-    return np.einsum("ts,tsr->sr", weights, errors**2) / np.maximum(count, 1e-30)[:, None], count
+def _squares(
+    values: np.ndarray, levels: np.ndarray, weights: np.ndarray, leads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean squared errors `[lead, series, rate]`, and the weight `[lead, series]` of the errors in them."""
+    filled, begun = np.nan_to_num(values)[..., None], np.logical_or.accumulate(weights > 0)
+    sums, counts = [], []
+    for lead in leads:
+        counted = weights[lead:] * begun[:-lead]
+        sums.append(np.einsum("ts,tsr->sr", counted, (filled[lead:] - levels[:-lead]) ** 2))
+        counts.append(counted.sum(0))
+    return np.array(sums) / (np.array(counts)[..., None] + TINY), np.array(counts)
+
+
+def _variance(
+    values: np.ndarray, level: np.ndarray, alpha: np.ndarray, weights: np.ndarray, leads: np.ndarray
+) -> np.ndarray:
+    """`[step, series]`: that of simple smoothing, moved toward the errors that were measured at the leads."""
+    squares, counts = _squares(values, level[..., None], weights, leads)
+    squares, steps = squares[..., 0], np.arange(1, leads[-1] + 1)
+
+    def theory(lead: np.ndarray) -> np.ndarray:
+        return squares[0] * (1 + (lead - 1) * alpha**2) * (1 + (lead - 1) / weights.sum(0)) + TINY
+
+    ratios = 1 + counts / (counts + THEORY * leads[:, None]) * (squares / theory(leads[:, None]) - 1)
+    between = np.array([np.interp(steps, leads, row) for row in np.eye(len(leads))])
+    return theory(steps[:, None] + staleness(values)) * (between.T @ ratios)

@@ -15,14 +15,15 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
-RATES = (0.3, 0.08, 0.015)
-USUAL = (0.1, 0.4, 0.5)
-CASES = 20_000
-RIDGE = 20.0
-PRIOR = 1.0
-SPREAD = 8.0
-RECENT = 0.25
-SIZEP = 1.0
+RATES = (0.3, 0.06, 0.007)
+USUAL = np.array([0.1, 0.4, 0.5])  # the prior weight of each rate
+RIDGE = 50.0  # toward those weights
+CASES = 20_000  # the most past forecasts on which the weights are fitted
+RECENT = 0.25  # their origins are uniform draws to this power, so that late ones are likelier
+SPREAD_DOUBT, SHAPE_DOUBT = 4, 30  # the demands that the panel's spread, and a normal shape, count for
+USUAL_VARIANCE = 0.25  # of the log of a size
+SMALL_COUNT = 3.0  # whole sizes whose mean log is below this are compared between series as they are
+GRID = np.linspace(0.0005, 0.9995, 400)
 
 
 @register("tsb")
@@ -63,68 +64,85 @@ class TSB(LocalForecaster):
 
     def _demand(self, past: np.ndarray) -> np.ndarray:
         (steps, series), horizon = past.shape, self.problem.horizon
-        seen, sold = ~np.isnan(past), past > 0
-        whole = ~(past % 1 > 0).any(0)
-        sizes = np.log(np.where(sold, past, 1))
-        unit = np.where(whole & (sizes.sum(0) < 3 * sold.sum(0)), 0, sizes.sum(0) / sold.sum(0))
-        sizes = (sizes - unit) * sold
-        season = seasonal_indices(np.sqrt(past / np.nanmean(past, 0)), self.periods, horizon).indices
-        chances = logit(_smoothed(sold, seen, sold.sum() / seen.sum() * 0.98 + 0.01, PRIOR))
-        means = _smoothed(sizes, sold, sizes.sum() / sold.sum(), SIZEP)
-        started = np.logical_or.accumulate(sold)
+        seen, sold, whole = ~np.isnan(past), past > 0, ~(past % 1 > 0).any(0)
+        logs = np.log(np.where(sold, past, np.nan))
+        unit = np.nanmean(logs, 0)
+        unit[whole & (unit < SMALL_COUNT)] = 0
+        usual_size = unit + seasonal_indices(logs - unit, self.periods, horizon).indices
+        sizes, odds = np.nan_to_num(logs - usual_size[:steps]), self._seasonal_odds(sold, seen)
+        chances = logit(_smoothed(sold, seen, 0.01 + 0.98 * sold.sum() / seen.sum()))
+        means = _smoothed(sizes, sold, sizes.sum() / sold.sum())
 
-        rng = np.random.default_rng(0)
-        cases = min(CASES, 4 * past.size)
-        column, lead = rng.integers(series, size=cases), rng.integers(1, min(horizon, steps - 1) + 1, size=cases)
-        origin = ((steps - lead) * rng.random(cases) ** RECENT * 0.999999).astype(int)
-        usable = seen[origin + lead, column] & started[origin, column]
-        origin, lead, column = origin[usable], lead[usable], column[usable]
-        weight = min(1, seen.sum() / cases)
-
-        def terms(origin, lead, column):
+        def terms(origin: np.ndarray, lead: np.ndarray, column: np.ndarray) -> np.ndarray:
             far = (np.log(lead) / np.log(horizon + 1) - 0.5)[:, None]
             chance, mean = chances[origin, column], means[origin, column]
-            cycle = season[origin + lead, column][:, None]
-            return np.hstack([chance, mean, cycle, far**0, far, far * np.diff(chance), far * np.diff(mean)])
+            return np.hstack([chance, mean, np.ones_like(far), far, far * np.diff(chance), far * np.diff(mean)])
 
-        x, hit = terms(origin, lead, column), sold[origin + lead, column]
-        prior = np.zeros((2, x.shape[1]))
-        prior[0, :3], prior[1, 3:6], prior[:, 6] = USUAL, USUAL, (2, 1)
-        occurrence = _logistic(x, hit, prior[0], RIDGE / weight)
-        x, y, column = x[hit], sizes[origin + lead, column][hit], column[hit]
-        size = prior[1] + np.linalg.solve(x.T @ x + RIDGE / weight * np.eye(x.shape[1]), x.T @ (y - x @ prior[1]))
-        errors = y - x @ size
-        pooled = (weight * (errors**2).sum() + 0.25) / (weight * len(errors) + 1)
-        w = sold * (1 - RATES[-1]) ** np.arange(steps)[::-1, None]
-        own = (w * (sizes - (w * sizes).sum(0) / w.sum(0)) ** 2).sum(0)
-        spread = np.sqrt((own + SPREAD * (own.sum() + 0.25) / (w.sum() + 1)) / (w.sum(0) + SPREAD))
-        grid = np.linspace(0.0005, 0.9995, 400)
-        trust = weight * len(errors) / (weight * len(errors) + 30)
-        shape = (1 - trust) * ndtri(grid) + trust * (np.quantile(errors / spread[column], grid) if len(errors) else 0)
+        origin, lead, column, weight = _cases(sold, seen, horizon)
+        x, outcome = terms(origin, lead, column), (origin + lead, column)
+        hit, (of_chance, of_size) = sold[outcome], np.zeros((2, x.shape[1]))
+        of_chance[: len(RATES)] = of_size[len(RATES) : 2 * len(RATES)] = USUAL
+        of_chance = _logistic(x, odds[outcome], hit, of_chance, RIDGE / weight)
+        x, y = x[hit], sizes[outcome][hit]
+        of_size += np.linalg.solve(x.T @ x + RIDGE / weight * np.eye(x.shape[1]), x.T @ (y - x @ of_size))
+        spread = _spread(sizes, sold)
+        shape = _shape((y - x @ of_size) / spread[column[hit]], weight)
 
-        lead, column = np.divmod(np.arange(horizon * series), series)
-        x = terms(np.full(len(lead), steps - 1), lead + 1, column)
-        chance, centre = expit(x @ occurrence).reshape(horizon, series, 1), (x @ size).reshape(horizon, series, 1)
-        within = 1 - (1 - LEVELS) / np.maximum(chance, 1e-9)
-        amounts = np.exp(unit[:, None] + centre + spread[:, None] * np.interp(within, grid, shape))
+        step, column = np.divmod(np.arange(horizon * series), series)
+        x = terms(np.full(len(step), steps - 1), step + 1, column).reshape(horizon, series, -1)
+        chance, centre = expit(x @ of_chance + odds[steps:]), x @ of_size + usual_size[steps:]
+        within = 1 - (1 - LEVELS) / np.maximum(chance[..., None], 1e-9)  # each level, as one of the sizes alone
+        amounts = np.exp(centre[..., None] + spread[:, None] * np.interp(within, GRID, shape))
         return np.where(within > 0, np.where(whole[:, None], np.maximum(amounts.round(), 1), amounts), 0)
 
+    def _seasonal_odds(self, sold: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """`[past and future time, series]`: what the season adds to the log odds of a demand, after two cycles."""
+        usual = (sold.sum(0) + 0.5) / (seen.sum(0) + 1)
+        season = seasonal_indices(np.where(seen, sold, np.nan), self.periods, self.problem.horizon)
+        chance = np.clip(usual + season.indices, 0.01 * usual, 1 - 0.1 * (1 - usual))
+        return np.maximum(0, 1 - 2 * max(self.periods, default=0) / seen.sum(0)) * (logit(chance) - logit(usual))
 
-def _smoothed(values: np.ndarray, counted: np.ndarray, usual: float, strength) -> np.ndarray:
+
+def _cases(sold: np.ndarray, seen: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """The origin, lead and series of some past forecasts, and the weight of each, since outcomes may repeat."""
+    (steps, series), rng, cases = sold.shape, np.random.default_rng(0), min(CASES, 4 * sold.size)
+    column, lead = rng.integers(series, size=cases), rng.integers(1, min(horizon, steps - 1) + 1, size=cases)
+    origin = np.minimum(((steps - lead) * rng.random(cases) ** RECENT).astype(int), steps - lead - 1)
+    usable = seen[origin + lead, column] & np.logical_or.accumulate(sold)[origin, column]
+    return origin[usable], lead[usable], column[usable], min(1, seen.sum() / cases)
+
+
+def _spread(sizes: np.ndarray, sold: np.ndarray) -> np.ndarray:
+    """`[series]`: the deviation of the log sizes, shrunk toward the panel's."""
+    weights = sold * (1 - RATES[-1]) ** np.arange(len(sold))[::-1, None]
+    squares = (weights * (sizes - np.average(sizes, 0, weights)) ** 2).sum(0)
+    pooled = (squares.sum() + USUAL_VARIANCE) / (weights.sum() + 1)
+    return np.sqrt((squares + SPREAD_DOUBT * pooled) / (weights.sum(0) + SPREAD_DOUBT))
+
+
+def _shape(errors: np.ndarray, weight: float) -> np.ndarray:
+    """The quantiles on `GRID` of standardised errors, or the normal's as far as the errors are few."""
+    trust = weight * len(errors) / (weight * len(errors) + SHAPE_DOUBT)
+    return (1 - trust) * ndtri(GRID) + (trust * np.quantile(errors, GRID) if trust else 0)
+
+
+def _smoothed(values: np.ndarray, counted: np.ndarray, usual: float) -> np.ndarray:
     """`[time, series, rate]`: weighted means of the counted values. Each is shrunk toward the next slower one."""
     means, prior = [], usual
     for rate in RATES[::-1]:
         total, weight = (lfilter([1], [1, rate - 1], each, axis=0) for each in (values * counted, counted))
-        prior = (total + strength * prior) / (weight + strength)
+        prior = (total + prior) / (weight + 1)
         means.append(prior)
     return np.stack(means[::-1], -1)
 
 
-def _logistic(terms: np.ndarray, outcomes: np.ndarray, prior: np.ndarray, ridge: float) -> np.ndarray:
+def _logistic(
+    terms: np.ndarray, offset: np.ndarray, outcomes: np.ndarray, prior: np.ndarray, ridge: float
+) -> np.ndarray:
     """Newton's method, with a ridge toward the prior coefficients."""
     coefficients = prior
     for _ in range(8):
-        chance = expit(terms @ coefficients)
+        chance = expit(offset + terms @ coefficients)
         curvature = (terms.T * np.maximum(chance * (1 - chance), 0.02)) @ terms + ridge * np.eye(len(prior))
         coefficients = coefficients + np.linalg.solve(
             curvature, terms.T @ (outcomes - chance) - ridge * (coefficients - prior)
