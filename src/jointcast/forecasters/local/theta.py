@@ -16,6 +16,8 @@ ALPHAS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.6, 0.8, 1.0]
 POWER = 0.25  # of the Box-Cox scale
 LEADS = 5  # at which errors are measured, from one step to the horizon
 TEMPER = 0.7  # the likelihood is flattened, since its terms are not independent
+STEADY, NEGLIGIBLE = 100, 0.01  # steady growth weighs R² to this power, and is skipped below this weight
+FITTED = 4  # errors within the history are too small, by about so many degrees of freedom
 THEORY = 3  # the errors, in leads, that the model's own variance counts for
 
 
@@ -23,14 +25,25 @@ THEORY = 3  # the errors, in leads, that the model's own variance counts for
 class Theta(LocalForecaster):
     """Its rate and its intervals follow from its errors at several leads within the history."""
 
+    revision = 2
+
     def __init__(self, problem: Problem, *, context: Count | None, clip: bool) -> None:
         super().__init__(problem, context, clip)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
-        steps, horizon = len(past), self.problem.horizon
-        scale, weights = BoxCox(past, POWER), recency_weights(past, self.half_life)
+        weights = recency_weights(past, self.half_life)
+        result, logs = self._on_scale(BoxCox(past, POWER), weights, share=0.5), BoxCox(past, 0)
+        # Half the slope is a hedge against a trend that may not last. Steady growth needs none.
+        adjusted = logs.values - seasonal_indices(logs.values, self.periods, 0).indices
+        steady = logs.applies * _line(adjusted, weights)[1] ** STEADY
+        steady = np.where(steady > NEGLIGIBLE, np.minimum(steady, 1), 0)[:, None]
+        return (1 - steady) * result + steady * self._on_scale(logs, weights, share=1) if steady.any() else result
+
+    def _on_scale(self, scale: BoxCox, weights: np.ndarray, share: float) -> np.ndarray:
+        """The quantiles with this share of the line's slope as the drift."""
+        steps, horizon = len(weights), self.problem.horizon
         season = seasonal_indices(scale.values, self.periods, horizon)
-        drift = _slope(scale.values - season.indices[:steps], weights) / 2
+        drift = share * _line(scale.values - season.indices[:steps], weights)[0]
         known = season.indices + drift * np.arange(steps + horizon)[:, None]
         rest = scale.values - known[:steps]
 
@@ -48,10 +61,13 @@ class Theta(LocalForecaster):
         return scale.invert((level[-1] + known[steps:])[..., None] + np.sqrt(variance)[..., None] * scores)
 
 
-def _slope(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    time = np.arange(len(values))[:, None] * np.ones(values.shape[1])
-    time -= np.average(time, 0, weights)
-    return (weights * time * np.nan_to_num(values)).sum(0) / (weights * time**2).sum(0)
+def _line(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' slope by weighted least squares, and the share of its variance that the line explains."""
+    both = np.broadcast_arrays(np.arange(len(values))[:, None], np.nan_to_num(values))
+    time, values = (each - np.average(each, 0, weights) for each in both)
+    cross = (weights * time * values).sum(0)
+    slope = cross / (weights * time**2).sum(0)
+    return slope, slope * cross / ((weights * values**2).sum(0) + TINY)
 
 
 def _levels(values: np.ndarray) -> np.ndarray:
@@ -90,4 +106,4 @@ def _variance(
 
     ratios = 1 + counts / (counts + THEORY * leads[:, None]) * (squares / theory(leads[:, None]) - 1)
     between = np.array([np.interp(steps, leads, row) for row in np.eye(len(leads))])
-    return theory(steps[:, None] + staleness(values)) * (between.T @ ratios)
+    return theory(steps[:, None] + staleness(values)) * (between.T @ ratios) * (1 + FITTED / weights.sum(0))

@@ -17,12 +17,13 @@ from jointcast.training.plan import Plan
 
 RATES = (0.3, 0.06, 0.007)
 USUAL = np.array([0.1, 0.4, 0.5])  # the prior weight of each rate
-RIDGE = 50.0  # toward those weights
+RIDGE = 200.0  # toward those weights
 CASES = 20_000  # the most past forecasts on which the weights are fitted
 RECENT = 0.25  # their origins are uniform draws to this power, so that late ones are likelier
 SPREAD_DOUBT, SHAPE_DOUBT = 4, 30  # the demands that the panel's spread, and a normal shape, count for
 USUAL_VARIANCE = 0.25  # of the log of a size
 SMALL_COUNT = 3.0  # whole sizes whose mean log is below this are compared between series as they are
+CHANCES = (1e-4, 0.99)  # the range of a smoothed chance, so that no series' log odds sway the fit
 GRID = np.linspace(0.0005, 0.9995, 400)
 
 
@@ -33,6 +34,8 @@ class TSB(LocalForecaster):
     Args:
         least_zeros: It declines training data in which a smaller share of the values is zero.
     """
+
+    revision = 2
 
     def __init__(self, problem: Problem, *, context: Count | None, least_zeros: Share, clip: bool) -> None:
         super().__init__(problem, context, clip)
@@ -70,7 +73,7 @@ class TSB(LocalForecaster):
         unit[whole & (unit < SMALL_COUNT)] = 0
         usual_size = unit + seasonal_indices(logs - unit, self.periods, horizon).indices
         sizes, odds = np.nan_to_num(logs - usual_size[:steps]), self._seasonal_odds(sold, seen)
-        chances = logit(_smoothed(sold, seen, 0.01 + 0.98 * sold.sum() / seen.sum()))
+        chances = logit(_smoothed(sold, seen, sold.sum() / seen.sum()).clip(*CHANCES))
         means = _smoothed(sizes, sold, sizes.sum() / sold.sum())
 
         def terms(origin: np.ndarray, lead: np.ndarray, column: np.ndarray) -> np.ndarray:
@@ -83,14 +86,16 @@ class TSB(LocalForecaster):
         hit, (of_chance, of_size) = sold[outcome], np.zeros((2, x.shape[1]))
         of_chance[: len(RATES)] = of_size[len(RATES) : 2 * len(RATES)] = USUAL
         of_chance = _logistic(x, odds[outcome], hit, of_chance, RIDGE / weight)
-        x, y = x[hit], sizes[outcome][hit]
+        offset = np.zeros(x.shape[1])  # without it, log odds that never change would be an intercept beyond the ridge
+        offset[: len(RATES)] = chances[sold].mean(0)
+        x, y = x[hit] - offset, sizes[outcome][hit]
         of_size += np.linalg.solve(x.T @ x + RIDGE / weight * np.eye(x.shape[1]), x.T @ (y - x @ of_size))
         spread = _spread(sizes, sold)
         shape = _shape((y - x @ of_size) / spread[column[hit]], weight)
 
         step, column = np.divmod(np.arange(horizon * series), series)
         x = terms(np.full(len(step), steps - 1), step + 1, column).reshape(horizon, series, -1)
-        chance, centre = expit(x @ of_chance + odds[steps:]), x @ of_size + usual_size[steps:]
+        chance, centre = expit(x @ of_chance + odds[steps:]), (x - offset) @ of_size + usual_size[steps:]
         within = 1 - (1 - LEVELS) / np.maximum(chance[..., None], 1e-9)  # each level, as one of the sizes alone
         amounts = np.exp(centre[..., None] + spread[:, None] * np.interp(within, GRID, shape))
         return np.where(within > 0, np.where(whole[:, None], np.maximum(amounts.round(), 1), amounts), 0)
