@@ -77,7 +77,8 @@ def test_series_with_the_same_covariates_are_read_together_and_others_apart(tiny
         }
         for store in (0, 1)
     ]
-    assert_as_the_library(fitted(task, tiny_chronos, "model.together=true"), task, tiny_chronos, inputs, [0, 2, 1, 3])
+    order = [task.panel.names.index(name) for name in "acbd"]
+    assert_as_the_library(fitted(task, tiny_chronos, "model.together=true"), task, tiny_chronos, inputs, order)
 
 
 def test_categories_go_by_name_and_known_series_as_covariates(tiny_chronos):

@@ -44,6 +44,7 @@ class Chronos(QuantileForecaster):
         known_series: Whether whole series whose future is known are given as covariates.
     """
 
+    revision = 2
     learned = (*QuantileForecaster.learned, "mean", "deviation", "reading")
     reads = ("known", "past")
     expensive = True
