@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from jointcast.cli.main import main
+from jointcast.errors import UserError
 from jointcast.reports.papers import pages
 from jointcast.reports.public import measured
 from jointcast.reports.public.catalog import our_tasks, tasks_of
@@ -170,9 +171,12 @@ def test_a_faulty_file_is_named(name, content, words, reproduce, folder):
     assert words in reproduce(status=2)
 
 
-def test_a_missing_or_wrong_file_of_our_tasks(reproduce, tmp_path):
+def test_a_missing_or_wrong_file_of_our_tasks(reproduce, tmp_path, capsys):
     own, path = f"data_dir={tmp_path}", tmp_path / "australian_tourism.parquet"
     assert "--include 'hierarchical_sales/1D/*'" in " ".join(reproduce(own, status=2).split())
+    command = f"hf download autogluon/fev_datasets --repo-type dataset --include 'hospital/*' --local-dir {tmp_path}"
+    assert main(["reproduce", "table=leaderboard", own, "dry_run=true"]) == 0
+    assert command in capsys.readouterr().out  # on one line
     shops().to_parquet(path)
     assert "3 series over 40 steps, and the task 89 over 36" in reproduce(own, status=2)
     pd.DataFrame({"unique_id": np.arange(89).repeat(36), "ds": np.tile(np.arange(36), 89), "y": 1}).to_parquet(path)
@@ -191,6 +195,22 @@ def test_measured_lines_become_a_block_of_the_docs(tmp_path):
     assert "| 1 of 30 | 0.6975 Stat. Ensemble | 0.500 |" in text and "| 0.8900 tft | 2.000 |" in text
     assert "| 2 tasks | 1.000 |" in text and "old" not in text
     assert pd.read_csv(tmp_path / "leaderboard.csv")["method"].tolist() == ["a b=1", "a b=1", "c"]
+
+
+def test_a_compact_block_has_the_named_methods_side_by_side(tmp_path):
+    lines = ["a b=1,hospital,0,SQL,0.3,4", "a b=1,hospital,1,SQL,0.3975,6", "a b=1,car_parts,0,WQL,1.78,9"]
+    lines += ["c,m3_monthly,0,WQL,9,1", "d,walmart,0,SQL,1,1"]
+    (tmp_path / "leaderboard.csv").write_text("\n".join([",".join(measured.FIELDS), *lines]))
+    (tmp_path / "page.md").write_text("<!-- results: leaderboard compact: c; a b=1 -->\n<!-- end results -->\n")
+    text = pages.rewritten(tmp_path / "page.md", tmp_path)
+    rows = {cells[0]: cells[2:] for line in text.splitlines() if len(cells := line[2:-2].split(" | ")) > 1}
+    assert rows["task"][:2] == ["c", "a b=1"] and "walmart" not in rows
+    assert rows["hospital"] == ["", "0.3488 (1 of 30)", "0.6975", "0.6861"]
+    assert rows["over the best"][1] == "1.000 on 2 tasks"
+    assert rows["over Chronos-2"][:2] == ["", f"{np.sqrt(0.34875 / 0.68605 * 1.78 / 0.96605):.3f} on 2 tasks"]
+    assert rows["CPU s"][:2] == ["1", "7"]
+    with pytest.raises(UserError, match="Did you mean 'a b=1'"):
+        measured.section("compact: c; a b=2", tmp_path)
 
 
 @pytest.fixture

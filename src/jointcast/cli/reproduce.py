@@ -78,7 +78,7 @@ def _leaderboard(
     copies = None if keys["dry_run"] else store / "data"
     board = board_of(keys["datasets"], methods, keys["seeds"] or [0], shared["data_dir"], copies)
     if keys["dry_run"]:
-        print(as_text([plan(board)]))
+        print(as_text(plan(board)))
         return 0
     result = reproduce(board, str(shared["output_dir"]), launcher, keys["run"])
     print(as_text(result.blocks), flush=True)

@@ -84,7 +84,7 @@ def our_tasks() -> Tasks:
     for board, about in yaml.safe_load((CATALOG / "tasks.yaml").read_text(encoding="utf-8")).items():
         scores = pd.read_csv(CATALOG / f"{board}.csv", index_col=["model", "kind"])
         for name, task in about["tasks"].items():
-            published = [Published(*model, score) for model, score in scores[name].dropna().items()]
+            published = [Published(model, kind, score) for (model, kind), score in scores[name].dropna().items()]
             more = {"leaderboard": f"{board}/{task.pop('as', name)}", "source": about["source"], "published": published}
             tasks[name] = PublicTask(**task, **more)
     return tasks

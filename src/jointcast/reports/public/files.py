@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -47,9 +48,10 @@ def files_of(name: str, task: PublicTask, folder: Path) -> list[Path]:
 
 
 def where_to_get(name: str, task: PublicTask, folder: Path) -> str:
+    """The command that fetches a task's file from its publisher, or if none is known, where the file should be."""
     repository, _, place = task.download.partition(":")
-    command = f"hf download {repository} --repo-type dataset --include '{place}/*' --local-dir '{folder}'"
-    return f"{folder} has no {name}.parquet." + f" Get it from its publisher: {command}" * bool(place)
+    words = ["hf", "download", repository, "--repo-type", "dataset", "--include", f"{place}/*", "--local-dir"]
+    return shlex.join([*words, str(folder)]) if place else f"{folder} has no {name}.parquet."
 
 
 def long_file(name: str, task: PublicTask, files: list[Path], copies: Path | None) -> Path:

@@ -7,10 +7,10 @@ import pandas as pd
 from jointcast._internal.files import write_text
 from jointcast.errors import unknown
 from jointcast.reports.public.catalog import our_tasks
-from jointcast.reports.public.standings import FIELDS, standings
+from jointcast.reports.public.standings import FIELDS, side_by_side, standings
 from jointcast.reports.sheet import as_markdown
 
-NAME = "leaderboard"
+NAME, COMPACT = "leaderboard", "compact:"
 
 
 def merge(tables: list[Path], results: Path) -> int:
@@ -26,13 +26,21 @@ def merge(tables: list[Path], results: Path) -> int:
     return taken
 
 
-def section(method: str, results: Path) -> str:
-    """One method's table, or if none is named, every method's under its name."""
+def section(words: str, results: Path) -> str:
+    """The block for the words of a marker: `METHOD; METHOD`, or none for all. After `compact:` they share a table."""
     lines = _read(results / f"{NAME}.csv")
-    blocks = {block.heading: block for block in standings(lines, our_tasks())}
-    if method and method not in blocks:
-        raise unknown(f"method in results/{NAME}.csv:", method, blocks)
-    return as_markdown([blocks[method]._replace(heading="")] if method else blocks.values(), level=3)
+    known = list(lines["method"].unique())
+    methods = list(dict.fromkeys(filter(None, map(str.strip, words.removeprefix(COMPACT).split(";")))))
+    for method in methods:
+        if method not in known:
+            raise unknown(f"method in results/{NAME}.csv:", method, known)
+    if not known:
+        return ""
+    lines = pd.concat(lines[lines["method"] == method] for method in methods or known)
+    if words.startswith(COMPACT):
+        return as_markdown([side_by_side(lines, our_tasks())._replace(heading="")])
+    blocks = standings(lines, our_tasks())
+    return as_markdown([blocks[0]._replace(heading="")] if len(methods) == 1 else blocks, level=3)
 
 
 def _read(path: Path) -> pd.DataFrame:

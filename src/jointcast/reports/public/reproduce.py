@@ -15,8 +15,8 @@ from jointcast.io.export import write_table
 from jointcast.reports.public.catalog import Tasks, tasks_of
 from jointcast.reports.public.entries import Entry, run_entries
 from jointcast.reports.public.files import files_of, long_file, tasks_folder, where_to_get
-from jointcast.reports.public.standings import FIELDS, LEGEND, compared, sources, standings
-from jointcast.reports.sheet import Block, as_latex, as_markdown, number
+from jointcast.reports.public.standings import FIELDS, LEGEND, compared, side_by_side, sources, standings
+from jointcast.reports.sheet import Block, as_latex, as_markdown, as_text, number
 
 log = logging.getLogger(__name__)
 
@@ -60,20 +60,20 @@ def board_of(
     return Board(tasks, entries)
 
 
-def plan(board: Board) -> Block:
+def plan(board: Board) -> list[Block]:
     rows = [["task", "leaderboard", "score", "windows", "horizon", "inputs", "file"]]
     files = {entry.name: entry.file for entry in board.entries}
     for name, task in board.tasks.items():
         sizes = (task.windows, task.horizon, len(task.known + task.past + task.static))
         rows.append([name, task.leaderboard, task.metric, *map(str, sizes), str(files[name] or "no data")])
     methods = "; ".join(dict.fromkeys(entry.method for entry in board.entries))
-    return Block("leaderboard", [rows], [f"To run: {methods}.", *_notes(board)])
+    return [Block("leaderboard", [rows], [f"To run: {methods}."]), *_missing(board)]
 
 
 def reproduce(board: Board, output_dir: str, launcher: Sequence[str] = (), run: bool = True) -> Result:
     """Without `run`, only from the runs that have finished."""
     possible, measured = [entry for entry in board.entries if entry.file], {}
-    require(possible, "\n".join(["No task's data was found. Name its folder with data_dir=DIR.", *_notes(board)]))
+    require(possible, f"No task's data was found. Name its folder with data_dir=DIR.\n\n{as_text(_missing(board))}")
     for entry in run_entries(possible, output_dir, launcher) if run else possible:
         if not run:
             entry.look_up()
@@ -87,9 +87,11 @@ def reproduce(board: Board, output_dir: str, launcher: Sequence[str] = (), run: 
     lines = pd.DataFrame(rows, columns=FIELDS)
     lines["state"] = [None if entry.folder else entry.state for entry in board.entries]
     closing = Block("Notes", [], [LEGEND, sources(board.tasks), *_notes(board)])
+    methods = list(lines["method"].unique())
+    summary = [side_by_side(lines, board.tasks)] if lines.dropna(subset="score")["method"].nunique() > 1 else []
     return Result(
-        _name(list(lines["method"].unique())),
-        [*standings(lines, board.tasks), closing],
+        _name(methods),
+        [*standings(lines, board.tasks), *summary, *_missing(board), closing],
         compared(lines, board.tasks),
         [entry.folder.path for entry in board.entries if entry.folder],
         any(entry.state == "failed" for entry in board.entries),
@@ -108,9 +110,15 @@ def save(result: Result, folder: Path, output_dir: Path, experiment: str | None 
     return paths
 
 
+def _missing(board: Board) -> list[Block]:
+    """A table, since notes are wrapped, and a wrapped command cannot be pasted."""
+    rows = [[name, note] for name, note in {each.name: each.note for each in board.entries if not each.file}.items()]
+    return [Block("Missing data", [[["task", "how to get it"], *rows]])] if rows else []
+
+
 def _notes(board: Board) -> list[str]:
-    noted = (entry for entry in board.entries if entry.note)
-    return list(dict.fromkeys(f"{each.method} on {each.name}: " * bool(each.file) + each.note for each in noted))
+    noted = (entry for entry in board.entries if entry.file and entry.note)
+    return list(dict.fromkeys(f"{each.method} on {each.name}: {each.note}" for each in noted))
 
 
 def _name(methods: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import pandas as pd
 from scipy.stats import gmean
@@ -21,6 +22,23 @@ LEGEND = (
 def standings(lines: pd.DataFrame, tasks: Tasks) -> list[Block]:
     """A block for each method. A line without a score has a `state`, and perhaps a `note`."""
     return [_block(str(method), own, tasks) for method, own in lines.groupby("method", sort=False)]
+
+
+def side_by_side(lines: pd.DataFrame, tasks: Tasks) -> Block:
+    """One narrow table of the tasks that were measured, with a column for each method."""
+    means = {str(method): _means(own, tasks).set_index("task") for method, own in lines.groupby("method", sort=False)}
+    rows = [["task", "score", *means, "best without pretraining", "Chronos-2"]]
+    for name, task in tasks.items():
+        ours = [_with_place(own.loc[name]) if name in own.index else "" for own in means.values()]
+        if any(ours):
+            rows.append([name, task.metric, *ours, number(task.best_without_pretraining[1]), number(task.chronos)])
+    for label, ratio in (("the best", "over_best"), ("Chronos-2", "over_chronos_2")):
+        ratios = (_geometric_mean(own[ratio].dropna()) for own in means.values())
+        cells = [mean and f"{mean} on {count}" for count, mean in ratios]
+        rows.append([f"over {label}", "geometric mean", *cells, "", ""])
+    seconds = [_seconds(own["cpu_seconds"].dropna().median()) for own in means.values()]
+    rows.append(["CPU s", "median", *seconds, "", ""])
+    return Block("Side by side", [rows], ["The last two columns are published scores. Our place is in brackets."])
 
 
 def compared(lines: pd.DataFrame, tasks: Tasks) -> pd.DataFrame:
@@ -48,16 +66,14 @@ def _against(task: PublicTask, score: float) -> dict[str, object]:
 
 
 def _block(method: str, lines: pd.DataFrame, tasks: Tasks) -> Block:
-    by_task = lines.groupby("task", sort=False)
-    means = compared(by_task[["score", "cpu_seconds"]].mean().reset_index(), tasks)
+    by_task, means = lines.groupby("task", sort=False), _means(lines, tasks)
     states = by_task["state"].first() if "state" in lines else {}
     rows = [list(HEADER)]
     for row in means.to_dict("records"):
         ours = [row["task"], tasks[row["task"]].metric, number(row["score"]) or states.get(row["task"]) or "undefined"]
-        place = "" if pd.isna(row["place"]) else f"{row['place']} of {row['places']}"
         best = [f"{number(row['best_without_pretraining'])} {row['best_model']}", _ratio(row["over_best"])]
         chronos = [number(row["chronos_2"]), _ratio(row["over_chronos_2"])]
-        rows.append([*ours, place, *best, *chronos, _seconds(row["cpu_seconds"])])
+        rows.append([*ours, _place(row), *best, *chronos, _seconds(row["cpu_seconds"])])
     best, chronos = (_geometric_mean(means[name].dropna()) for name in ("over_best", "over_chronos_2"))
     rows.append(["geometric mean", "", "", "", *best, *chronos, ""])
 
@@ -68,6 +84,19 @@ def _block(method: str, lines: pd.DataFrame, tasks: Tasks) -> Block:
         counts = " or ".join(map(str, sorted(set(seeds) - {0})))
         notes.append(f"Scores and times are means over {counts} seeds.")
     return Block(method, [rows], notes)
+
+
+def _means(lines: pd.DataFrame, tasks: Tasks) -> pd.DataFrame:
+    """One method's lines, with one for each task: the mean of its seeds."""
+    return compared(lines.groupby("task", sort=False)[["score", "cpu_seconds"]].mean().reset_index(), tasks)
+
+
+def _place(row: Any) -> str:
+    return "" if pd.isna(row["place"]) else f"{row['place']} of {row['places']}"
+
+
+def _with_place(row: Any) -> str:
+    return number(row["score"]) + f" ({_place(row)})" * bool(_place(row))
 
 
 def _geometric_mean(ratios: Collection[float]) -> list[str]:
