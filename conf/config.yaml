@@ -19,6 +19,7 @@ refit: {paper: false, tuned: true}   # before the test, learn from the validatio
 
 model:               # each model's file adds its own settings
   regression: null   # true: take the effects of the inputs out of the history, and put them into the forecast
+  events: null       # true: likewise for outliers, level shifts, runs of zeros and steady growth
 
 train:               # the schedule of a network; each model's file sets its own
   steps: 0

@@ -11,6 +11,7 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
 from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.forecaster import Wrapper
 from jointcast.io.load import load_dataset
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import build_task
@@ -68,3 +69,8 @@ def samples_of(forecaster, task, count=8, seed=0):
 
 def scores_of(forecaster, task, count=100):
     return evaluated(forecaster, task, count).scorecard.metrics(1.0)
+
+
+def unwrapped(forecaster):
+    """The model inside all that goes around it."""
+    return unwrapped(forecaster.model) if isinstance(forecaster, Wrapper) else forecaster

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from demand import demand_panel, demand_task
-from support import config_of, demo_values, fit, samples_of, shop_task, task_of
+from support import config_of, demo_values, fit, samples_of, shop_task, task_of, unwrapped
 
 from jointcast.config.compose import choices
 from jointcast.errors import NotApplicableError
@@ -160,7 +160,7 @@ def test_no_tensor_is_made_on_the_default_device(fitted):
     from jointcast.training.batches import Standardiser, TrainingBatches
 
     task, forecaster, _ = fitted
-    network = getattr(getattr(forecaster, "model", forecaster), "network", None)
+    network = getattr(unwrapped(forecaster), "network", None)
     if network is None:
         pytest.skip("not a network")
     data = task.training_data()

@@ -8,6 +8,7 @@ model:
   members: [seasonal_ensemble, random_walk, ridge, shared_net]
   add: []         # further members
   regression: true   # for each member, the naive ones too
+  events: true       # once, around the whole blend
   clip: true
 # null leaves each member its own schedule.
 train: {steps: null, batch_size: null, lr: null, decay: null, decay_every: null, weight_decay: null,

@@ -24,6 +24,7 @@ model:
   factors: {paper: 0, tuned: 4}
   damping: {paper: false, tuned: true}
   regression: {paper: null, tuned: true}
+  events: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

@@ -19,6 +19,7 @@ model:
   mirror: {paper: false, tuned: true}
   loss: {paper: squared, tuned: huber}
   regression: {paper: null, tuned: true}
+  events: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
 train:
   steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1000, full: 5000}}

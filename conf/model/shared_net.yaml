@@ -10,6 +10,7 @@ model:
   dropout: 0.5
   forgetting: 0.2
   regression: true
+  events: true
   clip: true
   calibrate: {narrow: true, wide: false}
 train:

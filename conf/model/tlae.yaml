@@ -23,6 +23,7 @@ model:
   observation_noise: {paper: false, tuned: true}
   rollout_weight: {paper: 0.0, tuned: 2.0}
   regression: {paper: null, tuned: true}
+  events: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

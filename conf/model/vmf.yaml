@@ -16,6 +16,7 @@ model:
   scaling: {paper: none, tuned: auto}
   lags: {paper: false, tuned: true}
   regression: {paper: null, tuned: true}
+  events: {paper: null, tuned: true}
   clip: {paper: false, tuned: true}
   calibrate: {paper: false, tuned: true}
 train:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from mishaps import NAIVE, SMALL, finished, statuses
-from support import config_of, demo_values, task_of
+from support import config_of, demo_values, task_of, unwrapped
 
 from jointcast import UserError
 from jointcast._internal import memory
@@ -95,7 +95,7 @@ def test_a_forecast_counts_the_samples_that_it_keeps(command, out, container, tm
 @pytest.mark.slow
 def test_the_memory_estimate_counts_weights_and_activations():
     model, problem = config_of("model=manf", "model.width=128")["model"], task_of(demo_values(), horizon=6).problem
-    weights = sum(each.nbytes for each in build_forecaster(model, problem).network.parameters())
+    weights = sum(each.nbytes for each in unwrapped(build_forecaster(model, problem)).network.parameters())
     assert training_bytes(model, problem, None) == 5 * weights < training_bytes(model, problem, Schedule())
 
 

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 
 import pytest
 from mishaps import COMMAND, NETWORK, SMALL, finished, records, statuses
-from support import config_of, demo_values, task_of
+from support import config_of, demo_values, task_of, unwrapped
 
 from jointcast._internal.registry import registered
 from jointcast.config.compose import choices
@@ -16,7 +16,7 @@ from jointcast.tracking.record import catch_up
 from jointcast.tracking.store import Store
 
 NETWORKS = {config_of(f"model={model}")["model"]["name"]: model for model in choices("model")}
-MANF = type(build_forecaster(config_of("model=manf")["model"], task_of(demo_values()).problem).network)
+MANF = type(unwrapped(build_forecaster(config_of("model=manf")["model"], task_of(demo_values()).problem)).network)
 
 
 def test_a_loss_that_turns_nan_fails_the_run_everywhere(command, out, monkeypatch):

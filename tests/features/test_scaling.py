@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import torch
-from support import demo_values, fit, scores_of, shop_task, task_of
+from support import demo_values, fit, scores_of, shop_task, task_of, unwrapped
 
 from jointcast.features.anchors import trimmed_mean
 from jointcast.features.lags import scaler_for
@@ -44,13 +44,15 @@ def test_the_anchor_follows_from_the_data(kind):
     rng, hours = np.random.default_rng(0), np.arange(2000)[:, None]
     noise, daily = rng.normal(size=(2000, 3)), 5 * np.sin(2 * np.pi * hours / 24)
     values = {"last": noise.cumsum(0), "seasonal": daily + noise, "weekly": daily + 8 * (hours % 168 < 48) + noise}
-    assert fit(task_of(values[kind]), "model=manf", "train.steps=0").network.scaler.kind == kind
+    assert unwrapped(fit(task_of(values[kind]), "model=manf", "train.steps=0")).network.scaler.kind == kind
 
 
 @pytest.mark.parametrize(("drift", "is_walk"), [(0, True), (1, False)])
 def test_a_random_walk_is_told_from_a_trend(drift, is_walk):
     values = (drift + np.random.default_rng(0).normal(size=(2000, 4))).cumsum(0)
-    scaler = fit(task_of(values, freq=None, horizon=8), "model=manf", "train.steps=0").network.scaler
+    scaler = unwrapped(
+        fit(task_of(values, freq=None, horizon=8), "model=manf", "train.steps=0", "model.events=false")
+    ).network.scaler
     assert (scaler.kind, scaler.is_random_walk) == ("last", is_walk)
 
 
@@ -78,5 +80,5 @@ def test_the_shortcuts_for_complete_data_equal_the_general_case(size):
 def test_the_weekly_anchor_follows_a_week_of_five_days():
     task = shop_task(horizon=8, windows=5)
     forecaster = fit(task, "model=manf", "train.steps=0")
-    assert (task.problem.week, forecaster.network.scaler.kind) == (40, "weekly")
+    assert (task.problem.week, unwrapped(forecaster).network.scaler.kind) == (40, "weekly")
     assert scores_of(forecaster, task)["mae"] < 2.5  # 7 from the daily profile alone

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.config.compose import compose, sized
 from jointcast.errors import NotApplicableError, UserError
@@ -72,7 +72,7 @@ def test_the_weight_goes_to_the_members_that_suit_the_data(kind):
     blend = fit(task_of(values, horizon=12, windows=3), "model=blend", CHEAP, report=points.extend)
     unsuited = "seasonal_ensemble" if kind == "walk" else "random_walk"
     assert {name: value for name, _, value in points}[f"{unsuited}/weight"] == 0
-    assert blend.weights.sum() == pytest.approx(1)
+    assert unwrapped(blend).weights.sum() == pytest.approx(1)
 
 
 def test_an_interrupted_blend_resumes_and_leaves_no_training_files(tmp_path):
@@ -95,7 +95,7 @@ def test_members_have_their_own_settings_and_the_command_line_wins():
     members = config_of("model=blend", added, "train.lr=0.5", "model.context=30")["model"]["members"]
     alone = config_of("model=vmf")
     assert list(members) == ["seasonal_ensemble", "random_walk", "ridge", "shared_net", "vmf", "wide"]
-    assert members["vmf"]["model"] | {"label": "vmf"} == alone["model"] | {"context": 30}
+    assert members["vmf"]["model"] | {"label": "vmf", "events": True} == alone["model"] | {"context": 30}
     assert members["vmf"]["train"] == alone["train"] | {"lr": 0.5}
     assert (members["wide"]["model"]["width"], members["wide"]["train"]["steps"]) == (64, 9)
 
@@ -136,11 +136,11 @@ def test_a_member_that_declines_the_task_is_dropped_and_named(caplog):
 
 def test_counts_get_no_fraction_of_a_unit_and_keep_their_mean():
     task = task_of(np.random.default_rng(0).poisson(1.5, (300, 8)), freq="D", horizon=6, windows=4)
-    blend = fit(task, "model=blend", "model.members=[seasonal_ensemble,ridge]")
+    blend = unwrapped(fit(task, "model=blend", "model.members=[seasonal_ensemble,ridge]"))
     rounded = samples_of(blend, task, 100)
     blend.counts = False
     smooth = samples_of(blend, task, 100)
     assert ((smooth > 0) & (smooth < 1)).any()
     assert not ((rounded > 0) & (rounded < 1)).any()
     np.testing.assert_allclose(rounded.mean(1), smooth.mean(1), atol=0.01)
-    assert not fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[ridge]").counts
+    assert not unwrapped(fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[ridge]")).counts

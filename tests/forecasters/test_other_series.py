@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import config_of, demo_values, fit, task_of
+from support import config_of, demo_values, fit, task_of, unwrapped
 
 from jointcast.errors import NotApplicableError
 from jointcast.forecasters.blend import Blend, Member
@@ -141,8 +141,8 @@ def test_a_refit_mends_what_was_assumed_of_a_series_that_began_in_validation():
     values[:190, 2] = np.nan
     task = hourly(values)
     network, point = fit(task, "model=shared_net", "train.steps=0"), fit(task, "model=last_value")
-    mean = network.mean.copy()
+    mean = unwrapped(network).mean.copy()
     for forecaster in (network, point):
         forecaster.refit(task.training_data().whole(), Plan())
-    np.testing.assert_allclose(network.mean, [*mean[:2], values[190:228, 2].mean()])
+    np.testing.assert_allclose(unwrapped(network).mean, [*mean[:2], values[190:228, 2].mean()])
     assert np.abs(point.residuals[..., 2]).max() < 100

@@ -8,7 +8,7 @@ import pytest
 import torch
 import torchgen
 import yaml
-from support import config_of, demo_values, task_of
+from support import config_of, demo_values, task_of, unwrapped
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from jointcast._internal.registry import registered
@@ -65,7 +65,7 @@ def traces(request):
     name, recipe = request.param
     problem = task_of(demo_values(), horizon=4, windows=2, known="s0").problem
     forecaster = build_forecaster(config_of(f"model={name}", f"recipe={recipe}")["model"], problem)
-    network = getattr(forecaster, "model", forecaster).network
+    network = unwrapped(forecaster).network
     batch, future = windows_for(network)
     network.prepare(batch, future)
     with Trace() as step:

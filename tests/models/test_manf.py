@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.data.demo import DemoProcess
 from jointcast.forecasters.build import build_forecaster
@@ -12,7 +12,7 @@ from jointcast.training.batches import Standardiser, TrainingBatches
 
 def network_of(*overrides, task=None):
     task = task or task_of(demo_values(), horizon=6, windows=2)
-    return build_forecaster(config_of(*overrides)["model"], task.problem).network
+    return unwrapped(build_forecaster(config_of(*overrides)["model"], task.problem)).network
 
 
 def test_the_published_architecture_and_its_ablations():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from support import config_of, demo_values, evaluated, fit, scores_of, task_of
+from support import config_of, demo_values, evaluated, fit, scores_of, task_of, unwrapped
 
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.forecasters.build import build_forecaster
@@ -83,14 +83,14 @@ def test_the_untrained_network_is_its_anchor():
 def test_only_the_auxiliary_loss_trains_the_heads_of_the_scales(auxiliary, moves):
     task = task_of(demo_values(), name="single_target")
     forecaster = fit(task, "model=mrn_sa", "budget=smoke", "model.scales=5", f"model.auxiliary={auxiliary}")
-    heads = forecaster.model.network.core.auxiliary_heads.weight
+    heads = unwrapped(forecaster).network.core.auxiliary_heads.weight
     assert torch.equal(heads.flatten(1).any(1), torch.full((5,), moves))
 
 
 @pytest.mark.parametrize("walks", [True, False])
 def test_only_random_walks_are_mirrored(walks):
     values = index_of_walks() if walks else np.sin(np.arange(600) / 4) ** 4
-    network = fit(task_of(values, None, name="single_target"), "model=mrn", "train.steps=0").model.network
+    network = unwrapped(fit(task_of(values, None, name="single_target"), "model=mrn", "train.steps=0")).network
     assert network.windows.anchor == "last"
     assert network.windows.is_random_walk == walks
 
@@ -105,7 +105,7 @@ def wide(series):
 
 def test_a_wide_panel_is_trained_in_smaller_passes_or_declined():
     model = config_of("model=mrn_sa")["model"]
-    assert build_forecaster(model, wide(2000)).model.network.max_windows < 128
+    assert unwrapped(build_forecaster(model, wide(2000))).network.max_windows < 128
     with pytest.raises(NotApplicableError, match=r"task\.target"):
         build_forecaster(model, wide(115_084))
 

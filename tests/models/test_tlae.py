@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from support import config_of, demo_values, fit, samples_of, scores_of, task_of
+from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.forecasters.build import build_forecaster
 from jointcast.models.tlae.aids import AidedTLAE
@@ -76,7 +76,8 @@ def test_the_weights_grow_linearly_with_the_series():
     def weights(series):
         problem = task_of(np.ones((99, series)), horizon=4).problem
         return sum(
-            each.numel() for each in build_forecaster(config_of("model=tlae")["model"], problem).network.parameters()
+            each.numel()
+            for each in unwrapped(build_forecaster(config_of("model=tlae")["model"], problem)).network.parameters()
         )
 
     assert weights(3000) - weights(2000) == weights(2000) - weights(1000)

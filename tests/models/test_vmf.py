@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from support import config_of, demo_values, fit, samples_of, task_of
+from support import config_of, demo_values, fit, samples_of, task_of, unwrapped
 
 from jointcast.errors import NotApplicableError
 from jointcast.forecasters.build import build_forecaster
@@ -10,7 +10,7 @@ from jointcast.models.vmf.distributions import TruncatedNormal
 
 def network_of(*overrides, horizon=6, steps=240):
     problem = task_of(demo_values(steps=steps), horizon=horizon, windows=1).problem
-    return build_forecaster(config_of("model=vmf", *overrides)["model"], problem).network
+    return unwrapped(build_forecaster(config_of("model=vmf", *overrides)["model"], problem)).network
 
 
 def test_a_single_step_is_refused_with_the_reason():

@@ -20,7 +20,14 @@ from jointcast.runs.refit import refitted
 from jointcast.training.module import TrainingModule
 from jointcast.training.plan import ignore
 
-NET = ("model=shared_net", "train.steps=20", "train.checks=10", "train.patience=null", "model.width=8")
+NET = (
+    "model=shared_net",
+    "train.steps=20",
+    "train.checks=10",
+    "train.patience=null",
+    "model.width=8",
+    "model.events=false",
+)
 
 
 @pytest.fixture
@@ -53,7 +60,11 @@ def test_only_the_tuned_recipe_learns_from_the_validation_span(folds_of, frame):
         (NET, ("ranks", "model.widening", "model.best_step"), "model.network.hidden.weight"),
         (("model=ridge",), ("residuals", "model.penalty"), "model.weights"),
         (("model=var",), ("widening",), "coefficients"),
-        (("model=blend", "model.members=[ridge,ets]"), ("ranks", "model.weights"), "model.members.1.mean"),
+        (
+            ("model=blend", "model.members=[ridge,ets]"),
+            ("ranks", "model.model.model.weights"),
+            "model.model.model.members.1.mean",
+        ),
     ],
 )
 def test_what_validation_chose_is_from_before_the_refit(folds_of, tmp_path, model, chosen, learned):

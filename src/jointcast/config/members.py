@@ -13,7 +13,8 @@ def spelled_out(config: Settings, alone: Callable[[str], Settings]) -> Settings:
     """The `model` and `train` groups of a blend.
 
     A member has the settings that it has `alone`, then the blend's `model.context` and `train`, then its own.
-    It also has the blend's `model.regression`, unless it turns that off when it is alone.
+    It also has the blend's `model.regression`, unless it turns that off when it is alone. It has no
+    `model.events`, which goes once around the whole blend.
     """
     model, members = dict(config["model"]), {}
     context, schedule = _given({"context": model.pop("context")}), _given(config["train"])
@@ -23,7 +24,8 @@ def spelled_out(config: Settings, alone: Callable[[str], Settings]) -> Settings:
         name, train = str(own.pop("model", None)), own.pop("train", {})
         require(isinstance(train, dict), f"The train settings of {name} are a map, such as train:{{steps:500}}.")
         usual = alone(name)
-        settings = usual["model"] | (context if "context" in usual["model"] else {})
+        settings = {key: value for key, value in usual["model"].items() if key != "events"}
+        settings |= context if "context" in settings else {}
         settings |= ({} if settings.get("regression") is False else {"regression": regression}) | own
         require("members" not in settings, "A blend cannot be a member of a blend. List its members instead.")
         label = str(settings.pop("label"))

@@ -14,7 +14,7 @@ from jointcast.config.overrides import literal
 from jointcast.errors import UserError, require
 
 STEPS = {"smoke": 4, "quick": 1000, "full": 5000}
-RESERVED = {"model": ("name", "label", "members", "regression"), "dataset": ("name", "tasks")}
+RESERVED = {"model": ("name", "label", "members", "regression", "events"), "dataset": ("name", "tasks")}
 
 
 def definitions(group: str) -> dict[str, Any]:

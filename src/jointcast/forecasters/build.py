@@ -14,6 +14,8 @@ from jointcast.features.aided import Aids, with_aids
 from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.cross_section import CrossSectionForecaster
 from jointcast.forecasters.declined import Declined
+from jointcast.forecasters.events.detrended import Detrended
+from jointcast.forecasters.events.intervened import Intervened
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
 from jointcast.forecasters.postprocess.residuals import ResidualSampler
@@ -29,7 +31,9 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
     kind = registered(model["name"])
     require(not inspect.isabstract(kind), f"The model '{model['name']}' must define both fit and sample.")
     settings = {key: value for key, value in model.items() if key not in ("name", "label")}
-    regression = checked_value("model.regression", settings.pop("regression", None), bool | None)
+    regression, events = (
+        checked_value(f"model.{key}", settings.pop(key, None), bool | None) for key in ("regression", "events")
+    )
     forecaster: Forecaster
     if issubclass(kind, Network):
         whole = is_ours(kind) or (kind.loss is not Network.loss and kind.sample is not Network.sample)
@@ -51,7 +55,12 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
         forecaster = forecaster if is_ours(kind) else Supervised(forecaster)
     clip = model.get("clip") is not False
     forecaster = ResidualSampler(forecaster, clip=clip) if forecaster.point else forecaster
-    return Adjusted(forecaster, clip) if regression and problem.features("known", "past") else forecaster
+    inputs = problem.features("known", "past")
+    # A curve would take for its own what an input explains, unless the regression has taken that out before.
+    if events and len(problem.targets) == problem.series and (regression or not inputs):
+        forecaster = Detrended(forecaster, clip)
+    forecaster = Adjusted(forecaster, clip) if regression and inputs else forecaster
+    return Intervened(forecaster, clip) if events else forecaster
 
 
 def outer_keys(kind: type) -> list[str]:
@@ -63,7 +72,8 @@ def outer_keys(kind: type) -> list[str]:
 def revision_of(model: Mapping[str, Any]) -> int:
     """A number that changes whenever the model or one of its members is revised, or a user's source is edited."""
     kind, members = registered(model["name"]), model.get("members", {}).values()
-    return kind.revision + source_number(kind) + sum(revision_of(member["model"]) for member in members)
+    own = kind.revision + source_number(kind) + (Intervened.revision if model.get("events") else 0)
+    return own + sum(revision_of(member["model"]) for member in members)
 
 
 def _members(members: Mapping[str, Any], problem: Problem, seed: int) -> dict[str, Member]:

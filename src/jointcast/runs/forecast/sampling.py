@@ -11,6 +11,7 @@ from jointcast._internal.wording import listed
 from jointcast.data.holidays import with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
+from jointcast.forecasters.events.warning import warn_of_events
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.newcomers import serving
 from jointcast.forecasters.postprocess.rounding import whole_numbers
@@ -57,11 +58,13 @@ def forecast(
 
     problem, shown = forecaster.problem, panel.columns(np.flatnonzero(targets))
     assortment.warn_of_silent(shown.rows(max(0, origin - min(forecaster.context, problem.horizon)), origin))
+    windows = _windows(problem, panel, first_row)
+    warn_of_events(forecaster, windows, origin, panel.names, targets)
     shown, scored = _without_skipped_hours(shown, len(range(problem.horizon)[problem.scored_steps]))
 
     def blocks() -> Iterator[np.ndarray]:
         wanted, rounding = targets[list(problem.targets)], np.random.default_rng(seed)
-        ((_, drawn),) = stream(forecaster, _windows(problem, panel, first_row), np.array([origin]), count, seed)
+        ((_, drawn),) = stream(forecaster, windows, np.array([origin]), count, seed)
         for block, (samples,) in drawn:
             columns = np.flatnonzero(wanted[block])
             for part in series_blocks(len(columns), count * problem.horizon):

@@ -1,0 +1,1 @@
+"""What misleads a model: outliers, level shifts, stops and steady growth. See docs/events.md."""

@@ -1,0 +1,36 @@
+"""Long gaps, over which a model that reads lags loses a series' level and season."""
+
+import numpy as np
+
+from jointcast.forecasters.events.novelty import span_of
+from jointcast.forecasters.events.robust import median, regular_part, without_gaps
+from jointcast.tasks.problem import Problem
+
+SPANS, SHARE = 3, 0.25  # of the latest spans, this much more than usual is missing after a gap
+
+
+def after_gap(values: np.ndarray, problem: Problem) -> np.ndarray:
+    """Whether far more of each series' latest values are missing than of all since its first."""
+    missing, steps = np.isnan(values), SPANS * span_of(problem)
+    first = missing.argmin(1)
+    usual = (missing.sum(1) - first) / (values.shape[1] - first)
+    return (first < values.shape[1] - steps) & (missing[:, -steps:].mean(1) > usual + SHARE)
+
+
+def silent(values: np.ndarray, horizon: int) -> list[int]:
+    """The series that have had no value for a horizon, and for twice as long as ever before."""
+    seen, steps = ~np.isnan(values), values.shape[1]
+    silence = np.where(seen.any(1), seen[:, ::-1].argmax(1), steps)
+    late = np.flatnonzero(silence >= min(steps, max(horizon, 3))).tolist()
+    return [series for series in late if silence[series] > 2 * np.diff(np.flatnonzero(seen[series])).max(initial=0)]
+
+
+def bridged(values: np.ndarray, problem: Problem) -> np.ndarray:
+    """With the season and the latest level in the gaps of the latest spans, but not after a series' last value."""
+    span, missing = span_of(problem), np.isnan(values)
+    regular = regular_part(values, problem.week if 0 < 4 * problem.week <= values.shape[1] else problem.season)
+    expected = regular + median(without_gaps(values - regular)[0][:, -span:])
+    expected = expected.clip(np.nanmin(values, 1, keepdims=True), np.nanmax(values, 1, keepdims=True))
+    gaps = missing & ~np.logical_and.accumulate(missing[:, ::-1], axis=1)[:, ::-1]
+    gaps[:, : -SPANS * span] = False
+    return np.where(gaps, expected, values)

@@ -1,0 +1,57 @@
+"""Between a task's windows and the `[series, time]` arrays of this package. Each window's target is a series here."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History, masked
+
+STEPS, CYCLES, FEWEST_STEPS, MOST_STEPS, MOST_CELLS = 400, 6, 64, 2048, 20_000_000
+CELLS = 100_000  # that are worked on at a time, which keeps them in the processor's cache
+
+
+def lookback(problem: Problem) -> int:
+    """The steps of a history that are analysed."""
+    wanted = max(STEPS, CYCLES * (problem.week or problem.season))
+    return min(wanted, MOST_STEPS, max(FEWEST_STEPS, MOST_CELLS // problem.series))
+
+
+def chunks(series: np.ndarray, steps: int) -> list[np.ndarray]:
+    size = max(1, CELLS // steps)
+    return [series[start : start + size] for start in range(0, len(series), size)]
+
+
+def series_of(history: History) -> np.ndarray:
+    """`[window * target, time]`."""
+    return history.past_targets().swapaxes(1, 2).reshape(-1, history.past_values.shape[1])
+
+
+def history_with(history: History, series: np.ndarray, values: np.ndarray) -> History:
+    """With other values for some rows of `series_of`."""
+    if not len(series):
+        return history
+    past, observed = history.past_values.copy(), history.past_observed.copy()
+    window, target = np.divmod(series, len(history.targets))
+    place = window, slice(None), history.targets[target]
+    past[place], observed[place] = masked(values.copy())
+    return history._replace(past_values=past, past_observed=observed)
+
+
+def data_with(data: TrainingData, columns: np.ndarray, values: np.ndarray) -> TrainingData:
+    """With other `values[column, time]`. Hidden inputs stay hidden."""
+    if not len(columns):
+        return data
+    windows, truth = data.windows, data.windows.values.copy()
+    truth[:, columns] = values.T
+    shown = truth if windows.inputs is windows.values else np.where(np.isnan(windows.inputs), np.nan, truth)
+    return replace(data, windows=replace(windows, values=truth, inputs=shown))
+
+
+def in_block(series: np.ndarray, block: slice, history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which of these series are in a run of the targets, and their windows and places in it."""
+    targets = range(len(history.targets))[block]
+    window, target = np.divmod(series, len(history.targets))
+    inside = np.flatnonzero((target >= targets.start) & (target < targets.stop))
+    return inside, window[inside], target[inside] - targets.start

@@ -1,0 +1,112 @@
+"""Statistics of `[series, time]` that a few events do not move."""
+
+import numpy as np
+from scipy.special import ndtri
+
+SHORT = 250  # values; a longer series has enough to compare the means of whole seasons
+GROWTH, STEADY = 1.5, 0.5  # the least factor over a whole series, and the most scatter of its rates over their median
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Over the last axis, which is kept, and without the NaNs. Many times faster than NumPy's on short axes."""
+    low, high, _ = _middle(values)
+    return (low + high) / 2
+
+
+def largest(sizes: np.ndarray, count: int) -> np.ndarray:
+    """So many of each series, in falling order, and zeros if there are fewer."""
+    return np.sort(np.pad(sizes, [(0, 0), (count, 0)]))[:, : -count - 1 : -1]
+
+
+def ordinary(ranked: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The largest size that is no event, from `ranked[series, rank]`.
+
+    The events are those above the last gap (Dixon 1950). There is a gap above each rank but the first if the size
+    before it exceeds `least[series, rank - 1]`.
+    """
+    events = ((ranked[:, :-1] > least) * np.arange(1, ranked.shape[1])).max(1)
+    return np.take_along_axis(ranked, events[:, None], 1)[:, 0]
+
+
+def regular_part(values: np.ndarray, period: int, ahead: int = 0) -> np.ndarray:
+    """A seasonal profile and a slope, but no level, over the rows and so many more."""
+    steps = values.shape[1]
+    time = np.arange(-steps, ahead)
+    part = _profile(values, period)[:, time % period] if period > 1 else np.zeros((len(values), len(time)))
+    if steps < 2:
+        return part
+    rest, lag = values - part[:, :steps], max(1, steps // 8)
+    return part + np.nan_to_num(median(rest[:, lag:] - rest[:, :-lag])) / lag * time
+
+
+def growth_of(values: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
+    """The series that grow or shrink at a steady rate rather than by a steady amount, and their factors over time.
+
+    The factors end at one.
+    """
+    lag, count = season * -(-4 // season), np.count_nonzero(~np.isnan(values), axis=1)
+    series = np.flatnonzero((count >= 3.5 * lag) & ~(values <= 0).any(1))
+    if not len(series):
+        return series, values[series]
+    both = np.stack([np.log(values[series]), values[series]])
+    changes = both[..., lag:] - both[..., :-lag]
+    middle = median(changes)
+    (rate, amount), (of_rates, of_amounts) = middle[..., 0], median(np.abs(changes - middle))[..., 0]
+    steady = (of_rates < STEADY * np.abs(rate)) & (of_rates * np.abs(amount) < of_amounts * np.abs(rate))
+    steady &= np.abs(rate) / lag * count[series] > np.log(GROWTH)
+    return series[steady], np.exp((rate[steady, None] / lag * np.arange(1 - values.shape[1], 1)).clip(-100, 100))
+
+
+def adjusted(values: np.ndarray, period: int) -> np.ndarray:
+    """Without the regular part. The season of a short series is a factor if that leaves it smoother."""
+    rest = values - regular_part(values, period)
+    count = np.count_nonzero(~np.isnan(values), axis=1)
+    short = np.flatnonzero((count < SHORT) & (count > 2 * period) & ~(values <= 0).any(1))
+    if period > 1 and len(short):
+        own = values[short]
+        profile = _profile(np.log(own), period)[:, np.arange(-own.shape[1], 0) % period]
+        season = np.exp(profile - profile.mean(1, keepdims=True))
+        other = own / season - regular_part(own / season, 1)
+        smoother = np.nansum(np.abs(np.diff(other)), 1) < np.nansum(np.abs(np.diff(rest[short])), 1)
+        rest[short[smoother]] = other[smoother]
+    return rest
+
+
+def noise_of(rest: np.ndarray) -> np.ndarray:
+    """The standard deviation of the white noise whose changes would be as large as each series' are."""
+    changes = np.sort(np.abs(np.diff(rest)))
+    place = (0.8 * (np.count_nonzero(~np.isnan(changes), axis=1) - 1)).astype(int)
+    return np.nan_to_num(changes[np.arange(len(rest)), place]) / (ndtri(0.9) * 2**0.5)
+
+
+def without_gaps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each series with its NaNs moved to the front, and the rows that its entries come from."""
+    seen = ~np.isnan(values)
+    if seen.all():
+        return values, np.broadcast_to(np.arange(values.shape[1]), values.shape)
+    rows = np.argsort(seen, kind="stable")
+    return np.take_along_axis(values, rows, 1), rows
+
+
+def _profile(values: np.ndarray, period: int) -> np.ndarray:
+    """By median polish (Tukey 1977) of the table of cycles, the last of which ends with the values."""
+    cycles = np.pad(values, [(0, 0), (-values.shape[1] % period, 0)], constant_values=np.nan)
+    cycles, profile = cycles.reshape(len(values), -1, period), np.zeros((len(values), 1, period))
+    for _ in range(2):
+        profile = _repeated((cycles - median(cycles - profile)).swapaxes(1, 2)).swapaxes(1, 2)
+    if cycles.shape[1] < 2:
+        return profile[:, 0]
+    rest = cycles - profile  # a trend is now a ramp in the profile, and a step from each cycle to the next
+    return profile[:, 0] - _repeated(rest[:, 1:, 0] - rest[:, :-1, -1]) * np.arange(period) / period
+
+
+def _repeated(values: np.ndarray) -> np.ndarray:
+    """As much as most of the values show: the median that is nearest to zero, and nothing of a single value."""
+    low, high, count = _middle(values)
+    return np.where(count > 1, np.clip(0, low, high), 0)
+
+
+def _middle(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lower and the upper median, and the number of values."""
+    ordered, count = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
+    return np.take_along_axis(ordered, (count - 1) // 2, -1), np.take_along_axis(ordered, count // 2, -1), count
