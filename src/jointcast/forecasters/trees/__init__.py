@@ -1,0 +1,1 @@
+"""Gradient-boosted trees on lags and covariates, one set for all series."""

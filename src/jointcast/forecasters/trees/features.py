@@ -1,0 +1,130 @@
+"""What the trees are told of each future step of one series, in a form that is alike for all series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from jointcast.models.shared_net.lag_features import LagReader
+from jointcast.scores.marginal import observed_mean
+from jointcast.tasks.calendar import HARMONICS
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.windows import History
+
+WEEKS_IN_A_YEAR = 52
+CELLS_AT_ONCE = 500_000
+
+
+class Cells(NamedTuple):
+    """A row is one future step of one series. Its value is `base + unit * x`, and `shifts` are guesses at x."""
+
+    base: np.ndarray
+    unit: np.ndarray
+    step: np.ndarray
+    shifts: np.ndarray  # [shift, row], NaN where the past holds too little
+    traits: np.ndarray  # [trait, row], likewise
+
+
+class CellReader:
+    """The shared network's lag features, and those that it lacks: trends, the year before, and runs of zeros."""
+
+    def __init__(self, problem: Problem, context: int | None) -> None:
+        self._problem, self._lags = problem, LagReader(problem)
+        self._recent = problem.week or problem.season * -(-7 // problem.season)
+        in_days = problem.season in (5, 6, 7) and not problem.week
+        self._year = WEEKS_IN_A_YEAR * problem.season if in_days else 0
+        self.past = max(self._lags.past, self._year + 4 * problem.season if in_days else 0)
+        self.context = min(context or self.past, self.past)
+
+    def parts(self, windows: int) -> list[slice]:
+        """Runs of windows whose features fit in memory together."""
+        inputs = 1 + len(self._problem.known) + len(self._problem.covariates)
+        size = max(1, CELLS_AT_ONCE // max(10 * self._problem.horizon, self.context * inputs // 2))
+        return [slice(start, start + size) for start in range(0, windows, size)]
+
+    def __call__(self, history: History, deviation: np.ndarray, kept: np.ndarray) -> Cells:
+        """The cells `kept[window, step]`. Each window holds one target, and then the known series."""
+        past, deviation = history.past_targets()[..., 0], deviation[:, None]
+        past = np.pad(past, [(0, 0), (self.past - past.shape[1], 0)], constant_values=np.nan)
+        centre = np.nan_to_num(_mean(past))
+        past, zero = ((past - centre) / deviation).astype(np.float32), (-centre / deviation).astype(np.float32)
+        base, shifts, scatters, traits, error = (
+            each.numpy() for each in self._lags(torch.from_numpy(past), torch.from_numpy(zero))
+        )
+        change = np.nan_to_num(_mean(np.abs(np.diff(past))))
+        unit = np.where(change > 0, 0.8 * error[:, None] + 0.2 * change, 0.2)
+        shifts = np.concatenate([shifts, _stacked(list(self._more_shifts(past, base)), base)]) / unit
+        sizes = [*scatters, *traits[..., None], base - zero, change]
+        told = [*(size / unit for size in sizes), unit * deviation, *self._zeros(past, zero), *self._inputs(history)]
+        window, step = np.nonzero(kept)
+        base, unit, traits = (centre + deviation * base)[kept], (deviation * unit)[window, 0], _stacked(told, base)
+        return Cells(base, unit, step.astype(np.float32), shifts[:, kept], traits[:, kept])
+
+    def _more_shifts(self, past: np.ndarray, base: np.ndarray) -> Iterator[np.ndarray]:
+        steps, recent = np.arange(base.shape[1]), min(self._recent, self.past // 2)
+        yield -base
+        yield _mean(past[:, -4 * recent :]) - base
+        for span in (recent, recent * min(3, self.past // 2 // recent)):
+            yield (_mean(past[:, -span:]) - _mean(past[:, -2 * span : -span])) * np.minimum((steps + 1) / span, 2)
+        if self._year:
+            then = self.past - self._year
+            weeks = np.stack(
+                [past.take(then + steps % self._year + lag, 1, mode="clip") for lag in (-recent, 0, recent)]
+            )
+            yield weeks[1] - base
+            yield observed_mean(weeks, (0,)) - base
+            yield observed_mean(weeks, (0,)) - _mean(past[:, :then])
+
+    def _zeros(self, past: np.ndarray, zero: np.ndarray) -> Iterator[np.ndarray]:
+        """How much of the past is zero or missing, and for how long it has been."""
+        seen, some = ~np.isnan(past), np.abs(past - zero) > 0
+        for span in (self._recent, self.past):
+            yield some[:, -span:].sum(1, keepdims=True) / np.maximum(1, seen[:, -span:].sum(1, keepdims=True))
+        yield np.where(some.any(1), some[:, ::-1].argmax(1), self.past)[:, None]
+        yield seen[:, ::-1].argmax(1)[:, None]
+
+    def _inputs(self, history: History) -> Iterator[np.ndarray]:
+        """The step's place in each cycle, and the covariates: as they are, and as changes."""
+        problem, first = self._problem, 1
+        steps = np.arange(problem.horizon)
+        for cycle in problem.cycles:
+            yield np.arctan2(history.future_calendar[..., first], history.future_calendar[..., first + 1])
+            first += 2 * HARMONICS[cycle]
+        known = np.where(history.past_observed[..., 1:], history.past_values[..., 1:], np.nan)
+        pasts = [*np.moveaxis(known, -1, 0), *np.moveaxis(history.past_covariates[:, :, 0], -1, 0)]
+        known = np.where(history.future_known_observed, history.future_known, np.nan)
+        plans = [*np.moveaxis(known, -1, 0), *np.moveaxis(history.future_covariates[:, :, 0], -1, 0)]
+        for number, past in enumerate(pasts):
+            now, usual = plans[number] if number < len(plans) else past[:, -1:], _mean(past[:, -self._recent :])
+            yield from (now, now - usual, past[:, -1:] - usual)
+            if number < len(plans):
+                for period in (problem.season, problem.week or problem.season):
+                    yield now - past.take(past.shape[1] - period + steps % period, 1, mode="clip")
+                yield _mean(now) - usual
+        yield from history.static_covariates[:, 0].T[..., None]
+
+
+def one_series_each(history: History, window: np.ndarray, series: np.ndarray, known: tuple[int, ...]) -> History:
+    """A history whose window i holds the series `series[i]` of `window[i]`, followed by the known series."""
+    columns = np.column_stack([series, np.tile(np.array(known, dtype=int), (len(series), 1))])
+    return History(
+        past_values=history.past_values[window[:, None], :, columns].swapaxes(1, 2),
+        past_observed=history.past_observed[window[:, None], :, columns].swapaxes(1, 2),
+        past_calendar=history.past_calendar[window, :0],
+        future_calendar=history.future_calendar[window],
+        future_known=history.future_known[window],
+        future_known_observed=history.future_known_observed[window],
+        targets=np.zeros(1, int),
+        past_covariates=history.past_covariates[window, :, series][:, :, None],
+        future_covariates=history.future_covariates[window, :, series][:, :, None],
+        static_covariates=history.static_covariates[window, series][:, None],
+    )
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return observed_mean(values, (1,))[:, None]
+
+
+def _stacked(parts: list[np.ndarray], like: np.ndarray) -> np.ndarray:
+    return np.stack([np.broadcast_to(part, like.shape) for part in parts], dtype=np.float32, casting="unsafe")
