@@ -5,5 +5,6 @@ model:
   label: auto_ets
   context: null   # null: six of the longest cycle, from 240 to 4,096 steps
   regression: {paper: null, tuned: true}
+  events: {paper: null, tuned: true}
   clip: true
 coupling: {paper: none, tuned: ranks}

@@ -9,5 +9,6 @@ model:
   rate: {default: 0.08, full: 0.04}
   rows: {smoke: 4000, quick: 200000, full: 600000}
   regression: true
+  events: {paper: null, tuned: true}
   clip: true
 coupling: {paper: none, tuned: ranks}

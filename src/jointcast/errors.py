@@ -24,6 +24,10 @@ class NotApplicableError(UserError):
     """A model declines a task before training. In a sweep this is no failure."""
 
 
+class OtherKindOfDataError(NotApplicableError):
+    """A model for one kind of data declines another. A blend holds such models on purpose, and does not warn."""
+
+
 class WriteError(UserError):
     """The disk is full, or the place cannot be written."""
 

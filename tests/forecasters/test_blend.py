@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+from scipy.special import ndtri
+from sklearn.metrics import mean_pinball_loss
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.config.compose import compose, sized
 from jointcast.errors import NotApplicableError, UserError
-from jointcast.forecasters.blend import Blend, Member, weights_for
+from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.build import revision_of
 from jointcast.forecasters.quantile import QuantileForecaster
+from jointcast.forecasters.stacking import DECILES, stacked
 from jointcast.forecasters.statistical.ridge import Ridge
 from jointcast.training.plan import Plan, Schedule
 
@@ -19,8 +22,8 @@ class Normal(QuantileForecaster):
         self.values, self.expensive = mean + deviation * np.array([-1, 0, 1]), expensive
 
     def quantiles(self, history, rng):
-        shape = (len(history.past_values), self.problem.horizon, len(history.targets), 1)
-        return np.array([0.158655, 0.5, 0.841345]), np.tile(self.values, shape)
+        shape = (len(history.past_values), self.problem.horizon, len(history.targets), 3)
+        return np.array([0.158655, 0.5, 0.841345]), np.broadcast_to(self.values, shape)
 
 
 def blend_of(task, **members):
@@ -50,18 +53,40 @@ def test_a_poor_member_gets_no_weight_and_is_not_run(noise):
 
 
 def test_coupling_is_learned_without_the_expensive_members(noise):
-    blend = blend_of(noise, cheap=Normal(noise.problem, 0.1, 1), expensive=Normal(noise.problem, 0, 1, expensive=True))
+    blend = blend_of(noise, cheap=Normal(noise.problem, 0.2, 1), expensive=Normal(noise.problem, 0, 1, expensive=True))
     assert blend.weights[1] > 0.5
-    assert blend.surrogate().weights.tolist() == [1, 0]
+    assert blend.surrogate() is blend.members["cheap"]
     assert blend_of(noise, expensive=Normal(noise.problem, 0, 1, expensive=True)).surrogate() is None
 
 
-@pytest.mark.parametrize(
-    ("scores", "head_starts", "weights"),
-    [([1, 2 ** (1 / 12)], [1, 1], [2 / 3, 1 / 3]), ([3, 3], [1, 4], [0.2, 0.8]), ([0, 0, 1], [1, 1, 4], [0.5, 0.5, 0])],
-)
-def test_weights(scores, head_starts, weights):
-    np.testing.assert_allclose(weights_for(np.array(scores, float), np.array(head_starts, float)), weights)
+@pytest.mark.parametrize("seed", range(4))
+def test_stacking_finds_the_weights_that_a_grid_search_does(seed):
+    rng = np.random.default_rng(seed)
+    parts, share = rng.normal(size=(2, 2000)), rng.uniform(0.2, 0.8)
+    truth = [share, 1 - share] @ parts + 0.3 * rng.normal(size=2000)
+    deciles = parts[..., None] + 0.3 * ndtri(DECILES)
+
+    def loss(first):
+        mean = first * deciles[0] + (1 - first) * deciles[1]
+        return sum(mean_pinball_loss(truth, each, alpha=level) for each, level in zip(mean.T, DECILES, strict=True))
+
+    best = min(np.arange(10, 41) / 50, key=loss)
+    np.testing.assert_allclose(stacked(truth[:, None] - deciles), [best, 1 - best], atol=0.03)
+
+
+def test_members_that_are_alike_share_the_weight_and_a_perfect_one_takes_it_all():
+    errors = np.random.default_rng(0).normal(size=(50, 1)) - ndtri(DECILES)
+    np.testing.assert_allclose(stacked(np.stack([errors] * 3)), 1 / 3)
+    assert stacked(np.stack([errors, 0 * errors])).tolist() == [0, 1]
+
+
+def test_one_large_series_does_not_decide_the_weights_alone():
+    values = np.random.default_rng(0).normal(size=(400, 41))
+    values[:, 0] = 100 * (1 + values[:, 0])
+    task = task_of(values, horizon=4, windows=10)
+    scale = values.std(0)[:, None]
+    small, large = Normal(task.problem, 0, scale), Normal(task.problem, scale, scale)
+    assert blend_of(task, small=small, large=large).weights[0] > 0.6
 
 
 @pytest.mark.parametrize("kind", ["walk", "season"])
@@ -71,7 +96,7 @@ def test_the_weight_goes_to_the_members_that_suit_the_data(kind):
     points = []
     blend = fit(task_of(values, horizon=12, windows=3), "model=blend", CHEAP, report=points.extend)
     unsuited = "seasonal_ensemble" if kind == "walk" else "random_walk"
-    assert {name: value for name, _, value in points}[f"{unsuited}/weight"] == 0
+    assert {name: value for name, _, value in points}[f"{unsuited}/weight"] < 0.1
     assert unwrapped(blend).weights.sum() == pytest.approx(1)
 
 
@@ -80,7 +105,10 @@ def test_an_interrupted_blend_resumes_and_leaves_no_training_files(tmp_path):
         if any(step == 8 for _, step, _ in points):
             raise KeyboardInterrupt
 
-    task, settings = task_of(demo_values(), horizon=6, windows=2), ("model=blend", "train.steps=12", "train.checks=3")
+    task, settings = (
+        task_of(demo_values(), horizon=6, windows=2),
+        ("model=blend", "budget=smoke", "train.steps=12", "train.checks=3"),
+    )
     with pytest.raises(KeyboardInterrupt):
         fit(task, *settings, folder=tmp_path, report=interrupt)
     points = []
@@ -94,7 +122,7 @@ def test_members_have_their_own_settings_and_the_command_line_wins():
     added = "model.add=[vmf,{model:vmf,label:wide,width:64,train:{steps:9}}]"
     members = config_of("model=blend", added, "train.lr=0.5", "model.context=30")["model"]["members"]
     alone = config_of("model=vmf")
-    assert list(members) == ["seasonal_ensemble", "random_walk", "ridge", "shared_net", "vmf", "wide"]
+    assert list(members)[-3:] == ["shared_net", "vmf", "wide"]
     assert members["vmf"]["model"] | {"label": "vmf", "events": True} == alone["model"] | {"context": 30}
     assert members["vmf"]["train"] == alone["train"] | {"lr": 0.5}
     assert (members["wide"]["model"]["width"], members["wide"]["train"]["steps"]) == (64, 9)
@@ -132,6 +160,12 @@ def test_a_member_that_declines_the_task_is_dropped_and_named(caplog):
     np.testing.assert_array_equal(samples_of(with_vmf, task), samples_of(without, task))
     with pytest.raises(NotApplicableError, match=r"No member .* vmf"):
         fit(task, "model=blend", "model.members=[vmf]")
+
+
+def test_a_member_for_another_kind_of_data_is_dropped_without_a_warning(caplog):
+    blend = unwrapped(fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[tsb,ridge]"))
+    assert blend.weights.tolist() == [0, 1]
+    assert "tsb" not in caplog.text
 
 
 def test_counts_get_no_fraction_of_a_unit_and_keep_their_mean():

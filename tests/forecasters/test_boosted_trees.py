@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from scipy.special import ndtri
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import mean_pinball_loss
-from support import config_of, fit, samples_of, scores_of, task_of
+from support import fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.data.roles import Roles
 from jointcast.errors import NotApplicableError
@@ -74,10 +74,10 @@ def test_a_noisy_season_is_forecast_nearly_as_well_as_can_be(scale):
 def test_inputs_that_only_act_together_are_learned():
     rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=300)
     a, b = rng.integers(2, size=(2, 3000))
-    table = {"unique_id": np.repeat(list("abcdefghij"), 300), "ds": np.tile(times, 10), "a": a, "b": b}
+    table = {"unique_id": np.repeat(list("pqrstuvwxy"), 300), "ds": np.tile(times, 10), "a": a, "b": b}
     frame = pd.DataFrame(table | {"y": 20 + 8 * (a ^ b) + rng.normal(size=3000)})
     roles = {"target": ["y"], "known": ["a", "b"]}
-    dataset = load_dataset(config_of("dataset=file")["dataset"], None, frame, roles=Roles.of(roles))
+    dataset = load_dataset({"name": "file"}, None, frame, roles=Roles.of(roles))
     task = build_task(dataset, horizon=5, windows=4, **roles)
     medians = np.median(samples_of(fit(task, *SMALL, "model.trees=200", "model.regression=false"), task, 21), axis=1)
     assert np.abs(medians - task.test_target()).mean() < 2  # without the inputs it is 4
@@ -85,7 +85,7 @@ def test_inputs_that_only_act_together_are_learned():
 
 def test_validation_stops_trees_that_learn_noise_and_a_refit_keeps_its_choice():
     task = task_of(np.random.default_rng(0).normal(size=(120, 3)), "D", horizon=5, windows=2)
-    model = fit(task, *SMALL, "model.trees=1000")
+    model = unwrapped(fit(task, *SMALL, "model.trees=1000"))
     count, widening = len(model.leaves), model.widening
     assert count < 100
     model.refit(task.training_data().whole(), Plan())

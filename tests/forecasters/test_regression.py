@@ -170,5 +170,5 @@ def test_a_blend_hands_its_choice_to_its_members_but_not_to_chronos():
         members = config_of("model=blend", "model.add=chronos", *overrides)["model"]["members"]
         return [label for label, member in members.items() if member["model"]["regression"]]
 
-    assert choices() == ["seasonal_ensemble", "random_walk", "ridge", "shared_net"]
+    assert choices() == list(config_of("model=blend")["model"]["members"])
     assert choices("model.regression=false") == []

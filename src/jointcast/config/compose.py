@@ -1,9 +1,10 @@
 """From words on the command line to one plain, resolved dictionary."""
 
+import copy
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -202,7 +203,16 @@ def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
     if model not in choices("model", folders):
         raise unknown("member", model, choices("model", folders))
     shared = [f"{key}={config[key]}" for key in ("recipe", "budget")] + [f"--config-dir={each}" for each in folders]
-    return compose([f"model={model}", f"dataset={config['dataset']['name']}", *shared])
+    chosen = {"model": model, "dataset": config["dataset"]["name"]}
+    overrides = (*(f"{group}={name}" for group, name in chosen.items()), *shared)
+    ours = not folders and all(name in _files(group, [CONF]) for group, name in chosen.items())
+    return copy.deepcopy(_composed_once(overrides)) if ours else compose(overrides)
+
+
+@cache
+def _composed_once(overrides: tuple[str, ...]) -> Config:
+    """For files of our own, which do not change: Hydra takes a tenth of a second for each member."""
+    return compose(overrides)
 
 
 def _horizon_differs(raw: DictConfig, task: Config) -> bool:

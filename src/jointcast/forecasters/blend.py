@@ -1,6 +1,5 @@
 """A weighted mean of several forecasters' quantiles. See docs/models/blend.md."""
 
-import copy
 import logging
 import shutil
 from collections.abc import Callable, Mapping
@@ -12,16 +11,16 @@ import numpy as np
 import torch
 
 from jointcast._internal.registry import register
-from jointcast.errors import NotApplicableError
+from jointcast.errors import NotApplicableError, OtherKindOfDataError
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
 from jointcast.forecasters.postprocess.rounding import none_or_one
 from jointcast.forecasters.quantile import QuantileForecaster
+from jointcast.forecasters.stacking import validated_weights
 from jointcast.nn.quantiles import strata
 from jointcast.scores.quantile_summary import quantiles
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
-from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -31,11 +30,8 @@ log = logging.getLogger(__name__)
 
 SAMPLES = 100  # of each member, for its quantiles
 LEVELS = strata(SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense where tails bend
-FORECASTS, EXPENSIVE_FORECASTS = 20_000, 1500  # the series times origins that the members are judged on
-MAX_ORIGINS, EXPENSIVE_ORIGINS = 100, 32
-SHARPNESS = 12
-HEAD_START = 4.0  # of a network over a naive or linear model with the same score
-LEAST_WEIGHT = 0.01  # a member below this is not worth running
+FORECASTS, EXPENSIVE_FORECASTS = 4000, 1500  # the series times origins that the members are judged on
+MAX_ORIGINS, EXPENSIVE_ORIGINS = 48, 32
 
 
 class Member(NamedTuple):
@@ -45,9 +41,9 @@ class Member(NamedTuple):
 
 @register("blend")
 class Blend(QuantileForecaster):
-    """Each member is fitted as it would be alone. Its weight follows from its CRPS on validation windows."""
+    """Each member is fitted as it would be alone. The weights are then fitted on validation windows."""
 
-    revision = 2
+    revision = 3
     learned = (*QuantileForecaster.learned, "weights", "counts")
 
     def __init__(self, problem: Problem, members: Mapping[str, Member], *, clip: bool) -> None:
@@ -66,13 +62,14 @@ class Blend(QuantileForecaster):
         self.counts = self._clip and whole[targets].all() and data.varies[targets].any()
         self.weights = np.ones(len(self.members))
         self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
-        fitted = list(compress(self.members.values(), self.weights))
-        head_starts = [HEAD_START if member.trains or member.expensive else 1.0 for member in fitted]
-        self.weights[self.weights > 0] = weights_for(self._scores(fitted, data, plan.seed), np.array(head_starts))
+        self.weights[self.weights > 0] = self._validated(
+            list(compress(self.members.values(), self.weights)), data, plan
+        )
         plan.report(
             [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
         )
-        log.info("The blend is %s.", ", ".join(map("{:.0%} {}".format, self.weights, self.members)))
+        ranked = sorted(zip(self.weights, self.members, strict=True), reverse=True)
+        log.info("The blend is %s.", ", ".join(f"{weight:.0%} {label}" for weight, label in ranked if weight))
         _tidy(plan)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
@@ -106,13 +103,10 @@ class Blend(QuantileForecaster):
         return held + max(super().window_bytes(count), *(each.window_bytes(SAMPLES) for each in self.members.values()))
 
     def surrogate(self) -> Forecaster | None:
-        """Without the expensive members."""
-        weights = self.weights * [not member.expensive for member in self.members.values()]
-        if not weights.any():
-            return None
-        cheap = copy.copy(self)
-        cheap.weights = weights / weights.sum()
-        return cheap
+        """The heaviest member that has one."""
+        members = list(self.members.values())
+        heaviest = (members[number] for number in np.argsort(-self.weights, kind="stable") if self.weights[number])
+        return next(filter(None, (member.surrogate() for member in heaviest)), None)
 
     def state(self) -> State:
         state = super().state()
@@ -143,7 +137,8 @@ class Blend(QuantileForecaster):
             reasons = " ".join(f"{label}: {error}" for label, error in declined.items())
             raise NotApplicableError(f"No member of the blend is left. {reasons}")
         for label, reason in declined.items():
-            log.warning("The blend goes on without %s. %s", label, reason)
+            level = logging.DEBUG if isinstance(reason, OtherKindOfDataError) else logging.WARNING
+            log.log(level, "The blend goes on without %s. %s", label, reason)
         self.weights = weights / weights.sum() if declined else weights
 
     def _plan_for(self, label: str, plan: Plan) -> Plan:
@@ -156,25 +151,13 @@ class Blend(QuantileForecaster):
             report=lambda points: plan.report([(f"{label}/{name}", step, value) for name, step, value in points]),
         )
 
-    def _scores(self, members: list[Forecaster], data: TrainingData, seed: int) -> np.ndarray:
-        """Each member's CRPS on the same validation windows."""
+    def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> np.ndarray:
         forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
         origins = data.validation_origins(int(np.clip(forecasts // len(self.problem.targets), 1, most)))
         if not len(origins):
             log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")
-            return np.ones(len(members))
-        return np.array([validation_crps(member, data, origins, SAMPLES, seed) for member in members])
-
-
-def weights_for(scores: np.ndarray, head_starts: np.ndarray) -> np.ndarray:
-    """Weights that fall with a power of the score: by half for each 6% that a member is worse.
-
-    Weights fitted freely follow the chance events of a short validation span, and do worse after it.
-    """
-    best = scores.min()
-    weights = head_starts * np.divide(best, scores, out=np.ones_like(scores), where=scores > best) ** SHARPNESS
-    weights[weights < min(LEAST_WEIGHT * weights.sum(), weights.max())] = 0
-    return weights / weights.sum()
+            return np.full(len(members), 1 / len(members))
+        return validated_weights(members, data, origins, plan.seed)
 
 
 def _tidy(plan: Plan) -> None:

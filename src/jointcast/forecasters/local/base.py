@@ -62,6 +62,9 @@ class LocalForecaster(QuantileForecaster):
                 result[window, :, group] = self._group_quantiles(past, group)
         return LEVELS, result
 
+    def surrogate(self) -> None:
+        """Each window is estimated anew, which is too slow for hundreds of them."""
+
     def window_bytes(self, count: int) -> int:
         return super().window_bytes(count) + 8 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
 

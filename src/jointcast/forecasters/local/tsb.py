@@ -6,7 +6,7 @@ from scipy.special import expit, logit, ndtri
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
-from jointcast.errors import NotApplicableError
+from jointcast.errors import OtherKindOfDataError
 from jointcast.forecasters.local.base import LEVELS, LocalForecaster
 from jointcast.forecasters.local.seasons import seasonal_indices
 from jointcast.scores.scorecard import Blocks
@@ -46,7 +46,7 @@ class TSB(LocalForecaster):
         values = data.windows.values
         share = (values == 0).sum(0)[targets].sum() / max(1, (~np.isnan(values)).sum(0)[targets].sum())
         if share < self._least_zeros:
-            raise NotApplicableError(
+            raise OtherKindOfDataError(
                 f"tsb is for intermittent series, and {share:.1%} of these values are zero. "
                 f"It needs {self._least_zeros:.1%} (model.least_zeros)."
             )
