@@ -163,9 +163,15 @@ def test_a_member_that_declines_the_task_is_dropped_and_named(caplog):
 
 
 def test_a_member_for_another_kind_of_data_is_dropped_without_a_warning(caplog):
-    blend = unwrapped(fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[tsb,ridge]"))
+    blend = unwrapped(fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[tsb,theta]"))
     assert blend.weights.tolist() == [0, 1]
     assert "tsb" not in caplog.text
+
+
+@pytest.mark.parametrize(("steps", "judged"), [(6, False), (40, True)])
+def test_a_point_model_is_judged_only_on_a_span_with_many_origins(steps, judged):
+    task = task_of(demo_values(), horizon=6, validation_steps=steps)
+    assert (unwrapped(fit(task, "model=blend", "model.members=[random_walk,ridge]")).weights[1] > 0) == judged
 
 
 def test_counts_get_no_fraction_of_a_unit_and_keep_their_mean():

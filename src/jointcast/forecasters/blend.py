@@ -13,6 +13,7 @@ import torch
 from jointcast._internal.registry import register
 from jointcast.errors import NotApplicableError, OtherKindOfDataError
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
+from jointcast.forecasters.postprocess.residuals import FEW_PATHS
 from jointcast.forecasters.postprocess.rounding import none_or_one
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.forecasters.stacking import validated_weights
@@ -60,7 +61,7 @@ class Blend(QuantileForecaster):
         targets = list(self.problem.targets)
         whole = ~(data.values % 1 > 0).any(0) & data.never_negative
         self.counts = self._clip and whole[targets].all() and data.varies[targets].any()
-        self.weights = np.ones(len(self.members))
+        self.weights = self._can_be_judged(data).astype(float)
         self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
         self.weights[self.weights > 0] = self._validated(
             list(compress(self.members.values(), self.weights)), data, plan
@@ -150,6 +151,14 @@ class Blend(QuantileForecaster):
             folder=plan.folder / "members" / str(number) if plan.folder else None,
             report=lambda points: plan.report([(f"{label}/{name}", step, value) for name, step, value in points]),
         )
+
+    def _can_be_judged(self, data: TrainingData) -> np.ndarray:
+        """A point model would win a short validation span with the very errors that it made there."""
+        fair = np.array([not member.replays_errors for member in self.members.values()])
+        if fair.all() or not fair.any() or len(data.validation_origins(FEW_PATHS)) in (0, FEW_PATHS):
+            return np.ones(len(fair), bool)
+        log.info("The validation span is too short to judge %s.", ", ".join(compress(self.members, ~fair)))
+        return fair
 
     def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> np.ndarray:
         forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)

@@ -30,6 +30,7 @@ class Forecaster(ABC):
         revision: Raised whenever the same settings give other results, so that old fits are not reused.
         learned: The attributes that `fit` sets to arrays. By default they are the whole state.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
+        replays_errors: Whether its samples are its errors on the validation span, where it then looks too good.
         uses_known: Whether it reads `future_known`.
         reads: The roles of the covariates that it reads, of `known`, `past` and `static`.
         trains: Whether the `train` settings bear on it.
@@ -41,6 +42,7 @@ class Forecaster(ABC):
     revision: ClassVar[int] = 1
     learned: ClassVar[tuple[str, ...]] = ()
     point: bool = False
+    replays_errors: bool = False
     uses_known: bool = False
     reads: tuple[Role, ...] = ()
     trains: bool = False
@@ -124,7 +126,7 @@ class Wrapper(BlockwiseForecaster):
     def __init__(self, model: Forecaster) -> None:
         super().__init__(model.problem, model.context)
         self.model, self.trains, self.expensive = model, model.trains, model.expensive
-        self.uses_known, self.reads = model.uses_known, model.reads
+        self.uses_known, self.reads, self.replays_errors = model.uses_known, model.reads, model.replays_errors
         self.least_history = model.least_history
 
     def fit(self, data: TrainingData, plan: Plan) -> None:

@@ -12,7 +12,7 @@ RANDOMNESS = 0.7  # of the switches between zero and not that independent steps 
 
 
 def with_zeros(samples: np.ndarray, past: np.ndarray, problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    """Where `samples[batch, sample, step, target]` have far fewer zeros than `past[batch, step, target]`, add some.
+    """Where `samples[batch, sample, step, target]` have under half the zeros of `past[batch, step, target]`, add some.
 
     A series' lowest samples over all steps become zero, so the model still says which steps will see demand. The
     others grow, so that the mean stays. Zeros that come in runs or with the season are left to the model.
@@ -26,7 +26,7 @@ def with_zeros(samples: np.ndarray, past: np.ndarray, problem: Problem, rng: np.
     for lag in {1, problem.season}:
         wanted &= observed_mean(np.abs(zero[:, lag:] - zero[:, :-lag]), (1,)) >= RANDOMNESS * 2 * share * (1 - share)
     error = np.sqrt(share * (1 - share) / count.clip(1))
-    wanted &= ((samples <= 0).mean((1, 2)) < share - 2 * error) & (recent >= share - 4 * error)
+    wanted &= ((samples <= 0).mean((1, 2)) < np.minimum(share / 2, share - 2 * error)) & (recent >= share - 4 * error)
     if not wanted.any():
         return samples
     window, target = np.nonzero(wanted)

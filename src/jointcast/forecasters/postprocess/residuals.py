@@ -35,7 +35,7 @@ class ResidualSampler(Wrapper):
 
     def __init__(self, model: Forecaster, clip: bool = True) -> None:
         super().__init__(model)
-        self._clip = clip
+        self._clip, self.replays_errors = clip, True
         self.least_history = max(model.least_history, self.problem.horizon + FEW_PATHS)
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
