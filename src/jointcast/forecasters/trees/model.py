@@ -105,8 +105,9 @@ class BoostedTrees(QuantileForecaster):
         finds the factor that they need, and takes half of it: a short span may have been unusually calm or restless.
         """
         kept: list[Tree] = []
-        losses, best = [], 0
-        quantiles = best_quantiles = np.zeros((len(rows.target), len(LEVELS)), np.float32)
+        losses: list[tuple[int, float]] = []
+        best, quantiles = 0, np.zeros((len(rows.target), len(LEVELS)), np.float32)
+        best_quantiles = quantiles
         while len(losses) - best <= PATIENCE and (batch := list(islice(trees, CHECK_EVERY))):
             kept += batch
             quantiles = sum((tree(rows.features) for tree in batch), quantiles)
