@@ -17,7 +17,7 @@ from jointcast.forecasters.events.curve import ADDITIVE, MULTIPLICATIVE, Curve
 from jointcast.tasks import evaluation
 from jointcast.tasks.task import build_task
 
-BLEND = ("model=blend", "model.members=[seasonal_ensemble,random_walk,ridge]")
+BLEND = ("model=blend", "model.members=[seasonal_ensemble,random_walk,ridge,theta]")
 CHEAP = ("model=seasonal_ensemble", "model.events=true")
 TUNED = ("blend", "manf", "vmf", "mrn", "tlae", "shared_net")
 CLOCKS = {"D": (300, 7, 14), "h": (600, 24, 24), "W": (220, 52, 8), "MS": (120, 12, 6)}  # steps, season, horizon

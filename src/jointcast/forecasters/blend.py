@@ -3,6 +3,7 @@
 import logging
 import shutil
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple, Self
@@ -61,8 +62,7 @@ class Blend(QuantileForecaster):
         targets = list(self.problem.targets)
         whole = ~(data.values % 1 > 0).any(0) & data.never_negative
         self.counts = self._clip and whole[targets].all() and data.varies[targets].any()
-        self.weights = self._can_be_judged(data).astype(float)
-        self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
+        self._fit_members(data, plan)
         self.weights[self.weights > 0] = self._validated(
             list(compress(self.members.values(), self.weights)), data, plan
         )
@@ -152,13 +152,23 @@ class Blend(QuantileForecaster):
             report=lambda points: plan.report([(f"{label}/{name}", step, value) for name, step, value in points]),
         )
 
-    def _can_be_judged(self, data: TrainingData) -> np.ndarray:
-        """A point model would win a short validation span with the very errors that it made there."""
-        fair = np.array([not member.replays_errors for member in self.members.values()])
-        if fair.all() or not fair.any() or len(data.validation_origins(FEW_PATHS)) in (0, FEW_PATHS):
-            return np.ones(len(fair), bool)
-        log.info("The validation span is too short to judge %s.", ", ".join(compress(self.members, ~fair)))
-        return fair
+    def _fit_members(self, data: TrainingData, plan: Plan) -> None:
+        """A point model would win a short validation span with the very errors that it made there.
+
+        So on such a span the point models are fitted only if no other member takes the task.
+        """
+
+        def fit(chosen: np.ndarray) -> None:
+            self.weights = chosen.astype(float)
+            self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
+
+        point = np.array([member.replays_errors for member in self.members.values()])
+        if point.any() and 0 < len(data.validation_origins(FEW_PATHS)) < FEW_PATHS:
+            with suppress(NotApplicableError):
+                fit(~point)
+                log.info("The validation span is too short to judge %s.", ", ".join(compress(self.members, point)))
+                return
+        fit(np.ones_like(point))
 
     def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> np.ndarray:
         forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
