@@ -12,7 +12,7 @@ from jointcast.forecasters import network as network_forecaster
 from jointcast.forecasters.build import build_forecaster
 from jointcast.training.plan import Hardware, Plan, Schedule
 
-SHORT = ("model=manf", "model.layers=1", "train.steps=12", "train.checks=3", "train.batch_size=4")
+SHORT = ("model=manf", "model.events=false", "model.layers=1", "train.steps=12", "train.checks=3", "train.batch_size=4")
 
 
 @pytest.fixture
