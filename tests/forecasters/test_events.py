@@ -80,6 +80,14 @@ def test_events_at_any_step_and_scale(freq, scale):
     assert_obvious(forecast(frame, freq, CLOCKS[freq][2], *BLEND), frame)
 
 
+@pytest.mark.parametrize(("closed", "days", "returns"), [(12, 1, True), (2, 1, False), (12, 4, False)])
+def test_a_young_drop_that_many_hourly_series_share_is_taken_for_a_holiday(closed, days, returns):
+    values = 100 * usual("h", 12)
+    values[-24 * (days + 1) :, :closed] *= 0.4
+    samples = forecast(values, "h", 24, "model=seasonal_ensemble", "model.events=true")
+    assert np.median(samples[..., :closed], axis=0).mean() == pytest.approx(100 if returns else 40, rel=0.1)
+
+
 def test_the_same_events_mislead_a_model_on_its_own():
     frame = eventful("D")
     with pytest.raises(AssertionError, match="doubled"):

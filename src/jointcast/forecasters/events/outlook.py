@@ -1,5 +1,6 @@
 """What a series' events mean for its future."""
 
+from collections import Counter
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from jointcast.tasks.problem import Problem
 
 DOUBT, DOUBT_DECAY = 0.8, 1.2  # the chance that an event of one step is over, and the power of age by which it falls
 BURST, PATIENCE = 3.0, 4.0  # a burst is so many usual departures; after one, a shift must last so many times as long
+HOLIDAY, FEWEST_CLOSED, CLOSED_SHARE = 3, 8, 0.1  # a drop of under so many days, in so many series and such a share
 LARGEST_RISE = 3.0  # times the level: a single value above that is not the start of a shift
 FAR = 4.0  # standard deviations from the level in training
 FOREIGN = 100.0  # times the deviation that a model assumes of a series without values in training
@@ -91,6 +93,8 @@ def outlooks(analysis: Analysis, raw: np.ndarray, trained: Trained, problem: Pro
             longest_run = analysis.extremes[series, 0]
             result[series] = _after(events, result[series], raw[series], levels[series], longest_run, problem)
         levels[series] = back(levels[series])
+    for series in _on_holiday(analysis, result, levels, problem):
+        result[series] = result[series]._replace(doubt=DOUBT)
 
     def widen(series: int, news: str, **spreads: Any) -> None:
         outlook = result.get(series, Outlook())
@@ -133,6 +137,21 @@ def latest_level(values: np.ndarray, problem: Problem) -> np.ndarray:
     """The mean of each series' last values, over whole seasons."""
     steps, parts = problem.season * -(-12 // problem.season), chunks(np.arange(len(values)), values.shape[1])
     return np.concatenate([observed_mean(without_gaps(values[some])[0][:, -steps:], (1,)) for some in parts])
+
+
+def _on_holiday(analysis: Analysis, ahead: dict[int, Outlook], levels: np.ndarray, problem: Problem) -> list[int]:
+    """The series in a young drop that many share. A day off lasts many hours, and is still no shift."""
+    if not problem.week:
+        return []
+    earliest, targets = analysis.values.shape[1] - HOLIDAY * problem.season, len(problem.targets)
+    low = [
+        series
+        for series, events in analysis.events.items()
+        if events and events[-1].start > earliest and ahead[series].doubt
+        if ahead[series].likely(levels[series]) < ahead[series].other(levels[series])
+    ]
+    in_window = Counter(series // targets for series in low)
+    return [series for series in low if in_window[series // targets] >= max(FEWEST_CLOSED, CLOSED_SHARE * targets)]
 
 
 def _foreign(values: np.ndarray, trained: Trained) -> dict[int, Affine]:
