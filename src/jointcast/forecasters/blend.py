@@ -47,6 +47,7 @@ class Blend(QuantileForecaster):
 
     revision = 3
     learned = (*QuantileForecaster.learned, "weights", "counts")
+    weights: np.ndarray
 
     def __init__(self, problem: Problem, members: Mapping[str, Member], *, clip: bool) -> None:
         self.members = {label: member.forecaster for label, member in members.items()}
