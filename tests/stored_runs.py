@@ -54,9 +54,9 @@ def make(archive):
         for folder in [root / "outputs/fits", *root.rglob("plots")]:
             shutil.rmtree(folder)
         _neutralise(root / "outputs/mlflow.db", root)
-        for path in root.rglob("MLmodel"):
+        for path in [*root.rglob("MLmodel"), *root.rglob("conda.yaml"), *root.rglob("requirements.txt")]:
             text = path.read_text().replace(str(root), NEUTRAL)
-            path.write_text(text.replace(str(Path(jointcast.__file__).parents[1]), NEUTRAL))
+            path.write_text(text.replace(str(Path(jointcast.__file__).parents[2]), NEUTRAL))  # the checkout
         files = sorted(path for path in root.rglob("*") if path.is_file() and not path.name.endswith(".lock"))
         for path in files:
             _require_neutral(path, root)
