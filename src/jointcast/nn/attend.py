@@ -1,27 +1,40 @@
 """The core of attention, softmax(q·k) v, for heads that are only a few features wide."""
 
+import math
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from jointcast.nn.fused_attention import FusedAttention, kernel_for
+
 MAX_KEPT_SCORES = 128 * 128  # of one head in one window
 CACHED_SCORES = 2**18  # as many as stay in a core's own cache from one operation to the next
 
 
-def attend(query: Tensor, key: Tensor, value: Tensor, table: Tensor, bias: Tensor | None = None) -> Tensor:
-    """softmax(q·[k; table] + bias) v, for `[batch, head, feature, time]`.
+def attend(query: Tensor, key: Tensor, value: Tensor, table: Tensor, reach: int | None = None) -> Tensor:
+    """softmax(q·[k; table] / sqrt(width)) v, for `[head, feature, batch, time]`.
 
-    `table[feature, time]` lengthens every head's keys, and `bias` is `[query, key]`. Neither is learned.
-    Torch's fused kernel needs little memory, but on a CPU it is the slower way for short windows.
+    `table[feature, time]` lengthens every head's keys, and is not learned. Step i attends to the steps within `reach`.
+    Torch's own kernel needs little memory, but on a CPU it is the slowest of three ways for short windows.
     """
-    short = query.shape[-1] * key.shape[-1] <= MAX_KEPT_SCORES
-    if short and query.is_cpu and not torch.compiler.is_compiling():
-        return _KeptWeights.apply(query.to(key.dtype), key, value, table, bias)
-    padded = F.pad(value, (0, 0, 0, len(table)))  # the fused kernel wants equal widths
+    longest = max(query.shape[-1], key.shape[-1])
+    eager_on_cpu = query.is_cpu and not torch.compiler.is_compiling()
+    if eager_on_cpu and (kernel := kernel_for(query, key)):
+        return FusedAttention.apply(query, key, value, table, longest if reach is None else reach, kernel)
+    query, key, value = (each.permute(2, 0, 1, 3) for each in (query * key.shape[1] ** -0.5, key, value))
+    bias = None if reach is None or reach >= longest - 1 else _band(reach, key)
+    if eager_on_cpu and query.shape[-1] * key.shape[-1] <= MAX_KEPT_SCORES:
+        return _KeptWeights.apply(query.to(key.dtype), key, value, table, bias).permute(1, 2, 0, 3)
+    padded = F.pad(value, (0, 0, 0, len(table)))  # torch's kernel wants equal widths
     q, k, v = (x.mT.contiguous() for x in (query, _lengthened(key, table), padded))
-    return F.scaled_dot_product_attention(q, k, v, bias, scale=1.0).mT[:, :, : value.shape[2]]
+    return F.scaled_dot_product_attention(q, k, v, bias, scale=1.0)[..., : value.shape[2]].permute(1, 3, 0, 2)
+
+
+def _band(reach: int, key: Tensor) -> Tensor:
+    steps = torch.arange(key.shape[-1], device=key.device)
+    return torch.where((steps[:, None] - steps).abs() <= reach, 0.0, -math.inf).to(key.dtype)
 
 
 class _KeptWeights(torch.autograd.Function):

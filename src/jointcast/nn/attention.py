@@ -78,21 +78,14 @@ class Attention(nn.Module):
     def forward(self, x: Tensor, memory: Tensor | None = None) -> Tensor:
         """Attend from `x[batch, time, width]` to `memory`, or to itself."""
         query, pairs = self._by_head(self.query, x), self._by_head(self.key_value, x if memory is None else memory)
-        (key, value), scale = pairs.permute(2, 0, 1, 3).chunk(2, dim=1), query.shape[1] ** -0.5
-        query, table = (query, key.new_empty(0, key.shape[-1])) if self.positions is None else self.positions(query)
-        mixed = attend(scale * query.permute(2, 0, 1, 3), key, value, table, self._band(x))
-        return self.out(mixed.permute(1, 2, 0, 3).reshape(x.shape[-1], -1).T).view(x.shape)
+        query, table = (query, pairs.new_empty(0, pairs.shape[-1])) if self.positions is None else self.positions(query)
+        key, value = pairs.chunk(2)
+        return self.out(attend(query, key, value, table, self.reach).reshape(x.shape[-1], -1).T).view(x.shape)
 
     def _by_head(self, layer: nn.Linear, x: Tensor) -> Tensor:
         """The layer's output as `[head, feature, batch, time]`, which spares `attend` a slow transposition."""
         output = torch.addmm(layer.bias[:, None], layer.weight, x.flatten(0, 1).T)
         return output.view(-1, x.shape[-1] // self.heads, *x.shape[:2])
-
-    def _band(self, x: Tensor) -> Tensor | None:
-        if self.reach is None or self.reach >= x.shape[1] - 1:
-            return None
-        steps = torch.arange(x.shape[1], device=x.device)
-        return torch.where((steps[:, None] - steps).abs() <= self.reach, 0.0, -math.inf).to(x.dtype)
 
 
 class AddNorm(nn.Module):
