@@ -1,5 +1,7 @@
 """The entry point: picks the subcommand, and turns errors into one message and a status."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -20,6 +22,8 @@ COMMANDS = {
 
 
 def main(arguments: list[str] | None = None) -> int:
+    if arguments is None:
+        _spare_the_collector()
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in ("-h", "--help", "help"):
         print(_overview())
@@ -50,6 +54,12 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. The same command continues from the last checkpoint.", file=sys.stderr)
         return 130
+
+
+def _spare_the_collector() -> None:
+    """The libraries make half a million lasting objects, which it would search again and again, and at the exit."""
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)
 
 
 def _overview() -> str:

@@ -15,11 +15,10 @@ from jointcast._internal.registry import register
 from jointcast.errors import NotApplicableError, OtherKindOfDataError
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
 from jointcast.forecasters.postprocess.residuals import FEW_PATHS
-from jointcast.forecasters.postprocess.rounding import none_or_one
+from jointcast.forecasters.postprocess.rounding import all_whole, none_or_one
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.forecasters.stacking import validated_weights
-from jointcast.nn.quantiles import strata
-from jointcast.scores.quantile_summary import quantiles
+from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
@@ -30,8 +29,7 @@ from jointcast.training.plan import Plan, Schedule
 
 log = logging.getLogger(__name__)
 
-SAMPLES = 100  # of each member, for its quantiles
-LEVELS = strata(SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense where tails bend
+LEVELS = strata(QUANTILE_SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense in the tails
 FORECASTS, EXPENSIVE_FORECASTS = 4000, 1500  # the series times origins that the members are judged on
 MAX_ORIGINS, EXPENSIVE_ORIGINS = 48, 32
 
@@ -61,7 +59,7 @@ class Blend(QuantileForecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         super().fit(data, plan)
         targets = list(self.problem.targets)
-        whole = ~(data.values % 1 > 0).any(0) & data.never_negative
+        whole = all_whole(data.values, 0) & data.never_negative
         self.counts = self._clip and whole[targets].all() and data.varies[targets].any()
         self._fit_members(data, plan)
         self.weights[self.weights > 0] = self._validated(
@@ -91,18 +89,19 @@ class Blend(QuantileForecaster):
         mean = np.zeros((len(history.past_values), self.problem.horizon, len(history.targets), len(LEVELS)))
         for weight, member in zip(self.weights, self.members.values(), strict=True):
             if weight > 0:
-                mean += weight * _quantiles_of(member, history, rng)
+                mean += weight * member.marginals(history.latest(member.context), LEVELS, rng)
         return LEVELS, mean
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         for block, samples in super().blocks(history, count, rng):
             if self.counts:
-                samples = none_or_one(samples, ~(history.past_targets(block) % 1 > 0).any(1), rng)
+                samples = none_or_one(samples, all_whole(history.past_targets(block), 1), rng)
             yield block, samples
 
     def window_bytes(self, count: int) -> int:
         held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
-        return held + max(super().window_bytes(count), *(each.window_bytes(SAMPLES) for each in self.members.values()))
+        members = (each.window_bytes(QUANTILE_SAMPLES) for each in self.members.values())
+        return held + max(super().window_bytes(count), *members)
 
     def surrogate(self) -> Forecaster | None:
         """The heaviest member that has one."""
@@ -183,9 +182,3 @@ class Blend(QuantileForecaster):
 def _tidy(plan: Plan) -> None:
     if plan.folder:
         shutil.rmtree(plan.folder / "members", ignore_errors=True)
-
-
-def _quantiles_of(member: Forecaster, history: History, rng: np.random.Generator) -> np.ndarray:
-    """`[batch, step, target, level]`."""
-    blocks = member.blocks(history.latest(member.context), SAMPLES, rng)
-    return np.concatenate([quantiles(samples, (SAMPLES * LEVELS - 0.5) / (SAMPLES - 1)) for _, samples in blocks], 2)

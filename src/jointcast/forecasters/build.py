@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import torch
 
 from jointcast._internal.registry import registered, source_number
-from jointcast._internal.settings import checked, checked_value, keywords
+from jointcast._internal.settings import Count, checked, checked_value, keywords
 from jointcast._internal.sources import is_ours
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.features.aided import Aids, with_aids
@@ -20,6 +21,7 @@ from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
 from jointcast.forecasters.postprocess.residuals import ResidualSampler
 from jointcast.forecasters.regression.adjusted import Adjusted
+from jointcast.forecasters.shards import Sharded
 from jointcast.forecasters.supervised import Supervised
 from jointcast.nn.network import Network
 from jointcast.tasks.problem import Problem
@@ -28,6 +30,16 @@ from jointcast.training.plan import Schedule
 
 def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) -> Forecaster:
     """Build the `model` node of a config. A point model comes wrapped, so that it too gives samples."""
+    if "members" not in model:
+        return _built(model, problem, seed, len(problem.targets))
+    settings = dict(model)
+    most = checked_value("model.most_series", settings.pop("most_series", None), Count | None)
+    build = partial(_built, settings, seed=seed, served=len(problem.targets))
+    return Sharded(problem, max(2, most // 10), build) if most and len(problem.targets) > most else build(problem)
+
+
+def _built(model: Mapping[str, Any], problem: Problem, seed: int, served: int) -> Forecaster:
+    """For a problem that may be a sample of the `served` targets."""
     kind = registered(model["name"])
     require(not inspect.isabstract(kind), f"The model '{model['name']}' must define both fit and sample.")
     settings = {key: value for key, value in model.items() if key not in ("name", "label")}
@@ -48,7 +60,7 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
         wrapper = CrossSectionForecaster if network.reads_cross_section else NetworkForecaster
         forecaster = wrapper(network, **checked(NetworkForecaster, outer, "model"))
     elif kind is Blend:
-        members = _members(settings.pop("members"), problem, seed)
+        members = _members(settings.pop("members"), problem, seed, served)
         forecaster = Blend(problem, members, **checked(Blend, settings, "model"))
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
@@ -64,7 +76,9 @@ def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) 
 
 
 def outer_keys(kind: type) -> list[str]:
-    """The keys that any network may be given, since they are for what goes around it, unless it takes them itself."""
+    """The keys that are for what goes around a model. Any network may be given them, unless it takes them itself."""
+    if kind is Blend:
+        return ["most_series"]
     keys = keywords(Aids) | keywords(NetworkForecaster)
     return [key for key in keys if key not in keywords(kind)] if issubclass(kind, Network) else []
 
@@ -76,12 +90,15 @@ def revision_of(model: Mapping[str, Any]) -> int:
     return own + sum(revision_of(member["model"]) for member in members)
 
 
-def _members(members: Mapping[str, Any], problem: Problem, seed: int) -> dict[str, Member]:
+def _members(members: Mapping[str, Any], problem: Problem, seed: int, served: int) -> dict[str, Member]:
     built = {}
     for label, member in members.items():
         try:
             schedule = Schedule(**checked(Schedule, member["train"], "train"))
-            built[label] = Member(build_forecaster(member["model"], problem, seed), schedule)
+            forecaster = build_forecaster(member["model"], problem, seed)
+            if served > forecaster.most_series:
+                raise NotApplicableError(f"It would take too long on more than {forecaster.most_series:,} series.")
+            built[label] = Member(forecaster, schedule)
         except NotApplicableError as error:
             built[label] = Member(Declined(problem, str(error)), schedule)
         except UserError as error:

@@ -1,6 +1,7 @@
 """The three verbs of a forecaster: fit, sample, and give its state as arrays."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Self
 
@@ -9,6 +10,8 @@ import torch
 
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast.errors import NotApplicableError
+from jointcast.nn.quantiles import QUANTILE_SAMPLES, sample_levels
+from jointcast.scores.quantile_summary import quantiles
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import Role
@@ -37,6 +40,7 @@ class Forecaster(ABC):
         expensive: Whether a forecast takes so long that none should be made without need.
         context: The steps of history that it reads.
         least_history: The values that a new series needs before this model's intervals for it can be relied on.
+        most_series: With more targets than this it would take too long for a blend, which goes on without it.
     """
 
     revision: ClassVar[int] = 1
@@ -48,6 +52,7 @@ class Forecaster(ABC):
     trains: bool = False
     expensive: bool = False
     least_history: int = LEAST_HISTORY
+    most_series: float = math.inf
 
     def __init__(self, problem: Problem, context: int) -> None:
         self.problem, self.context = problem, context
@@ -74,6 +79,11 @@ class Forecaster(ABC):
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         """The samples, a run of targets at a time."""
         yield slice(0, len(history.targets)), self.sample(history, count, rng)
+
+    def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each cell's quantiles `[batch, step, target, level]`."""
+        blocks, places = self.blocks(history, QUANTILE_SAMPLES, rng), sample_levels(levels)
+        return np.concatenate([quantiles(samples, places) for _, samples in blocks], 2)
 
     def window_bytes(self, count: int) -> int:
         """Roughly the memory that drawing and scoring one window takes."""
@@ -127,7 +137,7 @@ class Wrapper(BlockwiseForecaster):
         super().__init__(model.problem, model.context)
         self.model, self.trains, self.expensive = model, model.trains, model.expensive
         self.uses_known, self.reads, self.replays_errors = model.uses_known, model.reads, model.replays_errors
-        self.least_history = model.least_history
+        self.least_history, self.most_series = model.least_history, model.most_series
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)

@@ -42,11 +42,18 @@ class QuantileForecaster(BlockwiseForecaster):
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        return self._at(strata(count), history, rng, shuffled=True)
+
+    def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return np.concatenate([np.moveaxis(each, 1, -1) for _, each in self._at(levels, history, rng)], 2)
+
+    def _at(self, wanted: np.ndarray, history: History, rng: np.random.Generator, shuffled: bool = False) -> Blocks:
+        """The quantiles at the `wanted` levels, in the layout of samples."""
         levels, quantiles = self.quantiles(history, rng)
-        matrix = interpolation(levels, strata(count))
+        matrix = interpolation(levels, wanted)
         clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
-        for block in self._runs_of_targets(history, count):
+        for block in self._runs_of_targets(history, len(wanted)):
             lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
-            samples = lowest + (quantiles[:, :, block] - lowest) @ matrix
-            samples = np.moveaxis(rng.permuted(samples, axis=-1, out=samples), -1, 1)
-            yield block, clip(samples, block) if clip else samples
+            values = lowest + (quantiles[:, :, block] - lowest) @ matrix
+            values = np.moveaxis(rng.permuted(values, axis=-1, out=values) if shuffled else values, -1, 1)
+            yield block, clip(values, block) if clip else values

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import log_softmax
 
+from jointcast.nn.quantiles import QUANTILE_SAMPLES, sample_levels
 from jointcast.scores.quantile_summary import pinball, quantiles
 from jointcast.tasks.evaluation import Sampler, stream
 from jointcast.tasks.training_data import TrainingData
 
 DECILES = np.arange(1, 10) / 10
-SAMPLES = 100
 MOST_CELLS = 30_000
 PULL = 0.015  # toward equal weights, as a share of the best member's loss for each nat of divergence
 LEAST_WEIGHT = 0.03  # a member below this is not worth running
@@ -30,6 +29,8 @@ def stacked(errors: np.ndarray) -> np.ndarray:
     `errors[member, cell, decile]` is the truth less the decile. Without the pull, the weights would follow the chance
     events of a short validation span.
     """
+    from scipy.optimize import minimize  # slow to import, and a forecast needs none
+
     losses = pinball(errors, np.zeros(()), DECILES).reshape(len(errors), -1).mean(1)
     if losses.min() == 0:
         return (losses == 0) / np.sum(losses == 0)
@@ -61,11 +62,11 @@ def _errors(
     """`[chosen cell, decile]`."""
     place = np.cumsum(chosen).reshape(chosen.shape) - 1
     deciles = np.empty((chosen.sum(), len(DECILES)))
-    for batch, blocks in stream(member, data.windows, origins, SAMPLES, seed):
+    for batch, blocks in stream(member, data.windows, origins, QUANTILE_SAMPLES, seed):
         for series, samples in blocks:
             kept = chosen[batch, :, series]
             cells = np.moveaxis(samples, 1, -1)[kept]
-            deciles[place[batch, :, series][kept]] = quantiles(cells, (SAMPLES * DECILES - 0.5) / (SAMPLES - 1))
+            deciles[place[batch, :, series][kept]] = quantiles(cells, sample_levels(DECILES))
     return truth[chosen][:, None] - deciles
 
 

@@ -15,6 +15,9 @@ from jointcast.io.settings import Settings
 
 def with_covariates(panel: Panel, readings: Readings, rows: np.ndarray, settings: Settings) -> Panel:
     """Add the covariates and the spans. Reading `i` is in row `rows[i]`."""
+    if (listed := readings.listed) is not None:
+        ends = np.stack([rows[listed.argmax(0)], rows[::-1][listed[::-1].argmax(0)] + 1]) * listed.any(0)
+        return replace(panel, spans=None if np.all(ends[1] - ends[0] == panel.steps) else ends)
     if readings.groups is None and not readings.inputs:
         return replace(panel, covariates=readings.attributes)
     each = readings.values.shape[1]  # series per group

@@ -30,6 +30,7 @@ from jointcast.io.readings import Readings
 from jointcast.io.settings import Settings
 from jointcast.io.tables.layouts import read_table
 from jointcast.io.tables.missing import blank_out, warn_of_markers, without_empty
+from jointcast.io.tables.pivoted import read_pivoted
 from jointcast.io.times.grid import to_panel
 
 log = logging.getLogger(__name__)
@@ -66,7 +67,10 @@ def _read(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings:
         return _from_array(stream, settings, limits)
     if form == "excel":
         return read_table(read_excel(io.BytesIO(stream.read()), settings, limits), settings)
+    if form == "parquet" and (pivoted := read_pivoted(stream, settings, limits)):
+        return pivoted
     if form in ("parquet", "feather"):
+        stream.seek(0)
         return _from_frame(read_arrow(stream.read(), form, limits), settings)
     content = as_utf8(stream.read(), settings.encoding)
     form = form or text_format(content)

@@ -19,6 +19,7 @@ class Readings:
         times: Each reading's time, or a number that counts steps; None if only their order is known.
         places: Each reading's row in the file, or what else a message should call it.
         groups: In a long table, which group of series each reading belongs to.
+        listed: Like the values, for a long table that was pivoted: whether it has a row for the cell.
         freq: The step, if the file declares one.
         inputs: The covariates that vary, each `[reading, 1]`.
         attributes: The static ones, each `[1, series]`.
@@ -31,6 +32,7 @@ class Readings:
     places: pd.Index
     groups: np.ndarray | None = None
     freq: str | None = None
+    listed: np.ndarray | None = None
     inputs: Mapping[str, Covariate] = field(default_factory=dict)
     attributes: Mapping[str, Covariate] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -54,6 +56,7 @@ class Readings:
             times=None if self.times is None else self.times[rows],
             places=self.places[rows],
             groups=None if self.groups is None else self.groups[rows],
+            listed=None if self.listed is None else self.listed[rows],
             inputs={name: replace(each, values=each.values[rows]) for name, each in self.inputs.items()},
         )
 

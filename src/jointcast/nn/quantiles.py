@@ -5,10 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+QUANTILE_SAMPLES = 100  # from which the quantiles of a model that only samples are read
+
 
 def strata(count: int) -> np.ndarray:
     """The middles of `count` equally likely slices of a distribution."""
     return (np.arange(count) + 0.5) / count
+
+
+def sample_levels(levels: np.ndarray) -> np.ndarray:
+    """Where these levels lie among `QUANTILE_SAMPLES` strata, from 0 at the first to 1 at the last."""
+    return (QUANTILE_SAMPLES * levels - 0.5) / (QUANTILE_SAMPLES - 1)
 
 
 def interpolation(levels: Sequence[float] | np.ndarray, wanted: np.ndarray) -> np.ndarray:

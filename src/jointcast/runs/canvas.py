@@ -5,7 +5,7 @@ import io
 import logging
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -41,10 +41,10 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def canvas(width: float, height: float) -> Iterator[Figure]:
+def canvas(width: float, height: float, layout: str | None = "constrained") -> Iterator[Figure]:
     """An empty figure, in inches. Draw and save it within the block."""
     with _styled():
-        yield NotebookFigure(figsize=(width, height), layout="constrained")
+        yield NotebookFigure(figsize=(width, height), layout=layout)
 
 
 def png(figure: Figure) -> bytes:
@@ -77,9 +77,12 @@ def folded(name: str, width: int, most: int = 2) -> str:
     return "\n".join(line.strip() for line in lines)
 
 
-def choose_fonts(figure: Figure) -> None:
-    """Draw the signs that the usual font lacks with an installed font that has them, or else spell out their codes."""
-    for text in figure.findobj(Text):
+def choose_fonts(figure: Figure, texts: Iterable[Text] | None = None) -> None:
+    """Draw the signs that the usual font lacks with an installed font that has them, or else spell out their codes.
+
+    Naming the `texts` that may hold such signs spares a search, which makes every tick.
+    """
+    for text in figure.findobj(Text) if texts is None else texts:
         families = {sign: _family_with(sign) for sign in text.get_text() if not sign.isascii()}
         if None in families.values():
             _warn_of_fonts()

@@ -77,7 +77,7 @@ def save_fit(fit: Fit, path: Path) -> None:
         "state": {name: torch.tensor(array.copy()) for name, array in fit.forecaster.state().items()},
         "train_seconds": fit.train_seconds,
         "recent": {
-            "values": torch.tensor(fit.recent.values),
+            "values": _compact(fit.recent.values),
             "names": [str(name) for name in fit.recent.names],
             "first_row": fit.first_row,
             "start": None if times is None else times[0].isoformat(),
@@ -150,13 +150,21 @@ def _opened(path: Path) -> Iterator[dict[str, Any]]:
         ) from error
 
 
+def _compact(values: np.ndarray) -> torch.Tensor:
+    """In float32, if that loses nothing."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    exact = all(np.array_equal(*rows, equal_nan=True) for rows in zip(single, values, strict=True))
+    return torch.from_numpy(single) if exact else torch.tensor(values)
+
+
 def _stored(covariate: Covariate) -> dict[str, Any]:
     categories = [str(category) for category in covariate.categories]
     return {"values": torch.tensor(covariate.values), "categories": categories, "static": bool(covariate.static)}
 
 
 def _panel(recent: dict[str, Any]) -> Panel:
-    values, times = recent["values"].numpy(), None
+    values, times = recent["values"].double().numpy(), None
     if recent["start"] is not None:
         start = pd.Timestamp(recent["start"])
         start = start.tz_convert(recent["timezone"]) if recent["timezone"] else start

@@ -16,7 +16,7 @@ from jointcast.runs.backtest import Quantiles
 from jointcast.runs.experiment import Setup, pose
 from jointcast.runs.folder import EXTERNAL, RunFolder
 from jointcast.runs.forecast_table import Columns, Placed, models_in, read_forecasts
-from jointcast.runs.scoring import finish
+from jointcast.runs.scoring import Reference, finish
 from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.evaluation import Evaluation, batches_of, series_blocks
@@ -53,7 +53,7 @@ class External(Setup):
             for batch in batches_of(windows, 1, self.task.problem, count):
                 blocks = series_blocks(series, count * steps * len(self.samples[batch]))
                 card.add(batch, ((block, self.samples[batch, ..., block]) for block in blocks), count)
-        finish(self, Evaluation(card, self.samples, np.nan), {}, folder, self.quantiles)
+        finish(self, Reference.of(self), Evaluation(card, self.samples, np.nan), {}, folder, self.quantiles)
 
 
 def read_external(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from jointcast._internal.diagnostic import Diagnostic
@@ -22,6 +23,7 @@ from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.task import Task
 
 SHOWN_SERIES = 5
+WIDTH = 12  # inches
 
 
 class Fan(NamedTuple):
@@ -54,13 +56,12 @@ def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = Non
     with _figure(len(fans), title, path) as (figure, panels):
         for axes, fan in zip(panels, fans, strict=True):
             axes.plot(x(fan.rows), fan.actual, color=INK, label="actual")
-            for rows, low, median, high in fan.forecasts:
-                alone = len(rows) == 1
-                axes.fill_between(x(rows), low, high, color=BLUE, alpha=0.25, lw=6 * alone, label="90% interval")
-                axes.plot(x(rows), median, color=BLUE, marker="o" if alone else "", label="median")
-            axes.set_title(folded(fan.title, 64), loc="left")
-        handles, labels = panels[0].get_legend_handles_labels()
-        figure.legend(handles[:3], labels[:3], loc="outside lower center", ncols=3)
+            rows, low, median, high = _in_one_line(fan.forecasts)
+            alone = len(fan.forecasts[0][0]) == 1
+            axes.fill_between(x(rows), low, high, color=BLUE, alpha=0.25, lw=6 * alone, label="90% interval")
+            axes.plot(x(rows), median, color=BLUE, marker="o" if alone else "", label="median")
+            axes.set_title(folded(fan.title, 64), loc="left", y=1)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncols=3)
     return figure
 
 
@@ -103,11 +104,13 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
             if len(ranks):
                 axes.hist(ranks, bins=10, range=(0, 1), density=True, color=BLUE, alpha=0.6, edgecolor="white")
             axes.axhline(1, color=INK, ls="--")
-            axes.set(title=name, xlabel="rank of the truth in the forecast", ylabel="density")
+            axes.set_title(name, y=1)
+            axes.set(xlabel="rank of the truth in the forecast", ylabel="density")
             coverage = coverage_90(summary, (0, 2))
             by_step.plot(np.arange(1, len(coverage) + 1), coverage, marker=".", label=name.lower())
         by_step.axhline(0.9, color=INK, ls="--")
-        by_step.set(title="Coverage of the 90% interval", xlabel="scored step", ylim=(0, 1.02))
+        by_step.set_title("Coverage of the 90% interval", y=1)
+        by_step.set(xlabel="scored step", ylim=(0, 1.02))
         by_step.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         by_step.legend()
 
@@ -115,7 +118,7 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
 def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path | None = None) -> Figure:
     """A label has one colour in all panels, which share one legend."""
     lines: dict[str, Any] = {}
-    with _figure(len(diagnostic.panels), f"{diagnostic.title}: {title}", path) as (figure, panels):
+    with _figure(len(diagnostic.panels), f"{diagnostic.title}: {title}", path, fitted=True) as (figure, panels):
         for axes, (name, content) in zip(panels, diagnostic.panels.items(), strict=True):
             if isinstance(content, dict):
                 for label, line in content.items():
@@ -132,14 +135,44 @@ def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path | None = None
     return figure
 
 
+def _in_one_line(forecasts: list[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    """The forecasts end to end, with a gap between each two."""
+    gaps = ([rows[-1:], *[np.full(1, np.nan)] * 3] for rows, *_ in forecasts)
+    pieces = [piece for pair in zip(forecasts, gaps, strict=True) for piece in pair][:-1]
+    return [np.concatenate(each) for each in zip(*pieces, strict=True)]
+
+
 @contextmanager
-def _figure(count: int, title: str, path: Path | None, columns: int = 2) -> Iterator[tuple[Figure, list[Axes]]]:
-    columns = min(columns, count)
+def _figure(
+    count: int, title: str, path: Path | None, columns: int = 2, fitted: bool = False
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """The margins are fixed unless they are to be `fitted` to the content, which takes three times as long."""
+    columns, title = min(columns, count), folded(title, 120)
     rows = math.ceil(count / columns)
-    with canvas(12, 1.2 + 2.3 * rows) as figure:
-        figure.suptitle(folded(title, 120))
-        yield figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-        choose_fonts(figure)
+    with canvas(WIDTH, height := 1.2 + 2.3 * rows, "constrained" if fitted else None) as figure:
+        heading = figure.suptitle(title) if fitted else figure.suptitle(title, y=1 - 0.08 / height)
+        panels = [
+            figure.add_subplot(rows, columns, at + 1) if fitted else _panel(figure, rows, columns, at)
+            for at in range(count)
+        ]
+        yield figure, panels
+        titles = (each for axes in panels for each in axes.get_children() if isinstance(each, Text))
+        choose_fonts(figure, None if fitted else [heading, *titles])
         if path is not None:
             with replacing(path) as draft:
                 figure.savefig(draft, dpi=100)
+
+
+def _panel(figure: Figure, rows: int, columns: int, index: int) -> Axes:
+    """With room for a title of two lines, and for the ticks and labels. Sizes are in inches.
+
+    A label with a place of its own, like a title with a `y`, spares a layout of the ticks.
+    """
+    (row, column), (width, height) = divmod(index, columns), figure.get_size_inches()
+    across, down = width / columns, (height - 0.65) / rows
+    left, bottom, wide, high = column * across + 0.7, 0.25 + (rows - 1 - row) * down + 0.42, across - 0.9, down - 0.8
+    axes = figure.add_axes((left / width, bottom / height, wide / width, high / height))
+    axes.yaxis.get_offset_text().set_horizontalalignment("right")
+    axes.xaxis.set_label_coords(0.5, -0.28 / high)
+    axes.yaxis.set_label_coords(-0.42 / wide, 0.5)
+    return axes

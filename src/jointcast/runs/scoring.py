@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,19 +35,46 @@ KEPT_SAMPLE_BYTES = 256 * 2**20
 REFERENCE_SAMPLES = 100
 
 
+class Reference(NamedTuple):
+    """What a run's scores are held against: the units of the scaled ones, and the naive model's."""
+
+    units: tuple[np.ndarray, np.ndarray]
+    model: str
+    metrics: dict[str, float]
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Reference":
+        task, data = setup.task, setup.task.training_data()
+        problem, origins = task.problem, task.split.test_origins
+        spread = np.where(data.varies, data.moments[1], np.nan)[list(problem.targets)]
+        units = spread, seasonal_error(task.panel.values, problem.targets, origins, problem.season, task.panel.breaks)
+        model, naive = best_naive(data)
+        evaluation = _on_the_test([(naive, task.windows, origins)], task, REFERENCE_SAMPLES, setup.config["seed"])
+        return cls(units, model, _metrics(evaluation, units))
+
+
 def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
     """The folds are trained as their windows come up. The checkpoint and the diagnostics are the last one's."""
+    reference = Reference.of(experiment)  # first, so that its scorecard is gone when the model's is made
     config, start = experiment.config, time.process_time()
     evaluation = _on_the_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
     folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
     save_fit(folds.fit, folder.path / CHECKPOINT)
     others = {} if folds.val_crps is None else {"val_crps": folds.val_crps}
     others |= {"train_seconds": folds.fit.train_seconds, "sample_seconds": evaluation.sample_seconds}
-    finish(experiment, evaluation, others, folder, diagnostics=partial(_diagnostics, folds.fit.forecaster, folds.task))
+    finish(
+        experiment,
+        reference,
+        evaluation,
+        others,
+        folder,
+        diagnostics=partial(_diagnostics, folds.fit.forecaster, folds.task),
+    )
 
 
 def finish(
     setup: Setup,
+    reference: Reference,
     evaluation: Evaluation,
     others: dict[str, float],
     folder: RunFolder,
@@ -54,16 +82,10 @@ def finish(
     diagnostics: Diagnostics = list,
 ) -> None:
     """Write the scores of the test forecasts and the `others`, beside those of the naive reference."""
-    task, data = setup.task, setup.task.training_data()
-    problem, origins = task.problem, task.split.test_origins
-    spread = np.where(data.varies, data.moments[1], np.nan)[list(problem.targets)]
-    units = spread, seasonal_error(task.panel.values, problem.targets, origins, problem.season, task.panel.breaks)
+    task, units = setup.task, reference.units
     metrics = _metrics(evaluation, units) | others
     if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
         evaluation, quantiles = evaluation._replace(samples=None), None
-    reference, naive = best_naive(data)
-    whole = [(naive, task.windows, origins)]
-    naive_scores = _metrics(_on_the_test(whole, task, REFERENCE_SAMPLES, setup.config["seed"]), units)
     if metrics["coverage_90"] < 0.5:
         log.warning(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
@@ -72,7 +94,7 @@ def finish(
     folder.write_forecast(task, evaluation, quantiles)
     folder.write_tables(task, evaluation, *units)
     _draw(setup, diagnostics, evaluation, folder)
-    folder.finish(metrics, reference, naive_scores)
+    folder.finish(metrics, reference.model, reference.metrics)
 
 
 def _on_the_test(

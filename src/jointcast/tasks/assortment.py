@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -46,6 +45,8 @@ class Assortment:
         peers[self.new] = np.arange(self.new.sum()) % len(self.fitted.targets)
         old, new = ~self.new & varies, self.new & varies
         if old.any() and new.any():
+            from scipy.spatial import KDTree  # slow to import, and most forecasts need none
+
             mean, deviation = (moment[self.targets] for moment in self.data.moments)
             traits = np.column_stack([np.arcsinh(mean / deviation), np.log(deviation)])
             peers[new] = peers[old][KDTree(traits[old]).query(traits[new])[1]]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from jointcast.tasks.calendar import Cycle, feature_count
 from jointcast.tasks.covariates import Feature, Role
 
+HISTORY_CELLS, SHORTEST_HISTORY = 160_000_000, 64  # steps times series in one window; steps
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -41,6 +43,10 @@ class Problem:
     @property
     def scored_steps(self) -> slice:
         return slice(self.horizon - 1 if self.last_step_only else 0, self.horizon)
+
+    def affordable_context(self, steps: int) -> int:
+        """As many of these steps as one window of all series can hold."""
+        return min(steps, max(SHORTEST_HISTORY, 2 * self.horizon, HISTORY_CELLS // self.series))
 
     def features(self, *roles: Role) -> tuple[Feature, ...]:
         """The covariates of these roles, in the order of a `History`."""

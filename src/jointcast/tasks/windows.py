@@ -29,7 +29,15 @@ class History(NamedTuple):
     static_covariates: np.ndarray  # [batch, series, static feature]
 
     def latest(self, steps: int) -> "History":
-        """With only the last `steps` of the past."""
+        """With only the last `steps` of the past. Those before its beginning are missing."""
+        if (lacking := steps - self.past_values.shape[1]) > 0:
+            before = [(0, 0), (lacking, 0), (0, 0)]
+            return self._replace(
+                past_values=np.pad(self.past_values, before),
+                past_observed=np.pad(self.past_observed, before),
+                past_calendar=np.pad(self.past_calendar, before, mode="edge"),
+                past_covariates=np.pad(self.past_covariates, [*before, (0, 0)], constant_values=np.nan),
+            )
         return self._replace(
             past_values=self.past_values[:, -steps:],
             past_observed=self.past_observed[:, -steps:],

@@ -11,7 +11,7 @@ from jointcast import Forecast, UserError
 from jointcast.data.calendars import calendar_of
 from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
-from jointcast.runs.forecast import result
+from jointcast.runs.forecast import draws
 from jointcast.runs.forecast.sums import summed
 
 ATTRIBUTES = pd.DataFrame(
@@ -39,12 +39,12 @@ def panel_from(first, freq="D", steps=14, past=70, tz=None):
 
 def forecast_from(first, freq="D", steps=14, **settings):
     samples = np.random.default_rng(0).poisson(9, (6, steps, 5))
-    return Forecast(summed([samples], panel_from(first, freq, steps, **settings), 6, steps, [], None), "title")
+    return Forecast(summed(lambda: [samples], panel_from(first, freq, steps, **settings), 6, steps, [], None), "title")
 
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr(result, "PART_CELLS", 200)
+    monkeypatch.setattr(draws, "PART_CELLS", 200)
 
 
 def test_every_level_is_the_sum_of_its_series_within_each_path():
@@ -161,7 +161,25 @@ def test_sums_do_not_keep_the_single_series():
     panel = replace(panel_from("2024-03-04", past=1), values=np.ones((15, 5000)), names=names)
     tracemalloc.start()
     blocks = (np.ones((200, 14, 50)) for _ in range(100))
-    sums = summed(blocks, replace(panel, covariates={"store": stores}), 200, 14, ["store"], "W")
+    sums = summed(lambda: blocks, replace(panel, covariates={"store": stores}), 200, 14, ["store"], "W")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (sums.total == 7 * 5000).all() and peak < 0.1 * (8 * 200 * 14 * 5000)
+    assert (sums.draws.glimpse().total == 7 * 5000).all() and peak < 0.1 * (8 * 200 * 14 * 5000)
+
+
+def test_paths_too_many_to_hold_are_drawn_again_and_give_the_same_tables(monkeypatch, tmp_path):
+    held, passes = forecast_from("2024-03-06"), []
+
+    def draw():
+        passes.append(1)
+        return np.array_split(held.samples, 2, axis=-1)
+
+    monkeypatch.setattr(draws, "HELD_CELLS", 10)
+    streamed = Forecast(summed(draw, panel_from("2024-03-06"), 6, 14, [], None), "title")
+    streamed.save(tmp_path / "forecast.parquet", total=True)
+    total = streamed.plot().axes[-1].lines[1].get_ydata()
+    assert len(passes) == 1 and np.array_equal(total, held.plot().axes[-1].lines[1].get_ydata())
+    pd.testing.assert_frame_equal(streamed.to_frame(total=True), held.to_frame(total=True))
+    assert pd.read_parquet(tmp_path / "forecast.parquet")["mean"].equals(held.to_frame(total=True)["mean"])
+    pd.testing.assert_frame_equal(streamed.sum("store", "W").paths(), held.sum("store", "W").paths())
+    assert np.array_equal(streamed.samples, held.samples)

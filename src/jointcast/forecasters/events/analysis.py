@@ -39,13 +39,21 @@ class Analysis:
 
     Args:
         usual: The `extremes` of the training data, from which an event must stand apart too. None in training.
+        only: Whether to examine each series, if some are known to have no event.
 
     Attributes:
         events: By series, in the order of time.
         extremes: `[series, EXTREMES]`, the largest of each kind that is ordinary.
     """
 
-    def __init__(self, values: np.ndarray, problem: Problem, inputs: Inputs, usual: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        values: np.ndarray,
+        problem: Problem,
+        inputs: Inputs,
+        usual: np.ndarray | None = None,
+        only: np.ndarray | bool = True,
+    ) -> None:
         self.values, self.extremes = values, np.zeros((len(values), EXTREMES))
         self.events: dict[int, list[Event]] = defaultdict(list)
         self._problem, self._usual, self._inputs = problem, self.extremes + (0 if usual is None else usual), inputs
@@ -54,7 +62,7 @@ class Analysis:
         if values.shape[1] < FEWEST_VALUES:
             return
         for period in np.unique(self._periods):
-            for series in chunks(np.flatnonzero(self._periods == period), values.shape[1]):
+            for series in chunks(np.flatnonzero((self._periods == period) & only), values.shape[1]):
                 self._mend(series, learning=usual is None)
         for events in self.events.values():
             events.sort(key=lambda event: event.start)

@@ -37,6 +37,7 @@ class Intervened(Wrapper):
     def __init__(self, model: Forecaster, clip: bool) -> None:
         super().__init__(model)
         self._clip, self.context = clip, max(model.context, lookback(self.problem))
+        self._examined: tuple[np.ndarray, np.ndarray] | None = None  # the past of new series, and which have events
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(self._learned_from(data), plan)
@@ -46,7 +47,7 @@ class Intervened(Wrapper):
 
     def for_series(self, assortment: Assortment) -> Self:
         other = self._copy_for(assortment)
-        mended = other._learned_from(assortment.data)
+        mended = other._learned_from(assortment.data, remember=bool(assortment.new.all()))
         other.model = self.model.for_series(replace(assortment, data=mended))
         other.least_history = max(self.least_history, other.model.least_history)
         for name in ("extremes", "level", "deviation", "unrest"):
@@ -78,7 +79,8 @@ class Intervened(Wrapper):
             return np.hstack([history.past_covariates[window, :, history.targets[target]], drivers])
 
         raw = series_of(history)
-        analysis = Analysis(raw.copy(), self.problem, inputs, np.tile(self.extremes.T, (windows, 1)))
+        usual, only = np.tile(self.extremes.T, (windows, 1)), self._may_have_events(raw)
+        analysis = Analysis(raw.copy(), self.problem, inputs, usual, only)
         detrended = self.model.forms[0] > 0 if isinstance(self.model, Detrended) else np.zeros(targets, bool)
         trained = Trained(*(np.tile(each, windows) for each in (self.level, self.deviation, self.unrest, detrended)))
         ahead = outlooks(analysis, raw, trained, self.problem)
@@ -95,7 +97,16 @@ class Intervened(Wrapper):
     def diagnostics(self, history: History) -> list[Diagnostic]:
         return self.model.diagnostics(self.outlooks(history)[0].latest(self.model.context))
 
-    def _learned_from(self, data: TrainingData, level: np.ndarray | None = None) -> TrainingData:
+    def _may_have_events(self, raw: np.ndarray) -> np.ndarray | bool:
+        """A shard of new series is forecast from the very past that has just been examined."""
+        if self._examined is None:
+            return True
+        past, eventful = self._examined
+        return eventful if np.array_equal(past, raw[:, -past.shape[1] :], equal_nan=True) else True
+
+    def _learned_from(
+        self, data: TrainingData, level: np.ndarray | None = None, remember: bool = False
+    ) -> TrainingData:
         """Note what is ordinary, and return the data without its events. A refit keeps to the `level` that it had."""
         windows, targets = data.windows, np.array(self.problem.targets)
         drivers = np.delete(windows.values, targets, axis=1)
@@ -110,6 +121,7 @@ class Intervened(Wrapper):
         analysis = Analysis(raw.copy(), self.problem, inputs)
         settle(analysis, raw, self.problem, level, self.context)
         changed = np.array(list(analysis.events), int)
+        self._examined = (raw, np.isin(np.arange(len(raw)), changed)) if remember else None
         mended = data_with(data, targets[changed], analysis.values[changed])
         self.unrest = largest_unrest(analysis.values, self.problem)
         self.extremes, self.level = analysis.extremes.T, latest_level(analysis.values, self.problem)

@@ -9,6 +9,7 @@ import numpy as np
 from jointcast._internal.wording import listed
 from jointcast.forecasters.events.intervened import Intervened
 from jointcast.forecasters.forecaster import Forecaster, Wrapper
+from jointcast.forecasters.shards import Sharded
 from jointcast.tasks.windows import Windows
 
 log = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ def warn_of_events(
     forecaster: Forecaster, windows: Windows, origin: int, names: Sequence[str], wanted: np.ndarray
 ) -> None:
     """Of the series that are `wanted` in a forecast from the origin. Both that and `names` go by column."""
-    while isinstance(forecaster, Wrapper) and not isinstance(forecaster, Intervened):
+    while isinstance(forecaster, Wrapper) and not isinstance(forecaster, Intervened | Sharded):
         forecaster = forecaster.model
     if not isinstance(forecaster, Intervened):
         return

@@ -40,6 +40,8 @@ class Estimate(NamedTuple):
 class AutoETS(LocalForecaster):
     """Additive models on three Box-Cox scales. On the logarithmic one, errors, trend and season multiply."""
 
+    most_cells = 50_000_000
+
     def __init__(self, problem: Problem, *, context: Count | None, clip: bool) -> None:
         super().__init__(problem, context, clip)
         self._rates = _grid(seasonal=problem.season > 1)

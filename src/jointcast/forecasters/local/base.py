@@ -1,12 +1,13 @@
 """What the local models share: their cycles, their levels, and the series that are too short or too flat to model."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from jointcast.forecasters.quantile import QuantileForecaster
+from jointcast.forecasters.threads import on_threads
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
@@ -31,13 +32,14 @@ class LocalForecaster(QuantileForecaster):
     """
 
     learned = (*QuantileForecaster.learned, "mean", "deviation")
+    most_cells: ClassVar[int] = 120_000_000  # series times steps of context, which take about a CPU minute
 
     def __init__(self, problem: Problem, context: int | None, clip: bool) -> None:
         cycles = (problem.season, problem.week if 3 * problem.week <= LONGEST_CONTEXT else 0)
         usual = int(np.clip(CYCLES * max(cycles), SHORTEST_CONTEXT, max(LONGEST_CONTEXT, 3 * problem.season)))
         super().__init__(problem, context or usual, clip)
         self.periods = tuple(period for period in cycles if period > 1)
-        self.half_life = HALF_LIFE * self.context
+        self.half_life, self.most_series = HALF_LIFE * self.context, self.most_cells // self.context
 
     @abstractmethod
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
@@ -57,9 +59,12 @@ class LocalForecaster(QuantileForecaster):
         result = np.empty((len(history.past_values), self.problem.horizon, targets, len(LEVELS)))
         most = int(np.clip(GROUP_CELLS // (self.context + self.problem.horizon), 1, GROUP))
         edges = np.linspace(0, targets, -(-targets // most) + 1).astype(int)
-        for group in map(slice, edges[:-1], edges[1:]):
+
+        def estimate(group: slice) -> None:
             for window, past in enumerate(history.past_targets(group)):
                 result[window, :, group] = self._group_quantiles(past, group)
+
+        on_threads(estimate, list(map(slice, edges[:-1], edges[1:])))
         return LEVELS, result
 
     def surrogate(self) -> None:

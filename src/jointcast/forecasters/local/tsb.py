@@ -1,7 +1,6 @@
 """Intermittent demand after Teunter, Syntetos and Babai (2011): the chance of a demand and its size, each smoothed."""
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import expit, logit, ndtri
 
 from jointcast._internal.registry import register
@@ -9,6 +8,7 @@ from jointcast._internal.settings import Count, Share
 from jointcast.errors import OtherKindOfDataError
 from jointcast.forecasters.local.base import LEVELS, LocalForecaster
 from jointcast.forecasters.local.seasons import seasonal_indices
+from jointcast.forecasters.postprocess.rounding import all_whole
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -52,9 +52,9 @@ class TSB(LocalForecaster):
             )
         super().fit(data, plan)
 
-    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        for block, samples in super().blocks(history, count, rng):
-            whole = ~(history.past_targets(block) % 1 > 0).any(1)
+    def _at(self, wanted: np.ndarray, history: History, rng: np.random.Generator, shuffled: bool = False) -> Blocks:
+        for block, samples in super()._at(wanted, history, rng, shuffled):
+            whole = all_whole(history.past_targets(block), 1)
             yield block, np.where(whole[:, None, None], samples.round(), samples)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ class TSB(LocalForecaster):
 
     def _demand(self, past: np.ndarray) -> np.ndarray:
         (steps, series), horizon = past.shape, self.problem.horizon
-        seen, sold, whole = ~np.isnan(past), past > 0, ~(past % 1 > 0).any(0)
+        seen, sold, whole = ~np.isnan(past), past > 0, all_whole(past, 0)
         logs = np.log(np.where(sold, past, np.nan))
         unit = np.nanmean(logs, 0)
         unit[whole & (unit < SMALL_COUNT)] = 0
@@ -133,9 +133,14 @@ def _shape(errors: np.ndarray, weight: float) -> np.ndarray:
 
 def _smoothed(values: np.ndarray, counted: np.ndarray, usual: float) -> np.ndarray:
     """`[time, series, rate]`: weighted means of the counted values. Each is shrunk toward the next slower one."""
+    sums, decay = (
+        np.stack([values * counted, counted], 1, dtype=float)[:, None].repeat(len(RATES), 1),
+        1 - np.array(RATES),
+    )
+    for step in range(1, len(sums)):
+        sums[step] += decay[:, None, None] * sums[step - 1]
     means, prior = [], usual
-    for rate in RATES[::-1]:
-        total, weight = (lfilter([1], [1, rate - 1], each, axis=0) for each in (values * counted, counted))
+    for total, weight in sums.transpose(1, 2, 0, 3)[::-1]:
         prior = (total + prior) / (weight + 1)
         means.append(prior)
     return np.stack(means[::-1], -1)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from jointcast.forecasters.forecaster import State, Wrapper, even_draws
 from jointcast.forecasters.statistical.naive import best_naive
@@ -122,7 +122,7 @@ def _ranks(errors: np.ndarray, donors: np.ndarray, rng: np.random.Generator) -> 
         if (gaps := np.isnan(errors)).any():
             errors = np.where(gaps, errors[np.roll(donors, shift)[np.argsort(donors)]], errors)
     errors = np.where(np.isnan(errors), rng.uniform(-1, 1, errors.shape), errors)
-    return ((rankdata(errors, axis=0) - 0.5) * CLASSES / len(errors)).astype(np.uint8)
+    return ((pd.DataFrame(errors).rank().to_numpy() - 0.5) * CLASSES / len(errors)).astype(np.uint8)
 
 
 def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jointcast.forecasters.postprocess.rounding import whole_numbers
+from jointcast.forecasters.postprocess.rounding import all_whole, whole_numbers
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
@@ -31,10 +31,11 @@ def with_zeros(samples: np.ndarray, past: np.ndarray, problem: Problem, rng: np.
         return samples
     window, target = np.nonzero(wanted)
     cells = samples[window, :, :, target].reshape(len(window), -1).clip(0)
-    ranks = np.lexsort((rng.random(cells.shape), cells)).argsort()
-    kept = np.where(ranks + 0.5 < share[wanted][:, None] * cells.shape[1], 0, cells)
+    keys = cells * (1 + 1e-10 * rng.random(cells.shape))  # the noise breaks ties
+    zeros = np.ceil(share[wanted][:, None] * cells.shape[1] - 0.5).astype(int).clip(1)
+    kept = cells * (keys > np.take_along_axis(np.sort(keys), zeros - 1, 1))
     kept *= cells.sum(1, keepdims=True) / kept.sum(1, keepdims=True).clip(1e-300) * kept.any(1, keepdims=True)
-    kept, counts = kept.reshape(len(window), *samples.shape[1:3]), ~(past[window, :, target] % 1 > 0).any(1)
+    kept, counts = kept.reshape(len(window), *samples.shape[1:3]), all_whole(past[window, :, target], 1)
     if (counts := counts & (kept.max((1, 2)) < 1e6)).any():
         kept[counts] = whole_numbers(kept[counts].swapaxes(0, 1), rng).swapaxes(0, 1)
     samples[window, :, :, target] = kept

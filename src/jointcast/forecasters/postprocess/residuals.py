@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 MAX_PATHS = 200
 FEW_PATHS = 20
 MAX_CELLS = 40_000_000
+MOST_SERIES = 100_000  # beyond them the errors of all series cannot be held, and are too slow to work out anew
 
 
 class ResidualSampler(Wrapper):
@@ -37,6 +38,7 @@ class ResidualSampler(Wrapper):
         super().__init__(model)
         self._clip, self.replays_errors = clip, True
         self.least_history = max(model.least_history, self.problem.horizon + FEW_PATHS)
+        self.most_series = min(model.most_series, MOST_SERIES)
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)

@@ -7,6 +7,11 @@ from jointcast.errors import require
 LARGEST = 1e12  # sums of millions of these still fit in 64 bits
 
 
+def all_whole(values: np.ndarray, axis: int) -> np.ndarray:
+    """Whether no value along the axis has a fraction. A missing one has none."""
+    return ~np.asarray((values > np.floor(values)).any(axis))
+
+
 def whole_numbers(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Round `[sample, ...]` by the largest remainder method, over the samples of each cell.
 
@@ -26,11 +31,14 @@ def whole_numbers(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def none_or_one(samples: np.ndarray, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Round the fractions of one unit in `[batch, sample, step, target]`, where `counts[batch, target]` holds.
+    """Round the fractions of one unit in `[batch, sample, step, target]` in place, where `counts[batch, target]` holds.
 
     A smooth distribution puts a count's lowest quantiles just above zero, and so no zero inside an interval.
     """
     fraction = (samples > 0) & (samples < 1) & counts[:, None, None]
     if not fraction.any():
         return samples
-    return np.where(fraction, whole_numbers(np.where(fraction, samples, 0).swapaxes(0, 1), rng).swapaxes(0, 1), samples)
+    window, step, target = np.nonzero(fraction.any(1))
+    cells, rounded = samples[window, :, step, target], fraction[window, :, step, target]
+    samples[window, :, step, target] = np.where(rounded, whole_numbers((cells * rounded).T, rng).T, cells)
+    return samples

@@ -74,7 +74,8 @@ class RandomWalk(Naive):
     """
 
     def __init__(self, problem: Problem, *, context: Count | None) -> None:
-        super().__init__(problem, max(context or 500 + problem.horizon, problem.horizon + 1))
+        usual = problem.affordable_context(500 + problem.horizon)
+        super().__init__(problem, max(context or usual, problem.horizon + 1))
         self.least_history += problem.horizon
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -136,6 +136,11 @@ def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
     return groups, distinct_names(names)
 
 
+def is_shuffled(ticks: pd.Series, groups: np.ndarray) -> bool:
+    """Whether the rows of a series are often out of the order of their times."""
+    return bool((ticks.groupby(groups).diff() < 0).mean() > 0.1)
+
+
 def natural_order(names: tuple[str, ...]) -> np.ndarray:
     """The positions of the names when sorted with `s2` before `s10`."""
     padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]

@@ -15,7 +15,7 @@ from jointcast.io.tables.columns import columns_of, report
 from jointcast.io.tables.covariates import CovariateReader
 from jointcast.io.tables.crossed import dated_columns, unfolded
 from jointcast.io.tables.hints import candidates
-from jointcast.io.tables.ids import name_groups, natural_order, row_ids
+from jointcast.io.tables.ids import is_shuffled, name_groups, natural_order, row_ids
 from jointcast.io.tables.notes import without_notes, without_total, without_undated
 from jointcast.io.tables.numbers import NumberReader
 from jointcast.io.tables.roles import Named, require_found
@@ -116,7 +116,7 @@ def _grouped(readings: Readings, groups: tuple[str, ...]) -> Readings:
     codes, order = np.asarray(readings.groups), np.arange(len(groups))
     if readings.times is not None:
         ticks = pd.Series(readings.times.asi8 if isinstance(readings.times, pd.DatetimeIndex) else readings.times)
-        if (ticks.groupby(codes).diff() < 0).mean() > 0.1:
+        if is_shuffled(ticks, codes):
             order = natural_order(groups)
             codes, groups = np.argsort(order)[codes], tuple(groups[position] for position in order)
     if len(readings.names) > 1:

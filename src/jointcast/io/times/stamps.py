@@ -80,7 +80,7 @@ def _one_value_each(readings: Readings) -> Readings:
     """As a long table with one column of values, without its empty rows."""
     rows, columns = np.nonzero(readings.seen)
     series = columns if readings.groups is None else readings.groups[rows] * readings.values.shape[1] + columns
-    cells = replace(readings, values=readings.values[:, :0]).taken(rows)
+    cells = replace(readings, values=readings.values[:, :0], listed=None).taken(rows)
     return replace(cells, values=readings.values[rows, columns, None], groups=series)
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
@@ -52,7 +53,7 @@ class LagReader:
         base = profiles[0].where(~profiles[0].isnan(), last.nan_to_num())
         earlier, _ = self._profiles(past[:, : -self._recent], torch.arange(self._recent, device=past.device))
 
-        levels = [last, _mean(recent[:, -3:]), _mean(recent), past[:, -64:].nanmedian(1, keepdim=True).values]
+        levels = [last, _mean(recent[:, -3:]), _mean(recent), _medians(past[:, -64:])[0][:, None]]
         shifts = [each - base for each in (*profiles[1:], *levels)]
         for profile, hindcast in zip(profiles[:2], earlier[:2], strict=True):  # carry their latest errors forward
             errors, size = recent - hindcast, (profile - zero).abs()
@@ -70,18 +71,31 @@ class LagReader:
 
     def _profiles(self, past: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
         """Seven naive forecasts `[7, batch, step]`, and the scatter of the seasons about the first."""
-        seasons = _lags(past, self._season, self._seasons, steps)
-        seasonal = seasons.nanmedian(1).values
-        before, weeks, after = (_lags(past, self._week, self._weeks, steps + shift) for shift in (-1, 0, 1))
-        weekly = (weeks.nanmedian(1).values - (-weeks).nanmedian(1).values) / 2
+        seasons, weeks = _cycles(past, self._season, self._seasons), _cycles(past, self._week, self._weeks)
+        seasons, places = seasons[..., : len(steps)], torch.arange(min(len(steps), self._week), device=past.device)
+        before, weeks, after = (weeks.index_select(2, (places + shift) % self._week) for shift in (-1, 0, 1))
+        seasonal, weekly = _medians(seasons)[0], torch.add(*_medians(weeks)) / 2
         smooth = (before + 2 * weeks + after).nanmean(1) / 4
         profiles = [seasonal, weekly, weeks[:, -1], seasons[:, -1], seasons[:, -3:].nanmean(1), seasons.nanmean(1)]
-        return torch.stack([*profiles, smooth]), (seasons - seasonal[:, None]).abs().nanmean(1)
+        scatter = (seasons - seasonal[:, None]).abs().nanmean(1)
+        *profiles, scatter = (each.index_select(1, steps % each.shape[1]) for each in (*profiles, smooth, scatter))
+        return torch.stack(profiles), scatter
 
 
-def _lags(past: Tensor, period: int, count: int, steps: Tensor) -> Tensor:
-    """`[batch, count, step]`: each step's place in the last `count` cycles, the latest last."""
-    return past[:, -period * count :].unflatten(1, (count, period)).index_select(2, steps % period)
+def _cycles(past: Tensor, period: int, count: int) -> Tensor:
+    """`[batch, count, place]`: the last cycles, the latest last."""
+    return past[:, -period * count :].unflatten(1, (count, period))
+
+
+def _medians(values: Tensor) -> tuple[Tensor, Tensor]:
+    """The lower and the upper median along the second axis, without the NaNs. On a CPU, NumPy sorts much faster."""
+    if not values.is_cpu or type(values) is not Tensor or torch.compiler.is_compiling():
+        return values.nanmedian(1).values, -(-values).nanmedian(1).values
+    ordered = values.numpy().transpose(0, *range(2, values.ndim), 1).copy()
+    ordered.sort()
+    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, place, -1)[..., 0] for place in ((count - 1) // 2, count // 2))
+    return torch.from_numpy(lower), torch.from_numpy(upper)
 
 
 def _mean(values: Tensor) -> Tensor:

@@ -1,5 +1,7 @@
 """One small network for all series, which weighs naive forecasts and gives quantiles. See docs/models/blend.md."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -81,7 +83,7 @@ class SharedNet(Network):
         """A cell's samples are its evenly spaced quantiles, in random order."""
         base, unit, quantiles = self(batch)
         ordered = base + unit * (quantiles @ torch.from_numpy(interpolation(LEVELS, strata(count))).to(quantiles))
-        return ordered.gather(-1, torch.rand_like(ordered).argsort()).transpose(1, 2)[..., None]
+        return ordered.gather(-1, _permutations(ordered)).transpose(1, 2)[..., None]
 
     def forward(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """The base `[batch, step, 1]`, the unit `[batch, 1, 1]`, and from them the quantiles `[batch, step, level]`."""
@@ -140,6 +142,16 @@ class SharedNet(Network):
     @staticmethod
     def _past(batch: Batch, column: int) -> Tensor:
         return batch.past_values[..., column].masked_fill(~batch.past_observed[..., column], torch.nan)
+
+
+def _permutations(like: Tensor) -> Tensor:
+    """A random order of the last axis for each cell. Each is a product of two, which spares nearly all the sorting.
+
+    The orders of any two cells are independent, so sums have the variance of independent cells.
+    """
+    cells, count = like.shape[:-1].numel(), like.shape[-1]
+    first, second = torch.rand(2, math.isqrt(cells) + 1, count, device=like.device).argsort()
+    return first[:, second].flatten(0, 1)[:cells].view(like.shape)
 
 
 def _logarithm(ratios: Tensor) -> Tensor:

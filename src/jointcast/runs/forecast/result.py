@@ -1,5 +1,6 @@
 """A forecast's sample paths, as tables, plots and sums."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,8 +25,6 @@ from jointcast.scores.quantile_summary import quantiles as sample_quantiles
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 Levels = list[Annotated[float, Field(gt=0, lt=1)]]
 
-PART_CELLS = 500_000  # tables are made from so many sampled values at a time
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
@@ -37,7 +36,7 @@ class Forecast:
     @property
     def samples(self) -> np.ndarray:
         """`[sample, step, series]`."""
-        return self._paths.samples
+        return self._paths.draws.whole()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,9 +56,11 @@ class Forecast:
             every: A calendar period such as `W` or `MS`, or a number of steps.
         """
         require(not self._paths.is_summed, "This forecast holds sums already. Sum the one of single series and steps.")
-        count, steps, _ = self.samples.shape
-        blocks = (self.samples[..., block] for block in self._blocks())
-        sums = summed(blocks, self._paths.panel, count, steps, checked_by(by), checked_every(every))
+        draws, panel = self._paths.draws, self._paths.panel
+        count, steps, _ = draws.shape
+        sums = summed(
+            lambda: (part for _, part in draws.parts()), panel, count, steps, checked_by(by), checked_every(every)
+        )
         return Forecast(sums, self._title)
 
     def to_frame(self, quantiles: Sequence[float] = QUANTILES, total: bool = False) -> pd.DataFrame:
@@ -71,7 +72,7 @@ class Forecast:
 
     def paths(self, total: bool = False) -> pd.DataFrame:
         """A long table of every sample path: `unique_id`, `ds`, `sample`, `value`."""
-        size = self.samples.size
+        size = math.prod(self._paths.draws.shape)
         require_memory(64 * size, f"A table of {size:,} sampled values", "Ask for fewer samples, or use save_paths.")
         return pd.concat(self._path_tables(total), ignore_index=True)
 
@@ -88,7 +89,7 @@ class Forecast:
         """Write `paths` as CSV or Parquet, or the `samples` to an `.npz` file."""
         if not is_arrays(path := Path(path)):
             return write_parts(self._path_tables(total), path)
-        samples = np.concatenate([self.samples, self._paths.total], -1) if self._adds(total) else self.samples
+        samples = np.concatenate([self.samples, self._total], -1) if self._adds(total) else self.samples
         return write_arrays(self._axes(total) | {"samples": samples}, path)
 
     def plot(self, path: str | Path | None = None) -> Figure:
@@ -106,19 +107,23 @@ class Forecast:
             bands = _quantiles(samples[:, steps], [0.05, 0.5, 0.95])
             return plots.Fan(name, past, actual[past], [(self._rows[steps], *bands)])
 
-        shown = plots.shown_series(len(self.names))
-        fans = [fan(self.names[each], paths.panel.values[:, each], self.samples[..., each]) for each in shown]
+        shown, drawn = plots.shown_series(len(self.names)), paths.draws.glimpse().shown
+        fans = [fan(self.names[each], paths.panel.values[:, each], drawn[..., at]) for at, each in enumerate(shown)]
         if len(self.names) > 1 and not set(shown) & set(self._totals):
-            fans.append(fan("Total", paths.past_total[:, 0], paths.total[..., 0]))
+            fans.append(fan("Total", paths.past_total[:, 0], self._total[..., 0]))
         return plots.draw_fans(fans, paths.panel, title, path)
 
     def __repr__(self) -> str:
-        kind = "sums" if self._paths.is_summed else "series"
-        return f"Forecast({len(self.names)} {kind}, {self.times[0]} to {self.times[-1]}, {len(self.samples)} samples)"
+        kind, count = "sums" if self._paths.is_summed else "series", self._paths.draws.shape[0]
+        return f"Forecast({len(self.names)} {kind}, {self.times[0]} to {self.times[-1]}, {count} samples)"
 
     @property
     def _rows(self) -> np.ndarray:
-        return np.arange(self._paths.panel.steps - self.samples.shape[1], self._paths.panel.steps)
+        return np.arange(self._paths.panel.steps - self._paths.draws.shape[1], self._paths.panel.steps)
+
+    @property
+    def _total(self) -> np.ndarray:
+        return self._paths.draws.glimpse().total
 
     @property
     def _totals(self) -> np.ndarray:
@@ -127,10 +132,6 @@ class Forecast:
 
     def _adds(self, total: bool) -> bool:
         return total and not len(self._totals)
-
-    def _blocks(self) -> list[slice]:
-        size = max(1, PART_CELLS // self.samples[..., 0].size)
-        return [slice(start, start + size) for start in range(0, len(self.names), size)]
 
     def _series(self, total: bool) -> pd.DataFrame:
         series = self._paths.series
@@ -141,10 +142,10 @@ class Forecast:
 
     def _parts(self, total: bool) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
         """A run of series at a time: their keys, and their samples."""
-        for block in self._blocks():
-            yield self._paths.series.iloc[block], self.samples[..., block]
+        for block, samples in self._paths.draws.parts():
+            yield self._paths.series.iloc[block], samples
         if self._adds(total):
-            yield self._series(total).iloc[-1:], self._paths.total
+            yield self._series(total).iloc[-1:], self._total
 
     def _summaries(self, levels: list[float], total: bool) -> Iterator[pd.DataFrame]:
         for series, samples in self._parts(total):
@@ -153,7 +154,7 @@ class Forecast:
             yield self._keys(series, 1).assign(**{name: column.T.ravel() for name, column in columns.items()})
 
     def _path_tables(self, total: bool) -> Iterator[pd.DataFrame]:
-        count, steps, _ = self.samples.shape
+        count, steps, _ = self._paths.draws.shape
         for series, samples in self._parts(total):
             numbers = np.tile(np.arange(count).repeat(steps), len(series))
             yield self._keys(series, count).assign(sample=numbers, value=samples.transpose(2, 0, 1).ravel())

@@ -56,7 +56,7 @@ def forecast(
     forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets)
     plans.require_whole(panel, targets, forecaster)
 
-    problem, shown = forecaster.problem, panel.columns(np.flatnonzero(targets))
+    problem, shown = forecaster.problem, panel if targets.all() else panel.columns(np.flatnonzero(targets))
     assortment.warn_of_silent(shown.rows(max(0, origin - min(forecaster.context, problem.horizon)), origin))
     windows = _windows(problem, panel, first_row)
     warn_of_events(forecaster, windows, origin, panel.names, targets)
@@ -71,7 +71,7 @@ def forecast(
                 kept = samples[:, scored[:, None], columns[part]]
                 yield whole_numbers(kept, rounding) if integer else kept
 
-    return Forecast(summed(blocks(), shown, count, len(scored), list(by), every), title)
+    return Forecast(summed(blocks, shown, count, len(scored), list(by), every), title)
 
 
 def _going_on(

@@ -1,7 +1,8 @@
 """Gathering a forecast's samples, summed within each path as they are drawn."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ import pandas as pd
 from jointcast._internal.memory import require_memory
 from jointcast.data.calendars import Counted
 from jointcast.data.panel import Panel
+from jointcast.runs.forecast.draws import Draws
 from jointcast.runs.forecast.levels import SERIES, Levels
 from jointcast.runs.forecast.periods import Every, Periods
+from jointcast.scores.marginal import observed_total
 from jointcast.scores.sums import observed_sums_by, sums_by
 
 
@@ -19,18 +22,16 @@ class Paths:
     """Sample paths with their labels. A series may be a group, and a step a period.
 
     Attributes:
-        samples: `[sample, step, series]`.
         panel: The series' recent past, then one empty row for each step up to the horizon.
         series: A row for each: `unique_id`, and whatever else describes it.
         steps: What describes each step, beside its time.
-        total, past_total: Like `samples` and the panel's values, for one series: the sum of all single ones.
+        past_total: `[row, 1]`, the sum of all single series in the panel's rows.
     """
 
-    samples: np.ndarray
+    draws: Draws
     panel: Panel
     series: pd.DataFrame
     steps: dict[str, np.ndarray]
-    total: np.ndarray
     past_total: np.ndarray
 
     @property
@@ -39,24 +40,27 @@ class Paths:
 
 
 def summed(
-    blocks: Iterable[np.ndarray], panel: Panel, count: int, steps: int, by: list[str], every: Every | None
+    draw: Callable[[], Iterable[np.ndarray]], panel: Panel, count: int, steps: int, by: list[str], every: Every | None
 ) -> Paths:
-    """`blocks` are the samples `[count, steps, some series]` of the panel's last rows. Only their sums are kept."""
+    """`draw` gives the samples `[count, steps, some series]` of the panel's last rows. Only their sums are kept."""
     levels = Levels.of(panel, by) if by else None
     periods = None if every is None else Periods.of(panel, steps, every)
     series = pd.DataFrame({SERIES: np.array(panel.names, dtype=object)}) if levels is None else levels.keys
     shape = (count, steps if periods is None else len(periods.starts), len(series))
-    require_memory(8 * count * shape[1] * shape[2], f"samples={count}", "Ask for fewer samples.")
-    samples, total = _gathered(blocks, shape, levels, periods)
+    past_total = np.array([observed_total(row) for row in panel.values])[:, None]
+    if levels is None and periods is None:
+        return Paths(Draws(draw, shape), panel, series, {}, past_total)
 
-    past_total = observed_sums_by(np.zeros(panel.series, int), panel.values)
+    require_memory(8 * count * shape[1] * shape[2], f"samples={count}", "Ask for fewer samples.")
+    samples, total = _gathered(draw(), shape, levels, periods)
+    draws = Draws(partial(list, [samples]), shape, total)
     if levels is not None:
         values = np.concatenate([observed_sums_by(sums, panel.values) for sums in levels.sums], axis=1)
         panel = replace(panel, values=values, names=tuple(series[SERIES]), covariates={}, spans=None)
     if periods is None:
-        return Paths(samples, panel, series, {}, total, past_total)
+        return Paths(draws, panel, series, {}, past_total)
     described = {"steps": np.diff(periods.starts, append=steps), "complete": periods.complete}
-    return Paths(samples, _by_period(panel, periods), series, described, total, periods.sum_past(past_total))
+    return Paths(draws, _by_period(panel, periods), series, described, periods.sum_past(past_total))
 
 
 def _gathered(
