@@ -4,7 +4,7 @@ import hashlib
 import logging
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -23,6 +23,7 @@ from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
+from jointcast.training.allocator import keep_freed_memory
 from jointcast.training.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,7 @@ class Chronos(QuantileForecaster):
         together: Whether series are read in groups, which its authors call cross-learning. If None, they are
             unless validation prefers them alone.
         known_series: Whether whole series whose future is known are given as covariates.
+        precision: Of the network's matrix products.
     """
 
     revision = 2
@@ -58,6 +60,7 @@ class Chronos(QuantileForecaster):
         clip: bool,
         together: bool | None = False,
         known_series: bool = False,
+        precision: Literal["32-true", "bf16-mixed"] = "32-true",
     ) -> None:
         affordable = np.clip(WINDOW_CELLS // (rows_of(problem) + len(problem.known)), LONG, LONGEST)
         super().__init__(problem, context or int(min(affordable, max(SHORT, 2 * problem.train_steps))), clip)
@@ -67,7 +70,7 @@ class Chronos(QuantileForecaster):
         self._library = import_extra("chronos", "chronos")
         folder = Path(weights).expanduser()
         self._source = str(folder.resolve()) if folder.is_dir() else weights
-        self._device = torch.device("cpu")
+        self._device, self._halved = torch.device("cpu"), precision == "bf16-mixed"
         self._remembered: dict[bytes, np.ndarray] = {}
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
@@ -168,5 +171,7 @@ class Chronos(QuantileForecaster):
             options = {"cross_learning": together, "batch_size": (3 if together else 1) * GROUP_ROWS}
         else:
             given, options = [torch.tensor(each["target"][0]).float() for each in inputs], {}
-        quantiles, _ = pipeline.predict_quantiles(given, horizon, pipeline.quantiles, **options)
+        keep_freed_memory()
+        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._halved):
+            quantiles, _ = pipeline.predict_quantiles(given, horizon, pipeline.quantiles, **options)
         return torch.cat([each.reshape(-1, horizon, each.shape[-1]) for each in quantiles]).float().cpu().numpy()
