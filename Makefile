@@ -39,7 +39,8 @@ test-all: .venv/.developing
 # What some tests of test-all need, on Debian and as root. Each skips without its own.
 system-packages:
 	apt-get update
-	apt-get install --yes --no-install-recommends chromium postgresql fonts-wqy-microhei texlive-latex-recommended
+	apt-get install --yes --no-install-recommends chromium postgresql fonts-wqy-microhei texlive-latex-recommended \
+		slurm-wlm munge iproute2
 
 lint: .venv/.developing
 	$(BIN)/ruff check .

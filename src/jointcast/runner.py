@@ -9,6 +9,7 @@ import pandas as pd
 
 from jointcast._internal.locks import locked
 from jointcast._internal.memory import within_memory
+from jointcast._internal.settings import checked
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
 from jointcast.runs.experiment import Experiment, Setup, prepare
@@ -18,6 +19,7 @@ from jointcast.runs.folder import RunFolder
 from jointcast.runs.folds import Folds, nan_allowed
 from jointcast.runs.scoring import score
 from jointcast.tracking.labels import Group, Labels
+from jointcast.training.plan import Hardware
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +30,18 @@ SMALLER = "Lower samples, train.batch_size, model.context or the model's size, o
 
 def run(config: Config, frame: pd.DataFrame | None = None, group: Group | None = None) -> RunFolder:
     """Train, sample, score and log, skipping whatever an earlier call has finished."""
-    with within_memory(SMALLER):
-        experiment = prepare(config, frame)
-        return _carry_out(experiment, partial(_train_and_score, experiment), group)
+    hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
+
+    def whole_run() -> Path:
+        with within_memory(SMALLER):
+            experiment = prepare(config, frame)
+            return _carry_out(experiment, partial(_train_and_score, experiment), group).path
+
+    if hardware.num_nodes == 1:
+        return RunFolder(whole_run())
+    from jointcast.training.ranks import led_by_node_0  # Lightning takes seconds to import
+
+    return RunFolder(led_by_node_0(whole_run, hardware))
 
 
 def score_forecasts(

@@ -75,3 +75,15 @@ def test_a_killed_sweep_ends_as_an_unbroken_one(tmp_path):
 def test_ddp_logs_one_run(tmp_path):
     assert main(["train", *SMALL, "trainer=ddp", "trainer.accelerator=cpu", f"output_dir={tmp_path}"]) == 0
     assert statuses(tmp_path) == ["FINISHED"]
+
+
+def test_slurm_with_the_local_store_is_warned_of_and_without_sbatch_refused(monkeypatch, capsys, tmp_path):
+    from jointcast.cli.main import log_to_stderr
+    from jointcast.sweeps.slurm import followed
+
+    log_to_stderr()
+    with followed():
+        assert "one SQLite file" in capsys.readouterr().err
+    monkeypatch.setenv("PATH", os.devnull)
+    assert main(["train", "-m", "hydra/launcher=slurm", "seed=0,1", f"output_dir={tmp_path}"]) == 2
+    assert "needs sbatch" in capsys.readouterr().err

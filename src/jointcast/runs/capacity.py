@@ -48,7 +48,7 @@ def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule,
         growth[f"model.{key}={size}"] = size / usual
     if not issubclass(kind, Network):
         return
-    require_memory(hardware.ranks * PROCESS_BYTES, f"{hardware.ranks} processes", "Lower trainer.devices.")
+    require_memory(hardware.local_ranks * PROCESS_BYTES, f"{hardware.local_ranks} processes", "Lower trainer.devices.")
     if schedule.batch_size != "auto":
         _require_batch_in_data(schedule.batch_size, task, kind.joint)
         growth[f"train.batch_size={schedule.batch_size}"] = schedule.batch_size / USUAL_SIZE

@@ -5,11 +5,12 @@ import json
 import logging
 import math
 import os
+import shutil
 import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -85,13 +86,13 @@ def _launch(overrides: list[str], folder: Path, frame: pd.DataFrame | None = Non
     broke = None
     try:
         into = quoted(f"hydra.sweep.dir={literal(str(folder))}")
-        with writing(folder), prepared(overrides) as ready, _as_command([*ready, into]):
+        with writing(folder), _following(overrides), prepared(overrides) as ready, _as_command([*ready, into]):
             hydra.main(str(CONF), "config", version_base="1.3")(lambda raw: job(raw, overrides, frame))()
     except JointcastError:
         raise
     except (Exception, SystemExit) as error:  # whatever a plugin raises
         raise_if_interrupted()
-        broke = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        broke = " ".join(str(error).partition("Error stream")[0].split()).rstrip(".") or type(error).__name__
     paths = {int(path.stem.removeprefix("job-")): path for path in sorted(folder.glob("job-*.json"))}
     outcomes = {number: Outcome(**json.loads(path.read_text(encoding="utf-8"))) for number, path in paths.items()}
     if broke:
@@ -100,6 +101,17 @@ def _launch(overrides: list[str], folder: Path, frame: pd.DataFrame | None = Non
             raise JointcastError(message)
         log.warning("%s", message)
     return outcomes
+
+
+def _following(overrides: list[str]) -> AbstractContextManager[None]:
+    if not any(f"hydra/launcher={name}" in overrides for name in ("slurm", "submitit_slurm")):
+        return nullcontext()
+    require(
+        shutil.which("sbatch"), "hydra/launcher=slurm needs sbatch. Run the command on a login node of the cluster."
+    )
+    from jointcast.sweeps.slurm import followed
+
+    return followed()
 
 
 @contextmanager

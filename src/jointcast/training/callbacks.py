@@ -1,6 +1,8 @@
-"""The callbacks of every fit: early stopping, the progress bar, and the checkpoint to resume from."""
+"""The callbacks of every fit: early stopping, the progress bar, signals, and the checkpoint to resume from."""
 
+import signal
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,20 @@ class Bar(TQDMProgressBar):
     def on_train_epoch_start(self, trainer: pl.Trainer, *_: Any) -> None:
         super().on_train_epoch_start(trainer)
         self.train_progress_bar.set_description(f"check {trainer.current_epoch + 1}/{trainer.max_epochs}")
+
+
+class KeepSigterm(pl.Callback):
+    """Puts back the handler that was there before the trainer.
+
+    Slurm's launcher ignores the signal, so as to queue the job again at the next one. Lightning would end it first.
+    """
+
+    def __init__(self) -> None:
+        self._handler = signal.getsignal(signal.SIGTERM)
+
+    def on_fit_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        if self._handler not in (signal.SIG_DFL, None) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self._handler)
 
 
 class LastCheckpoint(Checkpoint):

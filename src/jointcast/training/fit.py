@@ -24,7 +24,7 @@ from jointcast.nn.network import Network
 from jointcast.training.allocator import keep_freed_memory
 from jointcast.training.arithmetic import training_arithmetic
 from jointcast.training.batches import TrainingBatches, pass_sizes
-from jointcast.training.callbacks import CHECKPOINT, Bar, LastCheckpoint, Patience
+from jointcast.training.callbacks import CHECKPOINT, Bar, KeepSigterm, LastCheckpoint, Patience
 from jointcast.training.components import callbacks_for, loggers_for
 from jointcast.training.datamodule import WindowsDataModule
 from jointcast.training.module import Best, TrainingModule
@@ -39,7 +39,7 @@ def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate
     resume_from = _if_usable(plan.folder / CHECKPOINT if plan.folder else None, network)
     # To a helper, `validate` only says whether there is a score: it is told rank 0's.
     helper = partial(_train, network, batches, replace(plan, report=ignore), validate and float, resume_from)
-    with helpers(helper, plan.hardware):
+    with helpers(helper, plan.hardware, plan.folder):
         best = _train(network, batches, plan, validate, resume_from, rank=0)
     if best.weights:
         network.load_state_dict(best.weights)
@@ -63,6 +63,7 @@ def _train(
         trainer = pl.Trainer(
             accelerator=hardware.device.type,
             devices=hardware.devices,
+            num_nodes=hardware.num_nodes,
             precision=hardware.precision,
             max_epochs=math.ceil(schedule.steps / schedule.steps_per_check),
             accumulate_grad_batches=len(sizes),
@@ -73,7 +74,7 @@ def _train(
             inference_mode=False,  # a network may cache a tensor that training uses later
             strategy="auto" if hardware.ranks == 1 else "ddp_find_unused_parameters_true",
             use_distributed_sampler=False,
-            plugins=[Rank(rank), _WholeFiles()],
+            plugins=[Rank(rank, hardware.local_ranks), _WholeFiles()],
             logger=loggers_for(hardware) or False,
             default_root_dir=plan.folder,
             enable_progress_bar=any(isinstance(each, ProgressBar) for each in callbacks),
@@ -104,7 +105,7 @@ def _callbacks(plan: Plan, validated: bool, rank: int) -> list[pl.Callback]:
         callbacks.append(Patience(plan.schedule.patience))
     if rank == 0 and sys.stderr.isatty() and not any(isinstance(each, ProgressBar) for each in callbacks):
         callbacks.append(Bar())
-    return [*callbacks, LastCheckpoint(plan.folder)]
+    return [*callbacks, KeepSigterm(), LastCheckpoint(plan.folder)]
 
 
 class _WholeFiles(TorchCheckpointIO):

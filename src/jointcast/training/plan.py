@@ -94,6 +94,7 @@ class Hardware:
     precision: Annotated[Literal["32-true", "bf16-mixed", "16-mixed"], BeforeValidator(_spelled_out_precision)] = (
         "32-true"
     )
+    num_nodes: Count = 1
     compile: bool = False
     tf32: bool = False
     deterministic: bool = False
@@ -131,6 +132,11 @@ class Hardware:
     @property
     def ranks(self) -> int:
         """The processes that train together."""
+        return self.num_nodes * self.local_ranks
+
+    @property
+    def local_ranks(self) -> int:
+        """Those on one node."""
         return len(self.devices) if isinstance(self.devices, list) else self.devices
 
     @property
