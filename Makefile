@@ -4,6 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 TORCH := $(shell grep '^torch==' constraints.txt)
 PEER := .venv-peer
+LEADERBOARD ?= ../shared/data/leaderboard
 BENCH := OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -W ignore
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
@@ -12,7 +13,7 @@ ifneq ($(wildcard ../shared/data/benchmarks),)
 test test-all: export JOINTCAST_DATA ?= $(abspath ../shared/data/benchmarks)
 endif
 
-.PHONY: system-packages install run test test-all lint format bench bench-scale
+.PHONY: system-packages install run test test-all lint format bench bench-scale check-gpu
 
 install: .venv/.installed
 
@@ -59,9 +60,19 @@ $(PEER)/.installed: scripts/bench/peer-requirements.txt constraints.txt
 	$(PEER)/bin/pip install --quiet '$(TORCH)' --requirement $<
 	touch $@
 
-bench: .venv/.developing $(PEER)/.installed
+.venv/.benchmarking: .venv/.developing
+	$(PIP) --editable '.[bench]'
+	touch $@
+
+# With ARGS, only the part of speed.py that they name.
+bench: .venv/.benchmarking $(PEER)/.installed
 	$(BENCH) scripts/bench/speed.py --peer $(PEER)/bin/python $(ARGS)
+	$(if $(ARGS),,$(BENCH) scripts/bench/accuracy.py $(LEADERBOARD))
 
 bench-scale: .venv/.developing
 	$(BENCH) scripts/bench/growth.py
 	$(BENCH) scripts/bench/large.py
+	$(BENCH) scripts/bench/large.py million
+
+check-gpu: .venv/.developing
+	$(BIN)/python -W ignore scripts/bench/devices.py $(ARGS)

@@ -138,14 +138,41 @@ def tracked_and_bare_step(model: Model, checks: int = 4) -> tuple[float, float]:
     return plain_step + check / model.experiment.schedule.steps_per_check, bare_step
 
 
-def beside_importing_pandas(folder: Path) -> Iterator[Row]:
+def beside_importing(folder: Path) -> Iterator[Row]:
     jointcast, path = str(Path(sys.executable).with_name("jointcast")), hourly_file(folder, series=8, steps=1000)
-    commands = {"--help": ["--help"], "data": ["data", "dataset=file", f"dataset.path={path}"]}
-    timers = [command_timer(sys.executable, "-c", "import pandas")]
-    timers += [command_timer(jointcast, *words) for words in commands.values()]
-    pandas, *seconds = interleaved([warmed(each, 1) for each in timers], rounds=11)
-    for name, ours in zip(commands, seconds, strict=True):
-        yield Row(f"`jointcast {name}`", ours, pandas, "at most twice as long", 2 * pandas)
+    data, run = ["dataset=file", f"dataset.path={path}"], [f"run_dir={folder / 'blend'}", f"output_dir={folder}"]
+    command_timer(jointcast, "train", *data, *run, "model=blend", "train.steps=100")()
+    commands = [
+        (["--help"], "pandas", 2),
+        (["data", *data], "pandas", 2),
+        (["forecast", *run, f"out={folder / 'forecast.csv'}"], "torch, pandas", 1.5),
+    ]
+    for words, libraries, factor in commands:
+        timers = [command_timer(jointcast, *words), command_timer(sys.executable, "-c", f"import {libraries}")]
+        ours, theirs = interleaved([warmed(each, 1) for each in timers], rounds=7)
+        work = f"`jointcast {words[0]}`, beside `import {libraries}`"
+        yield Row(work, ours, theirs, f"at most {factor} times as long", factor * theirs)
+
+
+def on_busy_cores(folder: Path) -> Iterator[Row]:
+    """The training time, by the clock, while as many other processes spin as there are cores."""
+
+    def seconds(threads: int) -> float:
+        run = tempfile.mkdtemp(dir=folder)
+        settings = ["model=manf", "train.steps=100", "train.checks=1", "refit=false", "coupling=none", "trainer=cpu"]
+        command = [sys.executable, "-m", "jointcast", "train", *settings, f"run_dir={run}/run", f"output_dir={run}"]
+        variables = {f"{library}_NUM_THREADS": str(threads) for library in ("OMP", "MKL", "OPENBLAS")}
+        subprocess.run([*command, "log_model=false"], env=os.environ | variables, check=True, capture_output=True)
+        return RunFolder(Path(run) / "run").metrics()["train_seconds"]
+
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count() or 1)]
+    try:
+        two, one = interleaved([partial(seconds, 2), partial(seconds, 1)], rounds=3)
+    finally:
+        for process in others:
+            process.kill()
+            process.wait()
+    yield Row("100 steps of `manf` on two threads, beside one", two, one, "at most 1.3 times as long", 1.3 * one)
 
 
 def show(title: str, rows: Iterator[Row]) -> None:
@@ -155,7 +182,7 @@ def show(title: str, rows: Iterator[Row]) -> None:
 
 
 def main() -> None:
-    parts = ["pytorch-ts", "gluonts", "lightning", "commands"]
+    parts = ["pytorch-ts", "gluonts", "lightning", "commands", "threads"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", default=".venv-peer/bin/python", help="the Python that has pytorch-ts")
     parser.add_argument("--series", type=int, nargs="+", default=[137, 370])
@@ -164,6 +191,7 @@ def main() -> None:
     os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs go to a temporary store
     logging.getLogger("jointcast").setLevel(logging.ERROR)
     allocator.keep_freed_memory()  # as every fit does
+    print(f"Torch {torch.__version__} uses the vector instructions {torch.backends.cpu.get_cpu_capability()}.")
     with tempfile.TemporaryDirectory() as folder:
         for series in options.series:
             path = hourly_file(Path(folder), series, STEPS)
@@ -174,7 +202,9 @@ def main() -> None:
             if "lightning" in options.only:
                 show(f"A tracked step beside a bare loop, {series} series", beside_a_bare_loop(path))
         if "commands" in options.only:
-            show("Beside `import pandas`", beside_importing_pandas(Path(folder)))
+            show("Commands", beside_importing(Path(folder)))
+        if "threads" in options.only:
+            show("On busy cores", on_busy_cores(Path(folder)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """What can be known of a GPU without one: that no training step waits for it, and that Apple's has every operation."""
 
 import functools
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +109,13 @@ def test_the_checks_see_what_they_are_meant_to():
     assert trace.reads == ["_local_scalar_dense"]
     assert [name for name in trace.operations if not runs_on_mps(name)] == ["special_ndtri"]
     assert not interface.complete(torch.ones(3, dtype=torch.bool, device="meta"))
+
+
+@pytest.mark.slow
+def test_the_check_of_devices_has_a_row_for_each_precision():
+    script = Path(__file__).parents[2] / "scripts" / "bench" / "devices.py"
+    command = [sys.executable, script, "dataset.steps=400", "train.steps=4", "--models", "manf", "lstnet"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count("| 32-true |") == done.stdout.count("| bf16-mixed |") == 2
+    assert ("no GPU" in done.stdout) != (torch.cuda.is_available() or torch.backends.mps.is_available())
