@@ -21,7 +21,7 @@ from jointcast.reports.papers.matching import Finished, finished_in, matches
 from jointcast.reports.public import measured as leaderboard
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/reproducing.md", "docs/leaderboard.md")
+PAGES = ("README.md", "docs/reproducing.md", "docs/leaderboard.md", "docs/models/README.md")
 
 
 def merge(table: Table, runs: list[Finished], results: Path, ignored: list[str], stated: list[str]) -> set[Path]:

@@ -14,6 +14,7 @@ import jointcast
 from jointcast.cli.main import main
 from jointcast.data.demo import DemoProcess
 from jointcast.errors import UserError
+from jointcast.reports.leaderboard import measured
 from jointcast.reports.leaderboard.boards import boards, selected
 from jointcast.reports.leaderboard.overall import Overall
 from jointcast.reports.leaderboard.report import Report
@@ -262,3 +263,14 @@ def test_runs_of_the_first_release_have_dates_and_are_tested_by_their_totals(tmp
         assert run.scores(by="window")["cutoff"].tolist() == demo.times[[227, 231, 235]].tolist()
         size = table.groupby("ds")["y"].sum().abs().mean()
         assert entry.losses("per_window", "crps_sum").mean() / size == pytest.approx(run.metrics["crps_sum"])
+
+
+def test_the_ranking_has_each_models_mean_cost_and_the_docs_show_it(tmp_path):
+    runs = [result(model, crps, data=data) for model, crps in (("manf", 1.0), ("vmf", 2.0)) for data in "ab"]
+    for run, seconds in zip(runs, (10, 30, 7), strict=False):
+        run.record["cpu_seconds"] = seconds
+    report = report_of(runs)
+    assert report.by_model()["cpu_seconds"].tolist() == [20, 7]
+    report.write(tmp_path / "ranking.csv", "")
+    header, _, best, _ = measured.section(tmp_path).splitlines()
+    assert "| a: CRPS |" in header and best.startswith("| manf | +75.0% | 1.000 |") and best.endswith("| 20 |")

@@ -114,8 +114,8 @@ def test_a_run_is_named_by_its_content():
 
 @pytest.mark.parametrize("text", ["${oc.env:HOME}", "a\\${b}", "${"])
 def test_a_users_text_is_not_expanded(text):
-    from jointcast.api import _source
+    from jointcast.api.data import selecting
 
-    config = compose([*_source(f"./{text}.csv")[0], f"task.target={text}", f"dataset.value_columns=[{text},b]"])
+    config = compose([*selecting(f"./{text}.csv")[0], f"task.target={text}", f"dataset.value_columns=[{text},b]"])
     assert (config["dataset"]["path"], config["task"]["target"]) == (f"./{text}.csv", text)
     assert config["dataset"]["value_columns"] == [text, "b"]

@@ -7,7 +7,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib import font_manager
@@ -41,7 +41,7 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def canvas(width: float, height: float, layout: str | None = "constrained") -> Iterator[Figure]:
+def canvas(width: float, height: float, layout: Literal["constrained"] | None = "constrained") -> Iterator[Figure]:
     """An empty figure, in inches. Draw and save it within the block."""
     with _styled():
         yield NotebookFigure(figsize=(width, height), layout=layout)

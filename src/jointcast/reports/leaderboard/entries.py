@@ -80,6 +80,10 @@ class Entry:
     def mean(self, metric: str) -> float:
         return mean_and_spread(self.values(metric))[0]
 
+    @property
+    def cpu_seconds(self) -> float:
+        return mean_and_spread(run.record.get("cpu_seconds", math.nan) for run in self.runs.values())[0]
+
     def loss(self, metric: str) -> float:
         return mean_and_spread(loss_of(metric, value) for value in self.values(metric))[0]
 

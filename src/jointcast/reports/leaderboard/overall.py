@@ -54,6 +54,8 @@ class Overall:
         for name, values in figures.items():
             table[name], table[f"{name}_low"], table[f"{name}_high"] = values
         table.loc[table["tasks"] < 2, table.filter(regex="_low|_high").columns] = np.nan  # stand-ins do not vary
+        costs = pd.DataFrame({each.name: each.cpu_seconds for each in board.entries} for board in self._boards)
+        table["cpu_seconds"] = table["model"].map(costs.mean())
         table = table.sort_values(["skill", "mean_rank", "model"], ascending=[False, True, True])
         baseline = next((place for place, name in table["model"].items() if name in self._against), table.index[0])
         own = np.where(np.isnan(losses), np.nan, ranks if np.isnan(logs).all() else logs)  # nothing stands in here
@@ -81,6 +83,7 @@ class Overall:
             figure("win rate", "win_rate", ".0%"),
             [["tasks", *(f"{count} of {len(self._boards)}" for count in table["tasks"])]],
             [["p tasks", *map(marked, table["verdict"])]],
+            [["CPU s", *(formatted(each, ",.1f") for each in table["cpu_seconds"])]],
         ]
 
     def notes(self) -> list[str]:

@@ -79,6 +79,7 @@ class Report:
                 score, spread = mean_and_spread(entry.values(board.metric))
                 row = task | {"model": entry.name, "metric": board.metric, "score": score, "spread": spread}
                 row |= {"seeds": len(entry.runs), "skill": mean_and_spread(board.skills(entry))[0]}
+                row |= {"cpu_seconds": entry.cpu_seconds}
                 row |= {name.replace(" ", "_"): verdicts[place].p_value for name, verdicts in board.tests.items()}
                 rows.append(row | {name: entry.mean(name) for name in names if name not in row})
         return pd.DataFrame(rows)

@@ -1,13 +1,14 @@
 """The blocks of the docs that are made from the measured tables in `results/`.
 
 A block lies between the lines `<!-- results: TABLE [SCORE ...] -->` and `<!-- end results -->`. The table
-`leaderboard` takes the name of a method in place of scores.
+`leaderboard` takes the name of a method in place of scores, and `ranking` is a report of all models.
 """
 
 import os
 import re
 from pathlib import Path
 
+from jointcast.reports.leaderboard import measured as ranking
 from jointcast.reports.papers.cells import Request
 from jointcast.reports.papers.column import FilledColumn, filled_columns, with_crps
 from jointcast.reports.papers.definition import Table, load_table
@@ -21,7 +22,7 @@ HEADLINE = {"manf_main": ("Transformer-MAF", "MANF", "last_value"), "mrn_main": 
 
 def tables_on(page: Path, results: Path) -> list[Table]:
     names = (match[2].split()[0] for match in BLOCK.finditer(page.read_text(encoding="utf-8")))
-    papers = (name for name in names if name != leaderboard.NAME)
+    papers = (name for name in names if name not in (leaderboard.NAME, ranking.NAME))
     return [_table(each, results) for name in papers for each in (HEADLINE if name == "headline" else [name])]
 
 
@@ -32,6 +33,8 @@ def rewritten(page: Path, results: Path) -> str:
         name, *metrics = match[2].split()
         if name == leaderboard.NAME:
             text = leaderboard.section(" ".join(metrics), results)
+        elif name == ranking.NAME:
+            text = ranking.section(results)
         else:
             text = _headline(results) if name == "headline" else _section(_table(name, results), metrics, results, page)
         return match[1] + f"\n{text}\n" * bool(text.strip()) + match[3]

@@ -1,5 +1,6 @@
 """A forecast's sample paths: held if they are few, and else drawn again, alike, each time that they are read."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -34,13 +35,13 @@ class Draws:
         self.shape, self._draw, self._total = shape, draw, total
         self._whole: np.ndarray | None = None
         self._glimpse: Glimpse | None = None
-        if np.prod(shape) <= HELD_CELLS:
+        if math.prod(shape) <= HELD_CELLS:
             self.whole()
 
     def whole(self) -> np.ndarray:
         if self._whole is None:
             cure = "Ask for fewer samples, or save the forecast as a table, which takes a few series at a time."
-            require_memory(8 * np.prod(self.shape), f"samples={self.shape[0]}", cure)
+            require_memory(8 * math.prod(self.shape), f"samples={self.shape[0]}", cure)
             whole = np.empty(0)
             for block, part in self.parts():
                 whole = whole if block.start else np.empty(self.shape, part.dtype)

@@ -1,0 +1,162 @@
+"""The Python interface."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from types import EllipsisType
+from typing import Any, Literal
+
+import pandas as pd
+
+from jointcast._internal.plugins import load_plugins
+from jointcast._internal.registry import name_of
+from jointcast._internal.settings import checked_value
+from jointcast.api.data import Data, Names, selecting
+from jointcast.api.finished_run import Run
+from jointcast.config import compose as configs
+from jointcast.errors import require
+from jointcast.runner import run, score_forecasts
+from jointcast.runs.data_file import data_file
+from jointcast.runs.forecast import Forecast
+from jointcast.runs.forecast.reading import Source
+
+__all__ = ["Forecast", "Run", "leaderboard", "load", "score", "sweep", "train"]
+
+
+def train(
+    data: Data | EllipsisType = ...,
+    *,
+    model: str | type | None = None,
+    horizon: int | None = None,
+    seed: int | None = None,
+    overrides: Sequence[str] = (),
+) -> Run:
+    """Train, score and log one run, as `jointcast train` does.
+
+    Args:
+        data: A DataFrame, the path of a file, or a dataset's name; by default the demo.
+        model: A model's name, or your own subclass of `Network` or `Forecaster`; by default MANF.
+        horizon: The steps to forecast; by default the dataset's, or one that suits its step.
+        seed: Sets the weights, the batches and the samples; by default 0.
+        overrides: Any other settings, as on the command line: `["budget=smoke", "plugins=[drift.py]"]`.
+    """
+    settings, frame = _settings(data, overrides, {"model": _model_name(model), "task.horizon": horizon, "seed": seed})
+    trained = Run(run(config := configs.compose(settings), frame).path)
+    trained._output_dir, trained._trusted = Path(config["output_dir"]).expanduser().resolve(), True
+    path = data_file(config)  # a run that had finished before may name another copy of the data
+    trained._data = Source(config["dataset"] | ({"path": str(path.expanduser().resolve())} if path else {}), frame)
+    return trained
+
+
+def sweep(
+    data: Data | EllipsisType = ...,
+    *,
+    model: str | type | Sequence[str | type] | None = None,
+    horizon: int | Iterable[int] | None = None,
+    seed: int | Iterable[int] | None = None,
+    overrides: Sequence[str] = (),
+) -> pd.DataFrame:
+    """Run every combination, as `jointcast train -m` does, and return a row for each run.
+
+    The arguments are those of `train`, but each may have several values: `seed=[0, 1]`, `["train.lr=1e-3,1e-2"]`.
+    A run that fails does not stop the rest: its row has the `status` and a `note`.
+    """
+    from jointcast.sweeps import launch, outcome
+
+    given = {"model": map(_model_name, _several(model)), "task.horizon": _several(horizon), "seed": _several(seed)}
+    settings, frame = _settings(data, overrides, {key: ",".join(map(str, each)) or None for key, each in given.items()})
+    return outcome.as_frame(launch.sweep(settings, frame))
+
+
+def score(
+    forecasts: pd.DataFrame | str | os.PathLike[str],
+    data: Data | EllipsisType = ...,
+    *,
+    label: str | None = None,
+    horizon: int | None = None,
+    overrides: Sequence[str] = (),
+) -> dict[str, Run]:
+    """Score and log a table of another tool's forecasts, as `jointcast score` does. Return each model's run by label.
+
+    `data`, `horizon` and `overrides` set the task, as in `train`.
+    """
+    require(isinstance(forecasts, pd.DataFrame | str | os.PathLike), "forecasts is a DataFrame or a path.")
+    table = forecasts if isinstance(forecasts, pd.DataFrame) else Path(forecasts).expanduser()
+    settings, frame = _settings(data, overrides, {"task.horizon": horizon})
+    folders = score_forecasts(configs.compose([*settings, "model=last_value"]), table, label, frame)
+    return {run.config["model"]["label"]: run for run in (Run(folder.path) for folder in folders)}
+
+
+def leaderboard(
+    output_dir: str | os.PathLike[str] = "outputs",
+    *,
+    metric: str = "crps",
+    by: Literal["task"] | None = None,
+    against: str | None = None,
+    experiment: str | None = None,
+    datasets: Names | None = None,
+    models: Names | None = None,
+    group: Names | None = None,
+    recipe: Names | None = None,
+    budget: Names | None = None,
+) -> pd.DataFrame:
+    """The ranking of `jointcast report` over all datasets, the best first; or `by="task"`, the rows of every board."""
+    from jointcast.reports.leaderboard.report import Report
+
+    checked_value("by", by, Literal["task"] | None)
+    filters = {"datasets": datasets, "models": models, "group": group, "recipe": recipe, "budget": budget}
+    wanted = {key: list(map(str, _several(names))) for key, names in filters.items() if names is not None}
+    report = Report.of(Path(output_dir).expanduser().resolve(), metric, against, experiment, wanted)
+    return report.by_task() if by else report.by_model()
+
+
+def load(
+    folder: str | os.PathLike[str],
+    *,
+    plugins: Sequence[str | os.PathLike[str] | type] | None = None,
+    output_dir: str | os.PathLike[str] = "outputs",
+) -> Run:
+    """Open a finished run. None of its contents is executed, so it may come from anyone.
+
+    Args:
+        folder: A run folder, or in MLflow `runs:/ID`, `models:/NAME/VERSION` or `models:/NAME@ALIAS`.
+        plugins: To forecast with a model of your own, its file, module or class, unless that is imported already.
+        output_dir: Whose MLflow store to look in, unless `MLFLOW_TRACKING_URI` is set; and where to keep refits.
+    """
+    load_plugins(plugins)
+    outputs = Path(output_dir).expanduser().resolve()
+    if not str(folder).startswith(("runs:/", "models:/")):
+        opened = Run(folder)
+        opened._output_dir = opened._output_dir or outputs
+        return opened
+    from jointcast.tracking.model import fetch_run
+
+    download = tempfile.TemporaryDirectory(prefix="jointcast-")
+    fetched = Run(fetch_run(str(folder), outputs, Path(download.name)))
+    fetched._output_dir = outputs
+    weakref.finalize(fetched, download.cleanup)
+    return fetched
+
+
+def _settings(
+    data: Data | EllipsisType, overrides: Sequence[str], given: dict[str, Any]
+) -> tuple[list[str], pd.DataFrame | None]:
+    """The words of the command line that means the same, and the frame if the data is one."""
+    require(not isinstance(overrides, str), f"overrides is a list of settings, such as ['{overrides}'].")
+    source, frame = ([], None) if data is ... else selecting(data)
+    return [*source, *(f"{key}={value}" for key, value in given.items() if value is not None), *overrides], frame
+
+
+def _model_name(model: object) -> str | None:
+    if isinstance(model, type):
+        return name_of(model)
+    require(isinstance(model, str | None), f"model is a name or a class, not a {type(model).__name__}.")
+    return None if model is None else str(model)
+
+
+def _several(value: Any) -> list[Any]:
+    return (
+        [] if value is None else list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    )
