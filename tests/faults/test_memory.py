@@ -88,7 +88,7 @@ def test_a_forecast_counts_the_samples_that_it_keeps(command, out, container, tm
     command(*NAIVE, "dataset.series=100")
     for samples in (BILLION, 10**6):
         forecast = ["forecast", f"run_dir={finished(out)[0].folder}", f"out={tmp_path / 'f.csv'}", f"samples={samples}"]
-        status, _, message = command(*forecast)
+        status, _, message = command(*forecast, f"paths={tmp_path / 'paths.npz'}")
         assert status == 2 and "there are 2.0 GB. Ask for fewer samples" in message
 
 

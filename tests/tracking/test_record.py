@@ -136,18 +136,13 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
         mlflow.set_tracking_uri(None)
 
 
-def test_a_model_loads_a_plugin_only_if_it_is_named(train, load_model, tmp_path, monkeypatch):
-    from jointcast._internal import registry
-
+def test_a_model_loads_a_plugin_only_if_it_is_named(train, load_model, tmp_path, forget):
     source = "import pathlib, jointcast\nfrom jointcast.forecasters.statistical.naive import RandomWalk\n"
     source += "pathlib.Path(__file__).with_suffix('.ran').touch()\n"
     (tmp_path / "walker.py").write_text(source + "@jointcast.register('walker')\nclass Walker(RandomWalk): pass\n")
-    registry.registered("manf")
-    ours = dict(registry._MODELS)
-    monkeypatch.setattr(registry, "_MODELS", dict(ours))
     run = train(f"plugins=[{tmp_path / 'walker.py'}]", "model.context=50", model="walker")
     expected, uri = run.forecast().to_frame(), f"runs:/{train.records()[0].info.run_id}/model"
-    monkeypatch.setattr(registry, "_MODELS", dict(ours))  # as in another process
+    forget()
     (tmp_path / "walker.ran").unlink()
     with pytest.raises(jointcast.UserError, match="loads no code by itself"):
         load_model(uri).predict(LONG)

@@ -82,6 +82,11 @@ class LagReader:
         return torch.stack(profiles), scatter
 
 
+def numpy_can_read(values: Tensor) -> bool:
+    plain = type(values) is Tensor and values.dtype in (torch.float32, torch.float64)
+    return plain and values.is_cpu and not torch.compiler.is_compiling()
+
+
 def _cycles(past: Tensor, period: int, count: int) -> Tensor:
     """`[batch, count, place]`: the last cycles, the latest last."""
     return past[:, -period * count :].unflatten(1, (count, period))
@@ -89,7 +94,7 @@ def _cycles(past: Tensor, period: int, count: int) -> Tensor:
 
 def _medians(values: Tensor) -> tuple[Tensor, Tensor]:
     """The lower and the upper median along the second axis, without the NaNs. On a CPU, NumPy sorts much faster."""
-    if not values.is_cpu or type(values) is not Tensor or torch.compiler.is_compiling():
+    if not numpy_can_read(values):
         return values.nanmedian(1).values, -(-values).nanmedian(1).values
     ordered = values.numpy().transpose(0, *range(2, values.ndim), 1).copy()
     ordered.sort()

@@ -1,7 +1,5 @@
 """One small network for all series, which weighs naive forecasts and gives quantiles. See docs/models/blend.md."""
 
-import math
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -10,7 +8,7 @@ from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.features.scaling import asinh
 from jointcast.models.shared_net.covariates import covariate_features, covariate_widths
-from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader
+from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader, numpy_can_read
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.tasks.covariates import ROLES
@@ -145,13 +143,9 @@ class SharedNet(Network):
 
 
 def _permutations(like: Tensor) -> Tensor:
-    """A random order of the last axis for each cell. Each is a product of two, which spares nearly all the sorting.
-
-    The orders of any two cells are independent, so sums have the variance of independent cells.
-    """
-    cells, count = like.shape[:-1].numel(), like.shape[-1]
-    first, second = torch.rand(2, math.isqrt(cells) + 1, count, device=like.device).argsort()
-    return first[:, second].flatten(0, 1)[:cells].view(like.shape)
+    """A random order of the last axis for each cell. On a CPU, NumPy sorts much faster."""
+    keys = torch.rand_like(like)
+    return torch.from_numpy(keys.numpy().argsort()) if numpy_can_read(keys) else keys.argsort()
 
 
 def _logarithm(ratios: Tensor) -> Tensor:
