@@ -7,12 +7,13 @@ import os
 import shlex
 import subprocess
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
+
+from jointcast.nn.threads import on_threads
 
 log = logging.getLogger(__name__)
 
@@ -62,9 +63,7 @@ def _run(function: Any, reach: int, query: Tensor, key: Tensor, *others: Tensor)
     def share(number: int) -> None:
         function(*(ctypes.c_size_t(units * each // threads) for each in (number, number + 1)), *fixed, *addresses)
 
-    with ThreadPoolExecutor(threads) as pool:
-        pool.map(share, range(1, threads))
-        share(0)
+    on_threads(share, range(threads))
 
 
 @functools.cache

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 QUANTILE_SAMPLES = 100  # from which the quantiles of a model that only samples are read
+LEARNED_LEVELS = (0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995)  # by a quantile loss
 
 
 def strata(count: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jointcast.forecasters.events.layout import chunks
 from jointcast.forecasters.events.outliers import FEWEST_VALUES, outliers
-from jointcast.forecasters.events.robust import adjusted, growth_of, median, noise_of, without_gaps
+from jointcast.forecasters.events.robust import adjusted, gaps_first, growth_of, median, noise_of
 from jointcast.forecasters.events.shifts import WIDTHS, Affine, Shift, measured, suspects
 from jointcast.forecasters.events.stops import stops
 from jointcast.tasks.problem import Problem
@@ -98,7 +98,7 @@ class Analysis:
         values, usual = self.values[series], self._usual[series]
         begin = min(int(np.isnan(values).all(0).argmin()), values.shape[1] - FEWEST_VALUES)
         values = values[:, begin:]
-        rest, rows = without_gaps(adjusted(values, int(self._periods[series[0]])))
+        rest, rows = gaps_first(adjusted(values, int(self._periods[series[0]])))
         noise = noise_of(rest)
         grain = np.where((values > np.floor(values)).any(1), 1e-12 * np.fmax.reduce(np.abs(values), 1, initial=0), 1.0)
         sparse = (values == 0).sum(1) >= SPARSE * (~np.isnan(values)).sum(1)

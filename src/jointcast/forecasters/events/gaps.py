@@ -3,7 +3,7 @@
 import numpy as np
 
 from jointcast.forecasters.events.novelty import span_of
-from jointcast.forecasters.events.robust import median, regular_part, without_gaps
+from jointcast.forecasters.events.robust import gaps_first, median, regular_part
 from jointcast.tasks.problem import Problem
 
 SPANS, SHARE = 3, 0.25  # of the latest spans, this much more than usual is missing after a gap
@@ -29,7 +29,7 @@ def bridged(values: np.ndarray, problem: Problem) -> np.ndarray:
     """With the season and the latest level in the gaps of the latest spans, but not after a series' last value."""
     span, missing = span_of(problem), np.isnan(values)
     regular = regular_part(values, problem.week if 0 < 4 * problem.week <= values.shape[1] else problem.season)
-    expected = regular + median(without_gaps(values - regular)[0][:, -span:])
+    expected = regular + median(gaps_first(values - regular)[0][:, -span:])
     expected = expected.clip(np.nanmin(values, 1, keepdims=True), np.nanmax(values, 1, keepdims=True))
     gaps = missing & ~np.logical_and.accumulate(missing[:, ::-1], axis=1)[:, ::-1]
     gaps[:, : -SPANS * span] = False

@@ -11,7 +11,7 @@ from jointcast.forecasters.events.analysis import Analysis, Event
 from jointcast.forecasters.events.gaps import after_gap, bridged, silent
 from jointcast.forecasters.events.layout import chunks
 from jointcast.forecasters.events.novelty import novel_unrest, span_of
-from jointcast.forecasters.events.robust import without_gaps
+from jointcast.forecasters.events.robust import gaps_first
 from jointcast.forecasters.events.shifts import Affine
 from jointcast.nn.quantiles import strata
 from jointcast.scores.marginal import observed_mean
@@ -136,7 +136,7 @@ def settle(analysis: Analysis, raw: np.ndarray, problem: Problem, trained: np.nd
 def latest_level(values: np.ndarray, problem: Problem) -> np.ndarray:
     """The mean of each series' last values, over whole seasons."""
     steps, parts = problem.season * -(-12 // problem.season), chunks(np.arange(len(values)), values.shape[1])
-    return np.concatenate([observed_mean(without_gaps(values[some])[0][:, -steps:], (1,)) for some in parts])
+    return np.concatenate([observed_mean(gaps_first(values[some])[0][:, -steps:], (1,)) for some in parts])
 
 
 def _on_holiday(analysis: Analysis, ahead: dict[int, Outlook], levels: np.ndarray, problem: Problem) -> list[int]:

@@ -79,7 +79,7 @@ def noise_of(rest: np.ndarray) -> np.ndarray:
     return np.nan_to_num(changes[np.arange(len(rest)), place]) / (ndtri(0.9) * 2**0.5)
 
 
-def without_gaps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def gaps_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each series with its NaNs moved to the front, and the rows that its entries come from."""
     seen = ~np.isnan(values)
     if seen.all():

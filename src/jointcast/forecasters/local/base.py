@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jointcast.forecasters.quantile import QuantileForecaster
-from jointcast.forecasters.threads import on_threads
+from jointcast.nn.threads import on_threads
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem

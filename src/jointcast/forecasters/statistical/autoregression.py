@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from jointcast.forecasters.statistical.base import Shocks, Simulator, without_gaps
+from jointcast.forecasters.statistical.base import Shocks, Simulator, gaps_filled
 from jointcast.forecasters.statistical.naive import forward_filled
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
@@ -49,7 +49,7 @@ class Autoregression(Simulator):
         spent = self._regress(lagged, calendar, filled[rows])
         errors = values[rows] - self._expected(list(lagged.swapaxes(0, 1)), calendar)
         inflation = np.sqrt(len(rows) / np.maximum(len(rows) - spent, 1))  # errors in the fit are too small
-        return without_gaps(errors * inflation, rng), rows
+        return gaps_filled(errors * inflation, rng), rows
 
     def _simulate(self, history: History, shocks: np.ndarray) -> np.ndarray:
         """The past is held once for all samples, so a lag that reaches into it costs next to nothing."""

@@ -95,7 +95,7 @@ def latest(errors: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return errors[-count:], rows[-count:]
 
 
-def without_gaps(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def gaps_filled(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each NaN in `[row, series]` borrows another error of its series, or else a standard normal one."""
     for column in errors.T:
         missing = np.isnan(column)

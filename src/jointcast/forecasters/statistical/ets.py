@@ -7,7 +7,7 @@ import numpy as np
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count
-from jointcast.forecasters.statistical.base import Shocks, Simulator, end_of_training, without_gaps
+from jointcast.forecasters.statistical.base import Shocks, Simulator, end_of_training, gaps_filled
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
@@ -126,7 +126,7 @@ class ETS(Simulator):
         smoother = self._smoother(past, best.rates)
         errors = np.array([smoother.read(value) for value in past])
         shocks = np.where(np.isnan(past[1:]), np.nan, errors[1:] - best.carry * errors[:-1])[self._start - 1 :]
-        return best, without_gaps(shocks, rng)
+        return best, gaps_filled(shocks, rng)
 
     def _simulate(self, history: History, shocks: np.ndarray) -> np.ndarray:
         past = self._targets_past(history)[:, :, None]

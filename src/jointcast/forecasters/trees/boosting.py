@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-LEVELS = np.array([0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995], np.float32)
+from jointcast.nn.quantiles import LEARNED_LEVELS
+
+LEVELS = np.array(LEARNED_LEVELS, np.float32)
 SCORES = ndtri(LEVELS).astype(np.float32)
 DENSITIES = np.maximum(np.exp(-(SCORES**2) / 2) / np.sqrt(2 * np.pi), 0.06).astype(np.float32)
 BINS, ROWS_PER_TREE, FEATURE_SHARE = 64, 16_384, 0.4
@@ -77,7 +79,7 @@ def predicted(trees: Tree, features: np.ndarray) -> np.ndarray:
     return np.sort(quantiles)
 
 
-def pinball(quantiles: np.ndarray, rows: Rows) -> float:
+def loss_of(quantiles: np.ndarray, rows: Rows) -> float:
     error = rows.target[:, None] - np.maximum(quantiles, rows.floor[:, None])
     return float(np.average((error * (LEVELS - (error < 0))).mean(1), weights=rows.weight))
 

@@ -13,7 +13,7 @@ from jointcast._internal.settings import Count, Positive
 from jointcast.errors import NotApplicableError
 from jointcast.forecasters.postprocess.calibration import FACTORS
 from jointcast.forecasters.quantile import QuantileForecaster
-from jointcast.forecasters.trees.boosting import LEVELS, Rows, Tree, grown, pinball, predicted
+from jointcast.forecasters.trees.boosting import LEVELS, Rows, Tree, grown, loss_of, predicted
 from jointcast.forecasters.trees.examples import Examples, Sampler
 from jointcast.forecasters.trees.features import CellReader, Cells, one_series_each
 from jointcast.forecasters.trees.linear import median_regression, regressors
@@ -111,11 +111,11 @@ class BoostedTrees(QuantileForecaster):
         while len(losses) - best <= PATIENCE and (batch := list(islice(trees, CHECK_EVERY))):
             kept += batch
             quantiles = sum((tree(rows.features) for tree in batch), quantiles)
-            losses.append((len(kept), pinball(quantiles, rows)))
+            losses.append((len(kept), loss_of(quantiles, rows)))
             if losses[-1][1] <= losses[best][1]:
                 best, best_quantiles = len(losses) - 1, quantiles
         plan.report([("check_loss", *point) for point in losses])
-        self.widening = math.sqrt(min(FACTORS, key=lambda factor: pinball(_widened(best_quantiles, factor), rows)))
+        self.widening = math.sqrt(min(FACTORS, key=lambda factor: loss_of(_widened(best_quantiles, factor), rows)))
         return kept[: losses[best][0]]
 
     def _features(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:

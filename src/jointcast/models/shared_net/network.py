@@ -10,12 +10,11 @@ from jointcast.features.scaling import asinh
 from jointcast.models.shared_net.covariates import covariate_features, covariate_widths
 from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader, numpy_can_read
 from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
-from jointcast.nn.quantiles import interpolation, strata
+from jointcast.nn.quantiles import LEARNED_LEVELS, interpolation, strata
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 
-LEVELS = (0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995)
-MEDIAN = LEVELS.index(0.5)
+MEDIAN = LEARNED_LEVELS.index(0.5)
 
 
 @register("shared_net")
@@ -61,8 +60,8 @@ class SharedNet(Network):
         shifts = SHIFTS * (1 + self.reads_cross_section) + 2 * len(problem.known) + changes
         self.from_cell = nn.Linear(shifts + levels + SCATTERS + 3 + problem.calendar_features * calendar, width)
         self.from_window = nn.Linear(TRAITS * (1 + self.reads_cross_section) + 1 + traits, width, bias=False)
-        self.hidden, self.head = nn.Linear(width, width), zeroed(nn.Linear(width, shifts + 1 + len(LEVELS)))
-        self.register_buffer("levels", torch.tensor(LEVELS), persistent=False)
+        self.hidden, self.head = nn.Linear(width, width), zeroed(nn.Linear(width, shifts + 1 + len(LEARNED_LEVELS)))
+        self.register_buffer("levels", torch.tensor(LEARNED_LEVELS), persistent=False)
         self.register_buffer("normal_gaps", torch.special.ndtri(self.levels).diff(), persistent=False)
         self.register_buffer("floor", torch.tensor(1e-3))
 
@@ -80,7 +79,9 @@ class SharedNet(Network):
     def sample(self, batch: Batch, count: int) -> Tensor:
         """A cell's samples are its evenly spaced quantiles, in random order."""
         base, unit, quantiles = self(batch)
-        ordered = base + unit * (quantiles @ torch.from_numpy(interpolation(LEVELS, strata(count))).to(quantiles))
+        ordered = base + unit * (
+            quantiles @ torch.from_numpy(interpolation(LEARNED_LEVELS, strata(count))).to(quantiles)
+        )
         return ordered.gather(-1, _permutations(ordered)).transpose(1, 2)[..., None]
 
     def forward(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
@@ -89,7 +90,9 @@ class SharedNet(Network):
             base, unit, shifts, cell, window = self._inputs(batch)
         hidden = F.leaky_relu(self.from_cell(cell) + self.from_window(window)[:, None])
         hidden = hidden + F.leaky_relu(self.hidden(hidden))
-        weights, drift, size, gaps = self.head(hidden).float().split([shifts.shape[-1], 1, 1, len(LEVELS) - 1], -1)
+        weights, drift, size, gaps = (
+            self.head(hidden).float().split([shifts.shape[-1], 1, 1, len(LEARNED_LEVELS) - 1], -1)
+        )
         offsets = F.pad((self.normal_gaps * (gaps / 2).clamp(-6, 6).exp()).cumsum(-1), (1, 0))
         spread = (offsets - offsets[..., MEDIAN, None] + drift / 4) * size.clamp(-12, 6).exp()
         return base, unit, (weights * shifts).sum(-1, keepdim=True) / 4 + spread

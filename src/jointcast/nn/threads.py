@@ -1,4 +1,4 @@
-"""Independent pieces of NumPy work, on as many threads as torch has."""
+"""Independent pieces of NumPy or C work, on as many threads as torch has."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
