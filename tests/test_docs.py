@@ -16,7 +16,7 @@ from jointcast.config.compose import choices
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 DEMAND = ROOT / "docs" / "demand.md"  # its commands have a test of their own
 SMALLER = {"hydra/sweeper=search": ["hydra.sweeper.n_trials=2"], "table=sales.yaml": ["seeds=[0]", "cases=[week]"]}
 SMALLER["table=leaderboard"] = ["datasets=[australian_tourism]"]
