@@ -10,7 +10,7 @@ model:
   heads: {paper: {default: 8, exchange: 4, solar: 4, electricity: 4}, tuned: 2}
   flow_width: {paper: 100, tuned: 32}
   dropout: {paper: 0.1, tuned: 0.0}
-  mixup: {paper: 0.2, tuned: 0.0}
+  mixup: {paper: 2.0, tuned: 0.0}
   batch_norm: {paper: true, tuned: false}
   dequantise: 0.0
   positions: relative
@@ -34,7 +34,6 @@ train:
   decay: cosine
   weight_decay: {paper: 0.0, tuned: 0.05}
   averaging: {paper: 0.0, tuned: 0.1}
-  patience: {paper: null, tuned: 4}
-task:
-  validation_steps: {paper: 0, tuned: null}
+  checks: {smoke: 2, quick: 10, full: {paper: 20, tuned: 10}}
+  patience: 4
 coupling: {paper: none, tuned: ranks}
