@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from jointcast.tasks.problem import Problem
     from jointcast.tasks.windows import History
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Forecast", "JointcastError", "NotApplicableError", "Run", "UserError", "__version__", "load", "train"]
 __all__ += ["Batch", "Forecaster", "Future", "History", "Network", "Problem"]
 __all__ += ["leaderboard", "score", "sweep"]

@@ -165,6 +165,13 @@ def test_names_of_whole_series_mean_what_they_did(caplog):
         )
 
 
+def test_an_input_named_like_a_series_is_that_series_and_a_warning_says_so(caplog):
+    rows = table().query("store == 1").assign(unique_id=lambda rows: rows["item"].map({"a": "cola", "b": "price"}))
+    task = build_task(load(rows[["unique_id", "ds", "y", "price"]], known="price"), horizon=7, known="price")
+    assert task.target_names == ["cola"] and not task.problem.covariates
+    assert "Both a column and a series are named" in caplog.text
+
+
 def test_in_a_wide_table_a_past_series_or_a_column_of_words_is_shared():
     wide = table().head(56)[["ds", "y", "price", "visits", "event"]]
     keys = {"known": ["price", "event"], "past": "visits"}

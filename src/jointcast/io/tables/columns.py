@@ -52,6 +52,8 @@ def columns_of(
     rest = _without(table.cells, {*clock, *spare, *chosen})
     ids = _ids(table, _without(rest, set(named.varying.values())), times, numbers, settings)
     groups, group_names = name_groups(table.cells[ids]) if ids else (None, ())
+    if both := [name for name in named.varying if name in group_names]:
+        log.warning("Both a column and a series are named %s. The series is the input; rename one.", listed(both))
     named = named.without(group_names) if ids else _wide(named, rest, chosen, numbers, settings)
     named.check(clock, ids, chosen)
     rest = _without(rest, {*ids, *named.roles})
