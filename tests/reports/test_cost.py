@@ -34,7 +34,8 @@ def clock(monkeypatch):
 
 
 def test_a_few_steps_stand_for_the_schedule_and_a_fit_counts_once(clock, tmp_path):
-    request = Request(["demo"], models=["manf"], seeds=[0, 1], settings=SMALL | {"output_dir": str(tmp_path)})
+    settings = SMALL | {"task.validation_steps": "0", "output_dir": str(tmp_path)}
+    request = Request(["demo"], models=["manf"], seeds=[0, 1], settings=settings)
     cell, counted = cells_of(load_table("manf_main"), request)[0], set()
     experiment, each_run = prepare(compose(cell.job(0))), 5 + cost.RUN_SECONDS
     journal = tmp_path / "fits" / experiment.fit_id / "training.json"

@@ -10,8 +10,8 @@ SMALL = ("dataset.steps=400", "dataset.series=2", "task.windows=2")
 
 def test_the_paper_recipe_is_the_published_one():
     config = config_of("model=manf", "dataset=exchange", "recipe=paper", "budget=full")
-    assert [config["train"][key] for key in ("steps", "batch_size", "lr")] == [6000, 64, 5e-4]
-    assert [config["task"][key] for key in ("horizon", "windows", "validation_steps")] == [30, 5, 0]
+    assert [config["train"][key] for key in ("steps", "batch_size", "lr", "patience")] == [6000, 64, 5e-4, 4]
+    assert [config["task"][key] for key in ("horizon", "windows", "validation_steps")] == [30, 5, None]
     assert config["model"]["heads"] == 4
     assert config_of("model=manf", "dataset=traffic", "recipe=paper")["model"]["heads"] == 8
 
