@@ -39,7 +39,7 @@ class Stamps:
 
     @classmethod
     def of(cls, task: Task) -> "Stamps":
-        origins, steps = task.split.test_origins, np.arange(task.problem.horizon)[task.problem.scored_steps]
+        origins, steps = task.split.test_origins, task.problem.scored_offsets
         index = task.panel.index
         return cls(index[origins - 1], index[(origins[:, None] + steps).ravel()], task.panel.offsets)
 

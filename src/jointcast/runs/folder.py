@@ -126,10 +126,9 @@ class RunFolder:
         """`units` are as `Scorecard.breakdown` takes them."""
         with replacing(self.path / SCORES) as draft:
             np.savez(draft, **score_arrays(task, evaluation.scorecard, *units))
-        steps = np.arange(1, task.problem.horizon + 1)[task.problem.scored_steps]
         keys: tuple[dict[str, Any], ...] = (
             {"origin": task.first_scored_rows},
-            {"step": steps},
+            {"step": task.problem.scored_offsets + 1},
             {"series": task.target_names},
         )
         for axis, (name, key) in enumerate(zip(TABLES, keys, strict=True)):

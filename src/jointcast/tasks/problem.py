@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from jointcast.tasks.calendar import Cycle, feature_count
 from jointcast.tasks.covariates import Feature, Role
 
@@ -43,6 +45,19 @@ class Problem:
     @property
     def scored_steps(self) -> slice:
         return slice(self.horizon - 1 if self.last_step_only else 0, self.horizon)
+
+    @property
+    def scored_offsets(self) -> np.ndarray:
+        """The scored steps as rows from the origin."""
+        return np.arange(self.horizon)[self.scored_steps]
+
+    @property
+    def week_or_season(self) -> int:
+        return self.week or self.season
+
+    def whole_seasons(self, steps: int) -> int:
+        """The steps in the fewest seasons that span so many."""
+        return self.season * -(-steps // self.season)
 
     def affordable_context(self, steps: int) -> int:
         """As many of these steps as one window of all series can hold."""

@@ -74,7 +74,7 @@ class Task:
 
     def test_target(self) -> np.ndarray:
         """The truth `[window, scored step, target]`."""
-        return self.windows.truth(self.split.test_origins, np.arange(self.problem.horizon)[self.problem.scored_steps])
+        return self.windows.truth(self.split.test_origins, self.problem.scored_offsets)
 
 
 def build_task(

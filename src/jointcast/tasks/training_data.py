@@ -85,8 +85,7 @@ class TrainingData:
 
     def validation_target(self, origins: np.ndarray) -> np.ndarray:
         """The truth `[window, scored step, target]`, with any training rows left out as missing."""
-        problem = self.windows.problem
-        steps = np.arange(problem.horizon)[problem.scored_steps]
+        steps = self.windows.problem.scored_offsets
         target = self.windows.truth(origins, steps)
         target[origins[:, None] + steps < self.train_end] = np.nan
         return target

@@ -51,7 +51,7 @@ class Coupled(Wrapper):
 
     def learn_ranks(self, data: TrainingData, seed: int) -> None:
         """All that is left to do if the model is fitted already."""
-        steps, targets = np.arange(self.problem.horizon)[self.problem.scored_steps], len(self.problem.targets)
+        steps, targets = self.problem.scored_offsets, len(self.problem.targets)
         limit = int(np.clip(MAX_CELLS // (len(steps) * targets), MIN_ORIGINS, MAX_ORIGINS))
         source, affordable = self.model.surrogate(), OWN_FORECASTS // targets
         if source is None or affordable < FEWEST_OWN_ORIGINS:

@@ -17,7 +17,7 @@ def with_zeros(samples: np.ndarray, past: np.ndarray, problem: Problem, rng: np.
     A series' lowest samples over all steps become zero, so the model still says which steps will see demand. The
     others grow, so that the mean stays. Zeros that come in runs or with the season are left to the model.
     """
-    past = past[:, -max(STEPS, 2 * (problem.week or problem.season)) :]
+    past = past[:, -max(STEPS, 2 * problem.week_or_season) :]
     if not (past == 0).any():
         return samples
     zero, count = np.where(np.isnan(past), np.nan, past == 0), (~np.isnan(past)).sum(1)

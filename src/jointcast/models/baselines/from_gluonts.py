@@ -116,8 +116,7 @@ def _context(problem: Problem, context: int | None, horizons: int, cycle: bool) 
 
     With `cycle`, at least a week or a season, if training has three.
     """
-    longest = problem.week or problem.season
-    longest = longest if cycle and 3 * longest <= problem.train_steps else 0
+    longest = problem.week_or_season if cycle and 3 * problem.week_or_season <= problem.train_steps else 0
     return context or max(min(horizons * problem.horizon, 1024), longest, MIN_CONTEXT)
 
 

@@ -1,7 +1,5 @@
 """The plain LSTM (Hochreiter and Schmidhuber 1997) that Sen, Yu and Dhillon 2019 compare DeepGLO with."""
 
-import math
-
 from torch import nn
 
 from jointcast._internal.registry import register
@@ -31,7 +29,7 @@ class LSTM(LocalNetwork):
         seasonal_lag: bool = False,
         whole_window: bool = True,
     ) -> None:
-        lag = problem.season * math.ceil(problem.horizon / problem.season) if seasonal_lag and problem.season > 1 else 0
+        lag = problem.whole_seasons(problem.horizon) if seasonal_lag and problem.season > 1 else 0
         recurrent = Recurrent(1 + covariate_count(problem) + bool(lag), width, layers, dropout)
         context = context or max(problem.horizon, 24)
         super().__init__(problem, OneStep(recurrent, nn.Linear(width, 1)), context, whole_window, lag)
