@@ -9,7 +9,6 @@ import pandas as pd
 
 from jointcast._internal.locks import locked
 from jointcast._internal.memory import within_memory
-from jointcast._internal.settings import checked
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
 from jointcast.runs.experiment import Experiment, Setup, prepare
@@ -30,11 +29,11 @@ SMALLER = "Lower samples, train.batch_size, model.context or the model's size, o
 
 def run(config: Config, frame: pd.DataFrame | None = None, group: Group | None = None) -> RunFolder:
     """Train, sample, score and log, skipping whatever an earlier call has finished."""
-    hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
+    hardware = Hardware.of(config["trainer"])
 
     def whole_run() -> Path:
         with within_memory(SMALLER):
-            experiment = prepare(config, frame)
+            experiment = prepare(config, frame, hardware)
             return _carry_out(experiment, partial(_train_and_score, experiment), group).path
 
     if hardware.num_nodes == 1:

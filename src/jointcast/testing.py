@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.registry import name_of
-from jointcast._internal.settings import checked
 from jointcast.config.compose import Config, compose, sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
@@ -89,7 +88,7 @@ def _awkward(values: np.ndarray) -> np.ndarray:
 
 def _fitted(config: Config, task: Task) -> Forecaster:
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
-    schedule = Schedule(**checked(Schedule, config["train"], "train"))
+    schedule = Schedule.of(config["train"])
     forecaster.fit(task.training_data(), Plan(schedule, Hardware(accelerator="cpu"), config["seed"]))
     return forecaster
 

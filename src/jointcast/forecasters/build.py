@@ -94,7 +94,7 @@ def _members(members: Mapping[str, Any], problem: Problem, seed: int, served: in
     built = {}
     for label, member in members.items():
         try:
-            schedule = Schedule(**checked(Schedule, member["train"], "train"))
+            schedule = Schedule.of(member["train"])
             forecaster = build_forecaster(member["model"], problem, seed)
             if served > forecaster.most_series:
                 raise NotApplicableError(f"It would take too long on more than {forecaster.most_series:,} series.")

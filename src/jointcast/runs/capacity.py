@@ -35,7 +35,7 @@ PROCESS_BYTES = 300_000_000
 def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule, hardware: Hardware) -> None:
     """To be asked before the model is built."""
     for member in model.get("members", {}).values():
-        require_model_fits(member["model"], task, Schedule(**checked(Schedule, member["train"], "train")), hardware)
+        require_model_fits(member["model"], task, Schedule.of(member["train"]), hardware)
     kind = registered(model["name"])
     growth = {f"task.horizon={task.problem.horizon}": task.problem.horizon / USUAL_SIZE}
     for key, size in _sizes(kind, model).items():
@@ -65,7 +65,7 @@ def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:
     _require_context_in_data(forecaster.context, task, "Lower task.season, or the model's setting that it follows.")
     cure = "Lower model.context" + (", or name fewer covariates." if problem.covariates else ".")
     require_memory(history_bytes(problem, forecaster.context), f"A history of {forecaster.context:,} steps", cure)
-    cells = windows * len(range(problem.horizon)[problem.scored_steps]) * len(problem.targets)
+    cells = _scored_cells(task)
     cure = "Lower task.windows or task.horizon, or raise task.stride."
     require_memory(80 * cells, f"Scoring {windows:,} test windows of {problem.horizon:,} steps", cure)
     require_samples_fit(forecaster, samples)
@@ -83,15 +83,16 @@ def history_bytes(problem: Problem, context: int) -> int:
 
 
 def require_all_samples_fit(task: Task, samples: int) -> None:
-    problem = task.problem
-    cells = len(task.split.test_origins) * len(range(problem.horizon)[problem.scored_steps]) * len(problem.targets)
+    cells = _scored_cells(task)
     require_memory(8 * samples * cells, "A plugin's metric, which reads all samples,", "Lower samples or task.windows.")
 
 
-def require_samples_fit(forecaster: Forecaster, samples: int, bytes_kept: int = 0) -> None:
-    """`bytes_kept` is what the caller holds for each sampled value, beside what drawing one window takes."""
-    kept = bytes_kept * samples * forecaster.problem.horizon * len(forecaster.problem.targets)
-    require_memory(forecaster.window_bytes(samples) + kept, f"samples={samples}", "Ask for fewer samples.")
+def require_samples_fit(forecaster: Forecaster, samples: int) -> None:
+    require_memory(forecaster.window_bytes(samples), f"samples={samples}", "Ask for fewer samples.")
+
+
+def _scored_cells(task: Task) -> int:
+    return len(task.split.test_origins) * len(task.problem.scored_offsets) * len(task.problem.targets)
 
 
 def _sizes(kind: type, model: Mapping[str, Any]) -> dict[str, int]:

@@ -149,12 +149,15 @@ def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     return Setup(config, dataset, task)
 
 
-def prepare(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
-    """Check every setting and build every part. Nothing is trained or written."""
-    hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
+def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardware | None = None) -> Experiment:
+    """Check every setting and build every part. Nothing is trained or written.
+
+    `hardware` is the config's own, if the caller has checked that already.
+    """
+    hardware = hardware or Hardware.of(config["trainer"])
     setup = pose(config, frame)
     config, task = setup.config, setup.task
-    schedule = Schedule(**checked(Schedule, config["train"], "train"))
+    schedule = Schedule.of(config["train"])
     require_model_fits(config["model"], task, schedule, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])

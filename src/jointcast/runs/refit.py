@@ -25,7 +25,7 @@ from jointcast.runs.fitting import cached, fit_folder, fitted
 from jointcast.runs.folds import finished, nan_allowed
 from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.covariates import Feature
-from jointcast.tasks.splits import Split, untested
+from jointcast.tasks.splits import VALIDATION_SHARE, Split, untested
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Plan, Schedule, ignore
 
@@ -115,13 +115,13 @@ def _validation_steps(question: dict[str, Any], steps: int) -> int:
     """As many as the run would hold out before a test that began now."""
     if question.get("validation_steps") is not None:
         return int(question["validation_steps"])
-    horizon, windows, most = question["horizon"], question.get("windows"), int(0.15 * steps)
+    horizon, windows, most = question["horizon"], question.get("windows"), int(VALIDATION_SHARE * steps)
     return max(horizon, min(most, (windows - 1) * (question.get("stride") or horizon) + horizon if windows else most))
 
 
 def _experiment(config: Config, task: Task) -> Experiment:
-    schedule = Schedule(**checked(Schedule, config["train"], "train"))
-    hardware = Hardware(**checked(Hardware, config["trainer"], "trainer"))
+    schedule = Schedule.of(config["train"])
+    hardware = Hardware.of(config["trainer"])
     require_model_fits(config["model"], task, schedule, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware)

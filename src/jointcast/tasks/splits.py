@@ -7,6 +7,8 @@ import numpy as np
 from jointcast.data.dataset import OfficialSplit
 from jointcast.errors import require
 
+VALIDATION_SHARE = 0.15  # of the rows before a test; by default no more validate, unless a horizon is longer
+
 
 class Split(NamedTuple):
     """Rows before `train_end` train, rows from there to `validation_end` validate, and each origin starts a test."""
@@ -36,7 +38,7 @@ def rolling(
         origins = np.arange(steps - needed, steps - horizon + 1, stride)
     end = min(int(origins[0]), official.train_end) if official else int(origins[0])
     if validation_steps is None:
-        validation_steps = max(horizon, min(steps - int(origins[0]), int(0.15 * end)))
+        validation_steps = max(horizon, min(steps - int(origins[0]), int(VALIDATION_SHARE * end)))
     return _checked(Split(end - validation_steps, end, origins), steps, horizon)
 
 

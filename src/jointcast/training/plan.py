@@ -5,16 +5,16 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import torch
 from pydantic import BeforeValidator
 from pydantic_core import PydanticCustomError
 
-from jointcast._internal.settings import Count, Natural, NonNegative, Positive, Share
+from jointcast._internal.settings import Count, Natural, NonNegative, Positive, Share, checked
 from jointcast.errors import require
 
 # These callbacks only watch, so they have no part in a fit's name.
@@ -56,6 +56,10 @@ class Schedule:
     patience: Count | None = None
     optimizer: Target | None = None
     scheduler: Target | None = None
+
+    @classmethod
+    def of(cls, train: Mapping[str, Any]) -> Self:
+        return cls(**checked(cls, train, "train"))
 
     @property
     def steps_per_check(self) -> int:
@@ -100,6 +104,10 @@ class Hardware:
     deterministic: bool = False
     callbacks: Targets = field(default_factory=list)
     logger: Targets = field(default_factory=list)
+
+    @classmethod
+    def of(cls, trainer: Mapping[str, Any]) -> Self:
+        return cls(**checked(cls, trainer, "trainer"))
 
     def __post_init__(self) -> None:
         found = _gpu_count()
