@@ -1,1 +1,1 @@
-"""Every source of data becomes a panel here, and nothing later knows the source."""
+"""The panel and its calendar, the benchmarks, and the demo process."""

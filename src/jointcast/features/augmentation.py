@@ -24,4 +24,4 @@ class Mixup:
 
 def dequantised(values: Tensor, unit: Tensor, width: float) -> Tensor:
     """Add centred uniform noise, `width` of the data's units wide, so that a flow cannot collapse onto ties."""
-    return values + (torch.rand_like(values) - 0.5) * (width * unit) if width else values
+    return values + (torch.rand_like(values) - 0.5) * (width * unit)

@@ -1,1 +1,1 @@
-"""The networks of the four papers, one file each."""
+"""The networks: a folder for each of the four papers, the shared network, and the baselines."""

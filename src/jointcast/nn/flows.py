@@ -14,6 +14,7 @@ from jointcast.nn.network import as_weights, zeroed
 from jointcast.nn.normal import LOG_SQRT_2PI
 
 MAX_LOG_SCALE = 2.0
+MOMENTUM = 0.1  # the least weight of a batch in the running moments
 
 
 def bounded(log_scale: Tensor) -> Tensor:
@@ -84,9 +85,8 @@ class BatchNorm(Bijection):
     mean: Tensor
     variance: Tensor
 
-    def __init__(self, series: int, momentum: float = 0.1) -> None:
+    def __init__(self, series: int) -> None:
         super().__init__()
-        self.momentum = momentum
         self.log_gamma, self.beta = nn.Parameter(torch.zeros(series)), nn.Parameter(torch.zeros(series))
         self.register_buffer("mean", torch.zeros(series))
         self.register_buffer("variance", torch.ones(series))
@@ -112,7 +112,7 @@ class BatchNorm(Bijection):
         centred = torch.addcmul(x, observed, -mean)
         variance = torch.where(enough, centred.square().sum(rows) * share, self.variance)
         with torch.no_grad():
-            weight = (1 / self.get_buffer("batches").add_(enough).clamp_min(1)).clamp_min(self.momentum)
+            weight = (1 / self.get_buffer("batches").add_(enough).clamp_min(1)).clamp_min(MOMENTUM)
             self.mean.lerp_(mean, weight)
             self.variance.lerp_(variance, weight)
         return centred, variance

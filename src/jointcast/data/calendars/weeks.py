@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
-import pandas as pd
 
 from jointcast.data.calendars.base import LONGEST_SEASON, WEEKDAYS, Pattern
 from jointcast.data.frequency import DAY, WEEK, canonical, fixed_alias, step_seconds
@@ -103,11 +102,6 @@ class OpeningHours(Pattern):
         if self.step == DAY and seconds.tolist() == [0]:
             return ""
         return " ".join("-".join(map(clock, ends)) for ends in _runs(seconds, self.step))
-
-
-def week_seconds(times: pd.DatetimeIndex) -> np.ndarray:
-    """The seconds from Monday's midnight, on the local clock."""
-    return (times.tz_localize(None).to_numpy().astype("M8[s]") - MONDAY).astype(np.int64) % int(WEEK)
 
 
 def _runs(numbers: np.ndarray, step: int) -> list[list[int]]:

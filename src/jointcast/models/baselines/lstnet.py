@@ -6,18 +6,18 @@ from torch.nn import functional as F
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
-from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
+from jointcast.models.baselines.point import PointNetwork
+from jointcast.nn.network import zeroed
 from jointcast.tasks.problem import Problem
 
 MAX_SKIP = 96
 
 
 @register("lstnet")
-class LSTNet(Network):
+class LSTNet(PointNetwork):
     """The original forecasts one distant step. Here the last layers have an output for each step of the horizon."""
 
     revision = 2
-    point = True
 
     def __init__(
         self,
@@ -41,12 +41,6 @@ class LSTNet(Network):
         self.to_steps = nn.Linear(width + self.skip * skip_width, problem.horizon * width)
         self.to_series = zeroed(nn.Linear(width, self.target_count))
         self.highway = zeroed(nn.Linear(min(highway, context), problem.horizon))
-
-    def loss(self, batch: Batch, future: Future) -> Tensor:
-        return masked_mean((self(batch.past_values) - future.values).abs(), future.observed)
-
-    def sample(self, batch: Batch, count: int) -> Tensor:
-        return self(batch.past_values)[:, None].expand(-1, count, -1, -1)
 
     def forward(self, past: Tensor) -> Tensor:
         padded = F.pad(past.mT, (self.convolution.kernel_size[0] - 1, 0))

@@ -20,7 +20,7 @@ LEGEND = (
 
 
 def standings(lines: pd.DataFrame, tasks: Tasks) -> list[Block]:
-    """A block for each method. A line without a score has a `state`, and perhaps a `note`."""
+    """A block for each method. A line without a score has a `state`."""
     return [_block(str(method), own, tasks) for method, own in lines.groupby("method", sort=False)]
 
 
