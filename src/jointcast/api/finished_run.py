@@ -13,6 +13,7 @@ from jointcast._internal.memory import within_memory
 from jointcast._internal.registry import is_registered, plugin_models
 from jointcast._internal.settings import Count, checked_value
 from jointcast.api.data import Data, Names, selecting
+from jointcast.config.members import names_in
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.runs.breakdown import scores_by
@@ -159,8 +160,7 @@ class Run:
     @cached_property
     def _fit(self) -> Fit:
         require(self.config["model"]["name"] != EXTERNAL, "This run is another tool's forecasts, and has no model.")
-        model = self.config["model"]
-        names = [each["name"] for each in (model, *(member["model"] for member in model.get("members", {}).values()))]
+        names = names_in(self.config["model"])
         if missing := [name for name in names if not is_registered(name)]:
             files = ",".join(map(str, self.config.get("plugins") or ["FILE_OR_MODULE"]))
             raise UserError(

@@ -47,6 +47,11 @@ def flattened(model: Settings) -> Settings:
     return flat
 
 
+def names_in(model: Settings) -> list[str]:
+    """The registered names of a model and of its members."""
+    return [model["name"], *(member["model"]["name"] for member in model.get("members", {}).values())]
+
+
 def _given(settings: Settings) -> Settings:
     return {key: value for key, value in settings.items() if value is not None}
 

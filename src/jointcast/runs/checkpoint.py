@@ -17,6 +17,7 @@ from pydantic import TypeAdapter
 from jointcast._internal.files import replacing
 from jointcast._internal.registry import plugin_models
 from jointcast._internal.wording import listed
+from jointcast.config.members import names_in
 from jointcast.data.calendars import Counted, calendar_of
 from jointcast.data.clock import in_nanoseconds, zone_name
 from jointcast.data.covariates import Covariate
@@ -112,7 +113,7 @@ def load_fit(path: Path) -> Fit:
             f"The model in {path} cannot be rebuilt from its settings and weights. {cause[:1000].rstrip('.')}. "
             "Open it with the jointcast and the plugins that trained it, or train again with force=true."
         ) from error
-    names = {each["name"] for each in (model, *(member["model"] for member in model.get("members", {}).values()))}
+    names = set(names_in(model))
     if (own := sorted(names & plugin_models().keys())) and revision != revision_of(model):  # ours are migrated
         log.warning("The code of %s has changed since %s was saved, so the forecasts may differ.", listed(own), path)
     return Fit(model, forecaster, panel, first_row, seconds)
