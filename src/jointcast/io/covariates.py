@@ -25,7 +25,7 @@ def with_covariates(panel: Panel, readings: Readings, rows: np.ndarray, settings
     groups = np.zeros_like(rows) if readings.groups is None else readings.groups
     slots, covariates = rows * count + groups, {}
     repeated = bool(readings.inputs) and np.bincount(slots).max() > 1
-    trained = {} if settings.trained_on is None else settings.trained_on.covariates
+    trained = settings.trained_covariates
     for name, covariate in readings.inputs.items():
         cells, places = covariate.values[:, 0], slots
         if repeated:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from jointcast.data.calendars import calendar_of
+from jointcast.data.covariates import Covariate
 from jointcast.data.frequency import canonical
 from jointcast.data.panel import Panel
 from jointcast.data.roles import Roles
@@ -68,6 +69,10 @@ class Settings:
     @property
     def trained_names(self) -> tuple[str, ...]:
         return () if self.trained_on is None else self.trained_on.names
+
+    @property
+    def trained_covariates(self) -> Mapping[str, Covariate]:
+        return {} if self.trained_on is None else self.trained_on.covariates
 
     @classmethod
     def from_config(cls, node: Mapping[str, Any]) -> "Settings":

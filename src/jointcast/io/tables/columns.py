@@ -108,7 +108,7 @@ def _ids(
 
 def _wide(named: Named, rest: pd.DataFrame, chosen: list[str], numbers: NumberReader, settings: Settings) -> Named:
     """An input that would be read as a series stays one, unless a saved run had it as a covariate."""
-    trained = {} if settings.trained_on is None else settings.trained_on.covariates
+    trained = settings.trained_covariates
     series = chosen or [name for name in named.varying.values() if name in rest and numbers.holds_numbers(rest[name])]
     whole = {name for name, column in named.varying.items() if column in series and name not in trained}
     return replace(named.without(whole), target={}, static={}, attributes={})

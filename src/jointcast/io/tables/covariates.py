@@ -25,7 +25,7 @@ class CovariateReader:
 
     def __init__(self, table: Table, ids: list[str], numbers: NumberReader, settings: Settings) -> None:
         self.table, self.ids, self.numbers, self.settings = table, ids, numbers, settings
-        self.trained = settings.trained_on.covariates if settings.trained_on is not None else {}
+        self.trained = settings.trained_covariates
         declared = settings.categories or ()
         if settings.trained_on is not None:  # newer data may lack some
             declared = tuple(columns_named(table, declared))
