@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from jointcast._internal.wording import aligned
 from jointcast.config.compose import Config, compose
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, write_table
@@ -46,7 +47,6 @@ def _list_cutoffs(config: Config, out: Path | None) -> int:
         require(out.resolve() != Path(config["dataset"].get("path") or "").resolve(), "out must not be the data file.")
     from jointcast.runs.backtest import Stamps
     from jointcast.runs.experiment import pose
-    from jointcast.runs.summary import aligned
 
     task = pose(config).task
     stamps, origins = Stamps.of(task), task.split.test_origins

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+from jointcast._internal.wording import aligned
 from jointcast.scores.significance import Verdict
 
 WIDTH = 120
@@ -32,7 +33,7 @@ class Block(NamedTuple):
 def as_text(blocks: Iterable[Block]) -> str:
     parts = []
     for heading, tables, notes in blocks:
-        body = ["\n".join("  ".join(row).rstrip() for row in _padded(_each(_printable, rows))) for rows in tables]
+        body = [aligned(_each(_printable, rows)) for rows in tables]
         wrapped = [textwrap.fill(_printable(note), WIDTH, subsequent_indent="  ", **_WHOLE_WORDS) for note in notes]
         title = _printable(heading)
         parts.append("\n".join([title, "-" * min(len(title), WIDTH), *filter(None, ["\n\n".join(body)]), *wrapped]))
@@ -114,8 +115,3 @@ def latex_text(text: str) -> str:
 
 def _each(escape: Callable[[str], str], rows: list[list[str]]) -> list[list[str]]:
     return [[escape(cell) for cell in row] for row in rows]
-
-
-def _padded(rows: list[list[str]]) -> list[list[str]]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [list(map(str.ljust, row, widths)) for row in rows]

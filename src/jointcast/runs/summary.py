@@ -3,6 +3,7 @@
 import math
 
 from jointcast._internal.registry import registered_metrics
+from jointcast._internal.wording import aligned
 from jointcast.runs.folder import EXTERNAL, RunFolder
 from jointcast.scores.scorecard import BY_GROUP, OVER_SPANS, coverage_name
 
@@ -63,8 +64,3 @@ def summary(folder: RunFolder) -> str:
 
 def number(value: float, otherwise: str = "undefined") -> str:
     return f"{value:.4g}" if math.isfinite(value) else otherwise
-
-
-def aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

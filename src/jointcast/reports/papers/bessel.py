@@ -46,4 +46,4 @@ def compared(table: Table, grid: Bounds) -> tuple[list[Block], list[Record]]:
         records.append({"metric": label, "kind": "measured", "value": float(value)})
         records += [{"metric": label} | published_record(figure, table.source)] if figure else []
     notes = [f"Published figures are from {table.source}.", "No recipe or budget applies.", *table.notes]
-    return [Block(f"{table.name}: {table.title}", [rows], notes)], records
+    return [Block(table.heading, [rows], notes)], records

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jointcast.config.compose import Config, compose, sized
 from jointcast.errors import require, unknown
-from jointcast.reports.papers.definition import Column, Row, Table
+from jointcast.reports.papers.definition import Column, Row, Table, require_shareable
 
 NAIVE = ("last_value", "random_walk", "seasonal_ensemble")
 DEFAULTS = {"recipe": "paper", "budget": "full"}
@@ -143,8 +143,7 @@ def _check(table: Table, request: Request) -> None:
         if case not in table.cases:
             raise unknown("case", case, table.cases)
     for key in request.settings:
-        require(key not in ("dataset", "model", "seed"), f"A table has several of these. Write {key}s=[a,b].")
-        require(key != "run_dir", "The runs of a table cannot share a run_dir. Use output_dir.")
+        require_shareable(key)
         require(key not in table.vary, f"{table.name} varies {key}. For other values, copy its YAML file.")
         require(
             all(key not in settings for settings in table.cases.values()),

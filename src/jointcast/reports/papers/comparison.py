@@ -20,7 +20,7 @@ def blocks(table: Table, request: Request, cells: list[Cell]) -> list[Block]:
     columns = list(filled_columns(table, request, cells))
     judged = any(column.verdicts(label) - {"void"} for column in columns for label in column.cells)
     notes = [*provenance(table, request, cells), *[LEGEND] * judged, *table.notes]
-    return [Block(f"{table.name}: {table.title}", [], notes), *(block for each in columns for block in _blocks(each))]
+    return [Block(table.heading, [], notes), *(block for each in columns for block in _blocks(each))]
 
 
 def records(table: Table, request: Request, cells: list[Cell]) -> list[Record]:

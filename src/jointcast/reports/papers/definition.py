@@ -21,6 +21,12 @@ def by_key(settings: object) -> dict[str, str]:
     return dict(setting.split("=", 1) for setting in settings)
 
 
+def require_shareable(key: str) -> None:
+    """Of a setting that is given to all runs of a table."""
+    require(key not in ("dataset", "model", "seed"), f"A table has several of these. Write {key}s=[a,b].")
+    require(key != "run_dir", "The runs of a table cannot share a run_dir. Use output_dir.")
+
+
 def _with_settings(names: object) -> object:
     return {str(name): [] for name in names} if isinstance(names, list) else names
 
@@ -87,6 +93,10 @@ class Table(BaseModel, extra="forbid", frozen=True):
     differs: str = ""
     notes: list[str] = []
     published: dict[str, dict[str, list[Figure]]] = {}
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name}: {self.title}"
 
     def varied(self, rows: dict[str, dict[str, str]]) -> list[Row]:
         """The methods as they are, or each once for every value that the table varies."""

@@ -56,7 +56,7 @@ def _section(table: Table, metrics: list[str], results: Path, page: Path) -> str
     columns, picture = _columns(table, results), results / f"{table.name}.png"
     if table.figure:
         link = Path(os.path.relpath(picture, page.parent)).as_posix()
-        heading = as_markdown([Block(f"{table.name}: {table.title}", [])], level=3)
+        heading = as_markdown([Block(table.heading, [])], level=3)
         return f"{heading}\n![{table.title}]({link})\n" * picture.exists()
     blocks = []
     for filled in columns:

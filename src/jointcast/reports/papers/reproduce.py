@@ -44,14 +44,14 @@ class Reproduction(NamedTuple):
 def plan(table: Table, request: Request, launcher: Sequence[str] = ()) -> Block:
     """What `reproduce` would do. Nothing is downloaded or written, and only a few steps are trained."""
     if table.computed:
-        return Block(f"{table.name}: {table.title}", [], ["It takes seconds, and no data or training."])
+        return Block(table.heading, [], ["It takes seconds, and no data or training."])
     cells = _cells(table, request, launcher, download=False, timed=True)
     rows = [["column", "row", "task", "steps", "seeds finished", "seeds to run"]]
     for cell in cells:
         finished, to_run = str(list(cell.folders)), cell.state or str(cell.missing)
         rows.append([str(cell.column), cell.row.label, cell.task, f"{cell.steps:,}", finished, to_run])
     notes = dict.fromkeys(cell.note for cell in cells if cell.note)
-    return Block(f"{table.name}: {table.title}", [rows], [*notes, _price(table, cells)])
+    return Block(table.heading, [rows], [*notes, _price(table, cells)])
 
 
 def reproduce(

@@ -2,7 +2,7 @@
 
 from jointcast.config.compose import compose
 from jointcast.errors import require
-from jointcast.reports.papers.definition import by_key
+from jointcast.reports.papers.definition import by_key, require_shareable
 
 # These change no forecast, and are no part of a method's name.
 UNNAMED = ("data_dir", "output_dir", "force", "experiment", "tags", "log_model", "plugins", "trainer")
@@ -28,8 +28,7 @@ def methods_of(models: list[str], shared: dict[str, str]) -> dict[str, dict[str,
 
 def _require_same_question(settings: dict[str, str]) -> None:
     for key, value in settings.items():
-        require(key not in ("dataset", "model", "seed"), f"A table has several of these. Write {key}s=[a,b].")
-        require(key != "run_dir", "The runs of a table cannot share a run_dir. Use output_dir.")
+        require_shareable(key)
         require(
             _root(key) not in ("dataset", "task") or key in TASK_KEYS or (key in INPUT_KEYS and value == "[]"),
             f"{key}={value} would change the task, and its published scores would not compare. Leave it out.",
