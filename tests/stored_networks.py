@@ -2,7 +2,9 @@
 
 Run it with a release installed, once for each stored format, and commit the result:
 
-python tests/stored_networks.py NAME
+python tests/stored_networks.py NAME [MODEL ...]
+
+Within one format, name only the models that no archive holds yet.
 """
 
 import io
@@ -30,6 +32,7 @@ MANF = "model.width=4 model.heads=2 model.layers=2 model.flow_width=4"
 MRN = "model.width=4 model.context=5"
 TLAE = "model.layers=[4] model.latent=2 model.lstm_width=4 model.lstm_layers=1 model.context=8"
 LIBRARY = "model.width=4 model.encoder_layers=1 model.decoder_layers=1"
+TCN = "model.width=4 model.layers=1 model.kernel=2 model.context=8"
 SIZES = {
     "manf": MANF,
     "manf_p": MANF,
@@ -58,6 +61,17 @@ SIZES = {
     "transformer": LIBRARY,
     "informer": LIBRARY,
     "autoformer": LIBRARY,
+    "lstm": "model.width=4 model.layers=1 model.context=8",
+    "tcn": TCN,
+    "tcn_mf": f"{TCN} model.rank=2",
+    "svd_tcn": f"{TCN} model.rank=2",
+    "deepglo": f"{TCN} model.rank=2",
+    "dsanet": "model.width=4 model.heads=2 model.layers=1 model.filters=2 model.context=8",
+    "tpa_lstm": "model.width=4 model.filters=2 model.context=8",
+    "hmg": "model.width=4 model.heads=2 model.rank=1",
+    "kvae": "model.width=4 model.latent=2 model.states=2",
+    "nkf": "model.width=4 model.flow_width=4 model.flow_blocks=2",
+    "vrnn": "model.width=4 model.latent=2",
 }
 ON_WALKS = ("manf", "vmf", "mrn_csg", "tlae", "lstm_maf", "vec_lstm_lowrank_copula", "lstnet", "deepar", "transformer")
 
@@ -93,13 +107,14 @@ def seeded_forecast(folder):
     return jointcast.load(folder).forecast(samples=6, seed=1).samples
 
 
-def make(archive):
+def make(archive, models=()):
     archive.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch), tarfile.open(archive, "x:xz") as tar:
         for name, data, settings in cases():
-            folder = jointcast.train(
-                data(), model=settings.split()[0][6:], overrides=f"{COMMON} {settings}".split()
-            ).folder
+            model = name.partition("-")[0]
+            if models and model not in models:
+                continue
+            folder = jointcast.train(data(), model=model, overrides=f"{COMMON} {settings}".split()).folder
             files = {file: (folder / file).read_bytes() for file in KEPT}
             files["expected.json"] = json.dumps(seeded_forecast(folder).round(4).tolist()).encode()
             for file, content in files.items():
@@ -110,5 +125,5 @@ def make(archive):
 
 
 if __name__ == "__main__":
-    made = make(ARCHIVES.resolve() / f"{sys.argv[1]}.tar.xz")
+    made = make(ARCHIVES.resolve() / f"{sys.argv[1]}.tar.xz", sys.argv[2:])
     print(f"Wrote {made}, {made.stat().st_size / 1000:.0f} kB.")

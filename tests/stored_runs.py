@@ -58,15 +58,20 @@ def make(archive):
             text = path.read_text().replace(str(root), NEUTRAL)
             path.write_text(text.replace(str(Path(jointcast.__file__).parents[2]), NEUTRAL))  # the checkout
         files = sorted(path for path in root.rglob("*") if path.is_file() and not path.name.endswith(".lock"))
+        return packed(archive, root, files)
+
+
+def packed(archive, root, files):
+    """A new archive of these files below `root`, none of which may tell where it was made."""
+    for path in files:
+        _require_neutral(path, root)
+    archive.parent.mkdir(parents=True, exist_ok=True)
+    with tarfile.open(archive, "x:xz") as tar:
         for path in files:
-            _require_neutral(path, root)
-        archive.parent.mkdir(exist_ok=True)
-        with tarfile.open(archive, "x:xz") as tar:
-            for path in files:
-                member = tarfile.TarInfo(path.relative_to(root).as_posix())  # without an owner or a time
-                member.size = path.stat().st_size
-                with path.open("rb") as file:
-                    tar.addfile(member, file)
+            member = tarfile.TarInfo(path.relative_to(root).as_posix())  # without an owner or a time
+            member.size = path.stat().st_size
+            with path.open("rb") as file:
+                tar.addfile(member, file)
     return archive
 
 
