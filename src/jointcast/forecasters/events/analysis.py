@@ -197,5 +197,5 @@ class Analysis:
         own = np.nanmean(departure[start:stop])
         others = (departure[max(0, start + lag) : max(0, stop + lag)] for lag in (-year, year))
         return year > stop - start and any(
-            np.nansum(each) / own > np.count_nonzero(~np.isnan(each)) / 2 for each in others
+            np.nansum(each) * own > own**2 * np.count_nonzero(~np.isnan(each)) / 2 for each in others
         )
