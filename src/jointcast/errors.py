@@ -53,7 +53,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
         library = importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise UserError(
-            f"This needs '{error.name}', which is not installed. In jointcast's folder, run: pip install '.[{extra}]'"
+            f"This needs the module '{error.name}'. In jointcast's folder, run: pip install -e '.[{extra}]'"
         ) from error
     EXTRAS_USED.add(extra)
     return library

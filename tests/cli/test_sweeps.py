@@ -31,7 +31,7 @@ def test_a_sweep_outlives_a_failure_and_ends_with_a_table(tmp_path, capsys):
 def test_a_launcher_that_is_not_installed_gives_the_install_command(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "hydra_plugins.hydra_submitit_launcher", None)
     assert main(["train", "-m", "hydra/launcher=slurm", "seed=0,1"]) == 2
-    assert "pip install '.[sweeps]'" in capsys.readouterr().err
+    assert "pip install -e '.[sweeps]'" in capsys.readouterr().err
 
 
 def test_a_search_names_the_trial_that_validates_best(tmp_path, capsys):

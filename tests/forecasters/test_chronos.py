@@ -160,7 +160,7 @@ def test_weights_that_cannot_be_loaded_are_named(task, tiny_chronos, tmp_path):
 
 def test_without_the_extra_the_install_command_is_given(task, monkeypatch):
     monkeypatch.setitem(sys.modules, "chronos", None)
-    with pytest.raises(UserError, match=r"pip install '\.\[chronos\]'"):
+    with pytest.raises(UserError, match=r"pip install -e '\.\[chronos\]'"):
         fit(task, "model=chronos")
 
 

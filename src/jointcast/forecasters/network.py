@@ -1,6 +1,6 @@
 """The forecaster that stands for every network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Self
 
@@ -12,6 +12,7 @@ from jointcast.forecasters.forecaster import BlockwiseForecaster, State, needs_r
 from jointcast.forecasters.postprocess.calibration import best_widening, widened
 from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.network import Batch, Network, require_shape
+from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
@@ -21,7 +22,10 @@ from jointcast.training.arithmetic import tf32
 from jointcast.training.batches import Standardiser, TrainingBatches, on_device
 from jointcast.training.plan import Plan
 
+Sample = Callable[[Batch, int], torch.Tensor]
+
 CHECK_SAMPLES = 20
+MIDDLE_STRATUM = strata(QUANTILE_SAMPLES)[QUANTILE_SAMPLES // 2]  # about which `widened` stretches so many samples
 STALE = 3.0  # the factor in a deviation, or the shift in deviations, beyond which a refit takes new moments
 
 
@@ -91,12 +95,18 @@ class NetworkForecaster(BlockwiseForecaster):
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
-        for block, standardised in self._standardised_blocks(history, count, rng):
-            columns = history.targets[block]
-            samples = widened(standardised, float(self.widening)) * self.deviation[columns]
-            samples += self.mean[columns]
-            yield block, clip(samples, block) if clip else samples
+        drawn = self._standardised_blocks(history, self.network.sample, count, rng)
+        return self._in_data_units(history, ((block, widened(each, float(self.widening))) for block, each in drawn))
+
+    def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if not self.network.gives_quantiles:
+            return super().marginals(history, levels, rng)
+        wanted, factor = np.append(levels, MIDDLE_STRATUM), float(self.widening)
+        read = self._standardised_blocks(
+            history, lambda batch, _: self.network.quantiles(batch, wanted), len(wanted), rng
+        )
+        wider = ((block, factor * each[:, :-1] + (1 - factor) * each[:, -1:]) for block, each in read)
+        return np.concatenate([np.moveaxis(each, 1, -1) for _, each in self._in_data_units(history, wider)], 2)
 
     def window_bytes(self, count: int) -> int:
         return super().window_bytes(count) + 4 * count * self.problem.horizon * self.network.target_count
@@ -139,15 +149,23 @@ class NetworkForecaster(BlockwiseForecaster):
         most = 1024 if problem.last_step_only else 64
         return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
 
-    def _standardised_blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+    def _in_data_units(self, history: History, blocks: Blocks) -> Blocks:
+        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
+        for block, standardised in blocks:
+            columns = history.targets[block]
+            values = standardised * self.deviation[columns]
+            values += self.mean[columns]
+            yield block, clip(values, block) if clip else values
+
+    def _standardised_blocks(self, history: History, sample: Sample, count: int, rng: np.random.Generator) -> Blocks:
         history = self._standardised(history)
         runs, windows = self._runs_of_targets(history, count), len(history.past_values)
         if self.network.joint:
-            samples = self._draw(self._batch(history, slice(None)), count, rng)
+            samples = self._draw(self._batch(history, slice(None)), sample, count, rng)
             yield from ((block, samples[..., block]) for block in runs)
             return
         for block in runs:
-            samples = self._draw(self._batch(history, block), count, rng)
+            samples = self._draw(self._batch(history, block), sample, count, rng)
             yield block, samples.reshape(windows, -1, count, self.problem.horizon).transpose(0, 2, 3, 1)
 
     def _batch(self, history: History, block: slice) -> Batch:
@@ -159,7 +177,7 @@ class NetworkForecaster(BlockwiseForecaster):
             batch = batch._replace(series_id=torch.from_numpy(self._ids)[batch.series_id])
         return on_device(batch if self.uses_known else batch.without_known_future(), self._device)
 
-    def _draw(self, batch: Batch, count: int, rng: np.random.Generator) -> np.ndarray:
+    def _draw(self, batch: Batch, sample: Sample, count: int, rng: np.random.Generator) -> np.ndarray:
         """Sample in passes of bounded size, each with a seed of its own."""
         network, windows = self.network, len(batch.past_values)
         path = (self.problem.horizon, network.target_count)
@@ -172,7 +190,7 @@ class NetworkForecaster(BlockwiseForecaster):
             for start in range(0, count, per_pass):
                 some, wanted = batch.windows(rows), min(per_pass, count - start)
                 with _drawing(rng, self._device):
-                    drawn = network.sample(some, wanted)
+                    drawn = sample(some, wanted)
                 require_shape(network, drawn, (len(some.past_values), wanted, *path), self.point)
                 samples[rows, start : start + per_pass] = drawn.float().cpu().numpy()
         return samples

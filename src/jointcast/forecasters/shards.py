@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -34,7 +33,7 @@ class Sharded(Wrapper):
     learned = ("chosen",)
 
     def __init__(self, problem: Problem, size: int, build: Callable[[Problem], Forecaster]) -> None:
-        super().__init__(build(_narrowed(problem, size)))
+        super().__init__(build(problem.narrowed(size)))
         self.problem, self._size, self.expensive = problem, size, True
         self.context = problem.affordable_context(self.model.context)
 
@@ -43,10 +42,10 @@ class Sharded(Wrapper):
         targets = np.random.default_rng(plan.seed).permutation(self.problem.targets)
         self.chosen = np.sort(targets[np.argsort(~data.varies[targets], kind="stable")[: self._size]])
         log.info("Learning from a sample of %s of the %s series.", f"{self._size:,}", f"{len(targets):,}")
-        self.model.fit(self._sampled(data), plan)
+        self.model.fit(data.narrowed(self.chosen), plan)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        self.model.refit(self._sampled(data), plan)
+        self.model.refit(data.narrowed(self.chosen), plan)
 
     def for_series(self, assortment: Assortment) -> Self:
         return self._copy_for(assortment)
@@ -72,25 +71,13 @@ class Sharded(Wrapper):
     def diagnostics(self, history: History) -> list[Diagnostic]:
         return []
 
-    def _sampled(self, data: TrainingData) -> TrainingData:
-        whole, columns = data.windows, np.array([*self.chosen, *self.problem.known])
-        windows = whole.transformed(lambda values: values.take(columns, axis=1))
-        covariates = tuple(each.columns(columns) for each in whole.covariates)
-        return replace(data, windows=replace(windows, problem=self.model.problem, covariates=covariates))
-
     def _drawn(self, history: History, window: int, shard: slice, count: int, rng: np.random.Generator) -> Blocks:
         """Each window has a model of its own, since a later one's history holds the future of an earlier."""
         fitted, size = self.model.problem, shard.stop - shard.start
         own = _part(history, window, np.array([*history.targets[shard], *self.problem.known]), size)
         columns = np.array([*[-1] * size, *fitted.known])
-        model = self.model.for_series(Assortment(fitted, columns, _as_data(own, _narrowed(self.problem, size))))
+        model = self.model.for_series(Assortment(fitted, columns, _as_data(own, self.problem.narrowed(size))))
         return model.blocks(own, count, rng)
-
-
-def _narrowed(problem: Problem, targets: int) -> Problem:
-    """With so many targets, and then the known series."""
-    series = targets + len(problem.known)
-    return replace(problem, series=series, targets=tuple(range(targets)), known=tuple(range(targets, series)))
 
 
 def _part(history: History, window: int, columns: np.ndarray, targets: int) -> History:

@@ -73,6 +73,7 @@ class Network(nn.Module):
         revision: Raised whenever the same settings give other results, so that old fits are not reused.
         joint: Whether a window holds all series or one.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
+        gives_quantiles: Whether it has `quantiles`, which a blend then reads in place of samples.
         uses_known: Whether it reads `future_known`, which is blank otherwise.
         reads: The roles of the covariates that it reads, of `known`, `past` and `static`.
         reads_cross_section: Whether a window of one series also holds the mean of all, as its last column.
@@ -90,6 +91,7 @@ class Network(nn.Module):
     revision: ClassVar[int] = 1
     joint: bool = True
     point: bool = False
+    gives_quantiles: ClassVar[bool] = False
     uses_known: bool = False
     reads: tuple[Role, ...] = ()
     reads_cross_section: bool = False
@@ -120,6 +122,10 @@ class Network(nn.Module):
 
     def sample(self, batch: Batch, count: int) -> Tensor:
         """Draw `[batch, count, horizon, target]`, in the units of the batch."""
+        raise NotImplementedError
+
+    def quantiles(self, batch: Batch, levels: np.ndarray) -> Tensor:
+        """`[batch, level, horizon, target]`, in the units of the batch."""
         raise NotImplementedError
 
     def predict(self, batch: Batch) -> Prediction:

@@ -11,12 +11,13 @@ from typing import Any, Literal
 import pandas as pd
 
 from jointcast._internal.interrupts import raise_if_interrupted
+from jointcast._internal.wording import aligned
 from jointcast.config.compose import Config
 from jointcast.config.overrides import parsed
 from jointcast.errors import JointcastError, NotApplicableError
 from jointcast.runner import run
 from jointcast.runs.folder import RunFolder
-from jointcast.runs.summary import aligned, number
+from jointcast.runs.summary import number
 from jointcast.tracking.labels import Group
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
 """The sizes that follow from the data and the task. Models are built from these, so no user types them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,11 @@ class Problem:
     def whole_seasons(self, steps: int) -> int:
         """The steps in the fewest seasons that span so many."""
         return self.season * -(-steps // self.season)
+
+    def narrowed(self, targets: int) -> "Problem":
+        """With so many targets, and then the known series."""
+        series = targets + len(self.known)
+        return replace(self, series=series, targets=tuple(range(targets)), known=tuple(range(targets, series)))
 
     def affordable_context(self, steps: int) -> int:
         """As many of these steps as one window of all series can hold."""

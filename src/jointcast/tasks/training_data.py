@@ -1,6 +1,6 @@
 """The part of a task that a model may learn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,15 @@ class TrainingData:
             mean[block] = np.nan_to_num(observed_mean(self.values[:, block], (0,)))
             deviation[block] = np.sqrt(observed_mean((self.values[:, block] - mean[block]) ** 2, (0,)))
         return mean, deviation
+
+    def narrowed(self, targets: np.ndarray) -> "TrainingData":
+        """With only these columns as targets, and then the known series."""
+        whole, columns = self.windows, np.array([*targets, *self.windows.problem.known])
+        windows = whole.transformed(lambda values: values.take(columns, axis=1))
+        covariates = tuple(each.columns(columns) for each in whole.covariates)
+        return replace(
+            self, windows=replace(windows, problem=whole.problem.narrowed(len(targets)), covariates=covariates)
+        )
 
     def train_origins(self, past: int, steps: int) -> np.ndarray:
         """Origins with `steps` training rows ahead, some of them observed.

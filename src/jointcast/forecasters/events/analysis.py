@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jointcast._internal.sorting import median
 from jointcast.forecasters.events.layout import chunks
 from jointcast.forecasters.events.outliers import FEWEST_VALUES, outliers
-from jointcast.forecasters.events.robust import adjusted, gaps_first, growth_of, median, noise_of
+from jointcast.forecasters.events.robust import adjusted, gaps_first, growth_of, noise_of
 from jointcast.forecasters.events.shifts import WIDTHS, Affine, Shift, measured, suspects
 from jointcast.forecasters.events.stops import stops
 from jointcast.tasks.problem import Problem

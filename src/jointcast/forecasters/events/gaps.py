@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from jointcast._internal.sorting import median
 from jointcast.forecasters.events.novelty import span_of
-from jointcast.forecasters.events.robust import gaps_first, median, regular_part
+from jointcast.forecasters.events.robust import gaps_first, regular_part
 from jointcast.tasks.problem import Problem
 
 SPANS, SHARE = 3, 0.25  # of the latest spans, this much more than usual is missing after a gap

@@ -14,7 +14,7 @@ CELLS = 100_000  # that are worked on at a time, which keeps them in the process
 
 def lookback(problem: Problem) -> int:
     """The steps of a history that are analysed."""
-    wanted = max(STEPS, CYCLES * (problem.week or problem.season))
+    wanted = max(STEPS, CYCLES * problem.week_or_season)
     return min(wanted, MOST_STEPS, max(FEWEST_STEPS, MOST_CELLS // problem.series))
 
 

@@ -13,7 +13,7 @@ NOVEL = 2.5  # times the largest in training
 
 def span_of(problem: Problem) -> int:
     """The steps that count as recent: whole seasons, unless those are long."""
-    return problem.season * -(-SPAN // problem.season) if problem.season <= LONGEST_SEASON else SPAN
+    return problem.whole_seasons(SPAN) if problem.season <= LONGEST_SEASON else SPAN
 
 
 def largest_unrest(values: np.ndarray, problem: Problem) -> np.ndarray:

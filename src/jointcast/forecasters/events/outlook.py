@@ -135,7 +135,7 @@ def settle(analysis: Analysis, raw: np.ndarray, problem: Problem, trained: np.nd
 
 def latest_level(values: np.ndarray, problem: Problem) -> np.ndarray:
     """The mean of each series' last values, over whole seasons."""
-    steps, parts = problem.season * -(-12 // problem.season), chunks(np.arange(len(values)), values.shape[1])
+    steps, parts = problem.whole_seasons(12), chunks(np.arange(len(values)), values.shape[1])
     return np.concatenate([observed_mean(gaps_first(values[some])[0][:, -steps:], (1,)) for some in parts])
 
 

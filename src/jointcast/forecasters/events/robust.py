@@ -3,14 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
+from jointcast._internal.sorting import median, middle
+
 SHORT = 250  # values; a longer series has enough to compare the means of whole seasons
 GROWTH, STEADY = 1.5, 0.5  # the least factor over a whole series, and the most scatter of its rates over their median
-
-
-def median(values: np.ndarray) -> np.ndarray:
-    """Over the last axis, which is kept, and without the NaNs. Many times faster than NumPy's on short axes."""
-    low, high, _ = _middle(values)
-    return (low + high) / 2
 
 
 def largest(sizes: np.ndarray, count: int) -> np.ndarray:
@@ -50,8 +46,8 @@ def growth_of(values: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
         return series, values[series]
     both = np.stack([np.log(values[series]), values[series]])
     changes = both[..., lag:] - both[..., :-lag]
-    middle = median(changes)
-    (rate, amount), (of_rates, of_amounts) = middle[..., 0], median(np.abs(changes - middle))[..., 0]
+    usual = median(changes)
+    (rate, amount), (of_rates, of_amounts) = usual[..., 0], median(np.abs(changes - usual))[..., 0]
     steady = (of_rates < STEADY * np.abs(rate)) & (of_rates * np.abs(amount) < of_amounts * np.abs(rate))
     steady &= np.abs(rate) / lag * count[series] > np.log(GROWTH)
     return series[steady], np.exp((rate[steady, None] / lag * np.arange(1 - values.shape[1], 1)).clip(-100, 100))
@@ -90,7 +86,7 @@ def gaps_first(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _profile(values: np.ndarray, period: int) -> np.ndarray:
     """By median polish (Tukey 1977) of the table of cycles, the last of which ends with the values."""
-    cycles = np.pad(values, [(0, 0), (-values.shape[1] % period, 0)], constant_values=np.nan)
+    cycles = np.concatenate([np.full((len(values), -values.shape[1] % period), np.nan), values], 1)
     cycles, profile = cycles.reshape(len(values), -1, period), np.zeros((len(values), 1, period))
     for _ in range(2):
         profile = _repeated((cycles - median(cycles - profile)).swapaxes(1, 2)).swapaxes(1, 2)
@@ -102,11 +98,5 @@ def _profile(values: np.ndarray, period: int) -> np.ndarray:
 
 def _repeated(values: np.ndarray) -> np.ndarray:
     """As much as most of the values show: the median that is nearest to zero, and nothing of a single value."""
-    low, high, count = _middle(values)
-    return np.where(count > 1, np.clip(0, low, high), 0)
-
-
-def _middle(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The lower and the upper median, and the number of values."""
-    ordered, count = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    return np.take_along_axis(ordered, (count - 1) // 2, -1), np.take_along_axis(ordered, count // 2, -1), count
+    low, high, count = middle(values)
+    return np.where(count > 1, np.minimum(np.maximum(0, low), high), 0)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from jointcast._internal.sorting import median, order_of
 from jointcast.forecasters.forecaster import State, Wrapper, even_draws
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.nn.quantiles import strata
@@ -81,7 +82,7 @@ class Coupled(Wrapper):
                     np.moveaxis(each, 1, -1) for each in (self.ranks[:, steps, block][chosen], scored[:, :, steps])
                 )
                 noise = own.random(template.shape, np.float32)  # breaks ties
-                order = np.argsort(NORMAL_SCORES[template] + shift + noise / CLASSES if mix.size else template + noise)
+                order = order_of(NORMAL_SCORES[template] + shift + noise / CLASSES if mix.size else template + noise)
                 np.put_along_axis(cells, order, np.sort(cells), axis=-1)
             yield block, samples
 
@@ -107,8 +108,8 @@ def _past_origins(data: TrainingData, limit: int) -> np.ndarray:
 
 def _standardised_errors(samples: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """In units of the samples' spread, so that calm and restless times count alike. NaN where they tell nothing."""
-    median = np.median(samples, axis=1)
-    error, spread = truth - median, np.abs(samples - median[:, None]).mean(1)
+    centre = median(np.moveaxis(samples, 1, -1))[..., 0]
+    error, spread = truth - centre, np.abs(samples - centre[:, None]).mean(1)
     with np.errstate(invalid="ignore"):
         return np.where((truth == 0) & (error == 0), np.nan, error / (spread + np.abs(error)))
 

@@ -61,7 +61,7 @@ def grown(rows: Rows, depth: int, rate: float, rng: np.random.Generator) -> Iter
         spread = np.maximum((now[:, -4] - now[:, 3]) / (2 * SCORES[-4]), least_spread)
         # Most trees are shaped by where the distribution should move, and the others by where it should widen.
         contrast = np.ones_like(SCORES) if rng.random() < 0.65 else SCORES + rng.normal(0, 0.5)
-        chosen, cuts, leaf = _splits(bins[columns].take(some, 1), gradient @ contrast, depth, rng)
+        chosen, cuts, leaf = _splits(bins[columns].take(some, 1), gradient @ contrast, depth)
         sums = np.column_stack([np.bincount(leaf, each, 2**depth) for each in gradient.T])
         curvature = np.bincount(leaf, weight / spread, 2**depth) + PRIOR_ROWS * np.mean(weight / spread)
         leaves = rate * sums / (curvature[:, None] * DENSITIES)
@@ -100,9 +100,7 @@ def _binned(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges, bins
 
 
-def _splits(
-    bins: np.ndarray, gradient: np.ndarray, depth: int, rng: np.random.Generator
-) -> tuple[list[int], list[int], np.ndarray]:
+def _splits(bins: np.ndarray, gradient: np.ndarray, depth: int) -> tuple[list[int], list[int], np.ndarray]:
     """For each depth, the feature and the edge that explain most of the gradient; and each row's leaf."""
     chosen, cuts, leaf = [], [], np.zeros(len(gradient), np.intp)
     gradient = gradient.astype(float)

@@ -31,7 +31,7 @@ class CellReader:
 
     def __init__(self, problem: Problem, context: int | None) -> None:
         self._problem, self._lags = problem, LagReader(problem)
-        self._recent = problem.week or problem.season * -(-7 // problem.season)
+        self._recent = problem.week or problem.whole_seasons(7)
         in_days = problem.season in (5, 6, 7) and not problem.week
         self._year = WEEKS_IN_A_YEAR * problem.season if in_days else 0
         self.past = max(self._lags.past, self._year + 4 * problem.season if in_days else 0)
@@ -99,7 +99,7 @@ class CellReader:
             now, usual = plans[number] if number < len(plans) else past[:, -1:], _mean(past[:, -self._recent :])
             yield from (now, now - usual, past[:, -1:] - usual)
             if number < len(plans):
-                for period in (problem.season, problem.week or problem.season):
+                for period in (problem.season, problem.week_or_season):
                     yield now - past.take(past.shape[1] - period + steps % period, 1, mode="clip")
                 yield _mean(now) - usual
         yield from history.static_covariates[:, 0].T[..., None]

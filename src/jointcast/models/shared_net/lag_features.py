@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from jointcast._internal.sorting import middle
 from jointcast.tasks.problem import Problem
 
 SEASONS, WEEKS = 7, 4
@@ -96,11 +97,8 @@ def _medians(values: Tensor) -> tuple[Tensor, Tensor]:
     """The lower and the upper median along the second axis, without the NaNs. On a CPU, NumPy sorts much faster."""
     if not numpy_can_read(values):
         return values.nanmedian(1).values, -(-values).nanmedian(1).values
-    ordered = values.numpy().transpose(0, *range(2, values.ndim), 1).copy()
-    ordered.sort()
-    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
-    lower, upper = (np.take_along_axis(ordered, place, -1)[..., 0] for place in ((count - 1) // 2, count // 2))
-    return torch.from_numpy(lower), torch.from_numpy(upper)
+    lower, upper, _ = middle(np.moveaxis(values.numpy(), 1, -1))
+    return torch.from_numpy(lower[..., 0]), torch.from_numpy(upper[..., 0])
 
 
 def _mean(values: Tensor) -> Tensor:

@@ -1,11 +1,13 @@
 """One small network for all series, which weighs naive forecasts and gives quantiles. See docs/models/blend.md."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
+from jointcast._internal.sorting import order_of
 from jointcast.features.scaling import asinh
 from jointcast.models.shared_net.covariates import covariate_features, covariate_widths
 from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader, numpy_can_read
@@ -34,7 +36,7 @@ class SharedNet(Network):
     """
 
     joint = False
-    uses_known = scales_itself = True
+    uses_known = scales_itself = gives_quantiles = True
     reads = ROLES
     max_paths = 65_536
     levels: Tensor
@@ -78,11 +80,13 @@ class SharedNet(Network):
 
     def sample(self, batch: Batch, count: int) -> Tensor:
         """A cell's samples are its evenly spaced quantiles, in random order."""
-        base, unit, quantiles = self(batch)
-        ordered = base + unit * (
-            quantiles @ torch.from_numpy(interpolation(LEARNED_LEVELS, strata(count))).to(quantiles)
-        )
+        ordered = self.quantiles(batch, strata(count))[..., 0].transpose(1, 2)
         return ordered.gather(-1, _permutations(ordered)).transpose(1, 2)[..., None]
+
+    def quantiles(self, batch: Batch, levels: np.ndarray) -> Tensor:
+        base, unit, learned = self(batch)
+        matrix = torch.from_numpy(interpolation(LEARNED_LEVELS, levels)).to(learned)
+        return (base + unit * (learned @ matrix)).transpose(1, 2)[..., None]
 
     def forward(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """The base `[batch, step, 1]`, the unit `[batch, 1, 1]`, and from them the quantiles `[batch, step, level]`."""
@@ -148,7 +152,7 @@ class SharedNet(Network):
 def _permutations(like: Tensor) -> Tensor:
     """A random order of the last axis for each cell. On a CPU, NumPy sorts much faster."""
     keys = torch.rand_like(like)
-    return torch.from_numpy(keys.numpy().argsort()) if numpy_can_read(keys) else keys.argsort()
+    return torch.from_numpy(order_of(keys.numpy())) if numpy_can_read(keys) else keys.argsort()
 
 
 def _logarithm(ratios: Tensor) -> Tensor:

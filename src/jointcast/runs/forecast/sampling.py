@@ -60,7 +60,7 @@ def forecast(
     assortment.warn_of_silent(shown.rows(max(0, origin - min(forecaster.context, problem.horizon)), origin))
     windows = _windows(problem, panel, first_row)
     warn_of_events(forecaster, windows, origin, panel.names, targets)
-    shown, scored = _without_skipped_hours(shown, len(range(problem.horizon)[problem.scored_steps]))
+    shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
 
     def blocks() -> Iterator[np.ndarray]:
         wanted, rounding = targets[list(problem.targets)], np.random.default_rng(seed)
