@@ -3,6 +3,7 @@ import pytest
 from support import evaluated, fit, samples_of, scores_of, task_of
 
 from jointcast.config.compose import compose
+from jointcast.forecasters.statistical import naive
 from jointcast.io.load import load_dataset
 from jointcast.tasks.task import build_task
 
@@ -71,3 +72,12 @@ def test_the_seasonal_ensemble_on_the_real_exchange_rates(benchmarks):
     scores = scores_of(fit(task, "model=seasonal_ensemble"), task)
     assert task.split.test_origins.tolist() == [6071, 6101, 6131, 6161, 6191]
     assert (scores["crps"], scores["crps_sum"]) == pytest.approx((0.0096, 0.0069), abs=1.5e-4)
+
+
+@pytest.mark.parametrize("seasonal, best", [(0, "random_walk"), (30, "seasonal_ensemble")])
+def test_the_reference_for_very_many_series_is_chosen_on_some_and_forecasts_all(monkeypatch, seasonal, best):
+    monkeypatch.setattr(naive, "JUDGED_SERIES", 10)
+    values = np.random.default_rng(0).normal(size=(300, 40)).cumsum(0) + seasonal * (np.arange(300)[:, None] % 7)
+    task = task_of(values, "D", horizon=5, windows=2)
+    name, model = naive.best_naive(task.training_data())
+    assert name == best and samples_of(model, task).shape[-1] == 40

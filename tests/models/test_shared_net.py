@@ -43,3 +43,16 @@ def test_it_learns_from_a_series_that_is_known_ahead():
     values = np.hstack([offer, 20 + 10 * offer + rng.normal(size=(1500, 3))])
     task = task_of(values, freq="D", horizon=7, windows=10, known=["s0"])
     assert scores_of(fit(task, *SHORT), task)["mae"] < 1.5
+
+
+@pytest.mark.parametrize("widening", [1.0, 1.4])
+def test_the_quantiles_that_a_blend_reads_are_those_of_its_samples(widening):
+    task = task_of(np.random.default_rng(0).poisson(2, (200, 3)).astype(float), "D", horizon=7, windows=2)
+    model = fit(
+        task, "model=shared_net", "train.steps=20", "model.events=false", "model.regression=false", "coupling=none"
+    )
+    model.widening, history = widening, task.windows.history(task.split.test_origins, model.context)
+    samples, places = model.sample(history, 100, np.random.default_rng(0)), np.array([0, 9, 49, 90, 99])
+    ours = model.marginals(history, (places + 0.5) / 100, np.random.default_rng(0))
+    assert model.network.gives_quantiles and ours.min() == 0
+    np.testing.assert_allclose(ours, np.moveaxis(np.sort(samples, 1)[:, places], 1, -1), atol=1e-4)
