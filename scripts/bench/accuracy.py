@@ -27,7 +27,10 @@ OURS = {
     "auto_ets": "model=auto_ets",
     "boosted_trees": "model=boosted_trees",
     "shared_net": "model=shared_net",
+    "shared_net, short": "model=shared_net train.steps=600 train.checks=4",
     "blend": "model=blend",
+    "blend, no network": "model=blend model.members=[seasonal_ensemble,auto_ets,theta,tsb,boosted_trees]",
+    "chronos, short": "model=chronos model.context=1024 model.together=true task.validation_steps=0",
 }
 RESULTS = Path(__file__).parents[2] / "results" / "time_to_accuracy.csv"
 
@@ -48,6 +51,7 @@ def measured(folder: Path, task: str, only: list[str]) -> Iterator[dict]:
                 seconds = time.process_time() - start
             else:
                 forecasts, seconds = TOOLS[name](question), time.process_time() - start
+                forecasts = forecasts.drop(columns="y", errors="ignore")  # a tool's own copy may have its gaps filled
                 (run,) = jointcast.score(forecasts, table, label=name.split()[-1], overrides=settings).values()
             yield {"task": task, "method": name, "seconds": round(seconds, 1), "wql": round(run.metrics["wql"], 5)}
 

@@ -39,8 +39,13 @@ class Question(NamedTuple):
 
     @property
     def cross_validation(self) -> dict[str, Any]:
+        """For Nixtla's libraries, which take no gaps. One gets the value of a season before, or else of a step."""
+        table, ids = self.table, self.table["unique_id"]
+        if table["y"].hasnans:
+            phase = table.groupby(ids).cumcount() % self.season
+            table = table.assign(y=table["y"].groupby([ids, phase]).ffill().groupby(ids).ffill().fillna(0))
         sizes = {"h": self.horizon, "n_windows": self.windows, "step_size": self.horizon}
-        return {"df": self.table, "level": INTERVALS, "refit": False, **sizes}
+        return {"df": table, "level": INTERVALS, "refit": False, **sizes}
 
     def histories(self) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         """For each window its past, and its cells in the order of the series."""
