@@ -7,6 +7,7 @@ import logging
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import warnings
@@ -36,6 +37,8 @@ from jointcast.tracking.store import Store
 from jointcast.training import allocator
 
 STEPS, WINDOWS = 6000, 7  # about the length of `electricity` and `solar`, and their test windows
+ROOT, FIRST_RELEASE = Path(__file__).resolve().parents[2], "a9a2d63"
+SWEEP = ("model=manf,vmf,tlae,seasonal_ensemble", "seed=0,1,2,3,4,5", "budget=smoke")
 COLUMNS = ("Work", "Ours, ms", "Beside, ms", "Ratio", "Target", "")
 
 
@@ -154,6 +157,28 @@ def beside_importing(folder: Path) -> Iterator[Row]:
         yield Row(work, ours, theirs, f"at most {factor} times as long", factor * theirs)
 
 
+def beside_the_first_release(folder: Path) -> Iterator[Row]:
+    """The same sweep from an empty store, by today's code and by that of release 0.1.0, which git has."""
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+
+    def seconds(tree: Path) -> float:
+        command = [
+            sys.executable,
+            "-m",
+            "jointcast",
+            "train",
+            "-m",
+            *SWEEP,
+            f"output_dir={tempfile.mkdtemp(dir=folder)}",
+        ]
+        return command_timer("env", f"PYTHONPATH={tree / 'src'}", *command)()
+
+    ours, theirs = interleaved([partial(seconds, ROOT), partial(seconds, folder / "release")], rounds=1)
+    yield Row.faster("24 smoke runs, beside release 0.1.0", ours, theirs, 2)
+
+
 def on_busy_cores(folder: Path) -> Iterator[Row]:
     """The training time, by the clock, while as many other processes spin as there are cores."""
 
@@ -182,7 +207,7 @@ def show(title: str, rows: Iterator[Row]) -> None:
 
 
 def main() -> None:
-    parts = ["pytorch-ts", "gluonts", "lightning", "commands", "threads"]
+    parts = ["pytorch-ts", "gluonts", "lightning", "commands", "sweep", "threads"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", default=".venv-peer/bin/python", help="the Python that has pytorch-ts")
     parser.add_argument("--series", type=int, nargs="+", default=[137, 370])
@@ -203,6 +228,8 @@ def main() -> None:
                 show(f"A tracked step beside a bare loop, {series} series", beside_a_bare_loop(path))
         if "commands" in options.only:
             show("Commands", beside_importing(Path(folder)))
+        if "sweep" in options.only:
+            show("A sweep", beside_the_first_release(Path(folder)))
         if "threads" in options.only:
             show("On busy cores", on_busy_cores(Path(folder)))
 
