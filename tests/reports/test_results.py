@@ -27,7 +27,8 @@ def test_the_docs_agree_with_the_results(page):
 
 def test_every_file_of_results_is_shown():
     shown = {table.name for page in SCRIPT["PAGES"] for table in pages.tables_on(ROOT / page, ROOT / "results")}
-    assert {path.stem for path in (ROOT / "results").iterdir()} <= shown | {"leaderboard", "ranking"}  # no paper's
+    others = {"leaderboard", "ranking", "time_to_accuracy"}  # no paper's
+    assert {path.stem for path in (ROOT / "results").iterdir()} <= shown | others
 
 
 class Checkout:

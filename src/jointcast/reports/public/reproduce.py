@@ -113,7 +113,8 @@ def save(result: Result, folder: Path, output_dir: Path, experiment: str | None 
 def _missing(board: Board) -> list[Block]:
     """A table, since notes are wrapped, and a wrapped command cannot be pasted."""
     rows = [[name, note] for name, note in {each.name: each.note for each in board.entries if not each.file}.items()]
-    return [Block("Missing data", [[["task", "how to get it"], *rows]])] if rows else []
+    notes = ["The command hf comes with: pip install huggingface_hub"] * any(how.startswith("hf ") for _, how in rows)
+    return [Block("Missing data", [[["task", "how to get it"], *rows]], notes)] if rows else []
 
 
 def _notes(board: Board) -> list[str]:
