@@ -71,7 +71,7 @@ def lightgbm(question: Question) -> pd.DataFrame:
 
 
 def from_gluonts(name: str, question: Question, epochs: int = 100) -> pd.DataFrame:
-    """By its own trainer, whose default is 100 epochs of 50 batches."""
+    """By its own trainer, for its default of 100 epochs. Uncached, it would spend most of them on dates."""
     freq, tables, predictor = PERIODS.get(question.freq.partition("-")[0], question.freq), [], None
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     seed_everything(0, verbose=False)
@@ -82,9 +82,9 @@ def from_gluonts(name: str, question: Question, epochs: int = 100) -> pd.DataFra
             trainer = {"max_epochs": epochs, "default_root_dir": folder, "accelerator": "cpu", "logger": False}
             options = {"trainer_kwargs": trainer | {"enable_progress_bar": False, "enable_model_summary": False}}
             if predictor is None and name == "DeepAR":
-                predictor = DeepAREstimator(freq, question.horizon, **options).train(data)
+                predictor = DeepAREstimator(freq, question.horizon, **options).train(data, cache_data=True)
             elif predictor is None:
-                predictor = PatchTSTEstimator(question.horizon, patch_len=16, **options).train(data)
+                predictor = PatchTSTEstimator(question.horizon, patch_len=16, **options).train(data, cache_data=True)
         values = [[each.quantile(level) for level in DECILES] for each in predictor.predict(data)]
         tables.append(_with_deciles(cells, np.swapaxes(values, 1, 2)))
     return pd.concat(tables)

@@ -92,8 +92,9 @@ def stream(
     """Yield a few windows at a time with their samples of the scored steps, in blocks of series."""
     problem = windows.problem
     for batch in batches_of(len(origins), sampler.context, problem, count):
-        history = windows.history(origins[batch], sampler.context)
-        blocks = sampler.blocks(history, count, np.random.default_rng([seed, origins[batch.start]]))
+        rng = np.random.default_rng([seed, origins[batch.start]])
+        # The history has no name here, so that it is freed before the next is cut.
+        blocks = sampler.blocks(windows.history(origins[batch], sampler.context), count, rng)
         yield batch, _scored(blocks, windows, origins[batch])
 
 
