@@ -54,6 +54,7 @@ class QuantileForecaster(BlockwiseForecaster):
         clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
         for block in self._runs_of_targets(history, len(wanted)):
             lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
-            values = lowest + (quantiles[:, :, block] - lowest) @ matrix
+            values = (quantiles[:, :, block] - lowest) @ matrix
+            values += lowest
             values = np.moveaxis(rng.permuted(values, axis=-1, out=values) if shuffled else values, -1, 1)
             yield block, clip(values, block) if clip else values

@@ -128,7 +128,7 @@ def measured(values: np.ndarray, near: int, width: int, period: int, gross: floa
 
 def _moves(sums: np.ndarray, count: np.ndarray, width: int) -> np.ndarray:
     """At each entry, the distance from the mean before it to the mean from it on, scaled down where they have few."""
-    steps = sums.shape[1]
+    steps, count = sums.shape[1], count[:1] if (count == count[0]).all() else count  # one row broadcasts
     padded = np.hstack([np.zeros((len(sums), width + 1)), sums, sums[:, -1:].repeat(width, 1)])
     start, middle, stop = (padded[:, shift : shift + steps] for shift in (0, width, 2 * width))
     before, after = (np.arange(steps) - steps + count).clip(1, width), np.arange(steps, 0, -1).clip(1, width)

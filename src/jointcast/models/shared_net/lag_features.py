@@ -76,9 +76,10 @@ class LagReader:
         seasons, places = seasons[..., : len(steps)], torch.arange(min(len(steps), self._week), device=past.device)
         before, weeks, after = (weeks.index_select(2, (places + shift) % self._week) for shift in (-1, 0, 1))
         seasonal, weekly = _medians(seasons)[0], torch.add(*_medians(weeks)) / 2
-        smooth = (before + 2 * weeks + after).nanmean(1) / 4
-        profiles = [seasonal, weekly, weeks[:, -1], seasons[:, -1], seasons[:, -3:].nanmean(1), seasons.nanmean(1)]
-        scatter = (seasons - seasonal[:, None]).abs().nanmean(1)
+        smooth = _nanmean(before + 2 * weeks + after, 1) / 4
+        profiles = [seasonal, weekly, weeks[:, -1], seasons[:, -1]]
+        profiles += [_nanmean(seasons[:, -3:], 1), _nanmean(seasons, 1)]
+        scatter = _nanmean((seasons - seasonal[:, None]).abs(), 1)
         *profiles, scatter = (each.index_select(1, steps % each.shape[1]) for each in (*profiles, smooth, scatter))
         return torch.stack(profiles), scatter
 
@@ -101,8 +102,13 @@ def _medians(values: Tensor) -> tuple[Tensor, Tensor]:
     return torch.from_numpy(lower[..., 0]), torch.from_numpy(upper[..., 0])
 
 
+def _nanmean(values: Tensor, axis: int) -> Tensor:
+    """Torch's own counts the values in integers, which takes longer than all the rest."""
+    return values.nansum(axis) / values.clamp(1, 1).nansum(axis)
+
+
 def _mean(values: Tensor) -> Tensor:
-    return values.nanmean(-1, keepdim=True)
+    return _nanmean(values, -1)[..., None]
 
 
 def _relative(errors: Tensor, sizes: Tensor) -> Tensor:
