@@ -24,6 +24,7 @@ TASKS = {"epf_np": (24, 20, 24), "pasta_daily": (28, 2, 7), "pasta_weekly": (13,
 OURS = {
     "seasonal_ensemble": "model=seasonal_ensemble",
     "theta": "model=theta",
+    "theta, bare": "model=theta model.events=false task.validation_steps=0",
     "auto_ets": "model=auto_ets",
     "boosted_trees": "model=boosted_trees",
     "shared_net": "model=shared_net",
