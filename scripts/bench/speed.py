@@ -1,6 +1,7 @@
 """Time jointcast beside its peers, and print the tables of docs/performance.md. `make bench` runs it."""
 
 import argparse
+import compileall
 import io
 import json
 import logging
@@ -142,6 +143,7 @@ def tracked_and_bare_step(model: Model, checks: int = 4) -> tuple[float, float]:
 
 
 def beside_importing(folder: Path) -> Iterator[Row]:
+    compileall.compile_dir(ROOT / "src", quiet=1)  # as pip did for the libraries, whatever PYTHONDONTWRITEBYTECODE says
     jointcast, path = str(Path(sys.executable).with_name("jointcast")), hourly_file(folder, series=8, steps=1000)
     data, run = ["dataset=file", f"dataset.path={path}"], [f"run_dir={folder / 'blend'}", f"output_dir={folder}"]
     command_timer(jointcast, "train", *data, *run, "model=blend", "train.steps=100")()
