@@ -8,12 +8,14 @@ from which the plot and the verdicts are then made.
 
 import argparse
 import importlib
+import string
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.lines import Line2D
 from other_tools import TOOLS, Question
 from timing import table_head, table_line
 
@@ -75,14 +77,19 @@ def print_verdicts(results: pd.DataFrame) -> None:
 
 
 def drawn(results: pd.DataFrame) -> bytes:
+    """Many points lie too close for their names, so each has a letter."""
+    letters = dict(zip([*OURS, *TOOLS], string.ascii_lowercase[: len(OURS)] + string.ascii_uppercase, strict=False))
     with canvas(11, 8) as figure:
         for axes, (task, lines) in zip(figure.subplots(2, 2).flat, results.groupby("task", sort=False), strict=False):
             for line in lines.itertuples():
                 colour, place = BLUE if line.method in OURS else ORANGE, (line.seconds, line.wql)
-                axes.plot(*place, "o", color=colour)
-                axes.annotate(line.method, place, (4, 3), textcoords="offset points", color=colour, fontsize=8)
+                axes.plot(*place, "o", color=colour, markersize=4)
+                axes.annotate(letters[line.method], place, (-3, 4), textcoords="offset points", color=colour)
             axes.set(title=task, xscale="log", xlabel="CPU seconds", ylabel="WQL")
-            axes.margins(0.2, 0.1)
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.margins(0.05, 0.08)
+        dots = [Line2D([], [], ls="", marker="o", color=BLUE if name in OURS else ORANGE) for name in letters]
+        figure.legend(dots, [f"{letter}: {name}" for name, letter in letters.items()], loc="outside right center")
         figure.suptitle("jointcast (blue) beside other tools' defaults (orange). Lower and further left is better.")
         return png(figure)
 
