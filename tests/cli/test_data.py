@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -66,3 +67,12 @@ def test_the_summary_needs_no_heavy_library():
     script = f"import sys; from jointcast.cli.data import main; main([]); assert not {heavy} & set(sys.modules)"
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "8 series, 4,032 steps" in shown and "horizon 24, season 24" in shown
+
+
+def test_a_name_that_the_output_cannot_encode_is_escaped(tmp_path):
+    path = tmp_path / "sales.csv"
+    path.write_text("date,Köln,東京\n2024-03-13,1,2\n2024-03-14,2,3\n2024-03-15,3,4\n", encoding="utf-8")
+    command = [sys.executable, "-m", "jointcast", "data", "dataset=file", f"dataset.path={path}"]
+    done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True, check=True)
+    assert "Köln" in done.stdout.decode("cp1252")
+    assert "\\u6771\\u4eac" in done.stdout.decode("cp1252")

@@ -1,5 +1,6 @@
-"""Progress and warnings on standard error, for the command and for the workers of a sweep."""
+"""The standard streams of the command and of a sweep's workers. Progress and warnings go to standard error."""
 
+import io
 import logging
 import sys
 
@@ -14,3 +15,9 @@ def log_to_stderr() -> None:
     logger = logging.getLogger("jointcast")
     logger.handlers = [_Stderr()]
     logger.setLevel(logging.INFO)
+
+
+def escape_what_cannot_be_printed() -> None:
+    """A name may have signs that the output's encoding lacks, as that of a pipe on Windows often does."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,7 +6,7 @@ import importlib
 import os
 import sys
 
-from jointcast._internal.console import log_to_stderr
+from jointcast._internal.console import escape_what_cannot_be_printed, log_to_stderr
 from jointcast._internal.interrupts import interruptible
 from jointcast.errors import JointcastError, unknown
 
@@ -24,6 +24,7 @@ COMMANDS = {
 def main(arguments: list[str] | None = None) -> int:
     if arguments is None:
         _spare_the_collector()
+        escape_what_cannot_be_printed()
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in ("-h", "--help", "help"):
         print(_overview())

@@ -17,14 +17,14 @@ from jointcast.errors import UserError
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 from jointcast.runs.experiment import Experiment
 from jointcast.runs.folder import CHECKPOINT
-from jointcast.training.plan import Plan
+from jointcast.training.plan import UNFINISHED, Plan
 
 log = logging.getLogger(__name__)
 
 Points = list[tuple[str, int, float]]
 Report = Callable[[Points], None]  # hears the whole loss curve, old points and new
 
-JOURNAL, UNFINISHED = "training.json", "training.ckpt"
+JOURNAL = "training.json"
 REFIT = "refit"  # inside a fit's folder, that of the same fit once it has learned from the validation span too
 
 
@@ -124,7 +124,7 @@ class _Past(NamedTuple):
 
 def _read_journal(path: Path) -> _Past:
     try:
-        journal = json.loads(path.read_text())
+        journal = json.loads(path.read_bytes())
         return _Past(journal["seconds"], journal["curve"], journal.get("cpu_seconds", 0.0))
     except (OSError, ValueError):
         return _Past(0.0, [], 0.0)

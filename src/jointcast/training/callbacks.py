@@ -10,7 +10,7 @@ import pytorch_lightning as pl
 from pytorch_lightning.callbacks import Checkpoint, EarlyStopping, TQDMProgressBar
 from pytorch_lightning.callbacks.progress.tqdm_progress import Tqdm
 
-CHECKPOINT = "training.ckpt"
+from jointcast.training.plan import UNFINISHED
 
 
 class Patience(EarlyStopping):
@@ -62,4 +62,4 @@ class LastCheckpoint(Checkpoint):
 
     def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         if self._folder is not None:
-            trainer.save_checkpoint(self._folder / CHECKPOINT)  # every rank must ask, and rank 0 writes
+            trainer.save_checkpoint(self._folder / UNFINISHED)  # every rank must ask, and rank 0 writes

@@ -24,11 +24,11 @@ from jointcast.nn.network import Network
 from jointcast.training.allocator import keep_freed_memory
 from jointcast.training.arithmetic import training_arithmetic
 from jointcast.training.batches import TrainingBatches, pass_sizes
-from jointcast.training.callbacks import CHECKPOINT, Bar, KeepSigterm, LastCheckpoint, Patience
+from jointcast.training.callbacks import Bar, KeepSigterm, LastCheckpoint, Patience
 from jointcast.training.components import callbacks_for, loggers_for
 from jointcast.training.datamodule import WindowsDataModule
 from jointcast.training.module import Best, TrainingModule
-from jointcast.training.plan import Plan, ignore
+from jointcast.training.plan import UNFINISHED, Plan, ignore
 from jointcast.training.ranks import Rank, helpers
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate: Callable[[], float] | None) -> int:
     """Train the network, leave it with its best weights, and return the step that they are from."""
-    resume_from = _if_usable(plan.folder / CHECKPOINT if plan.folder else None, network)
+    resume_from = _if_usable(plan.folder / UNFINISHED if plan.folder else None, network)
     # To a helper, `validate` only says whether there is a score: it is told rank 0's.
     helper = partial(_train, network, batches, replace(plan, report=ignore), validate and float, resume_from)
     with helpers(helper, plan.hardware, plan.folder):

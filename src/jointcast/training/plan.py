@@ -20,6 +20,7 @@ from jointcast.errors import require
 # These callbacks only watch, so they have no part in a fit's name.
 OBSERVERS = re.compile(r"pytorch_lightning\..*(Checkpoint|Monitor|ProgressBar|ModelSummary)")
 
+UNFINISHED = "training.ckpt"  # in a plan's folder, the checkpoint that training resumes from
 REFIT_STEPS, REFIT_RATE = 0.3, 0.3  # as shares of the steps that validation chose, and of the learning rate
 
 
