@@ -62,18 +62,23 @@ def runs_on_mps(operation):
 
 
 @pytest.fixture(scope="module", params=networks(), ids="-".join)
-def traces(request):
-    """Of a training step and of sampling, on windows with gaps."""
+def network(request):
     name, recipe = request.param
     problem = task_of(demo_values(), horizon=4, windows=2, known="s0").problem
     forecaster = build_forecaster(config_of(f"model={name}", f"recipe={recipe}")["model"], problem)
     network = unwrapped(forecaster).network
+    network.prepare(*windows_for(network))
+    return network
+
+
+@pytest.fixture(scope="module")
+def traces(network):
+    """Of a training step and of sampling, on windows with gaps."""
     batch, future = windows_for(network)
-    network.prepare(batch, future)
     with Trace() as step:
         network.train().loss(batch, future).backward()
     with Trace() as sampling, torch.no_grad():
-        network.eval().sample(windows_for(network, problem.horizon)[0], 3)
+        network.eval().sample(windows_for(network, network.problem.horizon)[0], 3)
     return step, sampling
 
 
@@ -101,6 +106,16 @@ def test_a_training_step_reads_nothing_back(traces, request):
 
 def test_every_operation_has_a_kernel_for_apples_gpus(traces):
     assert [name for trace in traces for name in sorted(trace.operations) if not runs_on_mps(name)] == []
+
+
+def test_a_step_in_mixed_precision_has_finite_gradients(network, monkeypatch):
+    monkeypatch.setattr(torch.backends.mkldnn, "enabled", False)  # as a fit does, without bfloat16 instructions
+    network.train().zero_grad()
+    with torch.autocast("cpu", torch.bfloat16):
+        loss = network.loss(*windows_for(network))
+    loss.backward()
+    gradients = [each.grad for each in network.parameters() if each.grad is not None]
+    assert gradients and all(each.isfinite().all() for each in (loss, *gradients))
 
 
 def test_the_checks_see_what_they_are_meant_to():

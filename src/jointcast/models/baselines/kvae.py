@@ -85,7 +85,7 @@ class KVAE(Network):
         return *kalman_filter(self._state_space(hidden, controls), first, codes, seen), memory
 
     def _state_space(self, hidden: Tensor, controls: Tensor) -> StateSpace:
-        weights = self.to_weights(hidden).softmax(-1)
+        weights = self.to_weights(hidden).float().softmax(-1)  # autocast does not cast for tensordot
         transition, control, emission = (
             torch.tensordot(weights, each, 1) for each in (self.transitions, self.controls, self.emissions)
         )
