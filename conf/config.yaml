@@ -1,6 +1,6 @@
-# Any value may be a map that picks by recipe, {paper: , tuned: }, by budget, {smoke: , quick: , full: },
-# by dataset, {default: , exchange: }, or by size, {narrow: , wide: } (wide is over 10,000 series).
-# A key given on the command line replaces the whole map.
+# In any file, the block `paper:` or `tuned:` is laid over the plain settings, and a value may be a choice:
+# {by_budget: {smoke: , quick: , full: }}, {by_dataset: {exchange: , default: }} or {by_size: {narrow: , wide: }}.
+# Wide is over 10,000 series. A later file, or a key on the command line, beats both.
 defaults:
   - _self_
   - task: rolling
@@ -15,7 +15,7 @@ budget: quick   # smoke | quick | full
 seed: 0
 samples: 100
 coupling: none  # none | ranks: reorder the samples to follow past errors across series and steps
-refit: {paper: false, tuned: true}   # before the test, learn from the validation span too
+refit: false    # before the test, learn from the validation span too
 
 model:               # each model's file adds its own settings
   regression: null   # true: take the effects of the inputs out of the history, and put them into the forecast
@@ -30,7 +30,7 @@ train:               # the schedule of a network; each model's file sets its own
   weight_decay: 0.0
   max_grad_norm: 10.0
   averaging: 0.0     # validate and keep a moving average of the weights over this share of the steps
-  checks: {smoke: 2, quick: 10, full: 10}   # validations, evenly spread over the steps
+  checks: {by_budget: {smoke: 2, default: 10}}   # validations, evenly spread over the steps
   patience: null     # stop after this many checks without a better score
   optimizer: null    # null: AdamW; or a map with a _target_
   scheduler: null    # null: as decay says; or a map with a _target_
@@ -43,6 +43,9 @@ experiment: null     # the MLflow experiment
 tags: null           # MLflow tags, as a map: tags={owner:ana}
 log_model: true      # log the model to MLflow as a pyfunc
 plugins: []          # Python files or modules that register models, datasets or metrics
+
+tuned:
+  refit: true
 
 hydra:
   output_subdir: null

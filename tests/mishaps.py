@@ -11,7 +11,7 @@ import pytest
 from mlflow import MlflowClient
 
 import jointcast
-from jointcast.runs.folder import CONTENTS
+from jointcast._internal.layout import FORECAST_PLOT, RECORD, RUN_FILES
 from jointcast.tracking.store import Store
 
 SMALL = ["dataset.steps=200", "dataset.series=2", "task.windows=2", "task.horizon=4", "budget=smoke", "samples=10"]
@@ -110,5 +110,11 @@ def finished(output_dir):
     """The runs that look finished, each of which must be whole."""
     folders = sorted(path.parent for path in output_dir.glob("runs/[!.]*/metrics.json"))
     for folder in folders:
-        assert [name for name in CONTENTS if not (folder / name).exists()] == []
+        assert [name for name in (RECORD, FORECAST_PLOT, *RUN_FILES) if not (folder / name).exists()] == []
     return [jointcast.load(folder) for folder in folders]
+
+
+def snapshot(folder):
+    """The content of every file. Opening a store may touch its database and its lock."""
+    files = (path for path in folder.rglob("*") if path.is_file() and "mlflow." not in path.resolve().name)
+    return {path: (path.is_symlink(), path.read_bytes()) for path in files}

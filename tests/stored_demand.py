@@ -16,7 +16,7 @@ import pandas as pd
 from stored_runs import packed
 
 import jointcast
-from jointcast.runs.folder import CONTENTS
+from jointcast._internal.layout import RECORD, RUN_FILES
 
 ARCHIVES = Path(__file__).with_name("stored") / "demand"
 HORIZON = 4
@@ -76,7 +76,7 @@ def make(archive):
         root = Path.cwd()
         (root / "expected.json").write_text(json.dumps(expected))
         plan.to_csv(root / "plan.csv", index=False)
-        files = [root / name / file for name in expected for file in CONTENTS]
+        files = [root / name / file for name in expected for file in (RECORD, *RUN_FILES)]
         return packed(archive, root, [root / "expected.json", root / "plan.csv", *filter(Path.is_file, files)])
 
 

@@ -6,7 +6,8 @@ import functools
 import numpy as np
 import pandas as pd
 
-from jointcast.config.compose import compose, sized
+from jointcast.config.compose import compose
+from jointcast.config.recipes import sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel

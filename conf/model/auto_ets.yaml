@@ -4,7 +4,10 @@ model:
   name: auto_ets
   label: auto_ets
   context: null   # null: six of the longest cycle, from 240 to 4,096 steps
-  regression: {paper: null, tuned: true}
-  events: {paper: null, tuned: true}
   clip: true
-coupling: {paper: none, tuned: ranks}
+
+tuned:
+  model:
+    regression: true
+    events: true
+  coupling: ranks

@@ -3,13 +3,27 @@
 model:
   name: bht_arima
   label: bht_arima
-  context: {paper: 40, tuned: null}    # null: 14 times ar_order, and at least 128 steps
-  delays: {paper: 5, tuned: 2}
-  rank: {paper: 5, tuned: 16}
-  ar_order: {paper: 3, tuned: null}    # null: a season, from 3 to 48 steps
-  differences: {paper: 2, tuned: null}   # null: none if a seasonal profile is taken out, else one
   ma_order: 1
-  rounds: {paper: 10, tuned: 3}
-  regression: {paper: null, tuned: true}
-  standardise: {paper: false, tuned: true}
-  seasonal: {paper: false, tuned: true}
+
+paper:
+  model:
+    context: 40
+    delays: 5
+    rank: 5
+    ar_order: 3
+    differences: 2
+    rounds: 10
+    standardise: false
+    seasonal: false
+
+tuned:
+  model:
+    context: null   # null: 14 times ar_order, and at least 128 steps
+    delays: 2
+    rank: 16
+    ar_order: null   # null: a season, from 3 to 48 steps
+    differences: null   # null: none if a seasonal profile is taken out, else one
+    rounds: 3
+    regression: true
+    standardise: true
+    seasonal: true

@@ -14,4 +14,6 @@ model:
 # null leaves each member its own schedule.
 train: {steps: null, batch_size: null, lr: null, decay: null, decay_every: null, weight_decay: null,
         max_grad_norm: null, averaging: null, checks: null, patience: null}
-coupling: {paper: none, tuned: ranks}
+
+tuned:
+  coupling: ranks

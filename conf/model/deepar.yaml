@@ -6,10 +6,19 @@ model:
   label: deepar
   width: 40
   layers: 2
-  dropout: {paper: 0.1, tuned: 0.0}
   lag_steps: many   # few | many | a list of steps
-  lags: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: 2400, full: 5000}
-  batch_size: {paper: 32, tuned: auto}
-coupling: {paper: none, tuned: ranks}
+  steps: {by_budget: {smoke: 4, quick: 2400, full: 5000}}
+
+paper:
+  model:
+    dropout: 0.1
+    lags: false
+  train:
+    batch_size: 32
+
+tuned:
+  model:
+    dropout: 0.0
+    lags: true
+  coupling: ranks

@@ -4,7 +4,14 @@ defaults: [tcn_mf, _self_]
 model:
   name: deepglo
   label: deepglo
-  rank: {tuned: 8}
-  series_per_step: {paper: 128, tuned: 16}
-train:
-  steps: {quick: {paper: 40}}
+
+paper:
+  model:
+    series_per_step: 128
+  train:
+    steps: {by_budget: {quick: 40}}
+
+tuned:
+  model:
+    rank: 8
+    series_per_step: 16

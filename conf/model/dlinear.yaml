@@ -4,11 +4,23 @@ defaults: [baseline_common, _self_]
 model:
   name: dlinear
   label: dlinear
-  context_horizons: {paper: 10, tuned: 2}
-  whole_cycle: {paper: false, tuned: true}   # read at least a week, or else a season
-  step_width: {paper: 20, tuned: 4}
   moving_average: 25
 train:
-  steps: {smoke: 4, quick: 3500, full: 10000}
-  batch_size: {paper: 32, tuned: 128}
-coupling: {paper: none, tuned: ranks}
+  steps: {by_budget: {smoke: 4, quick: 3500, full: 10000}}
+
+paper:
+  model:
+    context_horizons: 10
+    whole_cycle: false   # read at least a week, or else a season
+    step_width: 20
+  train:
+    batch_size: 32
+
+tuned:
+  model:
+    context_horizons: 2
+    whole_cycle: true
+    step_width: 4
+  train:
+    batch_size: 128
+  coupling: ranks

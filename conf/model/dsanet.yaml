@@ -5,15 +5,30 @@ model:
   name: dsanet
   label: dsanet
   kernel: 3
-  filters: {paper: 32, tuned: 16}
-  width: {paper: {smoke: 32, default: 512}, tuned: 16}
-  layers: {paper: 6, tuned: 1}
-  heads: {paper: 8, tuned: 2}
-  dropout: {paper: 0.1, tuned: 0.0}
-  loss: {paper: squared, tuned: absolute}
-  scaling: {paper: none}
 train:
-  steps: {smoke: 4, quick: {paper: 20, tuned: 1500}, full: 6000}
-  batch_size: {paper: 16, tuned: auto}
   lr: 5.0e-3
   decay: cosine
+
+paper:
+  model:
+    filters: 32
+    width: {by_budget: {smoke: 32, default: 512}}
+    layers: 6
+    heads: 8
+    dropout: 0.1
+    loss: squared
+    scaling: none
+  train:
+    steps: {by_budget: {smoke: 4, quick: 20, full: 6000}}
+    batch_size: 16
+
+tuned:
+  model:
+    filters: 16
+    width: 16
+    layers: 1
+    heads: 2
+    dropout: 0.0
+    loss: absolute
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1500, full: 6000}}

@@ -5,5 +5,13 @@ model:
   name: ets
   label: ets
   context: null   # null: twelve of the longest cycle, from 512 to 4,096 steps
-  weekly: {paper: false, tuned: true}
-  carry: {paper: false, tuned: true}
+
+paper:
+  model:
+    weekly: false
+    carry: false
+
+tuned:
+  model:
+    weekly: true
+    carry: true

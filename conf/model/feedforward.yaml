@@ -4,12 +4,26 @@ defaults: [baseline_common, _self_]
 model:
   name: feedforward
   label: feedforward
-  context_horizons: {paper: 10, tuned: 2}
-  whole_cycle: {paper: false, tuned: true}   # read at least a week, or else a season
-  width: {paper: 20, tuned: 64}
-  layers: {paper: 1, tuned: 2}
-  step_width: {paper: 20, tuned: 4}
 train:
-  steps: {smoke: 4, quick: 5000, full: 15000}
-  batch_size: {paper: 32, tuned: 128}
-coupling: {paper: none, tuned: ranks}
+  steps: {by_budget: {smoke: 4, quick: 5000, full: 15000}}
+
+paper:
+  model:
+    context_horizons: 10
+    whole_cycle: false   # read at least a week, or else a season
+    width: 20
+    layers: 1
+    step_width: 20
+  train:
+    batch_size: 32
+
+tuned:
+  model:
+    context_horizons: 2
+    whole_cycle: true
+    width: 64
+    layers: 2
+    step_width: 4
+  train:
+    batch_size: 128
+  coupling: ranks

@@ -6,4 +6,11 @@ model:
   label: garch
   components: 10
   lag_steps: many   # few | many | a list of steps
-  calendar: {paper: false, tuned: true}
+
+paper:
+  model:
+    calendar: false
+
+tuned:
+  model:
+    calendar: true

@@ -4,4 +4,7 @@ defaults: [gp_scaling, _self_]
 model:
   label: gp_copula
   copula: 100
-  scaling: {paper: none}
+
+paper:
+  model:
+    scaling: none

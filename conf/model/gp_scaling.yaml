@@ -4,8 +4,19 @@ defaults: [gaussian_common, _self_]
 model:
   name: gp_lstm
   label: gp_scaling
-  rank: {paper: 10, tuned: 4}
-  series_per_step: {paper: 20, tuned: 8}
-train:
-  steps: {smoke: 4, quick: {paper: 600, tuned: 2400}, full: 10000}
-  batch_size: {paper: 16, tuned: 8}
+
+paper:
+  model:
+    rank: 10
+    series_per_step: 20
+  train:
+    steps: {by_budget: {smoke: 4, quick: 600, full: 10000}}
+    batch_size: 16
+
+tuned:
+  model:
+    rank: 4
+    series_per_step: 8
+  train:
+    steps: {by_budget: {smoke: 4, quick: 2400, full: 10000}}
+    batch_size: 8

@@ -4,16 +4,31 @@ defaults: [baseline_common, _self_]
 model:
   name: hmg
   label: hmg
-  context_horizons: {paper: 4, tuned: 2}
-  width: {paper: 32, tuned: 16}
   heads: 4
-  rank: {paper: 10, tuned: 4}
   orthogonality: 0.05
-  dropout: {paper: 0.1, tuned: 0.0}
-  lags: {paper: false, tuned: true}
-  damping: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: {paper: 300, tuned: 1000}, full: 6000}
-  batch_size: {paper: 64, tuned: auto}
   decay: cosine
-coupling: {paper: none, tuned: ranks}
+
+paper:
+  model:
+    context_horizons: 4
+    width: 32
+    rank: 10
+    dropout: 0.1
+    lags: false
+    damping: false
+  train:
+    steps: {by_budget: {smoke: 4, quick: 300, full: 6000}}
+    batch_size: 64
+
+tuned:
+  model:
+    context_horizons: 2
+    width: 16
+    rank: 4
+    dropout: 0.0
+    lags: true
+    damping: true
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1000, full: 6000}}
+  coupling: ranks

@@ -4,16 +4,32 @@ defaults: [baseline_common, _self_]
 model:
   name: kvae
   label: kvae
-  context: {paper: null, tuned: 8}   # null: the horizon, and at least 8 steps
-  latent: {paper: 8, tuned: 4}
-  states: {paper: 16, tuned: 8}
   mixture: 3
-  width: {paper: 50, tuned: 32}
-  reconstruction_weight: {paper: 0.3, tuned: 1.0}
-  whole_window: {paper: true, tuned: false}   # learn from the context's steps too
-  lags: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: 500, full: 6000}
-  batch_size: {paper: 32, tuned: auto}
-  lr: {paper: 7.0e-3, tuned: 1.0e-2}
+  steps: {by_budget: {smoke: 4, quick: 500, full: 6000}}
   decay: cosine
+
+paper:
+  model:
+    context: null   # null: the horizon, and at least 8 steps
+    latent: 8
+    states: 16
+    width: 50
+    reconstruction_weight: 0.3
+    whole_window: true   # learn from the context's steps too
+    lags: false
+  train:
+    batch_size: 32
+    lr: 7.0e-3
+
+tuned:
+  model:
+    context: 8
+    latent: 4
+    states: 8
+    width: 32
+    reconstruction_weight: 1.0
+    whole_window: false
+    lags: true
+  train:
+    lr: 1.0e-2

@@ -4,13 +4,27 @@ defaults: [baseline_common, _self_]
 model:
   name: lstm
   label: lstm
-  context: {paper: {smoke: 32, default: 256}, tuned: null}   # null: the horizon, and at least 24 steps
-  width: {paper: 45, tuned: 32}
-  layers: {paper: 3, tuned: 1}
-  dropout: {paper: 0.2, tuned: 0.0}
-  seasonal_lag: {paper: false, tuned: true}
-  whole_window: {paper: true, tuned: false}   # learn from the context's steps too
-  scaling: {paper: none}
-train:
-  steps: {smoke: 4, quick: {paper: 200, tuned: 1500}, full: 6000}
-  batch_size: {paper: 128, tuned: auto}
+
+paper:
+  model:
+    context: {by_budget: {smoke: 32, default: 256}}
+    width: 45
+    layers: 3
+    dropout: 0.2
+    seasonal_lag: false
+    whole_window: true   # learn from the context's steps too
+    scaling: none
+  train:
+    steps: {by_budget: {smoke: 4, quick: 200, full: 6000}}
+    batch_size: 128
+
+tuned:
+  model:
+    context: null   # null: the horizon, and at least 24 steps
+    width: 32
+    layers: 1
+    dropout: 0.0
+    seasonal_lag: true
+    whole_window: false
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1500, full: 6000}}

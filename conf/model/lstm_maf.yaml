@@ -8,5 +8,11 @@ model:
   context_horizons: 1
   width: 40
   layers: 2
-train:
-  steps: {smoke: 4, quick: {paper: 800, tuned: 2400}, full: 6000}
+
+paper:
+  train:
+    steps: {by_budget: {smoke: 4, quick: 800, full: 6000}}
+
+tuned:
+  train:
+    steps: {by_budget: {smoke: 4, quick: 2400, full: 6000}}

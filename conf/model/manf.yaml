@@ -4,36 +4,60 @@ model:
   name: manf
   label: manf
   context: null   # null: context_horizons times the horizon, and at least 12
-  context_horizons: {paper: 4, tuned: 2}
   width: 32
   layers: 3
-  heads: {paper: {default: 8, exchange: 4, solar: 4, electricity: 4}, tuned: 2}
-  flow_width: {paper: 100, tuned: 32}
-  dropout: {paper: 0.1, tuned: 0.0}
-  mixup: {paper: 2.0, tuned: 0.0}
-  batch_norm: {paper: true, tuned: false}
   dequantise: 0.0
   positions: relative
   encoder_attention: multi_scale
   decoder_attention: plain
   flow_condition: each_layer
-  standardise: {paper: true, tuned: false}
-  memory_positions: {paper: true, tuned: false}
-  scaling: {paper: mean, tuned: auto}
-  lags: {paper: false, tuned: true}
-  factors: {paper: 0, tuned: 4}
-  damping: {paper: false, tuned: true}
-  regression: {paper: null, tuned: true}
-  events: {paper: null, tuned: true}
-  clip: {paper: false, tuned: true}
-  calibrate: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: {paper: 600, tuned: 1000}, full: 6000}
-  batch_size: {paper: 64, tuned: auto}
-  lr: {paper: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}, tuned: 5.0e-3}
   decay: cosine
-  weight_decay: {paper: 0.0, tuned: 0.05}
-  averaging: {paper: 0.0, tuned: 0.1}
-  checks: {smoke: 2, quick: 10, full: {paper: 20, tuned: 10}}
   patience: 4
-coupling: {paper: none, tuned: ranks}
+
+paper:
+  model:
+    context_horizons: 4
+    heads: {by_dataset: {default: 8, exchange: 4, solar: 4, electricity: 4}}
+    flow_width: 100
+    dropout: 0.1
+    mixup: 2.0
+    batch_norm: true
+    standardise: true
+    memory_positions: true
+    scaling: mean
+    lags: false
+    factors: 0
+    damping: false
+    clip: false
+    calibrate: false
+  train:
+    steps: {by_budget: {smoke: 4, quick: 600, full: 6000}}
+    batch_size: 64
+    lr: {by_dataset: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}}
+    checks: {by_budget: {smoke: 2, quick: 10, full: 20}}
+
+tuned:
+  model:
+    context_horizons: 2
+    heads: 2
+    flow_width: 32
+    dropout: 0.0
+    mixup: 0.0
+    batch_norm: false
+    standardise: false
+    memory_positions: false
+    scaling: auto
+    lags: true
+    factors: 4
+    damping: true
+    regression: true
+    events: true
+    clip: true
+    calibrate: true
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1000, full: 6000}}
+    lr: 5.0e-3
+    weight_decay: 0.05
+    averaging: 0.1
+  coupling: ranks

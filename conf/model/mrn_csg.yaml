@@ -7,26 +7,46 @@ model:
   scales: 2
   learn_filters: true
   context: null   # null: 10, or the horizon if that is longer and some series are known ahead
-  width: {paper: 128, tuned: 16}
-  attention_width: {paper: null, tuned: 4}
   auxiliary: 1.0
-  carry_state: {paper: true, tuned: false}
-  initialisation: {paper: authors, tuned: zero}
-  scaling: {paper: none, tuned: auto}
-  targets_drive: {paper: false, tuned: true}
-  mean_one: {paper: false, tuned: true}
-  aligned: {paper: false, tuned: true}
-  mirror: {paper: false, tuned: true}
-  loss: {paper: squared, tuned: huber}
-  regression: {paper: null, tuned: true}
-  events: {paper: null, tuned: true}
-  clip: {paper: false, tuned: true}
-train:
-  steps: {paper: {smoke: 4, quick: 500, full: 50000}, tuned: {smoke: 4, quick: 1000, full: 5000}}
-  batch_size: {paper: 128, tuned: auto}
-  lr: {paper: 5.0e-4, tuned: 1.0e-2}
-  decay: {paper: steps, tuned: cosine}
-  decay_every: {paper: 10000, tuned: null}
-  checks: {smoke: 2, quick: 10, full: {paper: 25, tuned: 10}}
-  weight_decay: {paper: 0.0, tuned: 0.01}
-  averaging: {paper: 0.0, tuned: 0.1}
+
+paper:
+  model:
+    width: 128
+    attention_width: null
+    carry_state: true
+    initialisation: authors
+    scaling: none
+    targets_drive: false
+    mean_one: false
+    aligned: false
+    mirror: false
+    loss: squared
+    clip: false
+  train:
+    steps: {by_budget: {smoke: 4, quick: 500, full: 50000}}
+    batch_size: 128
+    lr: 5.0e-4
+    decay: steps
+    decay_every: 10000
+    checks: {by_budget: {smoke: 2, quick: 10, full: 25}}
+
+tuned:
+  model:
+    width: 16
+    attention_width: 4
+    carry_state: false
+    initialisation: zero
+    scaling: auto
+    targets_drive: true
+    mean_one: true
+    aligned: true
+    mirror: true
+    loss: huber
+    regression: true
+    events: true
+    clip: true
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1000, full: 5000}}
+    lr: 1.0e-2
+    weight_decay: 1.0e-2
+    averaging: 0.1

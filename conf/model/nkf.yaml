@@ -4,15 +4,33 @@ defaults: [baseline_common, _self_]
 model:
   name: nkf
   label: nkf
-  context: {paper: null, tuned: 8}   # null: the horizon, and at least 8 steps
-  seasonal: {paper: true, tuned: false}
-  transient: {paper: false, tuned: true}
-  width: {paper: 40, tuned: 16}
-  flow_blocks: {paper: 3, tuned: 2}
-  flow_width: {paper: 100, tuned: 32}
-  whole_window: {paper: true, tuned: false}   # learn from the context's steps too
-  lags: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: {paper: 300, tuned: 600}, full: 6000}
-  lr: {paper: 5.0e-3, tuned: 1.0e-2}
   decay: cosine
+
+paper:
+  model:
+    context: null   # null: the horizon, and at least 8 steps
+    seasonal: true
+    transient: false
+    width: 40
+    flow_blocks: 3
+    flow_width: 100
+    whole_window: true   # learn from the context's steps too
+    lags: false
+  train:
+    steps: {by_budget: {smoke: 4, quick: 300, full: 6000}}
+    lr: 5.0e-3
+
+tuned:
+  model:
+    context: 8
+    seasonal: false
+    transient: true
+    width: 16
+    flow_blocks: 2
+    flow_width: 32
+    whole_window: false
+    lags: true
+  train:
+    steps: {by_budget: {smoke: 4, quick: 600, full: 6000}}
+    lr: 1.0e-2

@@ -4,15 +4,29 @@ defaults: [baseline_common, _self_]
 model:
   name: patchtst
   label: patchtst
-  context_horizons: {paper: 10, tuned: 2}
-  whole_cycle: {paper: false, tuned: true}   # read at least a week, or else a season
-  patch: {paper: 16, tuned: 24}
   width: 32
   layers: 2
-  heads: {paper: 4, tuned: 2}
-  dropout: {paper: 0.1, tuned: 0.0}
-  standardise: {paper: true, tuned: false}
-train:
-  steps: {smoke: 4, quick: {paper: 1200, tuned: 3000}, full: 6000}
-  batch_size: {paper: 32, tuned: auto}
-coupling: {paper: none, tuned: ranks}
+
+paper:
+  model:
+    context_horizons: 10
+    whole_cycle: false   # read at least a week, or else a season
+    patch: 16
+    heads: 4
+    dropout: 0.1
+    standardise: true
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1200, full: 6000}}
+    batch_size: 32
+
+tuned:
+  model:
+    context_horizons: 2
+    whole_cycle: true
+    patch: 24
+    heads: 2
+    dropout: 0.0
+    standardise: false
+  train:
+    steps: {by_budget: {smoke: 4, quick: 3000, full: 6000}}
+  coupling: ranks

@@ -3,11 +3,21 @@
 model:
   name: prophet
   label: prophet
-  context: {paper: null, tuned: 1344}   # null: as many steps as training has
-  season_harmonics: {paper: 4, tuned: {smoke: 4, default: 12}}
-  week_harmonics: {paper: 3, tuned: {smoke: 3, default: 40}}
   growth: linear
   flexibility: 0.05
   regression: false   # it reads inputs by itself
-  clip: {paper: false, tuned: true}
-coupling: {paper: none, tuned: ranks}
+
+paper:
+  model:
+    context: null   # null: as many steps as training has
+    season_harmonics: 4
+    week_harmonics: 3
+    clip: false
+
+tuned:
+  model:
+    context: 1344
+    season_harmonics: {by_budget: {smoke: 4, default: 12}}
+    week_harmonics: {by_budget: {smoke: 3, default: 40}}
+    clip: true
+  coupling: ranks

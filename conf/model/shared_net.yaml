@@ -12,14 +12,16 @@ model:
   regression: true
   events: true
   clip: true
-  calibrate: {narrow: true, wide: false}
+  calibrate: {by_size: {narrow: true, wide: false}}
 train:
-  steps: {smoke: 4, quick: 3000, full: 10000}
+  steps: {by_budget: {smoke: 4, quick: 3000, full: 10000}}
   batch_size: auto
   lr: 5.0e-3
   weight_decay: 0.05
   max_grad_norm: 1.0
   averaging: 0.1
-  checks: {smoke: 2, quick: {narrow: 30, wide: 3}, full: {narrow: 50, wide: 10}}   # a check forecasts every series
+  checks: {by_budget: {smoke: 2, quick: {by_size: {narrow: 30, wide: 3}}, full: {by_size: {narrow: 50, wide: 10}}}}   # a check forecasts every series
   patience: 8
-coupling: {paper: none, tuned: ranks}
+
+tuned:
+  coupling: ranks

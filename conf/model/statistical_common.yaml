@@ -1,7 +1,15 @@
 # @package _global_
 # What the classical models share. See docs/models/README.md.
-model:
-  shocks: {paper: normal, tuned: resampled}
-  regression: {paper: null, tuned: true}
-  clip: {paper: false, tuned: true}
-  calibrate: {paper: false, tuned: true}
+
+paper:
+  model:
+    shocks: normal
+    clip: false
+    calibrate: false
+
+tuned:
+  model:
+    shocks: resampled
+    regression: true
+    clip: true
+    calibrate: true

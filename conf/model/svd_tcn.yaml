@@ -4,7 +4,17 @@ defaults: [tcn_common, _self_]
 model:
   name: svd_tcn
   label: svd_tcn
-  rank: {paper: 64, tuned: 16}
-train:
-  steps: {smoke: 4, quick: {paper: 100, tuned: 1000}, full: 6000}
-  batch_size: {paper: 1, tuned: 4}
+
+paper:
+  model:
+    rank: 64
+  train:
+    steps: {by_budget: {smoke: 4, quick: 100, full: 6000}}
+    batch_size: 1
+
+tuned:
+  model:
+    rank: 16
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1000, full: 6000}}
+    batch_size: 4

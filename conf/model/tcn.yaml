@@ -5,6 +5,12 @@ model:
   name: tcn
   label: tcn
   leveled: true
-train:
-  steps: {smoke: 4, quick: {paper: 60, tuned: 1500}, full: 6000}
-  batch_size: {paper: 128, tuned: auto}
+
+paper:
+  train:
+    steps: {by_budget: {smoke: 4, quick: 60, full: 6000}}
+    batch_size: 128
+
+tuned:
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1500, full: 6000}}

@@ -5,4 +5,11 @@ model:
   name: tcn_mf
   label: tcn_mf
   smoothness: 0.2
-  rounds: {paper: 2, tuned: 1}
+
+paper:
+  model:
+    rounds: 2
+
+tuned:
+  model:
+    rounds: 1

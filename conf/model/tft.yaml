@@ -6,10 +6,19 @@ model:
   label: tft
   context_horizons: 1
   width: 32
-  heads: {paper: 4, tuned: 2}
-  dropout: {paper: 0.1, tuned: 0.0}
-  lags: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: 1500, full: 5000}
+  steps: {by_budget: {smoke: 4, quick: 1500, full: 5000}}
   batch_size: 32
-coupling: {paper: none, tuned: ranks}
+
+paper:
+  model:
+    heads: 4
+    dropout: 0.1
+    lags: false
+
+tuned:
+  model:
+    heads: 2
+    dropout: 0.0
+    lags: true
+  coupling: ranks

@@ -4,12 +4,24 @@ defaults: [baseline_common, _self_]
 model:
   name: tpa_lstm
   label: tpa_lstm
-  context_seasons: {paper: 1, tuned: 3}   # a season counts as 24 to 96 steps
-  width: {paper: 45, tuned: 16}
   layers: 1
-  filters: {paper: 32, tuned: 16}
-  dropout: {paper: 0.2, tuned: 0.0}
-  scaling: {paper: none}
-train:
-  steps: {smoke: 4, quick: {paper: 1000, tuned: 2000}, full: 6000}
-  batch_size: {paper: 32, tuned: auto}
+
+paper:
+  model:
+    context_seasons: 1   # a season counts as 24 to 96 steps
+    width: 45
+    filters: 32
+    dropout: 0.2
+    scaling: none
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1000, full: 6000}}
+    batch_size: 32
+
+tuned:
+  model:
+    context_seasons: 3
+    width: 16
+    filters: 16
+    dropout: 0.0
+  train:
+    steps: {by_budget: {smoke: 4, quick: 2000, full: 6000}}

@@ -5,9 +5,20 @@ model:
   label: transformer_maf
   sequence: transformer
   flow: maf
-  context_horizons: {paper: 4, tuned: 2}
   width: 32
-  layers: {paper: 3, tuned: 2}
-  heads: {paper: 8, tuned: 2}
-train:
-  steps: {smoke: 4, quick: {paper: 250, tuned: 1600}, full: 6000}
+
+paper:
+  model:
+    context_horizons: 4
+    layers: 3
+    heads: 8
+  train:
+    steps: {by_budget: {smoke: 4, quick: 250, full: 6000}}
+
+tuned:
+  model:
+    context_horizons: 2
+    layers: 2
+    heads: 2
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1600, full: 6000}}

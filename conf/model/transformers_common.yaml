@@ -3,11 +3,22 @@
 defaults: [baseline_common, _self_]
 model:
   context_horizons: 2
-  width: {paper: 64, tuned: 32}
   encoder_layers: 2
-  decoder_layers: {paper: 2, tuned: 1}
-  dropout: {paper: 0.1, tuned: 0.0}
-train:
-  steps: {smoke: 4, quick: {paper: 400, tuned: 1500}, full: 5000}
-  batch_size: {paper: 32, tuned: auto}
-coupling: {paper: none, tuned: ranks}
+
+paper:
+  model:
+    width: 64
+    decoder_layers: 2
+    dropout: 0.1
+  train:
+    steps: {by_budget: {smoke: 4, quick: 400, full: 5000}}
+    batch_size: 32
+
+tuned:
+  model:
+    width: 32
+    decoder_layers: 1
+    dropout: 0.0
+  train:
+    steps: {by_budget: {smoke: 4, quick: 1500, full: 5000}}
+  coupling: ranks

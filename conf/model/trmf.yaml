@@ -7,5 +7,8 @@ model:
   lag_steps: many   # few | many | a list of steps
   smoothness: 1.0
   ridge: 1.0
-  regression: {paper: null, tuned: true}
-  rounds: {smoke: 2, quick: 10, full: 30}
+  rounds: {by_budget: {smoke: 2, quick: 10, full: 30}}
+
+tuned:
+  model:
+    regression: true

@@ -4,8 +4,11 @@ model:
   name: tsb
   label: tsb
   context: null   # null: six of the longest cycle, from 240 to 4,096 steps
-  least_zeros: {smoke: 0.0, default: 0.05}   # it declines data with a smaller share of zeros
-  regression: {paper: null, tuned: true}
-  events: {paper: null, tuned: true}
+  least_zeros: {by_budget: {smoke: 0.0, default: 0.05}}   # it declines data with a smaller share of zeros
   clip: true
-coupling: {paper: none, tuned: ranks}
+
+tuned:
+  model:
+    regression: true
+    events: true
+  coupling: ranks

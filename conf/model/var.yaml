@@ -5,4 +5,11 @@ model:
   name: var
   label: var
   lag_steps: many   # few | many | a list of steps
-  calendar: {paper: false, tuned: true}
+
+paper:
+  model:
+    calendar: false
+
+tuned:
+  model:
+    calendar: true

@@ -5,8 +5,16 @@ model:
   name: vec_lstm
   label: vec_lstm_ind_scaling
   rank: 0   # a number | full
-  damping: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: 3200, full: 10000}
-  batch_size: {paper: 16, tuned: auto}
-coupling: {paper: none, tuned: ranks}
+  steps: {by_budget: {smoke: 4, quick: 3200, full: 10000}}
+
+paper:
+  model:
+    damping: false
+  train:
+    batch_size: 16
+
+tuned:
+  model:
+    damping: true
+  coupling: ranks

@@ -3,8 +3,15 @@
 defaults: [vec_lstm_ind_scaling, _self_]
 model:
   label: vec_lstm_lowrank_copula
-  rank: {paper: 10, tuned: 4}
   copula: 100
-  scaling: {paper: none}
 train:
-  steps: {quick: 2000}
+  steps: {by_budget: {quick: 2000}}
+
+paper:
+  model:
+    rank: 10
+    scaling: none
+
+tuned:
+  model:
+    rank: 4

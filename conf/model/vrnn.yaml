@@ -4,13 +4,25 @@ defaults: [baseline_common, _self_]
 model:
   name: vrnn
   label: vrnn
-  context: {paper: null, tuned: 8}   # null: the horizon, and at least 8 steps
-  latent: {paper: 16, tuned: 8}
-  width: {paper: 64, tuned: 32}
-  whole_window: {paper: true, tuned: false}   # learn from the context's steps too
-  scaling: {paper: none}
-  lags: {paper: false, tuned: true}
 train:
-  steps: {smoke: 4, quick: 600, full: 6000}
-  lr: {tuned: 1.0e-2}
+  steps: {by_budget: {smoke: 4, quick: 600, full: 6000}}
   decay: cosine
+
+paper:
+  model:
+    context: null   # null: the horizon, and at least 8 steps
+    latent: 16
+    width: 64
+    whole_window: true   # learn from the context's steps too
+    scaling: none
+    lags: false
+
+tuned:
+  model:
+    context: 8
+    latent: 8
+    width: 32
+    whole_window: false
+    lags: true
+  train:
+    lr: 1.0e-2

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from jointcast._internal.locks import locked
 from jointcast._internal.memory import within_memory
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
@@ -18,7 +18,7 @@ from jointcast.runs.folder import RunFolder
 from jointcast.runs.folds import Folds, nan_allowed
 from jointcast.runs.scoring import score
 from jointcast.tracking.labels import Group, Labels
-from jointcast.training.plan import Hardware
+from jointcast.training.plan import Hardware, ignore
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +27,35 @@ Work = Callable[[RunFolder, Report], None]
 SMALLER = "Lower samples, train.batch_size, model.context or the model's size, or use less data."
 
 
-def run(config: Config, frame: pd.DataFrame | None = None, group: Group | None = None) -> RunFolder:
-    """Train, sample, score and log, skipping whatever an earlier call has finished."""
+class Unlogged(NamedTuple):
+    """A finished run that MLflow may not have yet."""
+
+    output_dir: Path
+    folder: RunFolder
+    labels: Labels
+
+    def log(self) -> None:
+        from jointcast.tracking.record import log_finished
+
+        log_finished(*self)
+
+
+LogLater = Callable[[Unlogged], None]
+
+
+def run(
+    config: Config, frame: pd.DataFrame | None = None, group: Group | None = None, log_later: LogLater | None = None
+) -> RunFolder:
+    """Train, sample, score and log, skipping whatever an earlier call has finished.
+
+    Given `log_later`, MLflow is left alone, and that is called with the finished run.
+    """
     hardware = Hardware.of(config["trainer"])
 
     def whole_run() -> Path:
         with within_memory(SMALLER):
             experiment = prepare(config, frame, hardware)
-            return _carry_out(experiment, partial(_train_and_score, experiment), group).path
+            return _carry_out(experiment, partial(_train_and_score, experiment), group, log_later).path
 
     if hardware.num_nodes == 1:
         return RunFolder(whole_run())
@@ -52,31 +73,34 @@ def score_forecasts(
         return [_carry_out(external, partial(_score_only, external)) for external in externals]
 
 
-def _carry_out(setup: Setup, work: Work, group: Group | None = None) -> RunFolder:
-    """Have `work` fill the run's folder unless it is finished, and keep its MLflow record in step.
-
-    A store that is away at the start stops the run. One that goes away later does not.
-    """
-    labels, folder = Labels.of(setup.config, group), RunFolder(setup.folder)
-    with locked(folder.path):
-        folder.claim(setup)
-        # Only now, so that mistakes are refused quickly.
-        from jointcast.tracking.record import TrackedRun, log_finished, unless_store_is_away
-        from jointcast.tracking.store import Store
-
+def _carry_out(setup: Setup, work: Work, group: Group | None = None, log_later: LogLater | None = None) -> RunFolder:
+    """Have `work` fill the run's folder unless it is finished, and keep its MLflow record in step."""
+    labels = Labels.of(setup.stored_config, group)
+    with RunFolder.claimed(setup) as folder:
         if folder.finished:
             log.info("%s has finished before. Add force=true to run it again.", setup.title)
-            log_finished(setup.output_dir, folder, labels)
+        elif log_later:
+            work(folder, ignore)
+        else:
+            _track(setup, work, folder, labels)
             return folder
-        store = Store(setup.output_dir, labels.experiment)
-        tracked = TrackedRun(store, folder, labels)
-        if tracked.finished:  # that record is of results which have left the folder
-            folder.begin(setup)
-            tracked = TrackedRun(store, folder, labels)
-        with unless_store_is_away(folder), tracked.running():
-            work(folder, tracked.log_curve)
-            tracked.log_results()
+        (log_later or Unlogged.log)(Unlogged(setup.output_dir, folder, labels))
     return folder
+
+
+def _track(setup: Setup, work: Work, folder: RunFolder, labels: Labels) -> None:
+    """A store that is away at the start stops the run. One that goes away later does not."""
+    from jointcast.tracking.record import TrackedRun, unless_store_is_away  # only now, so that mistakes show quickly
+    from jointcast.tracking.store import Store
+
+    store = Store(setup.output_dir, labels.experiment)
+    tracked = TrackedRun(store, folder, labels)
+    if tracked.finished:  # that record is of results which have left the folder
+        folder.begin(setup)
+        tracked = TrackedRun(store, folder, labels)
+    with unless_store_is_away(folder), tracked.running():
+        work(folder, tracked.log_curve)
+        tracked.log_results()
 
 
 def _score_only(external: External, folder: RunFolder, _: object) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.registry import name_of
-from jointcast.config.compose import Config, compose, sized
+from jointcast.config.compose import Config, compose
+from jointcast.config.recipes import sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel

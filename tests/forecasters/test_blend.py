@@ -4,7 +4,8 @@ from scipy.special import ndtri
 from sklearn.metrics import mean_pinball_loss
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
-from jointcast.config.compose import compose, sized
+from jointcast.config.compose import compose
+from jointcast.config.recipes import sized
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.build import revision_of

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from jointcast.config.compose import sized
+from jointcast.config.recipes import sized
 from jointcast.reports.papers import mrn_figures, pages
 from jointcast.reports.papers.cells import composed
 

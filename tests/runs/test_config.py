@@ -1,7 +1,8 @@
 import pytest
 from support import config_of
 
-from jointcast.config.compose import choices, compose, sized
+from jointcast.config.compose import choices, compose
+from jointcast.config.recipes import sized
 from jointcast.errors import UserError
 from jointcast.runs.experiment import prepare
 

@@ -12,13 +12,13 @@ import pandas as pd
 
 from jointcast._internal.plugins import load_plugins
 from jointcast._internal.registry import name_of
+from jointcast._internal.secrets import leaves
 from jointcast._internal.settings import checked_value
 from jointcast.api.data import Data, Names, selecting
 from jointcast.api.finished_run import Run
 from jointcast.config import compose as configs
 from jointcast.errors import require
 from jointcast.runner import run, score_forecasts
-from jointcast.runs.data_file import data_file
 from jointcast.runs.forecast import Forecast
 from jointcast.runs.forecast.reading import Source
 
@@ -45,8 +45,9 @@ def train(
     settings, frame = _settings(data, overrides, {"model": _model_name(model), "task.horizon": horizon, "seed": seed})
     trained = Run(run(config := configs.compose(settings), frame).path)
     trained._output_dir, trained._trusted = Path(config["output_dir"]).expanduser().resolve(), True
-    path = data_file(config)  # a run that had finished before may name another copy of the data
-    trained._data = Source(config["dataset"] | ({"path": str(path.expanduser().resolve())} if path else {}), frame)
+    trained._secrets = leaves(config)
+    if frame is not None:
+        trained._data = Source(config["dataset"], frame)
     return trained
 
 

@@ -1,11 +1,11 @@
 """Show how a dataset was read."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jointcast._internal.outputs import guarded
 from jointcast._internal.settings import checked
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config, compose
@@ -17,6 +17,7 @@ from jointcast.data.panel import Panel, filled_steps
 from jointcast.data.roles import Roles
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, panel_table, write_table
+from jointcast.io.inputs import input_files
 from jointcast.io.load import load_dataset
 from jointcast.io.tables.hints import keys_for
 from jointcast.tasks.roles import Assignment, assign
@@ -28,12 +29,10 @@ SHOWN_SERIES = 20
 def main(arguments: list[str]) -> int:
     config = compose(arguments, extra={"json": False, "export": None})
     require(isinstance(config["json"], bool), f"json must be true or false, not {config['json']!r}.")
-    export = None if config["export"] is None else Path(str(config["export"])).expanduser()
+    export = config.pop("export")
     if export is not None:
+        export = guarded(str(export), input_files(config))
         check_table_path(export)
-        source = Path(str(config["dataset"].get("path"))).expanduser()
-        overwrites = export.exists() and source.exists() and export.samefile(source)
-        require(not overwrites, f"export={export} would overwrite the data itself. Choose another name.")
     dataset = load_dataset(config["dataset"], config["data_dir"], roles=Roles.of(config["task"]))
     parts = _assignment(dataset, config)
     if export is not None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from jointcast._internal.memory import within_memory
+from jointcast._internal.outputs import expanded_path, guarded, same_file
 from jointcast._internal.settings import checked_value
 from jointcast._internal.wording import counted
 from jointcast.config.overrides import parse_own_keys
@@ -33,38 +34,42 @@ DEFAULTS = {
 
 
 def main(arguments: list[str]) -> int:
-    reading = [each for each in arguments if each.startswith("dataset.") and not each.startswith("dataset.path=")]
-    for_plans = [each for each in arguments if each.startswith("future.")]
-    keys = parse_own_keys([each for each in arguments if each not in (*reading, *for_plans, "dataset=file")], DEFAULTS)
+    groups = ("dataset.", "model.", "future.")  # keys for reading, and the run's secrets
+    overrides = [each for each in arguments if each.startswith(groups) and not each.startswith("dataset.path=")]
+    keys = parse_own_keys([each for each in arguments if each not in (*overrides, "dataset=file")], DEFAULTS)
     source = keys["run"] or keys["run_dir"]
     require(source and keys["out"], "Give the run and the table to write: run_dir=DIR or run=URI, and out=FILE.")
     require(not (keys["run"] and keys["run_dir"]), "Give run or run_dir, not both.")
     total, refit, integer = (checked_value(key, keys[key], bool) for key in ("total", "refit", "integer"))
-    future = [Path(each).expanduser() for each in as_names(checked_value("future", keys["future"], Names | None))]
-    out, paths = Path(keys["out"]).expanduser(), Path(keys["paths"]).expanduser() if keys["paths"] else None
-    plot = Path(keys["plot"] or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png")).expanduser()
+    future = list(map(expanded_path, as_names(checked_value("future", keys["future"], Names | None))))
+    out = expanded_path(keys["out"])
+    data, paths, plot = (expanded_path(keys[key]) if keys[key] else None for key in ("dataset.path", "paths", "plot"))
     tables = [path for path in (out, paths) if path]
     for path in tables:
         check_table_path(path, ARRAYS_ENDING)
 
     from jointcast.api import load
+    from jointcast.runs.canvas import PNG_SIGNATURE
     from jointcast.runs.forecast import QUANTILES, checked_levels
     from jointcast.runs.forecast.periods import checked_every
     from jointcast.runs.plots import check_image_path
 
-    check_image_path(plot)
+    check_image_path(plot := plot or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png"))
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
     every = checked_every(keys["every"])
     run = load(source, plugins=keys["plugins"], output_dir=keys["output_dir"] or ".")
-    data = Path(keys["dataset.path"]).expanduser() if keys["dataset.path"] else None
-    sources = {Path(str(each)).resolve() for each in (data, *future, run.config["dataset"].get("path")) if each}
-    written = {path.resolve() for path in tables}
-    require(len(written - sources) == len(tables), "out and paths must differ from each other and from the data files.")
+    inputs = [*run._inputs(), *future, *filter(None, [data])]
+    for path in tables:
+        guarded(path, inputs)
+    guarded(plot, inputs, signature=None if keys["plot"] else PNG_SIGNATURE)
+    require(not (paths and same_file(out, paths)), "out and paths must differ from each other.")
 
+    for_plans = [each for each in overrides if each.startswith("future.")]
     if refit:
-        run, data, reading = run.refit(data, overrides=reading), None, []
+        run, data = run.refit(data, overrides=[each for each in overrides if each not in for_plans]), None
+        overrides = for_plans
     asked = {key: keys[key] for key in ("by", "every", "ended_after", "samples", "seed")}
-    forecast = run.forecast(data, future=future or None, integer=integer, overrides=reading + for_plans, **asked)
+    forecast = run.forecast(data, future=future or None, integer=integer, overrides=overrides, **asked)
     with within_memory("Ask for fewer samples."):
         if paths:
             forecast.save_paths(paths, total)
@@ -82,7 +87,7 @@ def details() -> str:
   run=DIR                a run folder, or in MLflow runs:/ID or models:/NAME/VERSION; run_dir= is the same
   output_dir=DIR         whose MLflow store to look in
   out=FILE               the table: .csv, .csv.gz or .parquet; or arrays, .npz
-  dataset.path=FILE      newer data; other dataset.* keys say how to read it
+  dataset.path=FILE      newer data, by default the run's file as it is now; other dataset.* keys say how to read it
   future=FILE            the planned inputs, or [FILE,FILE]; future.* keys say how to read them
   refit=true             first train on all the data; the scored run is left as it is
   ended_after=STEPS      leave out the series that have had no value for so long
@@ -94,5 +99,6 @@ def details() -> str:
   paths=FILE             also write every sample path
   plot=FILE              where the plot goes; by default beside the table
   plugins=[FILE]         the code of a model of your own
+  model.KEY=VALUE        a secret of that model, which the run has not stored; likewise dataset.KEY
   samples=N  seed=N
 """

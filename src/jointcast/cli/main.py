@@ -6,8 +6,9 @@ import importlib
 import os
 import sys
 
-from jointcast._internal.console import escape_what_cannot_be_printed, log_to_stderr
+from jointcast._internal.console import escape_what_cannot_be_printed, log_to_stderr, scrub_tracebacks
 from jointcast._internal.interrupts import interruptible
+from jointcast._internal.secrets import scrubbed
 from jointcast.errors import JointcastError, unknown
 
 COMMANDS = {
@@ -25,6 +26,7 @@ def main(arguments: list[str] | None = None) -> int:
     if arguments is None:
         _spare_the_collector()
         escape_what_cannot_be_printed()
+        scrub_tracebacks()
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in ("-h", "--help", "help"):
         print(_overview())
@@ -44,13 +46,14 @@ def main(arguments: list[str] | None = None) -> int:
                 return 0
             return module.main(rest)
     except JointcastError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {scrubbed(str(error))}", file=sys.stderr)
         return error.status
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        print(f"error: {error}. Check the path, its permissions and the free space, then run again.", file=sys.stderr)
+        cure = "Check the path, its permissions and the free space, then run again."
+        print(f"error: {scrubbed(str(error))}. {cure}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Interrupted. The same command continues from the last checkpoint.", file=sys.stderr)

@@ -4,6 +4,7 @@ import logging
 import os
 from pathlib import Path
 
+from jointcast._internal.outputs import expanded_path, guarded
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Port
 from jointcast.config.overrides import parse_own_keys
@@ -23,15 +24,18 @@ def main(arguments: list[str]) -> int:
     against, experiment = (None if keys[key] is None else str(keys[key]) for key in ("against", "experiment"))
     mlflow_address = base_of(os.environ.get("MLFLOW_TRACKING_URI"), checked_value("port", keys["port"], Port))
     output_dir = Path(str(keys["output_dir"] or ".")).expanduser().resolve()
-    out = Path(str(keys["out"])).expanduser() if keys["out"] else output_dir / "report.html"
+    out = expanded_path(str(keys["out"])) if keys["out"] else output_dir / "report.html"
     require(
         out.suffix.lower() in ENDINGS and not out.is_dir(),
         f"Cannot write {out}: name a file that ends in .html, .md, .tex or .csv.",
     )
+    from jointcast.reports.leaderboard.page import SIGNATURE
     from jointcast.reports.leaderboard.report import Report
     from jointcast.reports.sheet import as_text
+    from jointcast.tracking.results import inputs_of_runs
 
     report = Report.of(output_dir, str(keys["metric"]), against, experiment, wanted)
+    guarded(out, inputs_of_runs(output_dir) if out.exists() else (), signature=None if keys["out"] else SIGNATURE)
     print(as_text(report.blocks()), flush=True)
     report.write(out, mlflow_address)
     log.info("Wrote %s.", out)

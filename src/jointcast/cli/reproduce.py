@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from jointcast._internal.outputs import expanded_path
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Seeds
 from jointcast.config.compose import Config, choices, compose
@@ -13,6 +14,7 @@ from jointcast.errors import require
 from jointcast.reports.papers.cells import Request, cells_of, steps_of
 from jointcast.reports.papers.definition import by_key, load_table
 from jointcast.reports.public.methods import methods_of
+from jointcast.reports.saving import Destination
 from jointcast.reports.sheet import Block, as_text
 
 log = logging.getLogger(__name__)
@@ -47,10 +49,12 @@ def main(arguments: list[str]) -> int:
     shared = compose(plain, extra=dict.fromkeys(KEYS))
     output_dir = str(shared["output_dir"])
     store = Path(output_dir).expanduser().resolve()
-    out = Path(keys["out"]).expanduser() if keys["out"] else store / "tables"
+    out = expanded_path(keys["out"]) if keys["out"] else store / "tables"
+    require(out.is_dir() or not out.exists(), f"Cannot write into {out}: it is a file. Name a folder.")
+    to = Destination(out, store, shared["experiment"], checked_value("log_model", shared["log_model"], bool))
     require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}, {LEADERBOARD}.")
     if keys["table"] == LEADERBOARD:
-        return _leaderboard(keys, settings, launcher, shared, store, out)
+        return _leaderboard(keys, settings, launcher, shared, to)
     table = load_table(keys["table"])
     request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings, keys["tuned"])
     from jointcast.reports.papers.reproduce import (  # only now, so that a mistake does not wait for torch
@@ -64,25 +68,25 @@ def main(arguments: list[str]) -> int:
         return 0
     result = reproduce(table, request, output_dir, launcher, keys["run"])
     print(as_text(result.blocks), flush=True)
-    _say_where(save(result, out, store, shared["experiment"]))
+    _say_where(save(result, to))
     return int(result.failed)
 
 
 def _leaderboard(
-    keys: dict[str, Any], settings: dict[str, str], launcher: list[str], shared: Config, store: Path, out: Path
+    keys: dict[str, Any], settings: dict[str, str], launcher: list[str], shared: Config, to: Destination
 ) -> int:
     require(not keys["cases"], "The leaderboard has no cases. Choose its tasks with datasets=[a,b].")
     methods = methods_of(keys["models"] or ["blend"], settings)
     from jointcast.reports.public.reproduce import board_of, plan, reproduce, save
 
-    copies = None if keys["dry_run"] else store / "data"
+    copies = None if keys["dry_run"] else to.output_dir / "data"
     board = board_of(keys["datasets"], methods, keys["seeds"] or [0], shared["data_dir"], copies)
     if keys["dry_run"]:
         print(as_text(plan(board)))
         return 0
     result = reproduce(board, str(shared["output_dir"]), launcher, keys["run"])
     print(as_text(result.blocks), flush=True)
-    _say_where(save(result, out, store, shared["experiment"]))
+    _say_where(save(result, to))
     return int(result.failed)
 
 

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from jointcast._internal.outputs import guarded
 from jointcast._internal.wording import aligned
 from jointcast.config.compose import Config, compose
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, write_table
+from jointcast.io.inputs import input_files
 
 OF_A_MODEL = ("model", "train", "trainer", "recipe", "budget", "samples", "coupling", "refit")
 LISTED = 40  # the most cutoffs that are printed
@@ -19,7 +21,7 @@ def main(arguments: list[str]) -> int:
     forecasts, label, out = (config.pop(key) for key in ("forecasts", "label", "out"))
     if not forecasts:
         require(not label, "Give the table to score: forecasts=FILE.")
-        return _list_cutoffs(config, Path(out).expanduser() if out else None)
+        return _list_cutoffs(config, guarded(out, input_files(config)) if out else None)
     require(not out, "out= writes the cells to forecast, so it goes without forecasts=.")
     from jointcast.runner import score_forecasts
     from jointcast.runs.summary import summary
@@ -44,7 +46,6 @@ Without forecasts=, the cutoffs of the task's windows are listed. See docs/other
 def _list_cutoffs(config: Config, out: Path | None) -> int:
     if out:
         check_table_path(out)
-        require(out.resolve() != Path(config["dataset"].get("path") or "").resolve(), "out must not be the data file.")
     from jointcast.runs.backtest import Stamps
     from jointcast.runs.experiment import pose
 

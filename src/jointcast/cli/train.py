@@ -5,6 +5,7 @@ import textwrap
 
 import yaml
 
+from jointcast._internal.secrets import masked_config
 from jointcast.config.compose import GROUPS, choices, compose
 from jointcast.errors import require
 
@@ -17,7 +18,7 @@ def main(arguments: list[str]) -> int:
     arguments, shown = _without_cfg(arguments)
     overrides = [argument for argument in arguments if argument not in SWEEP_FLAGS]
     if shown:
-        print(yaml.safe_dump(compose(overrides), sort_keys=False, allow_unicode=True), end="")
+        print(yaml.safe_dump(masked_config(compose(overrides)), sort_keys=False, allow_unicode=True), end="")
         return 0
     if len(overrides) < len(arguments):
         return _sweep(overrides)

@@ -47,7 +47,7 @@ def main(arguments: list[str]) -> int:
     command += ["--host", LOOPBACK, "--port", str(port), "--workers", "1"]
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
-    with (output_dir / "ui.log").open("w") as log:
+    with (output_dir / "ui.log").open("a") as log:
         server = subprocess.Popen(command, env=_environment(store), stdout=log, stderr=log, start_new_session=True)
     try:
         while server.poll() is None and not _answers(port):

@@ -16,9 +16,12 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jointcast._internal.plugins import load_plugins
+from jointcast._internal.secrets import masked_config
 from jointcast.config import plugins
+from jointcast.config.environment import with_references
 from jointcast.config.members import spelled_out
 from jointcast.config.overrides import SEARCH_PATH, config_folders, parsed, spelled
+from jointcast.config.recipes import RECIPES, chosen, reading_files
 from jointcast.errors import UserError, require, unknown
 
 Config = dict[str, Any]
@@ -31,12 +34,10 @@ KEYS = (
     *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit"),
     *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "plugins"),
 )
-RECIPES = ("tuned", "paper")
 BUDGETS = ("smoke", "quick", "full")
 COUPLINGS = ("none", "ranks")
 # Hydra takes a key for the config group of the same name, so beside a folder experiment/ the key travels as this one.
 EXPERIMENT_KEY = "experiment_name"
-WIDE = 10_000  # series
 
 
 def choices(group: str, folders: Sequence[Path] = ()) -> list[str]:
@@ -46,13 +47,17 @@ def choices(group: str, folders: Sequence[Path] = ()) -> list[str]:
 
 def compose(arguments: Iterable[str], extra: Mapping[str, Any] | None = None) -> Config:
     """Compose and resolve the config. `extra` gives a command's own keys with their defaults."""
-    overrides = spelled(arguments)
+    return compose_spelled(spelled(arguments), extra)
+
+
+def compose_spelled(overrides: list[str], extra: Mapping[str, Any] | None = None) -> Config:
+    """The same, from overrides that are in Hydra's grammar already."""
     own = [f"++{override}" if override.split("=")[0] in (extra or {}) else override for override in overrides]
-    return {**(extra or {}), **resolve(compose_raw(own, extra or {}), extra or {}, config_folders(overrides))}
+    return {**(extra or {}), **_resolved(compose_raw(own, extra or {}), extra or {}, config_folders(overrides))}
 
 
 def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictConfig:
-    """Hydra's composition, with its errors put into a user's words."""
+    """Hydra's composition, with its own settings, and with its errors put into a user's words."""
     for override, meaning in zip(overrides, parsed(overrides), strict=True):
         require(not meaning.is_delete(), f"'{override}' would remove a key that is needed. Set it to null instead.")
     load_named_plugins(overrides)
@@ -91,16 +96,18 @@ def load_named_plugins(overrides: list[str]) -> None:
     load_plugins(_plain(OmegaConf.masked_copy(raw, "plugins"))["plugins"])
 
 
-def resolve(raw: DictConfig, extra_keys: Iterable[str] = (), folders: Sequence[Path] = ()) -> Config:
-    """Pick each value for the recipe, budget and dataset, and give the task the dataset's defaults."""
+def _resolved(raw: DictConfig, extra_keys: Iterable[str], folders: Sequence[Path]) -> Config:
+    """Make each choice by budget and dataset, and give the task the dataset's defaults."""
+    raw = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
     config = _plain(raw)
-    config.pop("hydra", None)
     require(
         not isinstance(config["experiment"], dict),
         "experiment is a name. A file in the folder experiment must begin with the line: # @package _global_",
     )
-    config["experiment"] = config.pop(EXPERIMENT_KEY, config["experiment"])
     config["plugins"] = load_plugins(config["plugins"])
+    written: Any = OmegaConf.to_container(raw)
+    config = with_references(config, written, _is_for_users_code)
+    config["experiment"] = config.pop(EXPERIMENT_KEY, config["experiment"])
     for key, value in config.items():
         if key not in (*KEYS, *extra_keys):
             raise unknown("key", key, (*KEYS, *extra_keys))
@@ -115,10 +122,7 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = (), folders: Sequence[P
         plugins.require_one_meaning(group, str(config[group].get(key)), _files(group, [CONF]))
         # What is left as ??? is for a plugin's own default to fill.
         config[group] = {key: value for key, value in config[group].items() if value != MISSING}
-    for group in ("model", "train", "task"):
-        config[group] = {key: _picked(value, config) for key, value in config[group].items()}
-    for key in ("samples", "coupling", "refit"):
-        config[key] = _picked(config[key], config)
+    config = chosen(config, {"by_budget": config["budget"], "by_dataset": config["dataset"]["name"]})
     if config["coupling"] not in COUPLINGS:
         raise unknown("coupling", config["coupling"], COUPLINGS)
     if "members" in config["model"]:
@@ -127,19 +131,15 @@ def resolve(raw: DictConfig, extra_keys: Iterable[str] = (), folders: Sequence[P
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
             task[key] = value
+    masked_config(config)  # from now on, messages are scrubbed of its secrets
     return config
 
 
-def sized(config: Config, series: int) -> Config:
-    """Pick the values that depend on the number of series, once the data has been read."""
-    size = "wide" if series > WIDE else "narrow"
-
-    def picked(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        return value[size] if size in value else {key: picked(each) for key, each in value.items()}
-
-    return config | {group: picked(config[group]) for group in ("model", "train")}
+def _is_for_users_code(settings: Config) -> bool:
+    """Whether these are the settings of a `_target_`, of a plugin, or of a blend's member that is not one of ours."""
+    name, member = str(settings.get("name")), settings.get("model")
+    is_plugin = name in plugins.definitions("model") or name in plugins.definitions("dataset")
+    return is_plugin or "_target_" in settings or (isinstance(member, str) and member not in _files("model", [CONF]))
 
 
 def _files(group: str, folders: Sequence[Path]) -> set[str]:
@@ -166,12 +166,21 @@ def _require_choice(override: str, folders: Sequence[Path]) -> None:
 
 
 def _composed(overrides: list[str], extra_keys: Iterable[str]) -> DictConfig:
+    """Files are read for one recipe, so they are read again if one of them sets another than was expected."""
+    given = [each.removeprefix("recipe=") for each in overrides if each.startswith("recipe=")]
+    expected = given[-1] if given else RECIPES[0]
+    raw = _composed_for(expected, overrides, extra_keys)
+    recipe = _plain(OmegaConf.masked_copy(raw, "recipe"))["recipe"]
+    return raw if recipe == expected else _composed_for(str(recipe), overrides, extra_keys)
+
+
+def _composed_for(recipe: str, overrides: list[str], extra_keys: Iterable[str]) -> DictConfig:
     host = GlobalHydra.instance().hydra  # the calling program may use Hydra itself
     GlobalHydra.instance().clear()
     try:
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        with reading_files(recipe), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
             try:
-                return hydra.compose("config", overrides)
+                return hydra.compose("config", overrides, return_hydra_config=True)
             except (HydraException, OmegaConfBaseException) as error:
                 raise _explained(error, overrides, extra_keys) from None
     except yaml.YAMLError as error:
@@ -187,25 +196,14 @@ def _plain(raw: DictConfig) -> Any:
         raise UserError(f"The settings cannot be resolved: {str(error).splitlines()[0]}") from None
 
 
-def _picked(value: Any, config: Config) -> Any:
-    while isinstance(value, dict):
-        keys = [
-            key for key in (config["recipe"], config["budget"], config["dataset"]["name"], "default") if key in value
-        ]
-        if not keys:
-            return {key: _picked(each, config) for key, each in value.items()} if "_target_" in value else value
-        value = value[keys[0]]
-    return value
-
-
 def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
     """The settings that a model would have by itself, with the same dataset, recipe and budget."""
     if model not in choices("model", folders):
         raise unknown("member", model, choices("model", folders))
     shared = [f"{key}={config[key]}" for key in ("recipe", "budget")] + [f"--config-dir={each}" for each in folders]
-    chosen = {"model": model, "dataset": config["dataset"]["name"]}
-    overrides = (*(f"{group}={name}" for group, name in chosen.items()), *shared)
-    ours = not folders and all(name in _files(group, [CONF]) for group, name in chosen.items())
+    files = {"model": model, "dataset": config["dataset"]["name"]}
+    overrides = (*(f"{group}={name}" for group, name in files.items()), *shared)
+    ours = not folders and all(name in _files(group, [CONF]) for group, name in files.items())
     return copy.deepcopy(_composed_once(overrides)) if ours else compose(overrides)
 
 
@@ -229,14 +227,14 @@ def _explained(error: Exception, overrides: list[str], extra_keys: Iterable[str]
         return UserError(f"Unknown {match[1]} '{match[2]}'. For one of your own, add \"plugins=[FILE_OR_MODULE]\".")
     if match := re.match(r"Could not override '([^']*)'", text):
         choosing = (*GROUPS, "+experiment", SEARCH_PATH)
-        chosen = hydra.compose("config", [each for each in overrides if each.split("=")[0] in choosing])
-        if match[1] == "dataset.path" and chosen.dataset.name == "demo":
+        groups = hydra.compose("config", [each for each in overrides if each.split("=")[0] in choosing])
+        if match[1] == "dataset.path" and groups.dataset.name == "demo":
             return UserError("The demo is generated and has no dataset.path. To read a file, add dataset=file.")
         group = match[1].partition(".")[0]
         if group in (*GROUPS, "train"):
-            return unknown("key", match[1], (f"{group}.{key}" for key in chosen[group] if key != "tasks"))
+            return unknown("key", match[1], (f"{group}.{key}" for key in groups[group] if key != "tasks"))
         for group in ("task", "train", "model", "dataset", "trainer"):
-            if match[1] in chosen[group]:
+            if match[1] in groups[group]:
                 return UserError(f"Unknown key '{match[1]}'. Did you mean '{group}.{match[1]}'?")
         return unknown("key", match[1], (*KEYS, *extra_keys))
     return UserError(f"The settings cannot be composed: {text.splitlines()[0]}")

@@ -1,5 +1,7 @@
 """The words of a command line, put into Hydra's grammar."""
 
+import json
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,10 +11,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import OverrideParseException
 
+from jointcast._internal.outputs import expanded_path
+from jointcast._internal.secrets import masked
 from jointcast.errors import UserError, require, unknown
 
 PATH_KEYS = (
-    *("dataset.path", "model.weights", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
+    *("dataset.path", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
     *("out", "export", "plot", "paths", "table", "forecasts", "run"),
 )
 TEXT_KEYS = (
@@ -70,7 +74,7 @@ def parsed(overrides: list[str]) -> list[Override]:
         return OverridesParser.create().parse_overrides(overrides)
     except OverrideParseException as error:
         hint = "Put a value with special signs in quotes: \"key='value'\"."
-        raise UserError(f"Cannot read '{error.override}'. {hint}") from None
+        raise UserError(f"Cannot read the value of '{error.override.partition('=')[0]}'. {hint}") from None
 
 
 def quoted(argument: str, sweep: bool = False) -> str:
@@ -80,6 +84,8 @@ def quoted(argument: str, sweep: bool = False) -> str:
     """
     key, equals, value = argument.partition("=")
     text = key in TEXT_KEYS
+    if key == "model.weights" and _exists(value):  # Chronos's folder; a plugin's weights may be numbers or a map
+        return f"{key}={single_quoted(value)}"
     if key in NAME_KEYS and "${" in value:
         text, value = True, literal(value)
         argument = f"{key}={value}"
@@ -88,12 +94,46 @@ def quoted(argument: str, sweep: bool = False) -> str:
     if text and value[0] == "[":
         plain = re.fullmatch(r"\[([^\[\]'\"]+)\]", value)
         return f"{key}=[{_each_quoted(name.strip() for name in plain[1].split(','))}]" if plain else argument
-    several = sweep and (text or (key in ("dataset.path", "model.weights") and not Path(value).exists()))
+    several = sweep and (text or (key == "dataset.path" and not _exists(value)))
     return f"{key}={_each_quoted(value.split(',') if several else [value])}"
+
+
+def alternatives(override: str) -> list[str]:
+    """The settings that an override chooses among: `a=1` and `a=2` for `a=1,2`. Any other stands for itself."""
+    (meaning,), key = parsed([override]), override.partition("=")[0]
+    return [f"{key}={each}" for each in meaning.sweep_string_iterator()] if meaning.is_choice_sweep() else [override]
+
+
+def masked_word(override: str) -> str:
+    """An override as it may be shown and stored. It is unchanged if it holds no secret."""
+    key = override.partition("=")[0]
+    if not key.lstrip("+").startswith(("model.", "dataset.", "train.", "trainer.", "tags")):
+        return override
+    values = [each.value() for each in parsed(alternatives(override))]
+    shown = [masked(value, key.lstrip("+")) for value in values]
+    return override if shown == values else f"{key}={','.join(map(_in_grammar, shown))}"
+
+
+def shown_setting(key: str, value: str) -> str:
+    """The same for a setting as it was typed."""
+    word = quoted(f"{key}={value}")
+    return f"{key}={value}" if masked_word(word) == word else masked_word(word)
+
+
+def _in_grammar(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_in_grammar(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(_in_grammar, value)) + "]"
+    return single_quoted(value) if isinstance(value, str) else json.dumps(value)
 
 
 def single_quoted(value: str) -> str:
     return QuotedString(value, Quote.single).with_quotes()
+
+
+def _exists(path: str) -> bool:
+    return os.path.exists(expanded_path(path))  # noqa: PTH110  (pathlib raises on text that is no path)
 
 
 def _each_quoted(values: Iterable[str]) -> str:

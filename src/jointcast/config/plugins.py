@@ -8,12 +8,13 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
 from jointcast._internal.registry import plugin_models, registered_datasets
+from jointcast._internal.secrets import masked
 from jointcast._internal.settings import keywords
 from jointcast._internal.sources import place_of
 from jointcast.config.overrides import literal
 from jointcast.errors import UserError, require
 
-STEPS = {"smoke": 4, "quick": 1000, "full": 5000}
+STEPS = {"by_budget": {"smoke": 4, "quick": 1000, "full": 5000}}
 RESERVED = {"model": ("name", "label", "members", "regression", "events"), "dataset": ("name", "tasks")}
 
 
@@ -60,11 +61,12 @@ def _dataset(name: str, function: Any) -> dict[str, Any]:
 
 
 def _defaults(group: str, definition: Any) -> dict[str, Any]:
-    """A default that YAML cannot hold is left to the definition, as is a setting without one."""
+    """A default that is a secret, or that YAML cannot hold, is left to the definition, as is a setting without one."""
     settings = keywords(definition)
     taken = [key for key in RESERVED[group] if key in settings]
     require(not taken, f"{place_of(definition)} has a setting '{''.join(taken[:1])}', which is reserved. Rename it.")
-    return {key: _as_yaml(each.default) for key, each in settings.items()}
+    defaults = {key: _as_yaml(each.default) for key, each in settings.items()}
+    return {key: value if masked(value, key) == value else MISSING for key, value in defaults.items()}
 
 
 def _as_yaml(value: Any) -> Any:

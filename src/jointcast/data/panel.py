@@ -66,12 +66,13 @@ class Panel:
 
     @property
     def labelling(self) -> dict[str, Any] | None:
-        """What names the steps, beyond what the fingerprint holds. None if there is nothing more."""
+        """What names the steps, and where series begin and end: all that the values' fingerprint leaves out."""
         zone = zone_name(self.times)
         facts = {
             "zone": zone != "UTC" and zone,
             "counter": self.counter not in (None, Counted()) and astuple(self.counter or Counted()),
             "offsets": {name: dict(offset) for name, offset in self.offsets.items()},
+            "spans": self.spans is not None and hashlib.sha256(self.spans.astype("<i8").tobytes()).hexdigest(),
         }
         return {key: fact for key, fact in facts.items() if fact} or None
 

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 
 from jointcast._internal.registry import registered, source_number
+from jointcast._internal.secrets import expanded
 from jointcast._internal.settings import Count, checked, checked_value, keywords
 from jointcast._internal.sources import is_ours
 from jointcast.errors import NotApplicableError, UserError, require
@@ -30,6 +31,7 @@ from jointcast.training.plan import Schedule
 
 def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) -> Forecaster:
     """Build the `model` node of a config. A point model comes wrapped, so that it too gives samples."""
+    model = expanded(model, "model")
     if "members" not in model:
         return _built(model, problem, seed, len(problem.targets))
     settings = dict(model)

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jointcast._internal.files import replacing, writing
+from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
 from jointcast.errors import require
 
@@ -35,8 +35,6 @@ def check_table_path(path: Path, *other_endings: str) -> None:
     """Refuse a path that `write_table` cannot write, so that a command can stop before its work."""
     endings = CSV_ENDINGS + PARQUET_ENDINGS + other_endings
     require(path.name.lower().endswith(endings), f"Cannot write {path}: end its name in one of {', '.join(endings)}.")
-    with writing(path):
-        require(not path.is_dir(), f"Cannot write {path}: it is a folder. Name a file.")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jointcast._internal.memory import within_memory
 from jointcast._internal.registry import registered_datasets
+from jointcast._internal.secrets import expanded
 from jointcast._internal.settings import checked, keywords
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.cut import cut
@@ -44,6 +45,7 @@ def load_dataset(
         planned: Whether the table holds only planned inputs. It then needs no target, nor every known column.
     """
     plugin = registered_datasets().get(settings.get("name", ""))
+    settings = expanded(settings, "dataset") if plugin else settings
     own = {key: value for key, value in settings.items() if plugin and key in keywords(plugin)}
     given = Settings.from_config({key: value for key, value in settings.items() if key not in own})
     given = replace(given, keep_empty=keep_empty, trained_on=trained_on, roles=roles or Roles(), planned=planned)

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
+from jointcast._internal.outputs import expanded_path
 from jointcast.data.calendars import calendar_of
 from jointcast.data.covariates import Covariate
 from jointcast.data.frequency import canonical
@@ -99,7 +100,7 @@ def _texts(key: str, value: Any) -> tuple[str, ...]:
 def _path(key: str, value: Any) -> Path:
     text = os.fspath(value) if isinstance(value, os.PathLike) else _text(key, value)
     require("://" not in text, f"{key} must be a file on this machine. Download {text} first.")
-    return Path(os.path.expanduser(text))  # noqa: PTH111  (Path.expanduser raises on a name like ~draft.csv)
+    return expanded_path(text)
 
 
 def _flag(key: str, value: Any) -> bool:

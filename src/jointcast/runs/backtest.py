@@ -1,7 +1,6 @@
 """A run's test forecasts beside what happened: `forecast.npz`, and the long table that other tools exchange."""
 
 import json
-import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timezone
@@ -103,8 +102,11 @@ class Backtest:
         """None if the file has no such array."""
         try:
             with np.load(self._path) as arrays:
+                require("origins" in arrays or "cutoffs" in arrays, "It holds no test forecasts.")
                 return arrays.get(name)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # a damaged file fails in many ways
             raise UserError(f"{self._path} is missing or damaged. Copy the run folder again.") from error
 
     def quantiles(self, levels: Sequence[float], series: Sequence[int] | slice = slice(None)) -> Quantiles:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jointcast._internal.layout import SCORES
 from jointcast._internal.settings import checked_value
 from jointcast.errors import require, unknown
-from jointcast.runs.folder import SCORES, RunFolder
+from jointcast.runs.folder import RunFolder
 from jointcast.runs.stored_scores import StoredScores
 from jointcast.tasks.groups import CROSS, grouping
 

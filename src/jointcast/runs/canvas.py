@@ -18,6 +18,8 @@ from matplotlib.text import Text
 log = logging.getLogger(__name__)
 
 INK, BLUE, ORANGE = "#222222", "#1f6fb2", "#d9822b"
+PNG_METADATA = {"Software": "jointcast"}
+PNG_SIGNATURE = b"Software\0jointcast"  # how a file holds that
 STYLE: Any = {
     "text.parse_math": False,  # a series may be named "$x$"
     "date.converter": "concise",
@@ -50,7 +52,7 @@ def canvas(width: float, height: float, layout: Literal["constrained"] | None = 
 def png(figure: Figure) -> bytes:
     choose_fonts(figure)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
+    figure.savefig(buffer, format="png", dpi=120, metadata=PNG_METADATA)
     return buffer.getvalue()
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, astuple, dataclass
 from datetime import timezone
@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 
 from jointcast._internal.files import replacing
 from jointcast._internal.registry import plugin_models
+from jointcast._internal.secrets import expanded, masked, supplied
 from jointcast._internal.wording import listed
 from jointcast.config.members import names_in
 from jointcast.data.calendars import Counted, calendar_of
@@ -71,7 +72,7 @@ def save_fit(fit: Fit, path: Path) -> None:
         times = times.tz_convert(timezone(times[-1].utcoffset()))
     content = {
         "format_version": FORMAT_VERSION,
-        "model": fit.model,
+        "model": masked(fit.model, "model"),
         "revision": revision_of(fit.model),
         "coupling": "ranks" if isinstance(fit.forecaster, Coupled) else "none",
         "problem": asdict(fit.forecaster.problem),
@@ -94,15 +95,20 @@ def save_fit(fit: Fit, path: Path) -> None:
         torch.save(content, file)
 
 
-def load_fit(path: Path) -> Fit:
-    """Nothing in the file is run: it names a registered model and holds arrays."""
+def load_fit(path: Path, secrets: Mapping[str, Any] | None = None) -> Fit:
+    """Nothing in the file is run: it names a registered model and holds arrays.
+
+    `secrets` has, by dotted key, those of the model's settings that were not stored.
+    """
     with _opened(path) as content:
         model, recent, seconds = content["model"], content["recent"], content["train_seconds"]
         panel, first_row, coupled = _panel(recent), recent["first_row"], content["coupling"] == "ranks"
         problem, state = content["problem"], {name: tensor.numpy() for name, tensor in content["state"].items()}
         revision = content["revision"]
+    model = supplied(model, "model", secrets or {})
+    whole = expanded(model, "model")  # here, so that a variable that is not set is not taken for damage
     try:
-        forecaster = build_forecaster(model, TypeAdapter(Problem).validate_python(problem))
+        forecaster = build_forecaster(whole, TypeAdapter(Problem).validate_python(problem))
         forecaster = Coupled(forecaster) if coupled else forecaster
         forecaster.load_state(state)
     except MemoryError:

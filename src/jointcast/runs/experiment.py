@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,10 +13,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
+from jointcast._internal.outputs import expanded_path
 from jointcast._internal.registry import registered_datasets, registered_metrics, source_number
+from jointcast._internal.secrets import expanded, masked_config
 from jointcast._internal.settings import Count, as_text, checked, checked_value
 from jointcast._internal.sources import digest_of_target
-from jointcast.config.compose import Config, sized
+from jointcast.config.compose import Config
+from jointcast.config.recipes import sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.holidays import with_week_label
 from jointcast.data.panel import filled_steps
@@ -24,6 +27,7 @@ from jointcast.data.roles import Roles
 from jointcast.forecasters.build import build_forecaster, revision_of
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
 from jointcast.runs.capacity import require_all_samples_fit, require_model_fits, require_test_fits
 from jointcast.runs.input_warnings import warn_of_inputs
@@ -31,6 +35,8 @@ from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
 
 log = logging.getLogger(__name__)
+
+FITS = "fits"
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Folder = Annotated[str, Field(min_length=1)]
@@ -42,11 +48,17 @@ KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool, "refit": b
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A run's settings, data and task, whoever makes its forecasts."""
+    """A run's settings, data and task, whoever makes its forecasts. `stamp` is that of the data's file."""
 
     config: Config
     dataset: Dataset
     task: Task
+    stamp: list[int] | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def stored_config(self) -> Config:
+        """The settings without their secrets: the only form in which they are written or logged."""
+        return masked_config(self.config)
 
     @property
     def revision(self) -> int | None:
@@ -98,11 +110,16 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Experiment(Setup):
-    """A setup with a model to train."""
+    """A setup with a model to train. Its fit is cached in `fits`, by default the folder of that name in the store."""
 
     forecaster: Forecaster
     schedule: Schedule
     hardware: Hardware
+    fits: Path | None = None
+
+    @property
+    def fit_folder(self) -> Path:
+        return (self.fits or self.output_dir / FITS) / self.fit_id
 
     @property
     def revision(self) -> int:
@@ -111,7 +128,7 @@ class Experiment(Setup):
     @cached_property
     def fit_id(self) -> str:
         """All that the fitted model depends on. Paths, hardware, labels and unset keys are left out."""
-        model, task = self.config["model"], self.task
+        model, task = expanded(self.config["model"], "model"), self.task
         content = {
             "data": task.panel.fingerprint,
             "labelling": task.panel.labelling,
@@ -126,8 +143,9 @@ class Experiment(Setup):
         if task.refit_every:  # this names the folds together, and each has a name of its own
             content["folds"] = [task.refit_every, task.split.test_origins.tolist(), self.config["refit"]]
         if self.forecaster.trains:
-            content |= {"schedule": asdict(self.schedule), "precision": self.hardware.precision}
-            content |= {"tf32": self.hardware.tf32 or None, "callbacks": self.hardware.steering_callbacks or None}
+            schedule, callbacks = expanded(asdict(self.schedule), "train"), expanded(self.hardware.steering_callbacks)
+            content |= {"schedule": schedule, "precision": self.hardware.precision}
+            content |= {"tf32": self.hardware.tf32 or None, "callbacks": callbacks or None}
             content |= {"sources": sorted(filter(None, map(digest_of_target, _targets(content)))) or None}
         return _hash(content)
 
@@ -137,6 +155,8 @@ def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
     config["task"] = with_week_label(config)
     question = checked(build_task, config["task"], "task")
+    file = data_file(config["dataset"])
+    stamp = file_stamp(file)
     dataset = load_dataset(config["dataset"], config["data_dir"], frame, roles=Roles.of(question))
     config = sized(config, dataset.panel.series)
     task = build_task(dataset, config["seed"], **question)
@@ -145,8 +165,9 @@ def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     derived |= {"windows": config["task"]["windows"] or len(task.split.test_origins)} if task.name == "rolling" else {}
     config["task"] = config["task"] | derived
     if config["dataset"].get("path") and config["dataset"]["name"] not in registered_datasets():
-        config["dataset"] = config["dataset"] | {"path": str(Path(config["dataset"]["path"]).expanduser().resolve())}
-    return Setup(config, dataset, task)
+        path = file or expanded_path(config["dataset"]["path"]).resolve()
+        config["dataset"] = config["dataset"] | {"path": str(path)}
+    return Setup(config, dataset, task, stamp=stamp)
 
 
 def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardware | None = None) -> Experiment:
@@ -164,7 +185,7 @@ def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardwar
     if registered_metrics():
         require_all_samples_fit(task, config["samples"])
     warn_of_inputs(config["model"]["label"], forecaster, task)
-    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware)
+    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware, stamp=setup.stamp)
 
 
 def _targets(value: Any) -> Iterator[str]:

@@ -81,7 +81,8 @@ def read_external(
         own = {"model": {"name": EXTERNAL, "label": name}, "train": {"steps": 0}, "coupling": "none", "refit": False}
         own |= source
         own["samples"] = None if samples is None else samples.shape[1]
-        externals.append(External(setup.config | own, setup.dataset, setup.task, samples, quantiles, mean))
+        config = setup.config | own
+        externals.append(External(config, setup.dataset, setup.task, samples, quantiles, mean, stamp=setup.stamp))
     return externals
 
 

@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jointcast._internal.files import write_json, writing
+from jointcast._internal.layout import CHECKPOINT
 from jointcast._internal.locks import locked
+from jointcast._internal.secrets import leaves
+from jointcast.config.compose import Config
 from jointcast.errors import UserError
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
-from jointcast.runs.experiment import Experiment
-from jointcast.runs.folder import CHECKPOINT
+from jointcast.runs.experiment import FITS, Experiment
 from jointcast.training.plan import UNFINISHED, Plan
 
 log = logging.getLogger(__name__)
@@ -35,7 +37,7 @@ def fitted(experiment: Experiment, report: Report) -> Fit:
         experiment.forecaster.fit(experiment.task.training_data(), plan)
         return Fit.of(experiment.config["model"], experiment.forecaster, experiment.task, 0.0)
 
-    return cached(experiment, fit_folder(experiment.output_dir, experiment.fit_id), train, report)
+    return cached(experiment, experiment.fit_folder, train, report)
 
 
 def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -> Fit:
@@ -47,7 +49,7 @@ def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -
         fit.forecaster.refit(data, plan)
         return fit
 
-    folder = fit_folder(experiment.output_dir, experiment.fit_id)
+    folder = experiment.fit_folder
     before = _read_journal(folder / JOURNAL).curve
     return cached(experiment, folder / REFIT, train, lambda points: report(before + _of_the_refit(points)))
 
@@ -55,7 +57,7 @@ def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -
 def cached(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
     """The fit in the folder, or else the one that `train` gives, with the time of all attempts added to its own."""
     with locked(folder):
-        fit = _saved(folder, experiment.config["force"])
+        fit = _saved(folder, experiment.config)
         if fit is None:
             fit = _trained(experiment, folder, train, report)
             save_fit(fit, folder / CHECKPOINT)
@@ -73,7 +75,7 @@ def saved_curve(output_dir: Path, fit_id: str, refit: bool = False) -> Points:
 
 def saved_cpu_seconds(experiment: Experiment) -> float:
     """What earlier runs and attempts have spent on the parts of the fit that this run will reuse."""
-    folder, config = fit_folder(experiment.output_dir, experiment.fit_id), experiment.config
+    folder, config = experiment.fit_folder, experiment.config
     folders = [] if config["force"] else [folder, folder / REFIT] if config["refit"] else [folder]
     return sum(_read_journal(each / JOURNAL).cpu_seconds for each in folders)
 
@@ -84,20 +86,20 @@ def save_curve(output_dir: Path, fit_id: str, curve: Points) -> None:
 
 
 def fit_folder(output_dir: Path, fit_id: str) -> Path:
-    return output_dir / "fits" / fit_id
+    return output_dir / FITS / fit_id
 
 
 def _of_the_refit(points: Points) -> Points:
     return [(f"{REFIT}/{name}", step, value) for name, step, value in points]
 
 
-def _saved(folder: Path, force: bool) -> Fit | None:
+def _saved(folder: Path, config: Config) -> Fit | None:
     """The finished fit. One that is damaged or not wanted is removed, with all that led to it or came of it."""
     if not (folder / CHECKPOINT).exists():
         return None
-    if not force:
+    if not config["force"]:
         try:
-            return load_fit(folder / CHECKPOINT)
+            return load_fit(folder / CHECKPOINT, leaves(config["model"], "model"))
         except UserError:
             log.warning("The saved fit in %s is damaged, so the model is trained again.", folder)
     with writing(folder):

@@ -1,18 +1,15 @@
 """The run folder. `metrics.json` is written last, so a folder that has it is whole."""
 
 import glob
+import hashlib
 import itertools
 import json
 import logging
 import math
-import platform
-import re
+import os
 import shutil
-import subprocess
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from importlib.metadata import version
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,34 +17,57 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from jointcast._internal import layout
 from jointcast._internal.files import replacing, write_json, write_text, writing
+from jointcast._internal.layout import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, SCORES, TABLES
+from jointcast._internal.locks import locked
+from jointcast._internal.outputs import same_file
 from jointcast.config.compose import Config
 from jointcast.errors import EXTRAS_USED, UserError, require
 from jointcast.io.export import from_text, write_table
+from jointcast.io.inputs import data_file, input_files
 from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
-from jointcast.runs.checkpoint import FORMAT_VERSION, require_known_format
-from jointcast.runs.data_file import file_stamp
+from jointcast.runs.checkpoint import require_known_format
 from jointcast.runs.experiment import Setup
+from jointcast.runs.provenance import file_facts, new_record
 from jointcast.runs.stored_scores import score_arrays
 from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
-CONFIG, RECORD, METRICS = "config.yaml", "run.json", "metrics.json"
-CHECKPOINT, FORECAST, SCORES, PLOTS = "checkpoint.pt", "forecast.npz", "scores.npz", "plots"
-TABLES = ("per_window", "per_step", "per_series")
-CONTENTS = (METRICS, RECORD, CONFIG, CHECKPOINT, FORECAST, SCORES, PLOTS, *(f"{table}.csv" for table in TABLES))
 EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose folder has no checkpoint
-LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
-
-_SECRET = re.compile(r"(.*_)?(api_?key|access_key|secret_key|token|password|secret)", re.IGNORECASE)
-_LOGIN = re.compile(r"(?<=://)\S*@")
 
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
+
+    @classmethod
+    def of(cls, setup: Setup) -> "RunFolder":
+        """Two files with equal content share a fit. Each has a run of its own, which follows it as it grows."""
+        usual, own = cls(setup.folder), data_file(setup.config["dataset"])
+        if own is None or setup.config["run_dir"]:
+            return usual
+        place = hashlib.sha256(repr(file_facts(setup, usual.path)["relative_path"] or own).encode()).hexdigest()
+        twin = cls(usual.path.with_name(f"{usual.path.name}-{place[:6]}"))
+        with suppress(UserError, KeyError):
+            if twin.path.exists() or ((other := usual.data_file()) and other.is_file() and not same_file(other, own)):
+                return twin
+        return usual
+
+    @classmethod
+    @contextmanager
+    def claimed(cls, setup: Setup) -> Iterator["RunFolder"]:
+        """The run's folder, held against other processes. A finished run in it is never overwritten."""
+        while True:
+            folder = cls.of(setup)
+            folder._require_not_foreign()  # before even a lock is put there
+            with locked(folder.path):
+                if cls.of(setup).path == folder.path:  # else the run of an equal file has taken it meanwhile
+                    folder._claim(setup)
+                    yield folder
+                    return
 
     @property
     def finished(self) -> bool:
@@ -89,33 +109,37 @@ class RunFolder:
         yield self
         yield from map(RunFolder, self.path.parent.glob(f"{glob.escape(self.path.name)}.[0-9]*"))
 
-    def claim(self, setup: Setup) -> None:
-        """Make this the run's folder. A finished run in it is never overwritten."""
-        holder = self.record().get("run_id") if (self.path / RECORD).exists() else None
-        if holder is None:
-            taken = [name for name in CONTENTS if (self.path / name).exists()]
-            require(
-                not taken, f"{self.path} holds {', '.join(taken)}, which a run would replace. Choose another run_dir."
-            )
-        elif self.finished and setup.config["force"]:
-            self._set_aside()
-        elif holder != setup.run_id:
-            cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
-            require(not self.finished, f"{self.path} already holds another run. {cure}")
-            log.info("Taking over %s from a run that never finished.", self.path)
-        elif self.finished or (self.path / CONFIG).exists():
-            return
-        self.begin(setup)
+    def files(self) -> list[str]:
+        """Those that the run has written beside its record. Any others in the folder are the user's."""
+        return [name for name in layout.files_of_run(self.path) if (self.path / name).is_file()]
+
+    def data_file(self) -> Path | None:
+        """The user's file that the run was trained on. In a copy of the whole project, that is the copy's own."""
+        relative = self.record()["data"].get("relative_path")
+        if isinstance(relative, str) and not layout.store_holding(self.path):
+            beside = Path(os.path.normpath(self.path / relative))
+            if beside.is_file():
+                return beside
+        return data_file(self.config()["dataset"])
+
+    def inputs(self) -> list[Path]:
+        """The user's files that the run was made from, as far as its folder still tells."""
+        with suppress(UserError, KeyError, TypeError):
+            return [*input_files(self.config()), *filter(None, [self.data_file()])]
+        return []
 
     def begin(self, setup: Setup) -> None:
-        """Start an attempt in an empty folder. The record stays throughout, since it marks the files as a run's."""
+        """Start an attempt. The record stays throughout, since it marks the files as a run's."""
         with writing(self.path):
-            for name in CONTENTS:
-                if name != RECORD:
-                    _remove(self.path / name)
-        write_json(self.path / RECORD, _record(setup))
-        config = setup.config | {group: _masked(setup.config[group]) for group in ("trainer", "dataset")}
-        write_text(self.path / CONFIG, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+            for name in self.files():
+                (self.path / name).unlink()
+        write_json(self.path / RECORD, new_record(setup, self.path) | {"files": [CONFIG]})
+        self._write_config(setup.stored_config)
+
+    def reserve(self, *names: str) -> None:
+        """List files as the run's before they are written, so that a later attempt may remove them."""
+        self._require_free(names)
+        self.note({"files": list(dict.fromkeys([*layout.files_of_run(self.path), *names]))})
 
     def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
         """Without samples, the `quantiles` are kept: by default those that the scorecard has."""
@@ -143,20 +167,62 @@ class RunFolder:
         self.note(naive | {"extras": sorted(EXTRAS_USED - {"sweeps"})})
         write_json(self.path / METRICS, _to_json(metrics))
 
+    def _require_not_foreign(self) -> None:
+        store = layout.store_holding(self.path)
+        require(not store, f"{self.path} is a part of what is stored in {store}. Choose another run_dir.")
+        taken = [name for name in (RECORD, *layout.RUN_FILES, layout.PLOTS) if os.path.lexists(self.path / name)]
+        require(
+            not taken or layout.record_in(self.path),
+            f"{self.path} holds {', '.join(taken)}, which a run would replace, and is no run folder of jointcast's "
+            "or a damaged one. Choose another run_dir, or move it away.",
+        )
+
+    def _require_free(self, names: Iterable[str]) -> None:
+        own = layout.files_of_run(self.path)
+        taken = [name for name in names if name not in own and os.path.lexists(self.path / name)]
+        require(not taken, f"{self.path} holds your {', '.join(taken)}, which the run would replace. Move it away.")
+
+    def _claim(self, setup: Setup) -> None:
+        record = layout.record_in(self.path)
+        if record is None:
+            return self.begin(setup)
+        require_known_format(record["format_version"], self.path)
+        is_same, forced = record["run_id"] == setup.run_id, self.finished and setup.config["force"]
+        if forced or not self.finished:
+            self._require_free((*layout.RUN_FILES, layout.FORECAST_PLOT, layout.CALIBRATION_PLOT))
+        if forced:
+            self._set_aside()
+        elif not is_same:
+            cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
+            require(not self.finished, f"{self.path} already holds another run. {cure}")
+            log.info("Taking over %s from a run that never finished.", self.path)
+        elif self.finished or (self.path / CONFIG).exists():
+            return self._follow_data(setup, record)
+        return self.begin(setup)
+
+    def _follow_data(self, setup: Setup, record: dict[str, Any]) -> None:
+        """The same data may now come from another file. That is the one to forecast from, and to refit on."""
+        config, dataset = self.config(), setup.stored_config["dataset"]
+        if config["dataset"] != dataset:
+            self._write_config(config | {"dataset": dataset})
+        facts = file_facts(setup, self.path)
+        if any(record["data"].get(key) != fact for key, fact in facts.items()):
+            self.note({"data": record["data"] | facts})
+
+    def _write_config(self, config: Config) -> None:
+        write_text(self.path / CONFIG, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+
     def _set_aside(self) -> None:
         """Copy the run to a folder that appears whole, so that at every moment some folder holds all of it."""
         names = (self.path.with_name(f"{self.path.name}.{number}") for number in itertools.count(1))
-        earlier, draft = (
-            next(name for name in names if not name.exists()),
-            self.path.with_name(f".draft-{self.path.name}"),
-        )
+        earlier = next(name for name in names if not name.exists())
+        draft = self.path.with_name(f".draft-{self.path.name}")
         with writing(earlier):
             try:
-                _remove(draft)
-                for path in (self.path / name for name in CONTENTS):
-                    for file in filter(Path.is_file, [path, *path.rglob("*")]):
-                        with replacing(draft / file.relative_to(self.path)) as copy:
-                            shutil.copyfile(file, copy)
+                shutil.rmtree(draft, ignore_errors=True)
+                for name in (RECORD, *self.files()):
+                    with replacing(draft / name) as copy:
+                        shutil.copyfile(self.path / name, copy)
                 draft.rename(earlier)
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
@@ -182,61 +248,8 @@ def folder_of(tags: Mapping[str, str], output_dir: Path) -> RunFolder | None:
     return None
 
 
-def _masked(settings: Any, key: str = "") -> Any:
-    """Without the credentials of a logger, a callback or a plugin's dataset: saved settings also go to MLflow."""
-    if isinstance(settings, dict):
-        return {name: _masked(value, str(name)) for name, value in settings.items()}
-    if isinstance(settings, list):
-        return [_masked(value, key) for value in settings]
-    if settings is not None and _SECRET.fullmatch(key):
-        return "***"
-    return _LOGIN.sub("***@", settings) if isinstance(settings, str) else settings
-
-
 def _damaged(path: Path) -> UserError:
     return UserError(f"{path} is missing or damaged. Copy the run folder again, or remove it.")
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-
-
-def _record(setup: Setup) -> dict[str, Any]:
-    panel, split = setup.task.panel, setup.task.split
-    data: dict[str, Any] = {"name": setup.dataset.name, "fingerprint": panel.fingerprint}
-    data |= {"flags": list(setup.dataset.flags)}
-    data |= {"series": panel.series, "steps": panel.steps, "freq": panel.freq, "file": file_stamp(setup.config)}
-    return {
-        "format_version": FORMAT_VERSION,
-        "title": setup.title,
-        "run_id": setup.run_id,
-        "fit_id": setup.fit_id,
-        "revision": setup.revision,
-        "attempt": uuid.uuid4().hex,
-        "data": data,
-        "question": setup.question,
-        "split": {
-            "train_end": split.train_end,
-            "validation_end": split.validation_end,
-            "windows": len(split.test_origins),
-        },
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
-        "git": _git_state(),
-    }
-
-
-def _git_state() -> dict[str, Any] | None:
-    """Of the repository in which the command was given, if any. It is dirty if a tracked file has changed."""
-    status = ["git", "--no-optional-locks", "status", "--porcelain=v2", "--branch", "--untracked-files=no"]
-    try:
-        lines = subprocess.run(status, capture_output=True, check=True, timeout=10).stdout.splitlines()
-    except (OSError, subprocess.SubprocessError):
-        return None
-    commit = lines[0].split()[-1].decode()
-    return {"commit": commit, "dirty": not lines[-1].startswith(b"#")} if commit.isalnum() else None
 
 
 def _to_json(metrics: dict[str, float]) -> dict[str, float | None]:

@@ -16,7 +16,7 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
 from jointcast.errors import require
-from jointcast.runs.canvas import BLUE, INK, canvas, choose_fonts, folded
+from jointcast.runs.canvas import BLUE, INK, PNG_METADATA, canvas, choose_fonts, folded
 from jointcast.scores.marginal import coverage_90, observed_total
 from jointcast.scores.quantile_summary import QuantileSummary
 from jointcast.scores.scorecard import Scorecard
@@ -66,7 +66,7 @@ def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = Non
 
 
 def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) -> None:
-    """The first test windows of a few series and of the total; for single steps, the whole curve and its error."""
+    """The first test windows of a few series and of the total."""
     cells, starts, steps = scorecard.cells, task.first_scored_rows, scorecard.cells.target.shape[1]
     windows = shown_windows(starts, steps, most=7)
     start = max(0, starts[0] - (0 if steps == 1 else min(2 * steps, max(steps, 168))))
@@ -86,14 +86,13 @@ def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) 
     if actual.shape[1] > 1 and not np.isnan(scorecard.totals.q50).all():
         fans.append(fan("Total of the observed series", observed_total(actual), scorecard.totals, 0))
     draw_fans(fans, task.panel, title, path)
-    if task.problem.last_step_only:
-        target, mean = cells.target[:, 0, 0], cells.mean[:, 0, 0]
-        panels: Any = {
-            "Prediction": {"actual": target, "forecast": mean},
-            "Error": {"forecast - actual": mean - target},
-        }
-        curves = Diagnostic("curves", f"{task.target_names[0]} over the test span", "test origin", "value", panels)
-        draw_diagnostic(curves, title, path.with_name("curves.png"))
+
+
+def single_step_curves(task: Task, scorecard: Scorecard) -> Diagnostic:
+    """The whole test span of a task that is scored on one step, and the error."""
+    target, mean = scorecard.cells.target[:, 0, 0], scorecard.cells.mean[:, 0, 0]
+    panels: Any = {"Prediction": {"actual": target, "forecast": mean}, "Error": {"forecast - actual": mean - target}}
+    return Diagnostic("curves", f"{task.target_names[0]} over the test span", "test origin", "value", panels)
 
 
 def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
@@ -160,7 +159,7 @@ def _figure(
         choose_fonts(figure, None if fitted else [heading, *titles])
         if path is not None:
             with replacing(path) as draft:
-                figure.savefig(draft, dpi=100)
+                figure.savefig(draft, dpi=100, metadata=PNG_METADATA if path.suffix.lower() == ".png" else None)
 
 
 def _panel(figure: Figure, rows: int, columns: int, index: int) -> Axes:

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from jointcast._internal.locks import locked
 from jointcast._internal.settings import checked, checked_value
 from jointcast.config.compose import Config
 from jointcast.data.dataset import Dataset
@@ -21,8 +23,9 @@ from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.capacity import require_model_fits
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment, Seed
-from jointcast.runs.fitting import cached, fit_folder, fitted
+from jointcast.runs.fitting import cached, fitted
 from jointcast.runs.folds import finished, nan_allowed
+from jointcast.runs.forecast.newer_data import continues
 from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.covariates import Feature
 from jointcast.tasks.splits import VALIDATION_SHARE, Split, untested
@@ -31,33 +34,36 @@ from jointcast.training.plan import Hardware, Plan, Schedule, ignore
 
 log = logging.getLogger(__name__)
 
+KEPT_REFITS = 3
 CODE = ("optimizer", "scheduler")  # the `train` keys that name code to run
 
 
 def refitted(
-    fit: Fit, config: Config, panel: Panel, first_row: int = 0, output_dir: Path | None = None, *, trusted: bool = False
+    fit: Fit, config: Config, panel: Panel, first_row: int = 0, cache: Path | None = None, *, trusted: bool = False
 ) -> Fit:
     """A fit that has learned from all of `panel`.
 
-    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others, or
-    with new categories, the model is trained anew: validated on the latest rows, and then given those too.
+    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others, with
+    new categories or with another history, the model is trained anew: validated on the latest rows, then given those.
 
     Args:
         config: The run's settings.
         first_row: The row of the run's data at which the panel begins.
-        output_dir: Where the fit is cached by its content, if that can be written.
+        cache: The folder that keeps this run's latest refits by their content, if it can be written.
         trusted: Whether the settings are the caller's own. If not, no `_target_` in them is imported.
     """
     question, same = checked(build_task, config["task"], "task"), set(panel.names) == set(fit.recent.names)
     question |= {"horizon": fit.forecaster.problem.horizon, "groups": None, "refit_every": None}
-    with _cache(output_dir) as cache, nan_allowed():
-        config = _settings(fit, config, cache, trusted)
-        if same and not _has_new_categories(fit, panel):
+    change = "new series" if not same else "new categories" if _has_new_categories(fit, panel) else None
+    change = change or (None if continues(fit.recent, panel) else "other values in the past")
+    with _kept_small(cache) as fits, nan_allowed():
+        config = _settings(fit, config, trusted)
+        if change is None:
             place = {name: column for column, name in enumerate(panel.names)}
             panel = panel.columns(np.array([place[name] for name in fit.recent.names]))
-            return _continued(fit, config, _task(panel, config, question, validated=False), first_row)
-        log.info("The data has new %s, so the model is validated and trained anew.", "categories" if same else "series")
-        experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)))
+            return _continued(fit, config, _task(panel, config, question, validated=False), first_row, fits)
+        log.info("The data has %s, so the model is validated and trained anew.", change)
+        experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)), fits)
         return finished(experiment, fitted(experiment, ignore), ignore)
 
 
@@ -78,12 +84,12 @@ def _with_all_categories(task: Task) -> Task:
     return replace(task, windows=replace(task.windows, problem=replace(task.problem, covariates=features)))
 
 
-def _continued(fit: Fit, config: Config, task: Task, first_row: int) -> Fit:
+def _continued(fit: Fit, config: Config, task: Task, first_row: int, fits: Path) -> Fit:
     """The model goes on reading the calendar and the covariates as it did."""
     problem, state = fit.forecaster.problem, fit.forecaster.state()
     calendar = calendar_features(task.panel, problem.cycles, problem.season, first_row)
     task = replace(task, windows=replace(task.windows, problem=problem, calendar=calendar))
-    experiment = _experiment(config, task)
+    experiment = _experiment(config, task, fits)
 
     def train(plan: Plan) -> Fit:
         forecaster = Coupled(experiment.forecaster) if config["coupling"] == "ranks" else experiment.forecaster
@@ -97,7 +103,7 @@ def _continued(fit: Fit, config: Config, task: Task, first_row: int) -> Fit:
     digest = hashlib.sha256(repr((experiment.fit_id, first_row)).encode())
     for name in sorted(state):
         digest.update(name.encode() + state[name].tobytes())
-    new = cached(experiment, fit_folder(experiment.output_dir, digest.hexdigest()[:12]), train, ignore)
+    new = cached(experiment, fits / digest.hexdigest()[:12], train, ignore)
     new = Fit.of(config["model"], new.forecaster, task, new.train_seconds)
     return replace(new, first_row=new.first_row + first_row)
 
@@ -119,15 +125,15 @@ def _validation_steps(question: dict[str, Any], steps: int) -> int:
     return max(horizon, min(most, (windows - 1) * (question.get("stride") or horizon) + horizon if windows else most))
 
 
-def _experiment(config: Config, task: Task) -> Experiment:
+def _experiment(config: Config, task: Task, fits: Path) -> Experiment:
     schedule = Schedule.of(config["train"])
     hardware = Hardware.of(config["trainer"])
     require_model_fits(config["model"], task, schedule, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
-    return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware)
+    return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware, fits)
 
 
-def _settings(fit: Fit, config: Config, cache: Path, trusted: bool) -> Config:
+def _settings(fit: Fit, config: Config, trusted: bool) -> Config:
     """The run's, on one device of this machine, without callbacks and loggers."""
     model, train = fit.model, config["train"]
     if not trusted:
@@ -138,7 +144,7 @@ def _settings(fit: Fit, config: Config, cache: Path, trusted: bool) -> Config:
     trainer = {"accelerator": "cpu" if config["trainer"].get("accelerator") == "cpu" else "auto"}
     own = {"model": model, "train": train, "trainer": trainer, "seed": checked_value("seed", config["seed"], Seed)}
     coupling = "ranks" if isinstance(fit.forecaster, Coupled) else "none"
-    return config | own | {"coupling": coupling, "refit": True, "force": False, "output_dir": str(cache)}
+    return config | own | {"coupling": coupling, "refit": True, "force": False}
 
 
 def _members_without_code(model: dict[str, Any]) -> dict[str, Any]:
@@ -150,12 +156,17 @@ def _members_without_code(model: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def _cache(output_dir: Path | None) -> Iterator[Path]:
-    if output_dir is not None and _writable(output_dir / "fits"):
-        yield output_dir
+def _kept_small(cache: Path | None) -> Iterator[Path]:
+    """A folder for fits, which holds only the latest few once the block has ended."""
+    if cache is None or not _writable(cache):
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(folder)
         return
-    with tempfile.TemporaryDirectory() as folder:
-        yield Path(folder)
+    with locked(cache):
+        yield cache
+        fits = sorted(cache.glob("[0-9a-f]" * 12), key=lambda fit: fit.stat().st_mtime_ns)
+        for fit in fits[:-KEPT_REFITS]:
+            shutil.rmtree(fit, ignore_errors=True)
 
 
 def _writable(folder: Path) -> bool:

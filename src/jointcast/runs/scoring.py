@@ -5,11 +5,13 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from jointcast._internal.diagnostic import Diagnostic
+from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, FORECAST_PLOT, PLOTS, RESULTS
 from jointcast._internal.registry import registered_metrics
 from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster
@@ -18,7 +20,7 @@ from jointcast.runs import plots
 from jointcast.runs.backtest import Quantiles
 from jointcast.runs.checkpoint import save_fit
 from jointcast.runs.experiment import Experiment, Setup
-from jointcast.runs.folder import CHECKPOINT, RunFolder
+from jointcast.runs.folder import RunFolder
 from jointcast.runs.folds import Folds
 from jointcast.scores.scaled import seasonal_error
 from jointcast.tasks.evaluation import Evaluation, evaluate_folds
@@ -59,6 +61,7 @@ def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
     config, start = experiment.config, time.process_time()
     evaluation = _on_the_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
     folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
+    folder.reserve(CHECKPOINT)
     save_fit(folds.fit, folder.path / CHECKPOINT)
     others = {} if folds.val_crps is None else {"val_crps": folds.val_crps}
     others |= {"train_seconds": folds.fit.train_seconds, "sample_seconds": evaluation.sample_seconds}
@@ -91,6 +94,7 @@ def finish(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
         )
 
+    folder.reserve(*RESULTS)
     folder.write_forecast(task, evaluation, quantiles)
     folder.write_tables(task, evaluation, *units)
     _draw(setup, diagnostics, evaluation, folder)
@@ -129,9 +133,15 @@ def _diagnostics(forecaster: Forecaster, task: Task) -> list[Diagnostic]:
 
 
 def _draw(setup: Setup, diagnostics: Diagnostics, evaluation: Evaluation, folder: RunFolder) -> None:
-    task, title, into = setup.task, setup.title, folder.path / "plots"
-    plots.draw_test_windows(task, evaluation.scorecard, title, into / "forecast.png")
-    if not np.isnan(evaluation.scorecard.cells.rank).all():
-        plots.draw_calibration(evaluation.scorecard, title, into / "calibration.png")
-    for diagnostic in diagnostics():
-        plots.draw_diagnostic(diagnostic, title, into / f"{diagnostic.name}.png")
+    task, scorecard = setup.task, evaluation.scorecard
+    drawings: dict[str, Callable[[str, Path], object]] = {
+        FORECAST_PLOT: partial(plots.draw_test_windows, task, scorecard)
+    }
+    if not np.isnan(scorecard.cells.rank).all():
+        drawings[CALIBRATION_PLOT] = partial(plots.draw_calibration, scorecard)
+    curves = [plots.single_step_curves(task, scorecard)] if task.problem.last_step_only else []
+    for diagnostic in (*curves, *diagnostics()):
+        drawings[f"{PLOTS}/{diagnostic.name}.png"] = partial(plots.draw_diagnostic, diagnostic)
+    folder.reserve(*drawings)
+    for name, draw in drawings.items():
+        draw(setup.title, folder.path / name)

@@ -1,34 +1,32 @@
 """Many runs through Hydra's sweepers and launchers. One that fails does not stop the rest."""
 
 import itertools
-import json
 import logging
-import math
 import os
 import shutil
 import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import hydra
 import pandas as pd
-from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf
+from hydra.core.utils import env_override
 
-from jointcast._internal.console import log_to_stderr
-from jointcast._internal.files import write_json, writing
+from jointcast._internal.files import writing
 from jointcast._internal.interrupts import raise_if_interrupted
-from jointcast.config.compose import CONF, EXPERIMENT_KEY, GROUPS, compose, compose_raw, prepared, resolve
-from jointcast.config.overrides import config_folders, literal, parsed, quoted, spelled
+from jointcast.config.compose import CONF, GROUPS, compose_raw, compose_spelled, prepared
+from jointcast.config.overrides import literal, masked_word, parsed, quoted, spelled
+from jointcast.config.recipes import reading_files
 from jointcast.errors import JointcastError, import_extra, require
-from jointcast.sweeps.groups import group_of
+from jointcast.runner import run
+from jointcast.runs.folder import RunFolder
+from jointcast.sweeps.job import Job, outcomes_in, unlogged_in
 from jointcast.sweeps.outcome import Outcome, attempt
+from jointcast.sweeps.secrets import Hidden
 
 log = logging.getLogger(__name__)
 
@@ -45,56 +43,59 @@ def sweep(arguments: list[str], frame: pd.DataFrame | None = None) -> list[Outco
     several = any(override.is_sweep_override() for override in parsed(overrides))
     shared = [each for each in overrides if each.startswith("run_dir=") and "${" not in each and each != "run_dir=null"]
     require(not (several and shared), "The runs of a sweep cannot share one run_dir. Set output_dir instead.")
-    return list(_launch(overrides, _new_folder(_checked(overrides)), frame).values())
+    configs = [compose_spelled(each) for each in _combinations(overrides)]  # a mistake stops the sweep at once
+    return list(_launch(overrides, configs[0]["output_dir"], frame=frame).values())
 
 
 def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()) -> list[Outcome]:
     """Run each list of settings, in this process or through the launcher that these `hydra` settings choose."""
-    jobs = [[*job, f"output_dir={literal(output_dir)}"] for job in jobs]
+    jobs = [spelled([*job, f"output_dir={literal(output_dir)}"]) for job in jobs]
+    shown = [list(map(masked_word, job)) for job in jobs]
     if not launcher or not jobs:
-        return [attempt(job, partial(compose, job)) for job in jobs]
-    _checked(list(launcher))
-    folder = _new_folder(output_dir)
-    write_json(folder / "cells.json", jobs)
-    outcomes = _launch([*launcher, f"+cell=range({len(jobs)})"], folder)
-    return [outcomes.get(number, Outcome(job)) for number, job in enumerate(jobs)]
+        return [attempt(settings, partial(_run, job)) for settings, job in zip(shown, jobs, strict=True)]
+    outcomes = _launch(list(launcher), output_dir, cells=jobs)
+    return [outcomes.get(number, Outcome(settings)) for number, settings in enumerate(shown)]
 
 
-def job(raw: DictConfig, command: list[str], frame: pd.DataFrame | None) -> float:
-    """One run, in whichever process. It leaves its outcome in the sweep's folder, and gives a search its score."""
-    log_to_stderr()
-    context = HydraConfig.get()
-    folder = Path(context.sweep.dir)
-    if "cell" in raw:
-        settings = json.loads((folder / "cells.json").read_text(encoding="utf-8"))[raw.cell]
-        config, group = partial(compose, settings), None
-    else:
-        given: Any = OmegaConf.to_container(context.overrides)
-        settings = [each.replace(f"++{EXPERIMENT_KEY}=", "experiment=") for each in given["task"]]
-        config = partial(resolve, raw, folders=config_folders(given["hydra"]))
-        group = group_of(command, settings, search=not context.sweeper._target_.endswith("BasicSweeper"))
-    path = folder / f"job-{context.job.num:06}.json"
-    name = group.name if group else ""
-    write_json(path, asdict(Outcome(settings, group=name)))
-    outcome = replace(attempt(settings, config, frame, group), group=name)
-    write_json(path, asdict(outcome))
-    return outcome.metrics.get("val_crps", math.inf)
+def _run(overrides: list[str]) -> RunFolder:
+    return run(compose_spelled(overrides))
 
 
-def _launch(overrides: list[str], folder: Path, frame: pd.DataFrame | None = None) -> dict[int, Outcome]:
+def _launch(
+    overrides: list[str], output_dir: str, cells: Sequence[list[str]] = (), frame: pd.DataFrame | None = None
+) -> dict[int, Outcome]:
     """The outcomes by job number, also if the launcher itself breaks."""
+    first = compose_raw(next(_combinations(overrides)))
+    launcher, folder, hidden = first.hydra.launcher._target_, _new_folder(output_dir), Hidden()
+    words = [*hidden.hide(overrides), quoted(f"hydra.sweep.dir={literal(str(folder))}")]
+    words += [f"+cell=range({len(cells)})"] * bool(cells)
+    on_slurm, through_files = launcher.endswith("SlurmLauncher"), "submitit" in launcher
+    job = Job(
+        command=list(map(masked_word, overrides)),
+        cells=list(map(hidden.hide, cells)),
+        hidden=Hidden() if through_files else hidden,
+        frame=frame,
+        # SQLite is not safe between machines.
+        logs_itself=not (on_slurm and os.environ.get("MLFLOW_TRACKING_URI", "sqlite:").startswith("sqlite:")),
+    )
     broke = None
     try:
-        into = quoted(f"hydra.sweep.dir={literal(str(folder))}")
-        with writing(folder), _following(overrides), prepared(overrides) as ready, _as_command([*ready, into]):
-            hydra.main(str(CONF), "config", version_base="1.3")(lambda raw: job(raw, overrides, frame))()
+        with ExitStack() as stack:
+            stack.enter_context(writing(folder))
+            if on_slurm:
+                stack.enter_context(_following_slurm())
+            stack.enter_context(reading_files(first.recipe, masks_secrets=True))
+            ready = stack.enter_context(prepared(words))
+            stack.enter_context(_as_command(ready, hidden.as_variables() if through_files else {}))
+            hydra.main(str(CONF), "config", version_base="1.3")(lambda raw: job(raw))()
     except JointcastError:
         raise
     except (Exception, SystemExit) as error:  # whatever a plugin raises
         raise_if_interrupted()
         broke = " ".join(str(error).partition("Error stream")[0].split()).rstrip(".") or type(error).__name__
-    paths = {int(path.stem.removeprefix("job-")): path for path in sorted(folder.glob("job-*.json"))}
-    outcomes = {number: Outcome(**json.loads(path.read_text(encoding="utf-8"))) for number, path in paths.items()}
+    for finished in unlogged_in(folder):
+        finished.log()
+    outcomes = outcomes_in(folder)
     if broke:
         message = f"The launcher stopped: {broke}. Finished runs are kept, and the same command does the rest."
         if all(outcome.status != "failed" for outcome in outcomes.values()):
@@ -103,9 +104,7 @@ def _launch(overrides: list[str], folder: Path, frame: pd.DataFrame | None = Non
     return outcomes
 
 
-def _following(overrides: list[str]) -> AbstractContextManager[None]:
-    if not any(f"hydra/launcher={name}" in overrides for name in ("slurm", "submitit_slurm")):
-        return nullcontext()
+def _following_slurm() -> AbstractContextManager[None]:
     require(
         shutil.which("sbatch"), "hydra/launcher=slurm needs sbatch. Run the command on a login node of the cluster."
     )
@@ -115,12 +114,12 @@ def _following(overrides: list[str]) -> AbstractContextManager[None]:
 
 
 @contextmanager
-def _as_command(overrides: list[str]) -> Iterator[None]:
+def _as_command(overrides: list[str], variables: dict[str, str]) -> Iterator[None]:
     """Hydra reads its settings from the command line, and prints a traceback unless it is told to raise."""
-    os.environ["HYDRA_FULL_ERROR"] = "1"
     own_arguments, sys.argv = sys.argv, ["jointcast", "-m", *overrides]
     try:
-        yield
+        with env_override({"HYDRA_FULL_ERROR": "1", **variables}):
+            yield
     finally:
         sys.argv = own_arguments
 
@@ -130,8 +129,8 @@ def _new_folder(output_dir: str) -> Path:
     return Path(str(output_dir)).expanduser().resolve() / "sweeps" / name
 
 
-def _checked(overrides: list[str]) -> str:
-    """Compose each combination of config groups, so that a mistake stops the sweep at once. Return its output_dir."""
+def _combinations(overrides: list[str]) -> Iterator[list[str]]:
+    """Each combination of the sweep's config groups, with the first value of whatever else it varies."""
     options = []
     for text, override in zip(overrides, parsed(overrides), strict=True):
         key, _, value = text.partition("=")
@@ -145,5 +144,4 @@ def _checked(overrides: list[str]) -> str:
             options.append(values if key in (*GROUPS, "+experiment", "plugins", "recipe", "budget") else values[:1])
         else:
             options.append([text])
-    configs = [resolve(compose_raw(list(each)), folders=config_folders(each)) for each in itertools.product(*options)]
-    return configs[0]["output_dir"]
+    return map(list, itertools.product(*options))

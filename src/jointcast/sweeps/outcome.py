@@ -11,14 +11,12 @@ from typing import Any, Literal
 import pandas as pd
 
 from jointcast._internal.interrupts import raise_if_interrupted
+from jointcast._internal.secrets import scrubbed
 from jointcast._internal.wording import aligned
-from jointcast.config.compose import Config
 from jointcast.config.overrides import parsed
 from jointcast.errors import JointcastError, NotApplicableError
-from jointcast.runner import run
 from jointcast.runs.folder import RunFolder
 from jointcast.runs.summary import number
-from jointcast.tracking.labels import Group
 
 log = logging.getLogger(__name__)
 
@@ -37,20 +35,18 @@ class Outcome:
     group: str = ""
 
 
-def attempt(
-    settings: list[str], config: Callable[[], Config], frame: pd.DataFrame | None = None, group: Group | None = None
-) -> Outcome:
-    """Run, and turn any failure into an outcome."""
+def attempt(settings: list[str], run: Callable[[], RunFolder]) -> Outcome:
+    """Run, and turn any failure into an outcome. The `settings` name it, and are masked already."""
     try:
-        folder = run(config(), frame, group)
+        folder = run()
         metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
     except NotApplicableError as error:
-        return Outcome(settings, "not applicable", note=str(error))
+        return Outcome(settings, "not applicable", note=scrubbed(str(error)))
     except Exception as error:
         raise_if_interrupted()
         expected = isinstance(error, JointcastError | OSError)
-        log.warning("%s failed: %s", " ".join(settings), error if expected else traceback.format_exc())
-        return Outcome(settings, "failed", note=str(error) or type(error).__name__)
+        log.warning("%s failed: %s", " ".join(settings), scrubbed(str(error) if expected else traceback.format_exc()))
+        return Outcome(settings, "failed", note=scrubbed(str(error)) or type(error).__name__)
     return Outcome(settings, "finished", str(folder.path), "", metrics)
 
 

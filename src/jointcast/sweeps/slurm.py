@@ -1,15 +1,11 @@
 """Following a sweep's jobs on Slurm."""
 
 import getpass
-import logging
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from submitit.slurm.slurm import SlurmInfoWatcher, SlurmJob
-
-log = logging.getLogger(__name__)
 
 LONGEST_WAIT = 30  # seconds between two looks at the queue
 ENDED = ("COMPLETED", "CANCELLED", "FAILED", "TIMEOUT", "NODE_FAIL", "OUT_OF_MEMORY", "BOOT_FAIL", "DEADLINE", "GONE")
@@ -48,11 +44,6 @@ class Queue(SlurmInfoWatcher):
 @contextmanager
 def followed() -> Iterator[None]:
     """The launcher gives up at the first job that has no result. Here the block ends only with the last job."""
-    if os.environ.get("MLFLOW_TRACKING_URI", "sqlite:").startswith("sqlite:"):
-        log.warning(
-            "The jobs will all write to one SQLite file, which a network file system can damage. For more than one "
-            "node, start an MLflow server and set MLFLOW_TRACKING_URI to its address."
-        )
     usual, SlurmJob.watcher = SlurmJob.watcher, (queue := Queue())
     try:
         yield

@@ -12,10 +12,12 @@ from typing import Any
 import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
+from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, CONFIG, METRICS, PLOTS, RECORD, TABLES
 from jointcast._internal.locks import locked
+from jointcast._internal.secrets import scrubbed
 from jointcast.errors import JointcastError, UserError
 from jointcast.runs.fitting import Points, saved_curve
-from jointcast.runs.folder import CHECKPOINT, CONFIG, METRICS, PLOTS, RECORD, TABLES, RunFolder, folder_of
+from jointcast.runs.folder import RunFolder, folder_of
 from jointcast.tracking.labels import SEARCH, Group, Labels, first_tags, parameters
 from jointcast.tracking.model import log_model
 from jointcast.tracking.store import Store, StoreError
@@ -62,7 +64,7 @@ class TrackedRun:
         except BaseException as error:
             with suppress(Exception):
                 self._client.set_terminated(self.id, "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
-                self._client.set_tag(self.id, "error", str(error)[:500] or "Interrupted.")
+                self._client.set_tag(self.id, "error", scrubbed(str(error))[:500] or "Interrupted.")
             raise
 
     def log_curve(self, points: Points) -> None:
@@ -84,13 +86,18 @@ class TrackedRun:
             self._log_metrics([(name, 0, value) for name, value in metrics.items()], self.log_model())
             for name in (CONFIG, METRICS, RECORD):
                 self._client.log_artifact(self.id, str(path / name))
-            if (path / PLOTS).is_dir():
-                self._client.log_artifacts(self.id, str(path / PLOTS), PLOTS)
+            self.log_plots()
             tables = {f"tables/{name}.json": self._folder.table(name, TABLE_ROWS) for name in TABLES}
             log_tables(self._store, self.id, tables)
             if "error" in self._client.get_run(self.id).data.tags:  # that of an earlier try
                 self._client.delete_tag(self.id, "error")
             self._client.set_terminated(self.id)
+
+    def log_plots(self) -> None:
+        """Without `log_model`, only the one that shows none of the data."""
+        for name in self._folder.files():
+            if name.startswith(f"{PLOTS}/") and (self._labels.log_model or name == CALIBRATION_PLOT):
+                self._client.log_artifact(self.id, str(self._folder.path / name), PLOTS)
 
     def log_model(self) -> str | None:
         """The id of the logged model, if the run has one and it is wanted. One that is there is not logged again."""

@@ -12,11 +12,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from mlflow.entities import ViewType
 
+from jointcast._internal.layout import CONFIG, METRICS, RECORD
 from jointcast.config.compose import Config
-from jointcast.runs.folder import CONFIG, METRICS, RECORD, RunFolder, folder_of
+from jointcast.errors import require
+from jointcast.runs.folder import RunFolder, folder_of
 from jointcast.tracking.addresses import without_secrets
 from jointcast.tracking.record import catch_up, join_group, log_tables
+from jointcast.tracking.shapes import StoredRun
 from jointcast.tracking.store import TABLES_EXPERIMENT, Store
 
 log = logging.getLogger(__name__)
@@ -63,6 +67,16 @@ def finished_runs(output_dir: Path, experiment: str | None = None) -> list[Resul
     return results
 
 
+def inputs_of_runs(output_dir: Path) -> list[Path]:
+    """The users' files that the store's runs were made from, also those of unfinished and deleted runs."""
+    store = Store.existing(output_dir)
+    with store.explaining():
+        experiments = [each.experiment_id for each in store.client.search_experiments(ViewType.ALL)]
+        runs = list(store._search(store.shown_experiments if store.server else experiments, "", ViewType.ALL))
+    places = {Path(run.data.tags["run_dir"]) for run in runs if "run_dir" in run.data.tags}
+    return [file for place in {*places, *output_dir.glob("runs/*")} for file in RunFolder(place).inputs()]
+
+
 def log_table(
     output_dir: Path,
     name: str,
@@ -94,7 +108,7 @@ def log_table(
 
 
 def _from_folder(tags: dict[str, str], output_dir: Path) -> Result | None:
-    with suppress(OSError, ValueError, KeyError):  # the artifacts may still be whole
+    with suppress(Exception):  # the artifacts may still be whole
         if folder := folder_of(tags, output_dir):
             return replace(_result(folder, {name: folder.table(name) for name in BREAKDOWNS}), folder=folder)
     return None
@@ -111,5 +125,11 @@ def _from_artifacts(store: Store, run_id: str) -> Result:
 
 def _result(folder: RunFolder, tables: dict[str, pd.DataFrame]) -> Result:
     folder.require_finished()
-    indexed = (tables[name].set_index(index) for name, index in BREAKDOWNS.items())
-    return Result(folder.config(), folder.record(), folder.metrics(), folder.reference_metrics(), *indexed)
+    stored = {"config": folder.config(), "record": folder.record(), "metrics": folder.metrics()}
+    StoredRun.model_validate(stored)
+    require("crps" in stored["metrics"] and all(map(len, tables.values())), "Its scores are missing.")
+    indexed = (
+        tables[name].drop(columns="task", errors="ignore").astype(float).astype({index: int}).set_index(index)
+        for name, index in BREAKDOWNS.items()
+    )
+    return Result(stored["config"], stored["record"], stored["metrics"], folder.reference_metrics(), *indexed)

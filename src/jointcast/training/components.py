@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR, LRScheduler, OneCycleLR
 
+from jointcast._internal.secrets import expanded
 from jointcast.errors import UserError, require
 from jointcast.training.plan import Hardware, Schedule, Target
 
@@ -58,8 +59,9 @@ def _located(key: str, target: Target) -> Any:
 
 def _built(key: str, target: Target, kind: type[Kind], *arguments: object) -> Kind:
     _located(key, target)
+    settings = expanded(target, key)
     try:
-        built = instantiate(target, _partial_=True, _convert_="all")(*arguments)
+        built = instantiate(settings, _partial_=True, _convert_="all")(*arguments)
     except Exception as error:  # whatever its constructor raises
         raise UserError(f"{key}: {target['_target_']} cannot be built: {error.__cause__ or error}") from error
     hint = " Lightning's classes are named pytorch_lightning.* here." * target["_target_"].startswith("lightning.")

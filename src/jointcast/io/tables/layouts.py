@@ -82,6 +82,8 @@ def _series_in_columns(table: Table, numbers: NumberReader, settings: Settings) 
         readings = unfolded(readings)
 
     found = {}
+    if settings.planned:
+        readings = replace(readings, columns=parts.roles)
     if parts.groups is not None:
         fixed = parts.named.with_ids(parts.ids)
         ahead = ~observed if times is None or not observed.any() else np.asarray(times > times[observed].max())

@@ -15,6 +15,8 @@ from jointcast.reports.leaderboard.entries import Entry
 from jointcast.reports.leaderboard.overall import Overall
 from jointcast.tracking.addresses import run_page
 
+SIGNATURE = b"<title>jointcast report</title>"
+
 
 def page(overall: Overall, boards: list[Board], legend: list[str], mlflow_address: str, folder: Path) -> str:
     """`folder` is where the page will lie, so that its links to run folders move with it."""

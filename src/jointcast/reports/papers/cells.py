@@ -5,7 +5,8 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jointcast.config.compose import Config, compose, sized
+from jointcast.config.compose import Config, compose
+from jointcast.config.recipes import sized
 from jointcast.errors import require, unknown
 from jointcast.reports.papers.definition import Column, Row, Table, require_shareable
 

@@ -8,7 +8,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from jointcast.config.compose import Config, compose, sized
+from jointcast._internal.secrets import scrubbed
+from jointcast.config.compose import Config, compose
+from jointcast.config.recipes import sized
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.benchmarks.load import local_copy
 from jointcast.errors import NotApplicableError, UserError
@@ -72,7 +74,7 @@ def look_up(cells: list[Cell], download: bool, elsewhere: bool = False, timed: b
             cell.state, cell.note = "not applicable", str(error)
         except UserError as error:
             if not elsewhere:
-                cell.state, cell.note = "failed", str(error)
+                cell.state, cell.note = "failed", scrubbed(str(error))
     tried = [cell for cell in cells if cell.row.model not in NAIVE and cell.state != "no data"] or cells
     if all(cell.state == "failed" for cell in tried):  # then the mistake is in the command
         raise UserError(tried[0].note)
@@ -107,7 +109,7 @@ def _find_runs(cell: Cell, config: Config, timer: _Timer) -> None:
         experiment = prepare(config)
     cell.steps = experiment.schedule.steps
     for seed in [] if experiment.config["force"] else cell.seeds:
-        folder = RunFolder(replace(experiment, config=experiment.config | {"seed": seed}).folder)
+        folder = RunFolder.of(replace(experiment, config=experiment.config | {"seed": seed}))
         if folder.finished:
             _add_run(cell, seed, folder)
     timer.time(cell, lambda: experiment)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jointcast.config.compose import Config, sized
+from jointcast.config.compose import Config
+from jointcast.config.recipes import sized
 from jointcast.reports.papers.cells import NAIVE, Cell, Request, cells_of, composed, full_steps
 from jointcast.reports.papers.definition import Table
 from jointcast.runs.folder import RunFolder

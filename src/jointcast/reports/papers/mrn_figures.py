@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib import colormaps
 from scipy.interpolate import CubicSpline
 
+from jointcast._internal.layout import FORECAST
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
 from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.definition import Table
 from jointcast.runs.canvas import BLUE, INK, canvas, png
 from jointcast.runs.fitting import saved_curve
-from jointcast.runs.folder import FORECAST, RunFolder
+from jointcast.runs.folder import RunFolder
 
 RED = "#c0392b"
 KINDS = ("high", "low")  # the paper's g and l

@@ -8,16 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jointcast._internal.files import replacing, write_text
 from jointcast._internal.registry import registered_metrics
 from jointcast._internal.wording import counted
 from jointcast.errors import unknown
-from jointcast.io.export import write_table
 from jointcast.reports.papers import bessel, comparison, figures, latex
 from jointcast.reports.papers.cells import Cell, Request, cells_of
 from jointcast.reports.papers.cost import cost
 from jointcast.reports.papers.definition import Table
 from jointcast.reports.papers.filling import look_up, run_missing
+from jointcast.reports.saving import Destination, save_table
 from jointcast.reports.sheet import Block, as_latex, as_markdown
 from jointcast.scores.scorecard import Scorecard
 
@@ -77,26 +76,10 @@ def reproduce(
     )
 
 
-def save(result: Reproduction, folder: Path, output_dir: Path, experiment: str | None = None) -> list[Path]:
-    """Write the table in every format into `folder`, and log it to the store of `output_dir`."""
-    from jointcast.tracking.results import log_table
-
-    markdown, csv, tex, picture = (folder / f"{result.name}.{ending}" for ending in ("md", "csv", "tex", "png"))
-    frame = pd.DataFrame(result.records, columns=FIELDS).astype(
-        dict.fromkeys(("seeds", "steps", "full_steps"), "Int64")
-    )
-    write_table(frame, csv)
-    write_text(markdown, as_markdown(result.blocks))
-    write_text(tex, result.latex or as_latex(result.blocks))
-    paths = [markdown, csv, tex]
-    if result.picture is None:
-        picture.unlink(missing_ok=True)  # an earlier one would not match the table
-    else:
-        with replacing(picture) as draft:
-            draft.write_bytes(result.picture)
-        paths.append(picture)
-    log_table(output_dir, result.name, frame, paths, result.runs, experiment)
-    return paths
+def save(result: Reproduction, to: Destination) -> list[Path]:
+    counts = dict.fromkeys(("seeds", "steps", "full_steps"), "Int64")
+    frame, tex = pd.DataFrame(result.records, columns=FIELDS).astype(counts), result.latex or as_latex(result.blocks)
+    return save_table(result.name, frame, as_markdown(result.blocks), tex, result.picture, result.runs, to)
 
 
 def _cells(table: Table, request: Request, launcher: Sequence[str], download: bool, timed: bool) -> list[Cell]:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from jointcast._internal.layout import SCORES
+from jointcast._internal.secrets import scrubbed
 from jointcast.config.compose import compose
 from jointcast.config.overrides import literal, single_quoted
 from jointcast.errors import NotApplicableError, UserError, require
@@ -14,7 +16,7 @@ from jointcast.reports.papers.filling import quietly
 from jointcast.reports.public.catalog import PublicTask
 from jointcast.reports.public.files import ID, TIME
 from jointcast.runs.experiment import pose, prepare
-from jointcast.runs.folder import SCORES, RunFolder
+from jointcast.runs.folder import RunFolder
 from jointcast.runs.stored_scores import StoredScores
 from jointcast.scores.marginal import pooled
 from jointcast.scores.scaled import scaled, seasonal_error
@@ -50,10 +52,10 @@ class Entry:
         """Find its run, if that has finished."""
         try:
             with quietly():
-                folder = RunFolder(prepare(compose(self.job)).folder)
+                folder = RunFolder.of(prepare(compose(self.job)))
         except UserError as error:
             self.state = "not applicable" if isinstance(error, NotApplicableError) else "failed"
-            self.note = str(error)
+            self.note = scrubbed(str(error))
         else:
             self.folder = folder if folder.finished else None
 

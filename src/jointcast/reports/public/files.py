@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from jointcast._internal.outputs import guarded
 from jointcast._internal.wording import counted
 from jointcast.data.benchmarks.load import data_folder
 from jointcast.errors import UserError, require, unknown
@@ -70,7 +71,7 @@ def long_file(name: str, task: PublicTask, files: list[Path], copies: Path | Non
     as_it_is = not nested and [path.stem for path in files] == [name] and list(names) == list(names.values())
     if as_it_is or copies is None:
         return files[0]
-    write_table(table, copies / f"{name}.parquet")
+    write_table(table, guarded(copies / f"{name}.parquet", files))
     return copies / f"{name}.parquet"
 
 

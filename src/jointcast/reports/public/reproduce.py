@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jointcast._internal.files import write_text
 from jointcast.errors import require, unknown
-from jointcast.io.export import write_table
 from jointcast.reports.public.catalog import Tasks, tasks_of
 from jointcast.reports.public.entries import Entry, run_entries
 from jointcast.reports.public.files import files_of, long_file, tasks_folder, where_to_get
 from jointcast.reports.public.standings import FIELDS, LEGEND, compared, side_by_side, sources, standings
+from jointcast.reports.saving import Destination, save_table
 from jointcast.reports.sheet import Block, as_latex, as_markdown, as_text, number
 
 log = logging.getLogger(__name__)
@@ -98,16 +97,9 @@ def reproduce(board: Board, output_dir: str, launcher: Sequence[str] = (), run: 
     )
 
 
-def save(result: Result, folder: Path, output_dir: Path, experiment: str | None = None) -> list[Path]:
-    """Write the table in every format into `folder`, and log it to the store of `output_dir`."""
-    from jointcast.tracking.results import log_table
-
-    markdown, csv, tex = paths = [folder / f"{result.name}.{ending}" for ending in ("md", "csv", "tex")]
-    write_table(result.lines, csv)
-    write_text(markdown, as_markdown(result.blocks, level=2))
-    write_text(tex, as_latex(result.blocks))
-    log_table(output_dir, result.name, result.lines, paths, result.runs, experiment)
-    return paths
+def save(result: Result, to: Destination) -> list[Path]:
+    markdown, tex = as_markdown(result.blocks, level=2), as_latex(result.blocks)
+    return save_table(result.name, result.lines, markdown, tex, None, result.runs, to)
 
 
 def _missing(board: Board) -> list[Block]:

@@ -90,6 +90,11 @@ def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reac
     own, theirs, shift = positions(names, newer.names), positions(names, older.names), rows_between(older, newer)
     first, stop = np.array([[0], [newer.steps]]).repeat(newer.series, 1) if newer.spans is None else newer.spans
     if shift is not None and (reach or (own < 0).any() or first.any()) and not _agree(older, newer, shift):
+        require(
+            not reach or shift <= 0,
+            "Most values differ from the run's data at the same times, as in other units, so the history that the "
+            "model needs cannot be put before them. Check the data, or give all of its history and add refit=true.",
+        )
         log.warning("Most values differ from the run's data at the same times, so its history is not joined to these.")
         shift = None
     shift, lead = (older.steps, 0) if shift is None else (shift, int(np.clip(shift, 0, reach)))
@@ -120,6 +125,13 @@ def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reac
     began = np.where(has_earlier, (0 if older.spans is None else older.spans[0, theirs]) - shift, first)
     spans = (np.stack([began, np.where(own < 0, first, stop[own])]) + lead).clip(0)
     return replace(_led(newer, older, shift, lead), values=values, names=names, covariates=covariates, spans=spans)
+
+
+def continues(trained: Panel, newer: Panel) -> bool:
+    """False if most values differ at the times that both have."""
+    newer = on_the_calendar_of(trained, newer)
+    shift = rows_between(trained, newer)
+    return shift is None or _agree(trained, newer, shift)
 
 
 def on_the_calendar_of(trained: Panel, newer: Panel) -> Panel:

@@ -1,26 +1,27 @@
 """Reading tables for a saved run: its own data again, newer data, and plans."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jointcast._internal.registry import registered_datasets
+from jointcast._internal.secrets import supplied
 from jointcast.config.compose import Config, compose
-from jointcast.data.holidays import is_holidays
-from jointcast.data.panel import Panel, filled_steps
+from jointcast.data.dataset import LEFT_OUT
+from jointcast.data.panel import Panel
 from jointcast.data.roles import Roles
 from jointcast.errors import UserError
+from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
 from jointcast.runs.checkpoint import Fit
-from jointcast.runs.data_file import data_file, file_stamp
 from jointcast.runs.forecast.overlay import laid_covariate, positions
 from jointcast.runs.forecast.plans import Plan
-
-log = logging.getLogger(__name__)
 
 # How to read a file carries over from a run to its newer data. Which file, and which part of it, does not.
 NOT_CARRIED = ("name", "path", "start", "end")
@@ -32,23 +33,36 @@ CARRIED_TO_PLANS = (
 
 
 class Source(NamedTuple):
-    """A table: the `dataset:` settings that read it, and the frame if it is one."""
+    """A table: the `dataset:` settings that read it, the frame if it is one, and its file's stamp when last read."""
 
     settings: dict[str, Any]
     frame: pd.DataFrame | None = None
+    stamp: list[int] | None = None
+
+    @property
+    def file(self) -> Path | None:
+        return data_file(self.settings) if self.frame is None else None
 
     @property
     def is_gone(self) -> bool:
-        path = data_file({"dataset": self.settings})
-        return self.frame is None and path is not None and not path.is_file()
+        return self.file is not None and not self.file.is_file()
+
+    @property
+    def has_changed(self) -> bool:
+        return self.file is not None and not self.is_gone and file_stamp(self.file) != self.stamp
+
+    def stamped(self) -> "Source":
+        """Call this before the file is read, so that a change during the read shows later."""
+        return self._replace(stamp=file_stamp(self.file))
 
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Gives the columns of any table the roles that they had in the run."""
+    """Gives the columns of any table the roles that they had in the run. `secrets` are by dotted key."""
 
     config: Config
     fit: Fit
+    secrets: Mapping[str, Any]
 
     @property
     def panel_config(self) -> Config:
@@ -71,7 +85,9 @@ class Reader:
         roles = replace(roles, groups=(*roles.groups, *attributes))
         if source.settings.get("value_columns") not in (None, self.config["dataset"].get("value_columns")):
             roles = replace(roles, target=())  # this table calls it otherwise
-        return load_dataset(source.settings, self.config["data_dir"], source.frame, True, self.fit.recent, roles).panel
+        is_plugin = source.settings["name"] in registered_datasets()
+        settings = supplied(source.settings, "dataset", self.secrets) if is_plugin else source.settings
+        return load_dataset(settings, self.config["data_dir"], source.frame, True, self.fit.recent, roles).panel
 
     def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> Plan:
         settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])
@@ -85,7 +101,10 @@ class Reader:
             table = load_dataset(settings, None, frame, True, trained_on, Roles(known=roles.known), planned=True)
         except UserError as error:
             raise UserError(str(error).replace("dataset.path", "future").replace("dataset.", "future.")) from None
-        return Plan(settings["path"] or "The plan", table.panel, table.columns)
+        in_use = {*recent.names, *recent.covariates, *roles.target}
+        unused = [name for name, role in table.columns.items() if role in (LEFT_OUT, "target") and name not in in_use]
+        names_series = "id" in table.columns.values()
+        return Plan(settings["path"] or "The plan", table.panel, table.columns if names_series else {}, unused)
 
     def quietly(self, source: Source | None, attributes: Sequence[str] = ()) -> Panel | None:
         """A table that the user has not named this time, if it can still be read."""
@@ -102,35 +121,6 @@ class Reader:
         static = {name: each for name, each in table.covariates.items() if each.static}
         found = {name: laid_covariate(each, columns[:0], columns) for name, each in static.items()}
         return replace(self.fit, recent=replace(recent, covariates=found | dict(recent.covariates)))
-
-    def warn_if_changed(self, record: dict[str, Any]) -> None:
-        """`record` is what the run noted of its data."""
-        if (stamp := file_stamp(self.config)) is None or stamp == record.get("file"):
-            return
-        try:
-            with _quiet():
-                roles = Roles.of(self.config["task"])
-                now = load_dataset(self.config["dataset"], None, roles=roles).panel
-        except UserError:
-            now = None
-        if now is not None and now.fingerprint == record["fingerprint"] and _same_inputs(now, self.fit):
-            return
-        then, path = _end(self.fit.recent), data_file(self.config)
-        log.warning(
-            "%s has changed since the run%s. This forecast is from the data as it was, up to %s. To use the newer "
-            "data, add dataset.path=%s, or refit=true to train on it too.",
-            *(path, f", and now runs to {_end(now)}" if now and _end(now) != then else "", then, path),
-        )
-
-
-def _same_inputs(now: Panel, fit: Fit) -> bool:
-    latest = now.rows(fit.first_row, now.steps).covariates
-    stored = {name: each for name, each in fit.recent.covariates.items() if not is_holidays(name)}
-    return all(name in latest and latest[name].fingerprint == each.fingerprint for name, each in stored.items())
-
-
-def _end(panel: Panel) -> str:
-    return panel.index[: filled_steps(panel.values)][-1:].astype(str)[0]
 
 
 @contextmanager

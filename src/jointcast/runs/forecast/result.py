@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from pydantic import Field
 
 from jointcast._internal.memory import require_memory
+from jointcast._internal.outputs import guarded
 from jointcast._internal.settings import checked_value
 from jointcast.data.clock import shifted
 from jointcast.errors import require
@@ -32,6 +33,7 @@ class Forecast:
 
     _paths: Paths
     _title: str
+    _inputs: Sequence[Path] = ()
 
     @property
     def samples(self) -> np.ndarray:
@@ -61,7 +63,7 @@ class Forecast:
         sums = summed(
             lambda: (part for _, part in draws.parts()), panel, count, steps, checked_by(by), checked_every(every)
         )
-        return Forecast(sums, self._title)
+        return Forecast(sums, self._title, self._inputs)
 
     def to_frame(self, quantiles: Sequence[float] = QUANTILES, total: bool = False) -> pd.DataFrame:
         """A long table: `unique_id`, `ds`, `mean`, and a column such as `q0.05` for each quantile.
@@ -79,7 +81,7 @@ class Forecast:
     def save(self, path: str | Path, quantiles: Sequence[float] = QUANTILES, total: bool = False) -> None:
         """Write `to_frame` as CSV or Parquet, or its figures as arrays to an `.npz` file."""
         levels = checked_levels(quantiles)
-        if not is_arrays(path := Path(path)):
+        if not is_arrays(path := guarded(path, self._inputs)):
             return write_parts(self._summaries(levels, total), path)
         parts = [(samples.mean(0), _quantiles(samples, levels)) for _, samples in self._parts(total)]
         mean, values = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
@@ -87,7 +89,7 @@ class Forecast:
 
     def save_paths(self, path: str | Path, total: bool = False) -> None:
         """Write `paths` as CSV or Parquet, or the `samples` to an `.npz` file."""
-        if not is_arrays(path := Path(path)):
+        if not is_arrays(path := guarded(path, self._inputs)):
             return write_parts(self._path_tables(total), path)
         samples = np.concatenate([self.samples, self._total], -1) if self._adds(total) else self.samples
         return write_arrays(self._axes(total) | {"samples": samples}, path)
@@ -95,7 +97,7 @@ class Forecast:
     def plot(self, path: str | Path | None = None) -> Figure:
         """Draw a few series and the total. A notebook shows the figure; with `path` it is also saved as an image."""
         if path is not None:
-            plots.check_image_path(path := Path(path))
+            plots.check_image_path(path := guarded(path, self._inputs))
         paths, title = self._paths, self._title
         past = np.arange(max(0, self._rows[0] - 4 * max(7, len(self._rows))), self._rows[0])
         steps = np.asarray(paths.steps.get("complete", np.ones(len(self._rows), bool)))

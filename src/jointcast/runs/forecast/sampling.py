@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
+from pathlib import Path
 
 import numpy as np
 
@@ -40,16 +41,23 @@ def forecast(
     seed: int,
     title: str,
     *,
+    source: str | None = None,
+    inputs: Sequence[Path] = (),
     future: Sequence[plans.Plan] = (),
     ended_after: int | None = None,
     integer: bool = False,
     by: Sequence[str] = (),
     every: Every | None = None,
 ) -> Forecast:
-    """Sample from the last row in which a target has a value, of `newer` or else of the run's own data."""
+    """Sample from the last row in which a target has a value, of `newer` or else of the run's own data.
+
+    `source` is what to call that data, and `inputs` are the files that the forecast may not be saved over.
+    """
     require_samples_fit(fit.forecaster, count)
     panel, first_row, targets = latest(fit, newer)
     origin = panel.steps - fit.forecaster.problem.horizon
+    if source:
+        log.info("Forecasting from %s, up to %s.", source, panel.index[origin - 1 : origin].astype(str)[0])
     panel = with_holidays(panel, (feature.name for feature in fit.forecaster.problem.covariates))
     panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
     targets = _going_on(fit, panel, targets, have_plans, ended_after)
@@ -71,7 +79,7 @@ def forecast(
                 kept = samples[:, scored[:, None], columns[part]]
                 yield whole_numbers(kept, rounding) if integer else kept
 
-    return Forecast(summed(blocks, shown, count, len(scored), list(by), every), title)
+    return Forecast(summed(blocks, shown, count, len(scored), list(by), every), title, inputs)
 
 
 def _going_on(

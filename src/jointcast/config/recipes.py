@@ -1,0 +1,73 @@
+"""Settings that depend on the recipe, the budget, the dataset or the number of series."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from hydra._internal.core_plugins import file_config_source
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import DictConfig, OmegaConf
+
+from jointcast._internal.secrets import masked
+from jointcast.errors import require
+
+RECIPES = ("tuned", "paper")
+WIDE = 10_000  # series
+
+
+class FileConfigSource(file_config_source.FileConfigSource):
+    """Lays a file's block for the recipe over its plain settings, so that later files and overrides beat both.
+
+    It has the name of Hydra's own class, as Hydra accepts no other for `file://` when a sweep's worker starts.
+    """
+
+    recipe = RECIPES[0]
+    masks_secrets = False
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        result = super().load_config(config_path)
+        if isinstance(content := result.config, DictConfig):
+            blocks = {name: content.pop(name) for name in RECIPES if isinstance(content.get(name), DictConfig)}
+            content.merge_with(blocks.get(self.recipe, {}))
+            if self.masks_secrets and not config_path.startswith("hydra/"):
+                plain: Any = OmegaConf.to_container(content)
+                result.config = OmegaConf.create(masked(plain) | {key: plain[key] for key in plain.keys() & {"hydra"}})
+        return result
+
+
+@contextmanager
+def reading_files(recipe: str = RECIPES[0], masks_secrets: bool = False) -> Iterator[None]:
+    """Inside the block, Hydra reads config files with the source above."""
+    Plugins.instance()  # registers Hydra's own sources
+    sources = SourcesRegistry.instance().types
+    before = sources["file"], FileConfigSource.recipe, FileConfigSource.masks_secrets
+    sources["file"], FileConfigSource.recipe, FileConfigSource.masks_secrets = FileConfigSource, recipe, masks_secrets
+    try:
+        yield
+    finally:
+        sources["file"], FileConfigSource.recipe, FileConfigSource.masks_secrets = before
+
+
+def chosen(value: Any, cases: Mapping[str, str]) -> Any:
+    """The settings with their choices made. Given `{"by_budget": "full"}`, `{by_budget: {full: 9}}` becomes 9."""
+    if isinstance(value, list):
+        return [chosen(each, cases) for each in value]
+    if not isinstance(value, dict):
+        return value
+    for kind in value.keys() & cases.keys():
+        options, case = value[kind], cases[kind]
+        require(len(value) == 1, f"A setting can follow one choice, but one has {' and '.join(map(str, value))}.")
+        require(
+            isinstance(options, dict) and options.keys() & {case, "default"},
+            f"The choice {kind}: {options} has no value for '{case}'. Add one, or one for 'default'.",
+        )
+        return chosen(options[case if case in options else "default"], cases)
+    return {key: chosen(each, cases) for key, each in value.items()}
+
+
+def sized(config: dict[str, Any], series: int) -> dict[str, Any]:
+    """Make the choices that depend on the number of series, once the data has been read."""
+    size = {"by_size": "wide" if series > WIDE else "narrow"}
+    return config | {group: chosen(config[group], size) for group in ("model", "train")}

@@ -1,0 +1,83 @@
+"""What a report needs of a stored run. One that lacks any of it counts as damaged."""
+
+from typing import Any
+
+from pydantic import BaseModel, StrictInt
+
+Scores = dict[str, float | None]
+
+
+class _Model(BaseModel):
+    name: str
+    label: str | int
+
+
+class _Task(BaseModel):
+    name: str
+    horizon: StrictInt
+    season: StrictInt
+    nowcast: bool
+    hide_inputs: float
+    stride: int | None
+    validation_steps: int | None
+    target: Any
+    known: Any
+
+
+class _Train(BaseModel):
+    steps: StrictInt
+
+
+class _Trainer(BaseModel):
+    precision: str | int
+
+
+class _Config(BaseModel):
+    model: _Model
+    task: _Task
+    train: _Train
+    trainer: _Trainer
+    dataset: dict[str, Any]
+    recipe: str
+    budget: str
+    coupling: str
+    seed: StrictInt
+    samples: int | None
+
+
+class _Data(BaseModel):
+    name: str
+    fingerprint: str
+    flags: list[str]
+    series: StrictInt
+    steps: StrictInt
+
+
+class _Split(BaseModel):
+    windows: StrictInt
+
+
+class _Reference(BaseModel):
+    model: str
+    metrics: Scores
+
+
+class _Question(BaseModel):
+    targets: str = ""
+    shown: str = ""
+
+
+class _Record(BaseModel):
+    data: _Data
+    split: _Split
+    reference: _Reference
+    question: _Question = _Question()
+    fit_id: str
+    revision: int | None = None
+    cpu_seconds: float = 0.0
+
+
+class StoredRun(BaseModel):
+    config: _Config
+    record: _Record
+    metrics: Scores

@@ -1,0 +1,18 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def desk(tmp_path, monkeypatch):
+    """An empty working folder, which is the home folder too."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    return tmp_path
+
+
+@pytest.fixture
+def sales():
+    """Two daily series near 20 and 50, from 2024-01-01 to 2024-05-29."""
+    days = pd.date_range("2024-01-01", periods=150, name="ds")
+    return pd.DataFrame(np.random.default_rng(0).poisson([20, 50], (150, 2)), days, ["tea", "cola"])
