@@ -4,36 +4,38 @@ import errno
 import glob
 import json
 import os
-import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+
+from filelock import FileLock
 
 from jointcast.errors import WriteError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _BARRED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG)
+_NOT_LOCKED = (OSError, NotImplementedError)  # another process holds the lock, or the file system has no locks
+_DRAFT = ".draft-{token}-{name}"
+_LOCK = ".{token}-{name}.lock"  # a file apart, since SMB refuses writes to a locked file through a second descriptor
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft path with the same ending, and move it onto `path` if the block succeeds."""
-    draft = path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
+    draft, lock = _draft_and_lock(path, uuid.uuid4().hex[:8])
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         _remove_abandoned_drafts(path)
         try:
+            with suppress(*_NOT_LOCKED):
+                lock.acquire()
             with draft.open("xb") as file:
-                with suppress(OSError):  # a file system without locks
-                    _hold(file)
                 yield draft
                 os.fsync(file.fileno())  # or a power cut could leave the name without the content
             draft.replace(path)
         finally:
-            with suppress(OSError):
-                draft.unlink()
+            _discard(draft, lock)
 
 
 @contextmanager
@@ -61,18 +63,24 @@ def write_json(path: Path, content: object) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def _draft_and_lock(path: Path, token: str) -> tuple[Path, FileLock]:
+    draft, lock = (path.with_name(form.format(token=token, name=path.name)) for form in (_DRAFT, _LOCK))
+    return draft, FileLock(lock)
+
+
 def _remove_abandoned_drafts(path: Path) -> None:
-    """Those that nobody holds, because their writer was killed."""
-    for draft in path.parent.glob(f".draft-{'?' * 8}-{glob.escape(path.name)}"):
+    """Remove the drafts and lock files of writers that were killed. A living writer holds its lock."""
+    for form in (_DRAFT, _LOCK):
+        start = form.index("{token}")
+        for left in path.parent.glob(form.format(token="[0-9a-f]" * 8, name=glob.escape(path.name))):
+            draft, lock = _draft_and_lock(path, left.name[start : start + 8])
+            with suppress(*_NOT_LOCKED):
+                lock.acquire(timeout=0)
+                _discard(draft, lock)
+
+
+def _discard(draft: Path, lock: FileLock) -> None:
+    lock.release()  # first, since Windows cannot remove an open file
+    for path in (Path(lock.lock_file), draft):
         with suppress(OSError):
-            with draft.open("r+b") as file:
-                _hold(file)
-            draft.unlink()
-
-
-def _hold(file: BinaryIO) -> None:
-    """Lock a file while it is open, or fail if another has. Windows by itself keeps an open file from being removed."""
-    if sys.platform != "win32":
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            path.unlink()
