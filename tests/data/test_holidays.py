@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jointcast
 from jointcast.data.calendars import calendar_of
 from jointcast.data.holidays import holiday_names, with_holidays, with_week_label
 from jointcast.data.panel import Panel
@@ -64,6 +65,33 @@ def test_a_guess_at_the_week_is_told_and_resampled_weeks_need_none(caplog):
 def test_an_unknown_place_is_refused(place, message):
     with pytest.raises(UserError, match=message):
         shares(panel_at("2024-01-01", "D", 3), place)
+
+
+@pytest.mark.parametrize(("place", "region"), [("GB", "GB-ENG"), ("uk", "UK-SCT"), ("CH", "CH-ZH"), ("CA", "CA-ON")])
+def test_a_country_whose_holidays_are_set_by_region_asks_for_one(place, region):
+    with pytest.raises(UserError, match=f"Choose one or more of: .*{region}"):
+        with_week_label({"task": {"holidays": ["US", place]}, "dataset": {}})
+
+
+def test_a_complete_list_is_taken():
+    places = ["US", "DE", "FR", "SE", "GB-ENG", "CH-ZH"]
+    assert with_week_label({"task": {"holidays": places}, "dataset": {}})["holidays"] == places
+
+
+def test_sundays_are_no_holidays_in_sweden():
+    assert not shares(panel_at("2024-02-01", "D", 28), "SE").any()
+
+
+@pytest.mark.slow
+def test_a_stored_run_keeps_a_country_that_is_now_refused(tmp_path, monkeypatch):
+    sales = pd.Series(np.random.default_rng(0).poisson(20, 120), pd.date_range("2024-01-01", periods=120), name="a")
+    settings = {"model": "ridge", "horizon": 3, "overrides": ["task.holidays=GB", f"output_dir={tmp_path}"]}
+    with monkeypatch.context() as patch:
+        patch.setattr("jointcast.data.holidays._require_complete_list", lambda place: None)
+        stored = jointcast.load(jointcast.train(sales, **settings).folder)
+    assert len(stored.forecast().to_frame()) == len(stored.refit(sales).forecast().to_frame()) == 3
+    with pytest.raises(UserError, match="GB-ENG"):
+        jointcast.train(sales, **settings)
 
 
 def test_data_without_dates_is_refused():

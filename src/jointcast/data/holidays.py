@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -13,6 +14,7 @@ from jointcast.data.calendars import Calendar, OpeningHours, Pattern
 from jointcast.data.covariates import Covariate
 from jointcast.data.frequency import DAY, YEAR
 from jointcast.data.panel import Panel
+from jointcast.data.roles import as_names
 from jointcast.errors import UserError, require, unknown
 
 log = logging.getLogger(__name__)
@@ -21,6 +23,8 @@ WeekLabel = Literal["start", "end"]
 
 PREFIX = "holidays:"
 ENDING = ":ending"  # for weeks that are named by their last day
+REFERENCE_YEAR = 2025  # in which a country's list is compared with those of its regions
+MOST_REGIONS = 2 / 3
 
 
 def holiday_names(panel: Panel, places: Iterable[str], week_label: WeekLabel | None = None) -> list[str]:
@@ -39,8 +43,13 @@ def holiday_names(panel: Panel, places: Iterable[str], week_label: WeekLabel | N
 
 
 def with_week_label(config: Mapping[str, Any]) -> dict[str, Any]:
-    """A config's `task:` node. The weeks that the reader makes of shorter steps are named by their end."""
+    """The `task:` node of a new run, with its holidays checked. A stored run keeps the places that it has.
+
+    The weeks that the reader makes of shorter steps are named by their end.
+    """
     task, data = dict(config["task"]), config["dataset"]
+    for place in as_names(task.get("holidays")):
+        _require_complete_list(place.upper())
     combined = data.get("resample") or (data.get("freq") and data.get("aggregate"))
     return task | {"week_label": "end"} if combined and task.get("holidays") and not task.get("week_label") else task
 
@@ -86,6 +95,22 @@ def _days(times: pd.DatetimeIndex, calendar: Calendar, ending: bool) -> tuple[np
 
 def _in_weeks(panel: Panel) -> bool:
     return bool(re.match(r"[\d-]*W", panel.freq or ""))
+
+
+def _require_complete_list(place: str) -> None:
+    """Refuse a country whose own list lacks a holiday that most of its regions have."""
+    import holidays  # slow to import
+
+    if not (regions := holidays.list_supported_countries().get(place)):
+        return
+    national = holidays.country_holidays(place, years=REFERENCE_YEAR).keys()
+    regional = (holidays.country_holidays(place, subdiv=region, years=REFERENCE_YEAR).keys() for region in regions)
+    lacking = Counter(day for days in regional for day in days - national)
+    require(
+        max(lacking.values(), default=0) < MOST_REGIONS * len(regions),
+        f"task.holidays={place} lacks holidays that most of the country has, since they are set by region. "
+        f"Choose one or more of: {', '.join(f'{place}-{region}' for region in regions)}.",
+    )
 
 
 def _holidays(place: str, years: range) -> np.ndarray:
