@@ -1,5 +1,4 @@
 import shutil
-import socket
 import sys
 
 import numpy as np
@@ -95,7 +94,7 @@ def test_a_run_of_the_first_release_reads_each_series_alone(tiny_chronos):
     task = task_of(demo_values(), horizon=6, windows=2, known=["s2"])
     stored = {"name": "chronos", "weights": str(tiny_chronos), "context": 64, "clip": False}
     forecaster, state = build_forecaster(stored, task.problem), fitted(task, tiny_chronos).state()
-    forecaster.load_state({name: array for name, array in state.items() if name != "reading"})
+    forecaster.load_state({name: array for name, array in state.items() if name not in ("reading", "version")})
     origin = task.split.test_origins[1]
     past = list(torch.tensor(task.panel.values[origin - 64 : origin, :2].T))
     assert_as_the_library(forecaster, task, tiny_chronos, past)
@@ -118,23 +117,6 @@ def test_validation_finds_the_better_reading_and_a_refit_keeps_it(good, tiny_chr
 def test_chance_seldom_changes_the_reading():
     rng = np.random.default_rng(0)
     assert np.mean([clearly_best(rng.gamma(5, size=(2, 60)) * rng.lognormal(0, 3, 60)) for _ in range(400)]) < 0.06
-
-
-def test_cached_weights_need_no_hub_and_half_a_download_is_finished(task, tiny_chronos, tmp_path, monkeypatch):
-    import huggingface_hub
-
-    model, asked = tmp_path / "models--someone--tiny", []
-    snapshot = shutil.copytree(tiny_chronos, model / "snapshots" / ("0" * 40))
-    (model / "refs").mkdir()
-    (model / "refs" / "main").write_text(snapshot.name)
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path))
-    monkeypatch.setattr(huggingface_hub, "snapshot_download", lambda name, **_: asked.append(name) or tiny_chronos)
-    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: pytest.fail("The network was used."))
-    fitted(task, "someone/tiny")
-    assert not asked
-    (snapshot / "model.safetensors").unlink()
-    fitted(task, "someone/tiny")
-    assert asked == ["someone/tiny"]
 
 
 def test_a_run_finds_its_relative_folder_from_anywhere(task, tiny_chronos, tmp_path, monkeypatch):

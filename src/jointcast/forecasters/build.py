@@ -20,6 +20,8 @@ from jointcast.forecasters.events.intervened import Intervened
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
 from jointcast.forecasters.postprocess.residuals import ResidualSampler
+from jointcast.forecasters.pretrained.chronos import Chronos
+from jointcast.forecasters.pretrained.hub import fetch, source_of, version_of
 from jointcast.forecasters.regression.adjusted import Adjusted
 from jointcast.forecasters.shards import Sharded
 from jointcast.forecasters.supervised import Supervised
@@ -84,10 +86,29 @@ def outer_keys(kind: type) -> list[str]:
 
 
 def revision_of(model: Mapping[str, Any]) -> int:
-    """A number that changes whenever the model or one of its members is revised, or a user's source is edited."""
+    """A number that changes with the code of the model or a member, ours or a user's, and with pretrained weights.
+
+    It downloads nothing, so weights that are not on this machine count only after `fetch_weights`.
+    """
     kind, members = registered(model["name"]), model.get("members", {}).values()
     own = kind.revision + source_number(kind) + (Intervened.revision if model.get("events") else 0)
+    own += sum(int(version_of(source)[:12] or "0", 16) for source in _pretrained(model))
     return own + sum(revision_of(member["model"]) for member in members)
+
+
+def fetch_weights(model: Mapping[str, Any]) -> None:
+    """Download the pretrained weights of the model and its members, unless they are on this machine."""
+    for source in _pretrained(model):
+        fetch(source)
+    for member in model.get("members", {}).values():
+        fetch_weights(member["model"])
+
+
+def _pretrained(model: Mapping[str, Any]) -> list[str]:
+    """Where the model's own pretrained weights are, if it has any."""
+    return (
+        [source_of(model["weights"])] if "weights" in model and issubclass(registered(model["name"]), Chronos) else []
+    )
 
 
 def _members(members: Mapping[str, Any], problem: Problem, seed: int, served: int) -> dict[str, Member]:

@@ -16,7 +16,7 @@ from jointcast.errors import JointcastError, import_extra
 from jointcast.forecasters.forecaster import State
 from jointcast.forecasters.pretrained.choice import Reading, choose
 from jointcast.forecasters.pretrained.groups import GROUP_ROWS, Window, rows_of
-from jointcast.forecasters.pretrained.hub import load_pipeline
+from jointcast.forecasters.pretrained.hub import fetch, load_pipeline, source_of, version_of
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.assortment import Assortment
@@ -35,7 +35,7 @@ REMEMBERED_BYTES = 64 * 2**20
 
 @register("chronos")
 class Chronos(QuantileForecaster):
-    """A run stores where the weights are, not the weights.
+    """A run stores where the weights are and which version it used, not the weights.
 
     Args:
         weights: A Chronos-2 or Chronos-Bolt model: its name on the Hugging Face hub, or a local folder.
@@ -68,12 +68,13 @@ class Chronos(QuantileForecaster):
         self.reading = np.array([self.context, together is not False])
         self._open_context, self._open_together = context is None, together is None
         self._library = import_extra("chronos", "chronos")
-        folder = Path(weights).expanduser()
-        self._source = str(folder.resolve()) if folder.is_dir() else weights
+        self._source, self._version = source_of(weights), ""
         self._device, self._halved = torch.device("cpu"), precision == "bf16-mixed"
         self._remembered: dict[bytes, np.ndarray] = {}
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
+        fetch(self._source)
+        self._version = version_of(self._source)
         self.refit(data, plan)
         log.info("%s has %.0f million weights.", self._source, self._pipeline.model.num_parameters() / 1e6)
         if (self.problem.features(*self.reads) or self._known_series) and not self._takes_groups:
@@ -104,19 +105,21 @@ class Chronos(QuantileForecaster):
         return levels, np.where(np.isnan(values), fallback, values)
 
     def state(self) -> State:
-        return super().state() | {"source": np.frombuffer(self._source.encode(), np.uint8)}
+        texts = {"source": self._source, "version": self._version}
+        return super().state() | {name: np.frombuffer(text.encode(), np.uint8) for name, text in texts.items()}
 
     def load_state(self, state: State) -> None:
         super().load_state({"reading": self.reading} | state)
         if not Path(self._source).is_dir():  # a relative path is looked for here first, then where it was
             self._source = state["source"].tobytes().decode()
+        self._version = state["version"].tobytes().decode() if "version" in state else ""  # earlier releases have none
 
     def to(self, device: torch.device) -> None:
         self._device = device
 
     @cached_property
     def _pipeline(self) -> Any:
-        return load_pipeline(self._source)
+        return load_pipeline(self._source, self._version)
 
     @property
     def _takes_groups(self) -> bool:

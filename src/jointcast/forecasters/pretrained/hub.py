@@ -1,7 +1,11 @@
-"""Loading a Chronos pipeline from a folder, the hub's cache or the hub."""
+"""Loading a Chronos pipeline from a folder, the hub's cache or the hub, and telling which weights it has."""
 
+import functools
+import hashlib
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,34 +13,84 @@ from jointcast.errors import UserError, import_extra, require
 
 log = logging.getLogger(__name__)
 
-FILES = ["*.json", "*.safetensors"]
+NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+DOWNLOADED = ["*.json", "*.safetensors"]
+HASHED = [*DOWNLOADED, "*.bin"]
 
 
-def load_pipeline(source: str) -> Any:
-    """The library is always given a folder: given a name, it asks the hub even for weights that it has."""
-    local = Path(source).is_dir()
+def source_of(weights: str) -> str:
+    """The setting as an absolute path if it is a folder, and else as it is."""
+    folder = Path(weights).expanduser()
+    return str(folder.resolve()) if folder.is_dir() else weights
+
+
+def version_of(source: str) -> str:
+    """A folder's digest, or the commit that the hub's cache has for a name. Empty if the weights are not here."""
+    if not Path(source).is_dir():
+        return snapshot.name if NAME.fullmatch(source) and (snapshot := _cached(source)) else ""
+    with _explaining(source):
+        files = sorted(file for pattern in HASHED for file in Path(source).glob(pattern))
+        return hashlib.sha256(repr([(file.name, _digest(file)) for file in files]).encode()).hexdigest()
+
+
+def fetch(source: str, version: str = "") -> Path:
+    """The folder with this version of the weights, or by default with any. They are downloaded if they are not here."""
+    if Path(source).is_dir():
+        require(
+            not version or version == version_of(source),
+            f"The weights in {source} have changed since this run was trained. Put the earlier ones back, or train "
+            "again.",
+        )
+        return Path(source)
     require(
-        local or re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", source),
+        NAME.fullmatch(source),
         f"model.weights={source} is neither a folder nor a name on the model hub, such as amazon/chronos-2.",
     )
+    if snapshot := _cached(source, version):
+        return snapshot
+    hub = import_extra("huggingface_hub", "chronos")
+    log.info("Downloading %s from the Hugging Face hub.", source)
+    with _explaining(source):
+        return Path(hub.snapshot_download(source, revision=version or None, allow_patterns=DOWNLOADED))
+
+
+def load_pipeline(source: str, version: str) -> Any:
+    """The library is always given a folder: given a name, it asks the hub even for weights that it has."""
+    folder = fetch(source, version)
     import_extra("transformers", "chronos").logging.disable_progress_bar()
     load = import_extra("chronos", "chronos").BaseChronosPipeline.from_pretrained
+    with _explaining(source):
+        pipeline = load(str(folder), local_files_only=True, trust_remote_code=False)
+    require(hasattr(pipeline, "quantiles"), f"{source} gives no quantiles. Use a Chronos-2 or Chronos-Bolt model.")
+    return pipeline
+
+
+def _cached(name: str, commit: str = "") -> Path | None:
+    """The model's folder in the cache. A download that was cut short has left its config there, but no weights."""
+    find = import_extra("huggingface_hub", "chronos").try_to_load_from_cache
+    with _explaining(name):
+        cached = [find(name, file, revision=commit or None) for file in ("config.json", "model.safetensors")]
+    return Path(cached[0]).parent if all(isinstance(path, str) for path in cached) else None
+
+
+def _digest(file: Path) -> str:
+    """A process reads a file again only if it has been written since."""
+    status = file.stat()
+    return _read_digest(file, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@functools.cache
+def _read_digest(file: Path, stamp: tuple[int, ...]) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+@contextmanager
+def _explaining(source: str) -> Iterator[None]:
     try:
-        pipeline = load(source if local else _snapshot(source), local_files_only=True, trust_remote_code=False)
+        yield
     except Exception as error:  # of the network, the hub or the files
         raise UserError(
             f"Cannot load model.weights={source}: {str(error).partition(chr(10))[0][:200]} "
             "Check the name and the connection, or give a folder that holds the model."
         ) from error
-    require(hasattr(pipeline, "quantiles"), f"{source} gives no quantiles. Use a Chronos-2 or Chronos-Bolt model.")
-    return pipeline
-
-
-def _snapshot(name: str) -> str:
-    """The model's folder in the cache. A download that was cut short has left its config there, but no weights."""
-    hub = import_extra("huggingface_hub", "chronos")
-    cached = [hub.try_to_load_from_cache(name, file) for file in ("config.json", "model.safetensors")]
-    if all(isinstance(path, str) for path in cached):
-        return str(Path(cached[0]).parent)
-    log.info("Downloading %s from the Hugging Face hub.", name)
-    return str(hub.snapshot_download(name, allow_patterns=FILES))
