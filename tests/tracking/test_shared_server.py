@@ -29,24 +29,25 @@ def server(tmp_path, monkeypatch):
 
 
 def served(uri, table, folder):
-    """What `mlflow models serve` answers. It starts uvicorn through bash, and finds no Docker."""
+    """What `mlflow models serve` answers to JSON and to CSV. It starts uvicorn through bash, and finds no Docker."""
     port = free_port()
     (folder / "bash").symlink_to(shutil.which("bash"))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{folder}"}
     command = [sys.executable, "-m", "mlflow", "models", "serve", "-m", uri, "--env-manager", "local"]
     with serving([*command, "--host", HOST, "--port", str(port)], port, env=environment, cwd=folder):
-        query = json.dumps(
-            {"dataframe_split": json.loads(table.to_json(orient="split", index=False, date_format="iso"))}
+        split = json.loads(table.to_json(orient="split", index=False, date_format="iso"))
+        queries = {"application/json": json.dumps({"dataframe_split": split}), "text/csv": table.to_csv(index=False)}
+        address = f"http://{HOST}:{port}/invocations"
+        requests = (
+            urllib.request.Request(address, text.encode(), {"Content-Type": kind}) for kind, text in queries.items()
         )
-        request = urllib.request.Request(
-            f"http://{HOST}:{port}/invocations", query.encode(), {"Content-Type": "application/json"}
-        )
-        return pd.DataFrame(json.load(urllib.request.urlopen(request))["predictions"])
+        return [pd.DataFrame(json.load(urllib.request.urlopen(request))["predictions"]) for request in requests]
 
 
 @pytest.mark.slow
 def test_from_a_parallel_sweep_to_a_registered_models_forecast(server, tmp_path, capsys, monkeypatch):
-    wide = pd.DataFrame(demo_values(2, 200).round(2), pd.date_range("2024-01-01", periods=200, name="ds"), ["a", "b"])
+    days = pd.date_range("2024-01-01", periods=200, name="ds")
+    wide = pd.DataFrame(demo_values(2, 200).round(2), days, ["007", "08"])
     wide[:190].to_csv(tmp_path / "sales.csv")
     wide.to_csv(tmp_path / "newer.csv")
     monkeypatch.chdir(tmp_path)
@@ -70,5 +71,5 @@ def test_from_a_parallel_sweep_to_a_registered_models_forecast(server, tmp_path,
     assert main(["forecast", "run=models:/sales/1", "dataset.path=newer.csv", "out=forecast.parquet"]) == 0
     pd.testing.assert_frame_equal(pd.read_parquet("forecast.parquet"), expected)
     history = wide.melt(var_name="unique_id", value_name="y", ignore_index=False).reset_index()
-    answer = served("models:/sales/1", history, tmp_path)
-    pd.testing.assert_frame_equal(answer.assign(ds=pd.to_datetime(answer["ds"])), expected, check_dtype=False)
+    for answer in served("models:/sales/1", history, tmp_path):
+        pd.testing.assert_frame_equal(answer.assign(ds=pd.to_datetime(answer["ds"])), expected, check_dtype=False)

@@ -15,26 +15,32 @@ CELLS, SERIES, STEPS = 2000, 2000, 4  # about so many cells, at most so many ser
 
 
 def input_example(folder: RunFolder) -> pd.DataFrame:
-    """The end of the run's data. Where inputs are known ahead, the last steps hold only those."""
+    """The end of the run's data. Where inputs are known ahead, a horizon of planned rows follows for every series."""
     (recent, first_row), task = load_recent(folder.path / CHECKPOINT), folder.config()["task"]
     roles, ahead = Roles.of(task), task["horizon"] * bool(task["known"] or task["nowcast"])
-    stop = filled_steps(recent.values)
-    start = max(0, stop - max(STEPS, CELLS // recent.series) - ahead)
-    panel = recent.rows(start, stop)
-    panel = panel.columns(np.flatnonzero(_listed(panel)[-1])[:SERIES])
+    targets = folder.backtest().names
+    origin = filled_steps(recent.values[:, np.isin(recent.names, targets)])
+    start = max(0, origin - max(STEPS, CELLS // recent.series))
+    panel = recent.columns(np.flatnonzero(_listed(recent)[origin - 1])[:SERIES]).rows(start, origin + ahead)
+    panel = panel.extended(origin + ahead - start - panel.steps)
 
     times = panel.index + first_row + start if panel.times is None and not panel.counter else panel.index
     times = times.astype(str) if getattr(times, "tz", None) else times  # MLflow would drop the zone
-    planned = np.arange(panel.steps)[:, None] >= max(1, panel.steps - ahead)
-    columns = {"y": np.where(planned & np.isin(panel.names, folder.backtest().names), np.nan, panel.values)}
+    planned = np.arange(panel.steps)[:, None] >= origin - start
+    columns = {"y": np.where(planned & ~np.isin(panel.names, targets), _filled(panel.values), panel.values)}
     for name, covariate in panel.covariates.items():
         if name not in KEYS and not is_holidays(name):
             values = np.broadcast_to(covariate.values, panel.values.shape)
-            filled = pd.DataFrame(values).ffill().bfill().to_numpy() if name in roles.known else np.nan
-            columns[name] = _cells(covariate, values if covariate.static else np.where(planned, filled, values))
+            plan = _filled(values) if name in roles.known else np.nan
+            columns[name] = _cells(covariate, values if covariate.static else np.where(planned, plan, values))
     keys = {"unique_id": np.array(panel.names, dtype=object).repeat(panel.steps), "ds": np.tile(times, panel.series)}
     table = pd.DataFrame(keys | {name: cells.T.ravel() for name, cells in columns.items()})
-    return table[_listed(panel).T.ravel()].reset_index(drop=True)
+    return table[(_listed(panel) | planned).T.ravel()].reset_index(drop=True)
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """A gap takes the latest value of its series, or if there is none, that of another series."""
+    return pd.DataFrame(values).ffill().ffill(axis=1).bfill(axis=1).to_numpy()
 
 
 def _listed(panel: Panel) -> np.ndarray:

@@ -3,16 +3,37 @@
 This file is copied into every logged model and runs with later releases, so it uses only the public interface.
 """
 
+import inspect
 import os
+from functools import wraps
 from typing import Any
 
 import mlflow
 import pandas as pd
+from mlflow.pyfunc import scoring_server
+from mlflow.types.schema import AnyType
 
 import jointcast
 
 LONG_TABLE = {"layout": "long", "id_columns": "unique_id", "time_column": "ds", "value_columns": "y"}
 SPELLING = ("format", "member", "sheet", "encoding", "separator", "header", "decimal", "date_format", "dayfirst")
+
+
+def serve_csv_as_text() -> None:
+    """Make MLflow's server pass on a CSV's cells as text to a model whose columns are of any type.
+
+    By itself it refuses CSV for such a model. Typed columns are no way out, since `predict` would then refuse a
+    DataFrame with timestamps or whole numbers. Without a signature, the id 007 would be read as 7.
+    """
+    parse = inspect.unwrap(scoring_server.parse_csv_input)  # MLflow's own, however many models were loaded before
+
+    @wraps(parse)
+    def parse_csv_input(csv_input: Any, schema: Any = None) -> pd.DataFrame:
+        if schema is None or AnyType() not in schema.input_types():
+            return parse(csv_input, schema)
+        return pd.read_csv(csv_input, dtype=object, keep_default_na=False, na_values=[""])
+
+    scoring_server.parse_csv_input = parse_csv_input
 
 
 class ForecastModel(mlflow.pyfunc.PythonModel):
@@ -21,6 +42,7 @@ class ForecastModel(mlflow.pyfunc.PythonModel):
         named = os.environ.get("JOINTCAST_PLUGINS", "").split(os.pathsep)
         plugins = (context.model_config or {}).get("plugins") or list(filter(None, named))
         self.run = jointcast.load(context.artifacts["run"], plugins=plugins)
+        serve_csv_as_text()
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         params = params or {}
