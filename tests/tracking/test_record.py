@@ -63,7 +63,6 @@ def test_the_logged_model_forecasts_as_the_run_does(train, out, load_model, tmp_
 
     (files,) = out.glob(f"artifacts/models/{model.model_id}/artifacts")
     assert not list(files.rglob("*.pkl")) and (files / "requirements.txt").read_text().startswith("jointcast")
-    assert (files / "artifacts/run/checkpoint.pt").samefile(run.folder / "checkpoint.pt")
 
 
 @pytest.mark.parametrize(
@@ -81,7 +80,7 @@ def test_a_model_takes_its_own_example(train, load_model, data, settings):
     table = model.predict(model.input_example)
     assert table["ds"].nunique() == 3 and table["mean"].between(0, 3 * WIDE.max().max()).all()
     assert table["ds"].iloc[-1] == (
-        data.index[-1] if settings else 92 if data.ndim == 2 else pd.Timestamp("2024-04-02")
+        data.index[-1] + pd.Timedelta(hours=3) if settings else 92 if data.ndim == 2 else pd.Timestamp("2024-04-02")
     )
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 import sqlite3
 import tempfile
 import uuid
@@ -18,6 +19,7 @@ from jointcast._internal.files import replacing
 
 BESIDE = "jointcast.artifacts"  # tags an experiment whose artifacts lie beside the database, and move with it
 PATIENCE = 60  # seconds to wait for another writer
+NO_LINKS = 1  # the `user_version` of a database whose logged models are known to be copies
 ARTIFACT_PLACES = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -37,12 +39,12 @@ def client_of(database: Path) -> MlflowClient:
     with _connected(database) as connection:  # MLflow would keep trying for minutes if this fails
         connection.execute("SELECT count(*) FROM experiments")
     try:
-        return MlflowClient(uri_of(database), uri_of(database))
+        return MlflowClient(uri_of(database))
     except MlflowException as error:
         if "out-of-date database schema" not in str(error):
             raise
     _upgrade(database)
-    return MlflowClient(uri_of(database), uri_of(database))
+    return MlflowClient(uri_of(database))
 
 
 def follow_move(database: Path, untagged: str) -> None:
@@ -68,6 +70,18 @@ def follow_move(database: Path, untagged: str) -> None:
                     f"UPDATE {table} SET {column} = ? || substr({column}, ?) WHERE {rows} AND instr({column}, ?) = 1",
                     (after, len(before) + 1, before),
                 )
+
+
+def copy_linked_models(database: Path) -> None:
+    """Release 0.2.0 logged a checkpoint as a hard link, which changed with the run's file. Replace each by a copy."""
+    with _connected(database) as connection:
+        if connection.execute("PRAGMA user_version").fetchone()[0] >= NO_LINKS:
+            return
+        for checkpoint in database.parent.glob("artifacts/models/*/artifacts/artifacts/run/checkpoint.pt"):
+            if checkpoint.stat().st_nlink > 1:
+                with replacing(checkpoint) as draft:
+                    shutil.copyfile(checkpoint, draft)
+        connection.execute(f"PRAGMA user_version = {NO_LINKS}")
 
 
 def _connected(database: Path) -> closing[sqlite3.Connection]:

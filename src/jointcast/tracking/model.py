@@ -9,8 +9,6 @@ import warnings
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 import mlflow
 import numpy as np
@@ -25,7 +23,7 @@ from jointcast.errors import UserError, require
 from jointcast.runs.folder import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, TABLES, RunFolder, folder_of
 from jointcast.runs.forecast import QUANTILES
 from jointcast.tracking.example import KEYS, input_example
-from jointcast.tracking.store import Store
+from jointcast.tracking.store import TRACKING, Store
 
 NAME, INSIDE = "model", "artifacts/run"
 CODE = Path(__file__).with_name("pyfunc") / "forecast_model.py"
@@ -56,8 +54,7 @@ def log_model(store: Store, run: Any, folder: RunFolder) -> str | None:
     with tempfile.TemporaryDirectory() as scratch:
         identity = Model(model.artifact_location, info.run_id, model_uuid=model.model_id, model_id=model.model_id)
         draft = _saved(folder, Path(scratch), identity)
-        if not _linked(folder.path / CHECKPOINT, model.artifact_location):
-            shutil.copyfile(folder.path / CHECKPOINT, draft / INSIDE / CHECKPOINT)
+        shutil.copyfile(folder.path / CHECKPOINT, draft / INSIDE / CHECKPOINT)
         client.log_model_artifacts(model.model_id, str(draft))
     client.finalize_logged_model(model.model_id, "READY")
     return model.model_id
@@ -68,7 +65,7 @@ def fetch_run(uri: str, output_dir: Path, into: Path) -> Path:
     parts = _URI.fullmatch(uri)
     if parts is None:
         raise UserError(f"Cannot find {uri}. Write runs:/ID, models:/NAME/VERSION or models:/NAME@ALIAS.")
-    store = Store.existing(output_dir)
+    store = Store.registry(output_dir) if parts["name"] else Store.existing(output_dir)
     with store.explaining():
         try:
             model_id = parts["model_id"]
@@ -87,7 +84,8 @@ def fetch_run(uri: str, output_dir: Path, into: Path) -> Path:
             raise UserError(
                 f"Cannot find {uri} in the MLflow store {store.place}: {error.message.rstrip('.')}."
             ) from error
-        files = Path(mlflow.artifacts.download_artifacts(place, dst_path=str(into), tracking_uri=store.uri))
+        tracking = os.environ.get(TRACKING) or store.uri  # a registry holds only the address of the files
+        files = Path(mlflow.artifacts.download_artifacts(place, dst_path=str(into), tracking_uri=tracking))
     require((files / INSIDE / RECORD).exists(), f"{uri} is not a model that jointcast logged.")
     return files / INSIDE
 
@@ -124,21 +122,6 @@ def _saved(folder: RunFolder, scratch: Path, identity: Model) -> Path:
             model_config={"plugins": []},
         )
     return scratch / NAME
-
-
-def _linked(checkpoint: Path, location: str) -> bool:
-    """Give a store on this file system a second name for the checkpoint, in place of a copy."""
-    address = urlsplit(location)
-    if address.scheme != "file":
-        return False
-    link = Path(url2pathname(address.path)) / INSIDE / CHECKPOINT
-    link.parent.mkdir(parents=True, exist_ok=True)
-    link.unlink(missing_ok=True)
-    try:
-        os.link(checkpoint, link)
-    except OSError:
-        return False
-    return True
 
 
 def _signature(example: pd.DataFrame, config: dict[str, Any]) -> ModelSignature:

@@ -14,15 +14,16 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
-from jointcast.errors import JointcastError, UserError, require, unknown
+from jointcast.errors import JointcastError, UserError, WriteError, require, unknown
 from jointcast.tracking.addresses import without_secrets
-from jointcast.tracking.database import BESIDE, client_of, follow_move, uri_of
+from jointcast.tracking.database import BESIDE, client_of, copy_linked_models, follow_move, uri_of
 from jointcast.tracking.view import view_tags
 
 log = logging.getLogger(__name__)
 
 EXPERIMENT, TABLES_EXPERIMENT = "jointcast", "jointcast tables"
 DATABASE = "mlflow.db"
+TRACKING, REGISTRY = "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"
 
 
 class StoreError(JointcastError):
@@ -30,35 +31,44 @@ class StoreError(JointcastError):
 
 
 class Store:
-    """Runs are logged to the experiment `name`, or else to that of `MLFLOW_EXPERIMENT_NAME`, or else to ours."""
+    """Runs are logged to the experiment `name`, or else to that of `MLFLOW_EXPERIMENT_NAME`, or else to ours.
 
-    def __init__(self, output_dir: Path, name: str | None = None) -> None:
+    The store is the one that the environment's `variable` names, or else that of `output_dir`.
+    """
+
+    def __init__(self, output_dir: Path, name: str | None = None, variable: str = TRACKING) -> None:
         logging.getLogger("mlflow").setLevel(logging.WARNING)
         logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # it logs a traceback before it raises
         logging.getLogger("urllib3").setLevel(logging.ERROR)  # it warns of every retry
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the defaults wait minutes for a dead server
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
         os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-        self.output_dir, self.server = output_dir, os.environ.get("MLFLOW_TRACKING_URI")
+        self.output_dir, self.server = output_dir, os.environ.get(variable)
         if self.server and Path(self.server.removeprefix("sqlite:///")).resolve() == output_dir / DATABASE:
             self.server = None  # our own store, as after `mlflow.set_tracking_uri`
         self.uri = self.server or uri_of(output_dir / DATABASE)
-        self.place = "that MLFLOW_TRACKING_URI names" if self.server else str(output_dir / DATABASE)
+        self.place = f"that {variable} names" if self.server else str(output_dir / DATABASE)
         self._name, self._lock = name or os.environ.get("MLFLOW_EXPERIMENT_NAME"), FileLock(output_dir / ".mlflow.lock")
         with self.locked(), self.explaining():
-            self.client = MlflowClient(self.uri, self.uri) if self.server else client_of(output_dir / DATABASE)
+            self.client = MlflowClient(self.uri) if self.server else client_of(output_dir / DATABASE)
             if not self.server:
-                with suppress(sqlite3.OperationalError):  # a store that is read-only can still be read
+                with suppress(sqlite3.OperationalError, WriteError):  # a store that is read-only can still be read
                     follow_move(output_dir / DATABASE, EXPERIMENT)
+                    copy_linked_models(output_dir / DATABASE)
 
     @classmethod
     def existing(cls, output_dir: Path, name: str | None = None) -> "Store":
         """For the commands that show runs, and should not make a store where there is none."""
         require(
-            os.environ.get("MLFLOW_TRACKING_URI") or (output_dir / DATABASE).exists(),
+            os.environ.get(TRACKING) or (output_dir / DATABASE).exists(),
             f"There are no runs in {output_dir}. Run `jointcast train` first, or give the right output_dir.",
         )
         return cls(output_dir, name)
+
+    @classmethod
+    def registry(cls, output_dir: Path) -> "Store":
+        """The store that holds the registered models."""
+        return cls(output_dir, variable=REGISTRY) if os.environ.get(REGISTRY) else cls.existing(output_dir)
 
     @cached_property
     def experiment_id(self) -> str:
@@ -135,7 +145,12 @@ class Store:
         while (cause := error.__cause__ or error.__context__) is not None:
             error = cause
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        reason = without_secrets(reason, self.uri).splitlines()[0][:300]
+        for variable in (TRACKING, REGISTRY):
+            reason = without_secrets(reason, os.environ.get(variable, ""))
+        reason = reason.splitlines()[0][:300].rstrip(".")
+        if isinstance(error, ImportError):
+            cure = "Install what is missing, or upgrade with: pip install --upgrade mlflow"
+            return f"MLflow cannot import a library that it needs: {reason}. {cure}"
         cure = "Check its address and that it is running."
         if not self.server:
             cure = "See that its folder can be written and has free space."
@@ -143,4 +158,4 @@ class Store:
                 cure = "It is damaged: move it away. A command that is run again logs its finished runs to a new one."
             elif "revision" in reason:
                 cure = "A newer MLflow has written it. Upgrade with: pip install --upgrade mlflow"
-        return f"The MLflow store {self.place} cannot be used: {reason.rstrip('.')}. {cure}"
+        return f"The MLflow store {self.place} cannot be used: {reason}. {cure}"
