@@ -5,7 +5,6 @@ import torch
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from jointcast.models.vmf.attention import ConvolutionalAttention, TimeConvolution, angle_scale
-from jointcast.nn import attend
 from jointcast.nn.attention import AddNorm, Attention
 
 
@@ -34,10 +33,7 @@ def equation_6(attention, x):
 
 
 @pytest.mark.parametrize("reach", [0, 3, 20])
-@pytest.mark.parametrize("kept_scores", [0, 100], ids=["fused", "kept"])
-def test_attention_and_its_gradients_equal_a_plain_rendering_of_equation_6(reach, kept_scores, monkeypatch):
-    monkeypatch.setattr(attend, "MAX_KEPT_SCORES", kept_scores)
-    monkeypatch.setattr(attend, "CACHED_SCORES", 400)  # runs of unequal length
+def test_attention_and_its_gradients_equal_a_plain_rendering_of_equation_6(reach):
     attention, x = Attention(width=12, heads=3, reach=reach, relative_length=10), torch.randn(2, 10, 12)
     for parameter in attention.positions.parameters():
         torch.nn.init.normal_(parameter)

@@ -4,9 +4,9 @@ import math
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from jointcast.errors import require
-from jointcast.nn.attend import attend
 
 RELATIVE_FEATURES = 8
 
@@ -35,10 +35,15 @@ def merge_heads(x: Tensor) -> Tensor:
 
 
 class RelativePositions(nn.Module):
-    """The score (q_i + u)·k_j + (q_i + v)·W R_{i-j} of MANF's Eq. 6, as a plain product of longer vectors.
+    """Extends queries and keys so that their dot product is G of MANF's Eq. 6:
 
-    R is sinusoidal, and sin(a - b) and cos(a - b) split into a factor of i and a factor of j. So the second
-    term is a few more features of the queries and keys, and no `[i, j]` table is ever gathered.
+        G(q_i, k_j) = (q_i + u)·k_j + (q_i + v)·W R_{i-j},    R_t = [sin ωt; cos ωt]
+
+    With [a; b] = (q_i + v) W, the formulas for the sine and cosine of a difference turn the second term into
+
+        a·sin ω(i - j) + b·cos ω(i - j) = [b sin ωi - a cos ωi; a sin ωi + b cos ωi]·R_j
+
+    That is a vector of i times a vector of j, so torch's attention can take it, and keeps no `[i, j]` table of scores.
     """
 
     def __init__(self, heads: int, head_width: int, length: int) -> None:
@@ -46,46 +51,57 @@ class RelativePositions(nn.Module):
         self.length = length
         self.u = nn.Parameter(torch.zeros(heads, 1, head_width))
         self.v = nn.Parameter(torch.zeros(heads, 1, head_width))
-        self.projection = nn.Parameter(torch.randn(heads, head_width, RELATIVE_FEATURES) / RELATIVE_FEATURES)
+        self.projection = nn.Parameter(torch.randn(heads, head_width, RELATIVE_FEATURES) / RELATIVE_FEATURES)  # W
 
     def encoding(self, offsets: Tensor) -> Tensor:
         """R, with periods from 6 steps to four times the length."""
         return sinusoids(offsets, RELATIVE_FEATURES, 6, max(12, 4 * self.length))
 
-    def forward(self, query: Tensor) -> tuple[Tensor, Tensor]:
-        """Lengthen the queries `[head, feature, batch, time]`, and give the keys' new features `[feature, time]`."""
-        table = self.encoding(torch.arange(query.shape[-1], device=query.device)).to(query.dtype).T.contiguous()
-        sin, cos = table[:, None].chunk(2)
-        weights = torch.baddbmm((self.v @ self.projection).mT, self.projection.mT, query.flatten(2))
-        of_sin, of_cos = weights.unflatten(2, query.shape[2:]).chunk(2, dim=1)
-        turned = [torch.addcmul(of_cos * sin, of_sin, -cos), torch.addcmul(of_cos * cos, of_sin, sin)]
-        return torch.cat([query + self.u.view(len(query), -1, 1, 1), *turned], dim=1), table
+    def forward(self, query: Tensor, key: Tensor) -> tuple[Tensor, Tensor]:
+        """Both are `[batch, head, time, feature]`, and gain `RELATIVE_FEATURES` features."""
+        encoding = self.encoding(torch.arange(key.shape[2], device=key.device)).to(key.dtype)
+        sin, cos = encoding.chunk(2, dim=-1)
+        a, b = ((query + self.v) @ self.projection).chunk(2, dim=-1)
+        query = torch.cat([query + self.u, b * sin - a * cos, a * sin + b * cos], dim=-1)
+        key = torch.cat([key, encoding.expand(*key.shape[:2], -1, -1)], dim=-1)
+        return query, key
 
 
 class Attention(nn.Module):
-    """softmax(score / sqrt(d)) V. With `reach`, step i attends to the steps i - reach to i + reach."""
+    """MANF's Eq. 6, with the usual softmax and scale: softmax(G(Q, K) / sqrt(d)) V for each head.
+
+    Without `reach` and `relative_length` it is the Transformer's attention.
+
+    Args:
+        reach: Θ. Step i attends to the steps from i - Θ to i + Θ.
+        relative_length: The length of the sequence, if G has relative positions. Otherwise G is the dot product.
+    """
 
     def __init__(self, width: int, heads: int, reach: int | None = None, relative_length: int | None = None) -> None:
         super().__init__()
         self.heads, self.reach = heads, reach
-        self.query, self.key_value, self.out = (
-            nn.Linear(width, width),
-            nn.Linear(width, 2 * width),
-            nn.Linear(width, width),
-        )
+        self.query = nn.Linear(width, width)
+        self.key_value = nn.Linear(width, 2 * width)
+        self.out = nn.Linear(width, width)
         self.positions = RelativePositions(heads, width // heads, relative_length) if relative_length else None
 
     def forward(self, x: Tensor, memory: Tensor | None = None) -> Tensor:
         """Attend from `x[batch, time, width]` to `memory`, or to itself."""
-        query, pairs = self._by_head(self.query, x), self._by_head(self.key_value, x if memory is None else memory)
-        query, table = (query, pairs.new_empty(0, pairs.shape[-1])) if self.positions is None else self.positions(query)
-        key, value = pairs.chunk(2)
-        return self.out(attend(query, key, value, table, self.reach).reshape(x.shape[-1], -1).T).view(x.shape)
+        query = split_heads(self.query(x), self.heads)
+        key, value = split_heads(self.key_value(x if memory is None else memory), 2 * self.heads).chunk(2, dim=1)
+        head_width = value.shape[-1]
+        if self.positions is not None:
+            query, key = self.positions(query, key)
+            value = F.pad(value, (0, RELATIVE_FEATURES))  # torch's fused kernel needs values as wide as the keys
+        mask = None if self.reach is None else within_reach(x.shape[1], self.reach, x.device)
+        attended = F.scaled_dot_product_attention(query, key, value, mask, scale=head_width**-0.5)
+        return self.out(merge_heads(attended[..., :head_width]))
 
-    def _by_head(self, layer: nn.Linear, x: Tensor) -> Tensor:
-        """The layer's output as `[head, feature, batch, time]`, which spares `attend` a slow transposition."""
-        output = torch.addmm(layer.bias[:, None], layer.weight, x.flatten(0, 1).T)
-        return output.view(-1, x.shape[-1] // self.heads, *x.shape[:2])
+
+def within_reach(length: int, reach: int, device: torch.device) -> Tensor:
+    """`[i, j]`: whether |i - j| <= reach."""
+    steps = torch.arange(length, device=device)
+    return (steps[:, None] - steps).abs() <= reach
 
 
 class AddNorm(nn.Module):

@@ -20,7 +20,7 @@ from jointcast.tasks.problem import Problem
 
 @register("temporal_flow")
 class TemporalFlow(VectorAutoregressive):
-    revision = 2
+    revision = 3
 
     def __init__(
         self,

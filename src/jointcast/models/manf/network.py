@@ -15,7 +15,7 @@ from jointcast.tasks.problem import Problem
 class MANFNetwork(Network):
     """docs/models/manf.md describes the settings."""
 
-    revision = 2
+    revision = 3
     likelihood = True
 
     def __init__(
