@@ -109,21 +109,10 @@ class AddNorm(nn.Module):
 
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()
-        self.norm, self.dropout = nn.LayerNorm(width), dropout
+        self.norm, self.dropout = nn.LayerNorm(width), nn.Dropout(dropout)
 
     def forward(self, x: Tensor, update: Tensor) -> Tensor:
-        if not self.training or not self.dropout:
-            return self.norm(x + update)
-        return self.norm(torch.addcmul(x, update, _kept(update, self.dropout), value=1 / (1 - self.dropout)))
-
-
-def _kept(like: Tensor, dropout: float) -> Tensor:
-    """Dropout's ones and zeros, on a CPU from 16 random bits each: there, random numbers are expensive."""
-    if torch.compiler.is_compiling() or not like.is_cpu:
-        return (torch.rand_like(like, dtype=torch.float32) >= dropout).to(like.dtype)
-    words = like.new_empty(math.ceil(like.numel() / 4), dtype=torch.int64).random_(-(2**63), None)
-    draws = words.view(torch.int16)[: like.numel()].view(like.shape)
-    return draws.float().ge_(2**16 * dropout - 2**15).to(like.dtype)
+        return self.norm(x + self.dropout(update))
 
 
 class FeedForward(nn.Module):

@@ -61,6 +61,7 @@ class HMG(Network):
     whose covariance is diagonal plus `rank` factors.
     """
 
+    revision = 2
     uses_known, likelihood = True, True
     positions: Tensor
 

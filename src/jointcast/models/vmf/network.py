@@ -24,7 +24,7 @@ ATTENTION_CELLS = 2**24  # the entries of attention matrices in one training pas
 class VMFNetwork(ScalingNetwork):
     """docs/models/vmf.md describes the settings."""
 
-    revision = 2
+    revision = 3
     joint = False
     max_paths = 2**17
 
