@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from jointcast.models.mrn.aids import AlignedDecoder, MeanOneEncoder
-from jointcast.models.mrn.recurrent import AdditiveScore, InputAttentionEncoder
+from jointcast.models.mrn.recurrent import InputAttentionEncoder
 
 SCALES, STEPS, WIDTH, BATCH = 3, 5, 4, 2
 
@@ -74,14 +74,6 @@ def test_the_decoder_follows_the_equations(guided):
                 state = lstm(y + linear(decoder.from_context, scale, context), (hidden, state[1]))
         torch.testing.assert_close(summary[scale].T, torch.cat([state[0], context], 1))
         guides = hiddens
-
-
-def test_the_scores_own_gradient_equals_finite_differences():
-    score = randomised(AdditiveScore(2, 3, WIDTH, 3)).requires_grad_()
-    keys, hidden = (torch.randn(2, *shape, BATCH).double().requires_grad_() for shape in ((3, 5), (WIDTH,)))
-    assert torch.autograd.gradcheck(
-        lambda keys, state, _: score(keys, state, state), (keys, hidden, score.score.weight)
-    )
 
 
 @pytest.mark.parametrize("steps", [3, 9])

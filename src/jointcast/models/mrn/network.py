@@ -27,7 +27,7 @@ MAX_CELLS = 2**26  # of the activations in one pass, and of the weights in the h
 class MRNNetwork(Network):
     """docs/models/mrn.md describes the settings."""
 
-    revision = 2
+    revision = 3
     point = uses_known = True
     scales_itself = True
     drivers: Tensor

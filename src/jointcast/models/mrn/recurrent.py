@@ -4,7 +4,7 @@ Each module holds one set of weights per scale and steps all scales together. Te
 the batch last, the many small operations of a time loop run over contiguous memory.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -44,37 +44,25 @@ class Cell(nn.Module):
 
 
 class AdditiveScore(nn.Module):
-    """Eq. 5 and 7: v·tanh(W [hidden; cell] + U item + b) for each item. `keys` is the same at every step.
+    """Eq. 5 and 7: v·tanh(W [hidden; cell] + U item + b) for each item, with σ in the place of tanh.
 
-    σ stands in for tanh: the two differ by factors that the weights absorb and a constant that a softmax ignores.
+    The two are the same model, since σ(z) = (1 + tanh(z / 2)) / 2: the weights absorb the factors, and the softmax
+    that follows ignores the constant.
     """
 
     def __init__(self, scales: int, item: int, state: int, width: int) -> None:
         super().__init__()
-        self.keys, self.query = Dense(scales, item, width, gain=2), Dense(scales, 2 * state, width, False, gain=2)
-        self.score = Dense(scales, width, 1, bias=False, gain=0)
+        self.keys = Dense(scales, item, width, gain=2)  # U and b
+        self.query = Dense(scales, 2 * state, width, bias=False, gain=2)  # W
+        self.score = Dense(scales, width, 1, bias=False, gain=0)  # v
 
     def forward(self, keys: Tensor, hidden: Tensor, cell: Tensor) -> Tensor:
-        """`keys[scale, width, item, batch]` and a state to `[scale, item, batch]`."""
+        """The scores `[scale, item, batch]`.
+
+        `keys[scale, width, item, batch]` is `self.keys(items)`, which the caller computes once for all steps.
+        """
         query = self.query(torch.cat([hidden, cell], 1))
-        return _ScoredSigmoid.apply(keys, query, self.score.weight.to(keys.dtype))
-
-
-class _ScoredSigmoid(torch.autograd.Function):
-    """v·σ(keys + query). Autograd's own gradient takes an outer product and a transposed pass more."""
-
-    @staticmethod
-    def forward(context: Any, keys: Tensor, query: Tensor, v: Tensor) -> Tensor:
-        units = (keys + query.unsqueeze(2)).sigmoid_()
-        context.save_for_backward(units, v)
-        return torch.bmm(v, units.flatten(2)).view(len(keys), *keys.shape[2:])
-
-    @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        units, v = context.saved_tensors
-        gradient = gradient.contiguous()
-        of_keys = torch.ops.aten.sigmoid_backward(gradient.unsqueeze(1).expand_as(units), units).mul_(v.mT[..., None])
-        return of_keys, of_keys.sum(2), torch.bmm(gradient.flatten(1).unsqueeze(1), units.flatten(2).mT)
+        return self.score(torch.sigmoid(keys + query.unsqueeze(2))).squeeze(1)
 
 
 class Encoding(NamedTuple):
