@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from scipy.stats import norm
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.forecasters.build import build_forecaster
@@ -29,9 +30,9 @@ def test_it_beats_its_linear_ablation_on_nonlinearly_mixed_factors():
 @torch.no_grad()
 def test_rolling_equals_one_step_forecasts_of_its_own_path(sliding):
     torch.manual_seed(0)
-    lstm = LatentLSTM(latent=3, covariates=2, width=8, layers=2, context=5, sliding=sliding)
+    lstm = LatentLSTM(latent=3, covariates=2, width=8, layers=2, context=5, sliding=sliding, feed_samples=True)
     past, covariates, noise = torch.randn(2, 5, 3), torch.randn(2, 8, 2), torch.randn(2, 3, 4, 3)
-    path = lstm.roll(past, noise, covariates, feed_samples=True)[:, 1]
+    path = lstm.roll(past, noise, covariates)[:, 1]
     torch.testing.assert_close(lstm(torch.cat([past, path], dim=1), covariates)[0] + noise[:, 1], path)
 
 
@@ -49,12 +50,34 @@ def test_with_no_aid_the_aided_form_is_the_paper(probabilistic):
     aided.load_state_dict(paper.state_dict())
     observed = torch.rand(2, 12, 5) < 0.9
     window = torch.randn(2, 12, 5) * observed
+
+    def loss_and_samples(core):
+        torch.manual_seed(0)
+        latents = core.encode(window, observed)
+        return core.loss(latents, window, observed), core.sample(latents[:, :6], 3, 4)
+
+    torch.testing.assert_close(loss_and_samples(aided), loss_and_samples(paper))
+
+
+@pytest.mark.parametrize("probabilistic", [True, False], ids=["equation_9", "equation_6"])
+@torch.no_grad()
+def test_the_loss_equals_the_papers_worked_step_by_step(probabilistic):
+    series, context, length, latent, weight = 5, 4, 7, 3, 0.3
+    tlae = TLAE(series, context, latent=latent, probabilistic=probabilistic, latent_weight=weight)
+    y = torch.randn(length, series)
+    x = tlae.encoder(y)
     torch.manual_seed(0)
-    expected = paper.loss(window, observed), paper.sample(window[:, :6], observed[:, :6], 3, 4)
+    noise = torch.randn(length - context, latent) * probabilistic
+
+    decoded, latent_losses = list(tlae.decoder(x[:context])), []
+    for i in range(context, length):
+        mean = tlae.dynamics.out(tlae.dynamics.lstm(x[i - context : i])[0][-1])
+        decoded.append(tlae.decoder(mean + noise[i - context]))
+        latent_losses.append(-norm.logpdf(x[i], mean).sum() if probabilistic else (x[i] - mean).square().mean())
+    expected = (torch.stack(decoded) - y).abs().mean().item() + weight * np.mean(latent_losses)
+
     torch.manual_seed(0)
-    latents = aided.encode(window, observed)
-    found = aided.one_step_loss(latents, window, observed, None, None), aided.paths(latents[:, :6], None, None, 4)
-    torch.testing.assert_close(found, expected)
+    assert tlae.loss(x[None], y[None], y[None].isfinite()).item() == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_training_window_may_end_one_step_after_the_context():

@@ -10,17 +10,16 @@ from torch import Tensor, nn
 
 from jointcast.features.damping import gain_for
 from jointcast.features.lags import LAG_FEATURES
-from jointcast.models.tlae.core import TLAE, perceptron
+from jointcast.models.tlae.core import NO_SIDE_INPUTS, TLAE, SideInputs, perceptron
 from jointcast.models.tlae.latent import LatentLSTM
 from jointcast.nn.flows import bounded
 from jointcast.nn.network import zeroed
-from jointcast.nn.normal import LOG_SQRT_2PI
 
 
 class PooledLinear(nn.Linear):
     """A linear layer from or to all series, whose weights are a part shared by them plus a damped part for each.
 
-    It can be any matrix, but it learns what the series have in common before it learns each by heart.
+    It can represent any matrix, but learns the shared part faster, which delays overfitting to single series.
     """
 
     def __init__(self, inputs: int, outputs: int, from_series: bool) -> None:
@@ -59,45 +58,38 @@ class AidedTLAE(TLAE):
         observation_noise: bool,
         **paper: Any,
     ) -> None:
-        dynamics = partial(LatentLSTM, covariates=covariates, learned_variance=learned_variance)
+        dynamics = partial(
+            LatentLSTM, covariates=covariates, learned_variance=learned_variance, feed_samples=feed_samples
+        )
         super().__init__(series, context, dynamics=dynamics, **paper)
-        self.horizon, self.feed_samples, self.noisy = horizon, feed_samples, observation_noise
+        self.learned_variance, self.observation_noise = learned_variance, observation_noise
         self.lag_weights = zeroed(nn.Linear(self.dynamics.out.out_features + 2, LAG_FEATURES)) if lags else None
-        if self.noisy:
+        if observation_noise:
             self.series_noise = nn.Parameter(torch.zeros(series))
             self.step_noise = nn.Parameter(torch.zeros(horizon, 1))
             self.lag_noise = nn.Parameter(torch.zeros(LAG_FEATURES if lags else 0))
 
-    def one_step_loss(
-        self, latents: Tensor, window: Tensor, observed: Tensor, covariates: Tensor | None, lags: Tensor | None
-    ) -> Tensor:
-        """The paper's loss, of a window and its encoding."""
-        means, deviations = self.dynamics(latents, covariates)
-        # With a learned variance, the encoder could raise the likelihood just by shrinking its output.
-        errors = (latents if self.dynamics.log_deviation is None else latents.detach())[:, self.context :] - means
-        if self.probabilistic:
-            latent_loss = ((errors / deviations).square() / 2 + deviations.log() + LOG_SQRT_2PI).sum(-1)
-            means = means + deviations.detach() * torch.randn_like(means)
-        else:
-            latent_loss = errors.square().mean(-1)
-        decoded = torch.cat([self.decoder(latents[:, : self.context]), self._decode(means[:, None], lags)[:, 0]], dim=1)
-        return self.total_loss(decoded, window, observed, latent_loss)
+    def latent_loss(self, latents: Tensor, mean: Tensor, deviation: Tensor) -> Tensor:
+        """With a learned variance the targets are detached, or the encoder would gain likelihood just by shrinking."""
+        return super().latent_loss(latents.detach() if self.learned_variance else latents, mean, deviation)
 
-    def latent_paths(self, past: Tensor, covariates: Tensor | None, count: int) -> Tensor:
-        return self.dynamics.roll(past, self.noise(past, self.horizon, count), covariates, self.feed_samples)
+    def decode_window(self, past: Tensor, forecasts: Tensor, side: SideInputs) -> Tensor:
+        return torch.cat([self.decoder(past), self._decode_with_lags(forecasts[:, None], side.lags)[:, 0]], dim=1)
 
-    def paths(self, past: Tensor, covariates: Tensor | None, lags: Tensor | None, count: int) -> Tensor:
-        """`[batch, count, step, series]`, from the encoded past."""
-        paths = self._decode(self.latent_paths(past, covariates, count), lags)
-        if not self.noisy:
+    def sample(self, past: Tensor, steps: int, count: int, side: SideInputs = NO_SIDE_INPUTS) -> Tensor:
+        paths = self._decode_with_lags(self.latent_paths(past, steps, count, side), side.lags)
+        if not self.observation_noise:
             return paths
         log_scale = self.series_noise + 4 * self.step_noise
-        if lags is not None:
-            log_scale = log_scale + torch.einsum("f,bfhn->bhn", self.lag_noise, lags[:, :, : self.horizon])[:, None]
+        if side.lags is not None:
+            log_scale = log_scale + torch.einsum("f,bfhn->bhn", self.lag_noise, side.lags[:, :, :steps])[:, None]
         return torch.addcmul(paths, torch.randn_like(paths), bounded(log_scale).exp())
 
-    def _decode(self, latents: Tensor, lags: Tensor | None) -> Tensor:
-        """Future latents `[batch, path, step, latent]` to series. They also set how much each series' lags count."""
+    def _decode_with_lags(self, latents: Tensor, lags: Tensor | None) -> Tensor:
+        """Decode future latents `[batch, path, step, latent]`, and add a weighted sum of each series' lag features.
+
+        The weights depend on the latent vector and on the lead time.
+        """
         decoded, steps = self.decoder(latents), latents.shape[2]
         if self.lag_weights is None or lags is None:
             return decoded
@@ -108,9 +100,14 @@ class AidedTLAE(TLAE):
 
 
 def rollout_loss(errors: Tensor, spread: Tensor, unit: Tensor) -> Tensor:
-    """The CRPS of each cell and of each step's total, from the scaled errors of two paths; of one, the absolute error.
+    """The CRPS of each cell plus that of each step's total, estimated from two paths.
 
-    Cells count by their spread, which is zero for a gap. In the total that spread is in the data's units.
+    Given one path, it is the absolute error.
+
+    Args:
+        errors: `[batch, path, step, series]`, in units of `spread`.
+        spread: `[batch, step, series]`, which weights the cells and is zero for a gap.
+        unit: The size of the data's own 1. Totals are taken in the data's units.
     """
 
     def crps(errors: Tensor) -> Tensor:

@@ -1,14 +1,25 @@
 """TLAE as its paper has it. docs/models/tlae.md lists what the paper leaves open."""
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from jointcast.models.tlae.latent import LatentLSTM
 from jointcast.nn.network import masked_mean
+from jointcast.nn.normal import LOG_SQRT_2PI
+
+
+class SideInputs(NamedTuple):
+    """What the tuned recipe reads beside the series. The paper's model has neither."""
+
+    covariates: Tensor | None = None  # [batch, step, feature], for the LSTM
+    lags: Tensor | None = None  # [batch, feature, future step, series], for the decoder
+
+
+NO_SIDE_INPUTS = SideInputs()
 
 
 def perceptron(layers: Sequence[nn.Module]) -> nn.Sequential:
@@ -17,7 +28,7 @@ def perceptron(layers: Sequence[nn.Module]) -> nn.Sequential:
 
 
 def auto_encoder(sizes: Sequence[int]) -> tuple[nn.Sequential, nn.Sequential]:
-    """g, through layers of these sizes, and f, back again."""
+    """The encoder g, with layers of these sizes, and the decoder f, which mirrors it."""
     down, up = ([nn.Linear(*pair) for pair in itertools.pairwise(way)] for way in (sizes, sizes[::-1]))
     return perceptron(down), perceptron(up)
 
@@ -35,13 +46,15 @@ class TLAE(nn.Module):
         probabilistic: Eq. 9, or the point form of Eq. 6.
         latent_weight: λ.
         sliding: Whether each latent forecast reads exactly L steps, as printed, or in one pass all the earlier ones.
-        coders, dynamics: Make g and f, and h.
+        coders: Builds the encoder g and the decoder f.
+        dynamics: Builds the latent forecaster h.
 
     Example:
         >>> tlae = TLAE(series=50, context=12)
         >>> window = torch.randn(1, 24, 50)
-        >>> tlae.loss(window, window.isfinite()).backward()
-        >>> tlae.sample(window[:, -12:], window[:, -12:].isfinite(), steps=6, count=100).shape
+        >>> latents = tlae.encode(window, window.isfinite())
+        >>> tlae.loss(latents, window, window.isfinite()).backward()
+        >>> tlae.sample(latents[:, -12:], steps=6, count=100).shape
         torch.Size([1, 100, 6, 50])
     """
 
@@ -66,33 +79,39 @@ class TLAE(nn.Module):
         self.dynamics = dynamics(latent, lstm_width, lstm_layers, context, sliding)
 
     def encode(self, values: Tensor, observed: Tensor) -> Tensor:
-        """X = g(Y). Gaps are zeros, and the observed series make up for them, as after dropout, up to fourfold."""
+        """X = g(Y). Gaps are zeros. As in dropout, the observed values are scaled up to compensate, at most by 4."""
         return self.encoder(values / observed.to(values.dtype).mean(-1, keepdim=True).clamp_min(0.25))
 
-    def loss(self, window: Tensor, observed: Tensor) -> Tensor:
-        """Eq. 9 or 6 on `window[batch, b, series]`: its first L steps are reconstructed, and the rest forecast."""
-        latents = self.encode(window, observed)
-        forecasts, _ = self.dynamics(latents)
-        errors = (latents[:, self.context :] - forecasts).square()
-        if self.probabilistic:  # Eq. 8, with unit variance, and reparameterised
-            latent_loss, forecasts = (
-                (errors + math.log(2 * math.pi)).sum(-1) / 2,
-                forecasts + torch.randn_like(forecasts),
-            )
-        else:
-            latent_loss = errors.mean(-1)
-        decoded = self.decoder(torch.cat([latents[:, : self.context], forecasts], dim=1))
-        return self.total_loss(decoded, window, observed, latent_loss)
+    def loss(self, latents: Tensor, window: Tensor, observed: Tensor, side: SideInputs = NO_SIDE_INPUTS) -> Tensor:
+        """Eq. 9 or 6, for `window[batch, b, series]` and its encoding.
 
-    def total_loss(self, decoded: Tensor, window: Tensor, observed: Tensor, latent_loss: Tensor) -> Tensor:
-        forecast = observed[:, self.context :].any(-1)
-        return masked_mean((decoded - window).abs(), observed) + self.latent_weight * masked_mean(latent_loss, forecast)
+        The first L steps are reconstructed, and each of the others is forecast from the true steps before it.
+        """
+        mean, deviation = self.dynamics(latents, side.covariates)
+        latent_loss = self.latent_loss(latents[:, self.context :], mean, deviation)
+        # The reparameterisation trick. A learned deviation is fitted by the latent loss, and not by the reconstruction.
+        forecasts = mean + deviation.detach() * torch.randn_like(mean) if self.probabilistic else mean
+        decoded = self.decode_window(latents[:, : self.context], forecasts, side)
+        reconstruction_loss = masked_mean((decoded - window).abs(), observed)
+        return reconstruction_loss + self.latent_weight * masked_mean(latent_loss, observed[:, self.context :].any(-1))
 
-    def sample(self, past: Tensor, observed: Tensor, steps: int, count: int) -> Tensor:
-        """`[batch, count, step, series]`. The LSTM rolls on from its own means, and noise about them is decoded."""
-        latents = self.encode(past, observed)
-        return self.decoder(self.dynamics.roll(latents, self.noise(latents, steps, count)))
+    def latent_loss(self, latents: Tensor, mean: Tensor, deviation: Tensor) -> Tensor:
+        """`[batch, step]`: the negative log-density of Eq. 8, or in the point form the mean squared error."""
+        errors = latents - mean
+        if not self.probabilistic:
+            return errors.square().mean(-1)
+        return ((errors / deviation).square() / 2 + deviation.log() + LOG_SQRT_2PI).sum(-1)
 
-    def noise(self, latents: Tensor, steps: int, count: int) -> Tensor:
-        noise = latents.new_zeros(len(latents), count, steps, latents.shape[-1])
-        return torch.randn_like(noise) if self.probabilistic else noise
+    def decode_window(self, past: Tensor, forecasts: Tensor, side: SideInputs) -> Tensor:
+        """Ŷ = f(X̂), where X̂ is the first L latent vectors and the forecasts of the others."""
+        return self.decoder(torch.cat([past, forecasts], dim=1))
+
+    def sample(self, past: Tensor, steps: int, count: int, side: SideInputs = NO_SIDE_INPUTS) -> Tensor:
+        """`[batch, count, step, series]`, from the encoding of the last L steps."""
+        return self.decoder(self.latent_paths(past, steps, count, side))
+
+    def latent_paths(self, past: Tensor, steps: int, count: int, side: SideInputs = NO_SIDE_INPUTS) -> Tensor:
+        """`[batch, count, step, latent]`: draws from Eq. 8, or in the point form its means."""
+        zeros = past.new_zeros(len(past), count, steps, past.shape[-1])
+        noise = torch.randn_like(zeros) if self.probabilistic else zeros
+        return self.dynamics.roll(past, noise, side.covariates)

@@ -13,9 +13,9 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, NonNegative
 from jointcast.features.lags import scaler_for
-from jointcast.features.scaling import Scaling, ScalingNetwork
+from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.models.tlae.aids import AidedTLAE, pooled_auto_encoder, rollout_loss
-from jointcast.models.tlae.core import TLAE, auto_encoder
+from jointcast.models.tlae.core import TLAE, SideInputs, auto_encoder
 from jointcast.nn.network import Batch, Future, zeroed
 from jointcast.tasks.problem import Problem
 
@@ -76,44 +76,44 @@ class TLAENetwork(ScalingNetwork):
             "learned_variance": learned_variance and probabilistic,
             "observation_noise": observation_noise and probabilistic,
         }
-        aided = any(aids.values()) or rollout_weight
-        self.core = (
-            AidedTLAE(series, context, problem.horizon, **aids, **paper) if aided else TLAE(series, context, **paper)
-        )
+        self.core: TLAE
+        if any(aids.values()):
+            self.core = AidedTLAE(series, context, problem.horizon, **aids, **paper)
+        else:
+            self.core = TLAE(series, context, **paper)
         if scaler.anchored:  # start as the anchor
             zeroed(self.core.decoder[-1])  # type: ignore[arg-type]
 
     def loss(self, batch: Batch, future: Future) -> Tensor:
-        core, window = self.core, self.window(batch)
+        window = self.window(batch)
         values = torch.cat([window.past, window.scale(future)], dim=1)
         observed = torch.cat([window.observed, future.observed], dim=1)
-        if not isinstance(core, AidedTLAE):
-            return core.loss(values, observed)
-        latents, covariates = core.encode(values, observed), self._covariates(batch)
-        loss = core.one_step_loss(latents, values, observed, covariates, window.lags)
+        latents, side = self.core.encode(values, observed), self._side_inputs(batch, window)
+        loss = self.core.loss(latents, values, observed, side)
         if not self.rollout_weight:
             return loss
-        paths = core.paths(latents[:, : core.context], covariates, window.lags, 1 if self.point else 2)
-        ahead = slice(core.context, core.context + core.horizon)
-        spread, unit = window.spread[:, : core.horizon] * observed[:, ahead], batch.unit[..., self.targets]
-        return loss + self.rollout_weight * rollout_loss(paths - values[:, None, ahead], spread, unit)
+
+        context, horizon = self.core.context, self.problem.horizon
+        ahead = slice(context, context + horizon)
+        paths = self.core.sample(latents[:, :context], horizon, 1 if self.point else 2, side)
+        errors = paths - values[:, None, ahead]
+        spread = window.spread[:, :horizon] * observed[:, ahead]
+        return loss + self.rollout_weight * rollout_loss(errors, spread, batch.unit[..., self.targets])
 
     def sample(self, batch: Batch, count: int) -> Tensor:
-        core, window = self.core, self.window(batch)
-        if not isinstance(core, AidedTLAE):
-            return window.restore(core.sample(window.past, window.observed, self.problem.horizon, count))
-        past = core.encode(window.past, window.observed)
-        return window.restore(core.paths(past, self._covariates(batch), window.lags, count))
+        window = self.window(batch)
+        past = self.core.encode(window.past, window.observed)
+        return window.restore(self.core.sample(past, self.problem.horizon, count, self._side_inputs(batch, window)))
 
     def diagnostics(self, batch: Batch) -> list[Diagnostic]:
-        core, batch = self.core, batch.windows(slice(-1, None))
+        batch = batch.windows(slice(-1, None))
         window = self.window(batch)
-        past = core.encode(window.past, window.observed)
-        if isinstance(core, AidedTLAE):
-            paths = core.latent_paths(past, self._covariates(batch), 200)
-        else:
-            paths = core.dynamics.roll(past, core.noise(past, self.problem.horizon, 200))
-        return [_latents(past[0].cpu().numpy(), paths[0].cpu().numpy(), () if self.point else (0.05, 0.95))]
+        past = self.core.encode(window.past, window.observed)
+        paths = self.core.latent_paths(past, self.problem.horizon, 200, self._side_inputs(batch, window))
+        return [_latents_figure(past[0].cpu().numpy(), paths[0].cpu().numpy(), () if self.point else (0.05, 0.95))]
+
+    def _side_inputs(self, batch: Batch, window: ScaledWindow) -> SideInputs:
+        return SideInputs(self._covariates(batch), window.lags)
 
     def _covariates(self, batch: Batch) -> Tensor | None:
         """For every step of the window but the first: its calendar, and how far it lies beyond the origin."""
@@ -135,10 +135,10 @@ def _lengths(problem: Problem, context: int | None, span: float | None) -> tuple
     return context, max(1, math.ceil(context * (span - 1) - 1e-9)) if span else problem.horizon
 
 
-def _latents(encoded: np.ndarray, paths: np.ndarray, levels: tuple[float, ...]) -> Diagnostic:
+def _latents_figure(encoded: np.ndarray, paths: np.ndarray, levels: tuple[float, ...]) -> Diagnostic:
     gap = np.full_like(encoded, np.nan)
     lines = {"encoded history": encoded, "forecast": np.concatenate([gap, paths.mean(0)])}
     lines |= {f"{level:.0%}": np.concatenate([gap, np.quantile(paths, level, axis=0)]) for level in levels}
-    liveliest = np.argsort(-encoded.std(0))[:6]
-    panels = {f"latent {index}": {name: line[:, index] for name, line in lines.items()} for index in liveliest}
+    most_variable = np.argsort(-encoded.std(0))[:6]
+    panels = {f"latent {index}": {name: line[:, index] for name, line in lines.items()} for index in most_variable}
     return Diagnostic("latents", "Latent series in the last test window", "step", "value", dict(panels))
