@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from jointcast._internal.sorting import median, order_of
+from jointcast._internal.sorting import median
 from jointcast.forecasters.forecaster import State, Wrapper, even_draws
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.nn.quantiles import strata
@@ -82,8 +82,8 @@ class Coupled(Wrapper):
                     np.moveaxis(each, 1, -1) for each in (self.ranks[:, steps, block][chosen], scored[:, :, steps])
                 )
                 noise = own.random(template.shape, np.float32)  # breaks ties
-                order = order_of(NORMAL_SCORES[template] + shift + noise / CLASSES if mix.size else template + noise)
-                np.put_along_axis(cells, order, np.sort(cells), axis=-1)
+                keys = NORMAL_SCORES[template] + shift + noise / CLASSES if mix.size else template + noise
+                np.put_along_axis(cells, np.argsort(keys), np.sort(cells), axis=-1)
             yield block, samples
 
     def for_series(self, assortment: Assortment) -> Self:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jointcast._internal.sorting import order_of
 from jointcast.errors import require
 
 LARGEST = 1e12  # sums of millions of these still fit in 64 bits
@@ -25,7 +24,7 @@ def whole_numbers(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     whole = np.floor(cells)
     remainders = cells - whole
     raised = np.floor(remainders.sum(-1) + rng.random(cells.shape[:-1]))
-    order = order_of(-remainders * (1 + 1e-9 * rng.random(cells.shape)))  # the noise breaks ties
+    order = np.argsort(-remainders * (1 + 1e-9 * rng.random(cells.shape)))  # the noise breaks ties
     up = np.empty(cells.shape, bool)
     np.put_along_axis(up, order, np.arange(len(samples)) < raised[..., None], axis=-1)
     return np.moveaxis(whole.astype(np.int64) + up, -1, 0)

@@ -7,7 +7,6 @@ from torch.nn import functional as F
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
-from jointcast._internal.sorting import order_of
 from jointcast.features.scaling import asinh
 from jointcast.models.shared_net.covariates import covariate_features, covariate_widths
 from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader, numpy_can_read
@@ -152,7 +151,7 @@ class SharedNet(Network):
 def _permutations(like: Tensor) -> Tensor:
     """A random order of the last axis for each cell. On a CPU, NumPy sorts much faster."""
     keys = torch.rand_like(like)
-    return torch.from_numpy(order_of(keys.numpy())) if numpy_can_read(keys) else keys.argsort()
+    return torch.from_numpy(np.argsort(keys.numpy())) if numpy_can_read(keys) else keys.argsort()
 
 
 def _logarithm(ratios: Tensor) -> Tensor:
