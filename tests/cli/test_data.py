@@ -58,7 +58,7 @@ def test_each_column_has_a_role_and_likely_inputs_come_with_their_keys(tmp_path,
 
 
 def test_export_never_replaces_the_source(file):
-    with pytest.raises(UserError, match="overwrite"):
+    with pytest.raises(UserError, match="it is the input"):
         main(["dataset=file", f"dataset.path={file}", f"export={file}"])
 
 

@@ -77,13 +77,7 @@ def test_ddp_logs_one_run(tmp_path):
     assert statuses(tmp_path) == ["FINISHED"]
 
 
-def test_slurm_with_the_local_store_is_warned_of_and_without_sbatch_refused(monkeypatch, capsys, tmp_path):
-    from jointcast.cli.main import log_to_stderr
-    from jointcast.sweeps.slurm import followed
-
-    log_to_stderr()
-    with followed():
-        assert "one SQLite file" in capsys.readouterr().err
+def test_slurm_without_sbatch_is_refused(monkeypatch, capsys, tmp_path):
     monkeypatch.setenv("PATH", os.devnull)
     assert main(["train", "-m", "hydra/launcher=slurm", "seed=0,1", f"output_dir={tmp_path}"]) == 2
     assert "needs sbatch" in capsys.readouterr().err

@@ -33,6 +33,14 @@ class Hold(pl.Callback):
                 mark.write_text(os.environ["SLURM_JOB_ID"])
                 time.sleep(600)
 '''
+WATCH = """
+import sys
+import jointcast
+
+@jointcast.register_metric("mlflow_in_job")
+def mlflow_in_job(samples, target):
+    return "jointcast.tracking.store" in sys.modules
+"""
 
 
 @pytest.mark.skipif(INSIDE in os.environ, reason="this is the cluster")
@@ -45,7 +53,7 @@ def test_on_a_cluster_of_one_node():
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")} | {INSIDE: "1"}
     command = [script, sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", __file__]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=1500)
-    assert done.returncode == 0 and "2 passed" in done.stdout, done.stdout[-6000:] + done.stderr[-3000:]
+    assert done.returncode == 0 and "3 passed" in done.stdout, done.stdout[-6000:] + done.stderr[-3000:]
 
 
 @pytest.fixture(scope="module")
@@ -115,6 +123,18 @@ def test_jobs_that_are_preempted_cancelled_or_out_of_time_end_as_unbroken_ones(d
     assert [status for _, status, _ in logged(desk, "slurm")] == ["FINISHED"] * 3
     output = "".join(path.read_text() for path in desk.glob("outputs/sweeps/*/.submitit/*/*_log.err"))
     assert output.count("step 6/24") == 3  # no attempt began again
+
+
+@on_the_cluster
+def test_without_a_server_the_jobs_leave_the_store_and_the_secrets_to_the_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("watch.py").write_text(WATCH)
+    settings = ["model=last_value", "seed=0,1", "plugins=[watch.py]", "tags.owner=ana", "tags.token=MARK-token"]
+    done = subprocess.run([sys.executable, "-m", "jointcast", "train", "-m", *SMALL, *LAUNCHER, *settings])
+    runs = Store(tmp_path / "outputs").shown_runs("status = 'FINISHED' and tags.owner = 'ana'")
+    assert done.returncode == 0 and [run.data.metrics["mlflow_in_job"] for run in runs] == [0, 0]
+    assert all(run.data.tags["group"].startswith("sweep-seed-") for run in runs)
+    assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"MARK-token" in path.read_bytes()]
 
 
 @on_the_cluster

@@ -2,12 +2,13 @@ import pytest
 from matplotlib.figure import Figure
 
 from jointcast.cli.main import main
+from jointcast.runs.canvas import PNG_SIGNATURE
 
 
 @pytest.fixture(autouse=True)
 def quick_plots(monkeypatch):
     """Rendering takes most of a small run's time."""
-    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: path.write_bytes(b"a picture" * 100))
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: path.write_bytes(PNG_SIGNATURE * 50))
     monkeypatch.setattr("jointcast.reports.leaderboard.pictures.svg", lambda figure: b"")
 
 

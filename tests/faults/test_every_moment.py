@@ -134,8 +134,9 @@ def test_half_a_table_in_the_store_is_replaced(command, out, monkeypatch):
 
 
 def test_a_folder_that_is_taken_over_keeps_nothing_of_the_dead_run(command, tmp_path):
-    command(*NAIVE, f"run_dir={tmp_path / 'mine'}")
+    single_steps = ["train", "model=random_walk", "task=single_target", "dataset.steps=200"]
+    command(*single_steps, f"run_dir={tmp_path / 'mine'}")
     (tmp_path / "mine/metrics.json").unlink()
-    (tmp_path / "mine/plots/latents.png").touch()
+    assert (tmp_path / "mine/plots/curves.png").exists()
     assert "Taking over" in command(*NAIVE, "seed=1", f"run_dir={tmp_path / 'mine'}")[2]
-    assert not (tmp_path / "mine/plots/latents.png").exists()
+    assert not (tmp_path / "mine/plots/curves.png").exists()

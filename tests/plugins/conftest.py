@@ -4,12 +4,14 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
+from jointcast.runs.canvas import PNG_SIGNATURE
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_model"
 
 
 def save_blank(figure, into, **_):
     """Rendering takes most of a small run's time."""
-    (into.write_bytes if isinstance(into, Path) else into.write)(b"a picture")
+    (into.write_bytes if isinstance(into, Path) else into.write)(PNG_SIGNATURE)
 
 
 @pytest.fixture(autouse=True)

@@ -164,15 +164,15 @@ def test_a_saved_fit_goes_on_to_learn_from_everything(folds_of, tmp_path):
     folds, _ = folds_of("model=ets", "coupling=ranks")
     before, panel = {name: array.copy() for name, array in state_of(folds).items()}, longer(folds)
     shutil.rmtree(tmp_path / "fits")
-    fit = refitted(*saved(folds, "model=ets"), panel.columns(np.array([2, 0, 1])), output_dir=tmp_path)
+    fit = refitted(*saved(folds, "model=ets"), panel.columns(np.array([2, 0, 1])), cache=tmp_path / "refits")
     state = fit.forecaster.state()
     np.testing.assert_allclose(state["model.mean"], panel.values.mean(0))
     assert all(np.array_equal(state[name], before[name]) for name in ("ranks", "model.widening"))
     assert all(np.array_equal(array, before[name]) for name, array in state_of(folds).items())
     assert forecast(fit, None, 5, 0, "").times[0] == panel.extended(1).times[-1]
 
-    assert refitted(*saved(folds, "model=ets"), panel, output_dir=tmp_path).train_seconds == fit.train_seconds
-    other = refitted(*saved(folds, "model=ets"), panel.rows(0, 299), output_dir=tmp_path)
+    assert refitted(*saved(folds, "model=ets"), panel, cache=tmp_path / "refits").train_seconds == fit.train_seconds
+    other = refitted(*saved(folds, "model=ets"), panel.rows(0, 299), cache=tmp_path / "refits")
     np.testing.assert_allclose(other.forecaster.state()["model.mean"], panel.values[:299].mean(0))
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 
 @pytest.fixture(autouse=True)
@@ -9,6 +10,13 @@ def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def quick_plots(monkeypatch):
+    """Rendering takes most of a small run's time, so each figure is saved empty."""
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda _, into, **options: save(Figure((1, 1)), into, **options))
 
 
 @pytest.fixture

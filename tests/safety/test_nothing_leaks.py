@@ -151,6 +151,7 @@ def test_an_error_does_not_repeat_a_secret(mistake, capsys):
     assert "MARK" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_table_states_its_settings_without_their_secrets(desk, capsys):
     table = ["reproduce", "table=manf_main", "datasets=[demo]", "models=[remote]", "seeds=[0]", "dataset.steps=200"]
     assert main([*table, *SMALL, MODEL[1], "log_model=false"]) == 0

@@ -22,6 +22,6 @@ def test_a_loggers_credentials_are_neither_saved_nor_logged(tmp_path, monkeypatc
     logger = "{_target_:own.Logger,project:sales,api_key:${oc.env:LOGGER_KEY},uri:'file://ana:s3cret@/logs'}"
     run = jointcast.train(model="last_value", overrides=[f"output_dir={tmp_path}", f"trainer.logger=[{logger}]"])
     assert run.config["trainer"]["logger"] == [
-        {"_target_": "own.Logger", "project": "sales", "api_key": "***", "uri": "file://***@/logs"}
+        {"_target_": "own.Logger", "project": "sales", "api_key": "${oc.env:LOGGER_KEY}", "uri": "file://***@/logs"}
     ]
     assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]

@@ -171,10 +171,12 @@ class RunFolder:
         store = layout.store_holding(self.path)
         require(not store, f"{self.path} is a part of what is stored in {store}. Choose another run_dir.")
         taken = [name for name in (RECORD, *layout.RUN_FILES, layout.PLOTS) if os.path.lexists(self.path / name)]
+        if RECORD in taken:
+            self.record()  # says so if it is damaged
         require(
             not taken or layout.record_in(self.path),
-            f"{self.path} holds {', '.join(taken)}, which a run would replace, and is no run folder of jointcast's "
-            "or a damaged one. Choose another run_dir, or move it away.",
+            f"{self.path} holds {', '.join(taken)}, which a run would replace, and is no run folder of jointcast's. "
+            "Choose another run_dir.",
         )
 
     def _require_free(self, names: Iterable[str]) -> None:

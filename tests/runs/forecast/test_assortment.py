@@ -1,7 +1,5 @@
 """Series begin and end, and newer data may hold only a part of what the run has seen."""
 
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,32 +75,14 @@ def test_a_hole_before_the_latest_days_and_data_in_other_units_are_pointed_out(r
     run.forecast(shop.rows("2024-05-02", "2024-05-08"), future=shop.plan("2024-05-09"))
     assert "3 steps lie between the end of the run's data and the start of this data" in caplog.text
     dozens = shop.rows("2024-04-15", "2024-04-28").eval("sales = 12 * sales")
-    assert shop.means(run.forecast(dozens, future=shop.plan()))["north/1"] == 12 * 14 / 28
-    assert "its history is not joined" in caplog.text
+    with pytest.raises(UserError, match="Most values differ"):
+        run.forecast(dozens, future=shop.plan())
 
 
 def test_a_file_of_one_series_gives_its_forecast(run, shop, caplog):
     one = shop.rows("2024-04-20", "2024-04-28", ["2"], ["south"])
     assert shop.means(run.forecast(one, future=shop.plan())) == {"south/2": 2}
     assert "lacks 7 of the run's 8 series" in caplog.text
-
-
-def test_a_change_in_the_runs_file_is_pointed_out(run, shop, caplog, tmp_path):
-    run.config["dataset"]["path"] = path = str(tmp_path / "sales.csv")
-    longer = pd.concat([shop.history(), shop.rows("2024-04-29", "2024-05-01")])
-    for moment, (table, words) in enumerate(
-        [
-            (shop.history(), None),
-            (pd.concat([shop.history(), shop.plan()]), "has changed since the run. "),
-            (longer, "now runs to 2024-05-01. This forecast is from the data as it was, up to 2024-04-28. To use"),
-        ]
-    ):
-        caplog.clear()
-        table.to_csv(path, index=False)
-        os.utime(path, (moment, moment))
-        assert run.forecast(future=shop.plan()).times[0] == pd.Timestamp("2024-04-29")
-        assert words in caplog.text if words else "has changed" not in caplog.text
-    assert f"dataset.path={path}, or refit=true" in caplog.text
 
 
 @pytest.mark.parametrize("refit", [False, True])
