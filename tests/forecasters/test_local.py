@@ -14,8 +14,8 @@ from jointcast.forecasters.local.fits import fit_rates
 from jointcast.forecasters.local.seasons import moving_average, seasonal_indices
 from jointcast.forecasters.local.smoothing import Rates, smooth
 from jointcast.forecasters.newcomers import serving
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 
 SMOOTHERS = ["auto_ets", "theta"]
@@ -205,7 +205,7 @@ def test_it_serves_other_series_without_a_refit(model):
     other = np.column_stack([values[:, 2], 7 * values[:, 0]])
     problem = replace(task.problem, series=2, targets=(0, 1))
     windows = replace(task.windows, problem=problem, values=other, inputs=other)
-    served = serving(forecaster, Assortment(task.problem, np.array([2, -1]), TrainingData(windows.until(54), 54)))
+    served = serving(forecaster, SeriesMapping(task.problem, np.array([2, -1]), TrainingData(windows.until(54), 54)))
     after = served.sample(windows.history(np.array([54]), served.context), 100, np.random.default_rng(0))
     before = samples_of(forecaster, task, 100)
     np.testing.assert_allclose(np.median(after, 1), np.median(before, 1)[..., [2, 0]] * [1, 7], rtol=0.05)

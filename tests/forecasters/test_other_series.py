@@ -8,10 +8,10 @@ from support import config_of, demo_values, fit, task_of, unwrapped
 from jointcast.errors import NotApplicableError
 from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.contract import ContractChecked
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.newcomers import serving
-from jointcast.forecasters.supervised import Supervised
-from jointcast.tasks.assortment import Assortment
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.training.plan import Plan, Schedule
 
@@ -23,8 +23,8 @@ def served(forecaster, task, values, columns, count=200):
     """Samples `[sample, step, series]` at `ORIGIN`, for `values` whose series had these columns in the task."""
     problem = replace(task.problem, series=len(columns), targets=tuple(range(len(columns))))
     windows = replace(task.windows, problem=problem, values=values, inputs=values)
-    assortment = Assortment(task.problem, np.array(columns), TrainingData(windows.until(ORIGIN), ORIGIN))
-    other = serving(forecaster, assortment)
+    mapping = SeriesMapping(task.problem, np.array(columns), TrainingData(windows.until(ORIGIN), ORIGIN))
+    other = serving(forecaster, mapping)
     return other.sample(windows.history(np.array([ORIGIN]), other.context), count, np.random.default_rng(0))[0]
 
 
@@ -129,9 +129,9 @@ class Mean(Forecaster):
 def test_a_users_forecaster_is_refitted_unless_it_needs_the_validation_span(spread_of, rows, caplog):
     task = hourly(demo_values())
     model, data = Mean(task.problem, spread_of), task.training_data()
-    Supervised(model).fit(data, Plan())
+    ContractChecked(model).fit(data, Plan())
     spread = model.spread
-    Supervised(model).refit(data.whole(), Plan())
+    ContractChecked(model).refit(data.whole(), Plan())
     np.testing.assert_allclose(model.mean, task.panel.values[:rows].mean(0))
     assert (model.spread == spread) == ("does not learn from the last 48 steps" in caplog.text) == (rows == 180)
 

@@ -8,7 +8,7 @@ from demand import demand_panel, demand_task
 from support import config_of, fit, panel_of, samples_of, scores_of
 
 from jointcast.data.covariates import Covariate
-from jointcast.tasks.assortment import Assortment
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 
 NAIVE = ("model=seasonal_ensemble", "model.regression=true")
@@ -102,7 +102,7 @@ def test_the_price_of_a_launch_is_not_taken_for_a_change_in_the_others_competiti
     task = task_with(sales, x=Covariate(price))
     forecaster, before_the_launch = fit(task, *NAIVE), TrainingData(task.windows.until(284), 284)
     if served:
-        forecaster = forecaster.for_series(Assortment(task.problem, np.r_[-1, 1:6], before_the_launch))
+        forecaster = forecaster.for_series(SeriesMapping(task.problem, np.r_[-1, 1:6], before_the_launch))
     np.testing.assert_allclose(lift(forecaster, task, "x", np.nan, 2)[2, 1:], 1)
     assert (lift(forecaster, task, "x", 3, 3.3, items=1)[2, 2:] > 1.02).all()
 
@@ -138,7 +138,7 @@ def test_a_series_that_was_never_promoted_or_is_new_follows_its_brand():
     forecaster = fit(task, *NAIVE)
     np.testing.assert_allclose(lift(forecaster, task, "x", items=slice(None))[2, :2], [2, 5], rtol=0.05)
     columns = np.array([-1, -1, *range(2, 30)])
-    other = forecaster.for_series(Assortment(task.problem, columns, task.training_data().whole()))
+    other = forecaster.for_series(SeriesMapping(task.problem, columns, task.training_data().whole()))
     np.testing.assert_allclose(lift(other, task, "x", items=slice(None))[2, :2], [2, 5], rtol=0.06)
 
 

@@ -5,7 +5,7 @@ import pytest
 from support import config_of
 
 from jointcast.runs.backtest import Stamps
-from jointcast.runs.experiment import pose
+from jointcast.runs.experiment import load_task
 from jointcast.runs.external import read_external
 from jointcast.runs.forecast_table import Columns, models_in
 
@@ -36,7 +36,7 @@ def test_a_stray_column_is_not_silently_taken_for_the_point_forecast(caplog):
 
 
 def test_the_truth_under_another_name_is_not_silently_a_perfect_model(caplog):
-    task = pose(config_of("model=last_value")).task
+    task = load_task(config_of("model=last_value")).task
     truth = task.test_target().transpose(2, 0, 1).ravel()
     table = Stamps.of(task).cells(task.target_names).assign(actual=truth.astype("float32"), guess=truth + 0.1)
     read_external(config_of("model=last_value"), table, None)

@@ -47,9 +47,9 @@ def _list_cutoffs(config: Config, out: Path | None) -> int:
     if out:
         check_table_path(out)
     from jointcast.runs.backtest import Stamps
-    from jointcast.runs.experiment import pose
+    from jointcast.runs.experiment import load_task
 
-    task = pose(config).task
+    task = load_task(config).task
     stamps, origins = Stamps.of(task), task.split.test_origins
     steps = len(stamps.times) // len(origins)
     columns = (stamps.cutoffs, stamps.times[::steps], stamps.times[steps - 1 :: steps])

@@ -20,9 +20,9 @@ from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.forecasters.stacking import validated_weights
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan, Schedule
@@ -77,10 +77,10 @@ class Blend(QuantileForecaster):
         self._with_each(lambda label, member: member.refit(data, self._plan_for(label, plan)))
         _tidy(plan)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = super().for_series(assortment)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = super().for_series(mapping)
         other.members = dict(self.members)
-        other._with_each(lambda label, member: other.members.update({label: member.for_series(assortment)}))
+        other._with_each(lambda label, member: other.members.update({label: member.for_series(mapping)}))
         needed = [member.least_history for member in other.members.values()]
         other.least_history = round(float(other.weights @ needed))
         return other

@@ -14,6 +14,7 @@ from jointcast._internal.sources import is_ours
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.features.aided import Aids, with_aids
 from jointcast.forecasters.blend import Blend, Member
+from jointcast.forecasters.contract import ContractChecked
 from jointcast.forecasters.cross_section import CrossSectionForecaster
 from jointcast.forecasters.declined import Declined
 from jointcast.forecasters.events.detrended import Detrended
@@ -25,7 +26,6 @@ from jointcast.forecasters.pretrained.chronos import Chronos
 from jointcast.forecasters.pretrained.hub import fetch, source_of, version_of
 from jointcast.forecasters.regression.adjusted import Adjusted
 from jointcast.forecasters.shards import Sharded
-from jointcast.forecasters.supervised import Supervised
 from jointcast.nn.network import Network
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
@@ -68,7 +68,7 @@ def _built(model: Mapping[str, Any], problem: Problem, seed: int, served: int) -
         forecaster = Blend(problem, members, **checked(Blend, settings, "model"))
     else:
         forecaster = kind(problem, **checked(kind, settings, "model"))
-        forecaster = forecaster if is_ours(kind) else Supervised(forecaster)
+        forecaster = forecaster if is_ours(kind) else ContractChecked(forecaster)
     clip = model.get("clip") is not False
     forecaster = ResidualSampler(forecaster, clip=clip) if forecaster.point else forecaster
     inputs = problem.features("known", "past")

@@ -13,10 +13,10 @@ from jointcast.errors import NotApplicableError
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, sample_levels
 from jointcast.scores.quantile_summary import quantiles
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import Role
 from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -72,7 +72,7 @@ class Forecaster(ABC):
         """
         self.fit(data, plan)
 
-    def for_series(self, assortment: Assortment) -> "Forecaster":
+    def for_series(self, mapping: SeriesMapping) -> "Forecaster":
         """A copy of this fitted forecaster that serves other series. It is for forecasting, and is never saved."""
         raise needs_refit()
 
@@ -107,10 +107,10 @@ class Forecaster(ABC):
         """Figures of the model's inner workings on some test windows."""
         return []
 
-    def _copy_for(self, assortment: Assortment) -> Self:
+    def _copy_for(self, mapping: SeriesMapping) -> Self:
         """A shallow copy, in which `for_series` replaces what is held for each series."""
         other = copy.copy(self)
-        other.problem = assortment.problem
+        other.problem = mapping.problem
         return other
 
 
@@ -145,10 +145,10 @@ class Wrapper(BlockwiseForecaster):
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(data, plan)
 
-    def for_series(self, assortment: Assortment) -> Self:
+    def for_series(self, mapping: SeriesMapping) -> Self:
         """A wrapper that holds something for each series extends this."""
-        other = self._copy_for(assortment)
-        other.model = self.model.for_series(assortment)
+        other = self._copy_for(mapping)
+        other.model = self.model.for_series(mapping)
         other.least_history = max(self.least_history, other.model.least_history)
         return other
 

@@ -14,8 +14,8 @@ from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.network import Batch, Network, require_shape
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.arithmetic import tf32
@@ -84,14 +84,14 @@ class NetworkForecaster(BlockwiseForecaster):
             fit_network(self.network, self._training_batches(data), plan.continued(int(self.best_step)), None)
         self.to(plan.hardware.device)
 
-    def for_series(self, assortment: Assortment) -> Self:
+    def for_series(self, mapping: SeriesMapping) -> Self:
         """A network that tells series apart by `series_id` takes a new one for its peer."""
         if self.network.joint:
             raise needs_refit()
-        other, data = self._copy_for(assortment), assortment.data
-        other.mean, other.deviation = map(assortment.per_series, (self.mean, self.deviation), data.moments)
-        other.never_negative = assortment.per_series(self.never_negative, data.never_negative)
-        other._known, other._ids = np.array(other.problem.known, dtype=int), assortment.per_target(self._ids)
+        other, data = self._copy_for(mapping), mapping.data
+        other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
+        other.never_negative = mapping.per_series(self.never_negative, data.never_negative)
+        other._known, other._ids = np.array(other.problem.known, dtype=int), mapping.per_target(self._ids)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

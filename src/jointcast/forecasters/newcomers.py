@@ -5,8 +5,8 @@ import numpy as np
 from jointcast.forecasters.forecaster import Forecaster, Wrapper, even_draws
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import spread_evenly
 from jointcast.tasks.windows import History
 
@@ -15,10 +15,10 @@ MAX_PEERS = 2000
 FEWEST_CASES, NEAREST = 40, 0.2  # the cases that a series follows: at least so many, or else this share of all
 
 
-def serving(forecaster: Forecaster, assortment: Assortment) -> Forecaster:
+def serving(forecaster: Forecaster, mapping: SeriesMapping) -> Forecaster:
     """The fitted forecaster for other series. A joint model declines with `NotApplicableError`."""
-    served = forecaster.for_series(assortment)
-    return ColdStart(served, assortment.new) if assortment.new.any() else served
+    served = forecaster.for_series(mapping)
+    return ColdStart(served, mapping.new) if mapping.new.any() else served
 
 
 class ColdStart(Wrapper):

@@ -9,8 +9,8 @@ from jointcast.forecasters.forecaster import BlockwiseForecaster
 from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -36,9 +36,9 @@ class QuantileForecaster(BlockwiseForecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.never_negative = data.never_negative
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = self._copy_for(assortment)
-        other.never_negative = assortment.per_series(self.never_negative, assortment.data.never_negative)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = self._copy_for(mapping)
+        other.never_negative = mapping.per_series(self.never_negative, mapping.data.never_negative)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

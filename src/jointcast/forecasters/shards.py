@@ -11,8 +11,8 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast.data.covariates import Covariate
 from jointcast.forecasters.forecaster import Forecaster, Wrapper
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, Windows
 from jointcast.training.plan import Plan
@@ -47,8 +47,8 @@ class Sharded(Wrapper):
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(data.narrowed(self.chosen), plan)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        return self._copy_for(assortment)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        return self._copy_for(mapping)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         targets = len(history.targets)
@@ -76,7 +76,7 @@ class Sharded(Wrapper):
         fitted, size = self.model.problem, shard.stop - shard.start
         own = _part(history, window, np.array([*history.targets[shard], *self.problem.known]), size)
         columns = np.array([*[-1] * size, *fitted.known])
-        model = self.model.for_series(Assortment(fitted, columns, _as_data(own, self.problem.narrowed(size))))
+        model = self.model.for_series(SeriesMapping(fitted, columns, _as_data(own, self.problem.narrowed(size))))
         return model.blocks(own, count, rng)
 
 

@@ -150,7 +150,7 @@ class Experiment(Setup):
         return _hash(content)
 
 
-def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
+def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     """Read the data and cut the task. The config then holds what follows from them."""
     config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
     config["task"] = with_week_label(config)
@@ -176,7 +176,7 @@ def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardwar
     `hardware` is the config's own, if the caller has checked that already.
     """
     hardware = hardware or Hardware.of(config["trainer"])
-    setup = pose(config, frame)
+    setup = load_task(config, frame)
     config, task = setup.config, setup.task
     schedule = Schedule.of(config["train"])
     require_model_fits(config["model"], task, schedule, hardware)

@@ -13,7 +13,7 @@ from jointcast._internal.wording import listed, quoted
 from jointcast.config.compose import Config
 from jointcast.errors import require
 from jointcast.runs.backtest import Quantiles
-from jointcast.runs.experiment import Setup, pose
+from jointcast.runs.experiment import Setup, load_task
 from jointcast.runs.folder import EXTERNAL, RunFolder
 from jointcast.runs.forecast_table import Columns, Placed, models_in, read_forecasts
 from jointcast.runs.scoring import Reference, finish
@@ -62,7 +62,7 @@ def read_external(
     """One for each model in the table. All of it is checked before any of it is scored."""
     table = read_forecasts(forecasts)
     models = _labelled(models_in(table), label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
-    setup = pose(config, frame)
+    setup = load_task(config, frame)
     require(len(models) == 1 or not setup.config["run_dir"], f"{listed(models)} cannot share one run_dir.")
     placed, truth = Placed(table, setup.task), setup.task.test_target()
     unknown = np.full(truth.shape, np.nan)

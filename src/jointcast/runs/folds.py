@@ -19,8 +19,8 @@ from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment
 from jointcast.runs.fitting import Points, Report, fitted, fitted_on_validation_too, save_curve, saved_cpu_seconds
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import validation_crps
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.splits import folds
 from jointcast.tasks.task import Task
 from jointcast.tasks.training_data import TrainingData
@@ -140,7 +140,7 @@ def _with_newcomers(experiment: Experiment, forecaster: Forecaster) -> Iterator[
     for run in np.array_split(origins, min(len(origins), MAX_RUNS)):
         data = TrainingData(task.windows.until(run[0]), run[0])
         try:
-            served = serving(forecaster, Assortment(task.problem, columns, data))
+            served = serving(forecaster, SeriesMapping(task.problem, columns, data))
         except NotApplicableError:
             served = forecaster
             if run[0] == origins[0]:

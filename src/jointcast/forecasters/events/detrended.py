@@ -16,7 +16,7 @@ from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.nn.quantiles import strata
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -64,12 +64,12 @@ class Detrended(Wrapper):
         self.never_negative = self.never_negative & data.never_negative
         self.model.refit(self._removed_from(data), plan)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = self._copy_for(assortment)
-        other.forms = assortment.per_target(self.forms, np.zeros((2, 1), int))
-        other.level = assortment.per_target(self.level)
-        other.never_negative = assortment.per_series(self.never_negative, assortment.data.never_negative)
-        other.model = self.model.for_series(replace(assortment, data=other._removed_from(assortment.data)))
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = self._copy_for(mapping)
+        other.forms = mapping.per_target(self.forms, np.zeros((2, 1), int))
+        other.level = mapping.per_target(self.level)
+        other.never_negative = mapping.per_series(self.never_negative, mapping.data.never_negative)
+        other.model = self.model.for_series(replace(mapping, data=other._removed_from(mapping.data)))
         other.least_history = max(self.least_history, other.model.least_history)
         return other
 

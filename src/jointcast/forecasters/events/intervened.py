@@ -15,7 +15,7 @@ from jointcast.forecasters.forecaster import Forecaster, Wrapper
 from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.forecasters.postprocess.intermittency import with_zeros
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -45,14 +45,14 @@ class Intervened(Wrapper):
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(self._learned_from(data, self.level), plan)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = self._copy_for(assortment)
-        mended = other._learned_from(assortment.data, remember=bool(assortment.new.all()))
-        other.model = self.model.for_series(replace(assortment, data=mended))
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = self._copy_for(mapping)
+        mended = other._learned_from(mapping.data, remember=bool(mapping.new.all()))
+        other.model = self.model.for_series(replace(mapping, data=mended))
         other.least_history = max(self.least_history, other.model.least_history)
         for name in ("extremes", "level", "deviation", "unrest"):
-            setattr(other, name, assortment.per_target(getattr(self, name), getattr(other, name)))
-        other.never_negative = assortment.per_series(self.never_negative, other.never_negative)
+            setattr(other, name, mapping.per_target(getattr(self, name), getattr(other, name)))
+        other.never_negative = mapping.per_series(self.never_negative, other.never_negative)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.nn.threads import on_threads
 from jointcast.scores.marginal import observed_mean
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -49,9 +49,9 @@ class LocalForecaster(QuantileForecaster):
         super().fit(data, plan)
         self.mean, self.deviation = (moment[list(self.problem.targets)] for moment in data.moments)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other, fresh = super().for_series(assortment), (each[assortment.targets] for each in assortment.data.moments)
-        other.mean, other.deviation = map(assortment.per_target, (self.mean, self.deviation), fresh)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other, fresh = super().for_series(mapping), (each[mapping.targets] for each in mapping.data.moments)
+        other.mean, other.deviation = map(mapping.per_target, (self.mean, self.deviation), fresh)
         return other
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

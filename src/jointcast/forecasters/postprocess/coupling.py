@@ -12,8 +12,8 @@ from jointcast.forecasters.forecaster import State, Wrapper, even_draws
 from jointcast.forecasters.statistical.naive import best_naive
 from jointcast.nn.quantiles import strata
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks, stream
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
@@ -86,9 +86,9 @@ class Coupled(Wrapper):
                 np.put_along_axis(cells, np.argsort(keys), np.sort(cells), axis=-1)
             yield block, samples
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = super().for_series(assortment)
-        other.ranks, other.shifts = assortment.per_target(self.ranks), assortment.per_target(self.shifts)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = super().for_series(mapping)
+        other.ranks, other.shifts = mapping.per_target(self.ranks), mapping.per_target(self.shifts)
         return other
 
     def load_state(self, state: State) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from jointcast.forecasters.forecaster import Forecaster, State, Wrapper, even_draws
 from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import batches_of
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -58,12 +58,12 @@ class ResidualSampler(Wrapper):
         late = np.isnan(data.values[: data.train_end - data.held_out]).all(0)[targets] & data.varies[targets]
         self._take_own_errors(data, late, np.random.default_rng(plan.seed))
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other, data = super().for_series(assortment), assortment.data
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other, data = super().for_series(mapping), mapping.data
         signs = np.broadcast_to(self.never_negative, self.problem.series)
-        other.never_negative = assortment.per_series(signs, data.never_negative & self._clip)
-        other.residuals = assortment.per_target(self.residuals)
-        other._take_own_errors(data, assortment.new, np.random.default_rng(0))
+        other.never_negative = mapping.per_series(signs, data.never_negative & self._clip)
+        other.residuals = mapping.per_target(self.residuals)
+        other._take_own_errors(data, mapping.new, np.random.default_rng(0))
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

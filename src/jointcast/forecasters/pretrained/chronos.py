@@ -19,8 +19,8 @@ from jointcast.forecasters.pretrained.groups import GROUP_ROWS, Window, rows_of
 from jointcast.forecasters.pretrained.hub import fetch, load_pipeline, source_of, version_of
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.scores.marginal import observed_mean
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.allocator import keep_freed_memory
@@ -93,9 +93,9 @@ class Chronos(QuantileForecaster):
         self.mean, self.deviation = (moment[list(self.problem.targets)] for moment in data.moments)
         self.to(plan.hardware.device)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other, fresh = super().for_series(assortment), (each[assortment.targets] for each in assortment.data.moments)
-        other.mean, other.deviation = map(assortment.per_target, (self.mean, self.deviation), fresh)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other, fresh = super().for_series(mapping), (each[mapping.targets] for each in mapping.data.moments)
+        other.mean, other.deviation = map(mapping.per_target, (self.mean, self.deviation), fresh)
         return other
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -14,8 +14,8 @@ from jointcast.forecasters.regression.effects import Effects
 from jointcast.forecasters.regression.estimation import carried_over, estimated
 from jointcast.forecasters.regression.terms import terms_of
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -43,11 +43,11 @@ class Adjusted(Wrapper):
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(self._learned_from(data), plan)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        effects = carried_over(self.effects, assortment)
-        other = super().for_series(replace(assortment, data=effects.removed_from(assortment.data)))
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        effects = carried_over(self.effects, mapping)
+        other = super().for_series(replace(mapping, data=effects.removed_from(mapping.data)))
         other.effects = effects
-        other.never_negative = assortment.per_series(self.never_negative, assortment.data.never_negative)
+        other.never_negative = mapping.per_series(self.never_negative, mapping.data.never_negative)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

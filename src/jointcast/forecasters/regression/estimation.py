@@ -11,9 +11,9 @@ from jointcast.forecasters.regression.likelihood import Equations, equations, re
 from jointcast.forecasters.regression.pooling import pooled
 from jointcast.forecasters.regression.terms import Term, centred, changing, panel_sums, regressors, terms_of
 from jointcast.scores.marginal import observed_mean
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 
@@ -57,23 +57,21 @@ def estimated(data: TrainingData) -> Effects:
     return Effects(np.asarray(multiplicative), ranges, centres, sum_scales, coefficients, unit)
 
 
-def carried_over(effects: Effects, assortment: Assortment) -> Effects:
+def carried_over(effects: Effects, mapping: SeriesMapping) -> Effects:
     """A new series has the mean coefficients of the fitted ones, moved by those of each group that it is in."""
-    data, problem, old = assortment.data, assortment.problem, ~assortment.new
-    usual = effects.coefficients[:, list(assortment.fitted.targets)].mean(1)
-    coefficients = assortment.per_series(effects.coefficients, usual[:, None])
-    own, explained = coefficients[:, assortment.targets[old]].T, np.tile(usual, (len(old), 1))
+    data, problem, old = mapping.data, mapping.problem, ~mapping.new
+    usual = effects.coefficients[:, list(mapping.fitted.targets)].mean(1)
+    coefficients = mapping.per_series(effects.coefficients, usual[:, None])
+    own, explained = coefficients[:, mapping.targets[old]].T, np.tile(usual, (len(old), 1))
     for groups in static_groups(data.windows):
         totals, counts = np.zeros((groups.max() + 1, len(usual))), np.bincount(groups, old)
         np.add.at(totals, groups[old], own - explained[old])
         explained += (totals / (counts[:, None] + 1))[groups]
-    coefficients[:, assortment.targets[~old]] = explained[~old].T
+    coefficients[:, mapping.targets[~old]] = explained[~old].T
 
     centres = _centres(terms_of(problem), changing(data.windows), effects.ranges, problem.series)
-    unit = assortment.per_series(effects.unit, data.moments[1])
-    return replace(
-        effects, coefficients=coefficients, centres=assortment.per_series(effects.centres, centres), unit=unit
-    )
+    unit = mapping.per_series(effects.unit, data.moments[1])
+    return replace(effects, coefficients=coefficients, centres=mapping.per_series(effects.centres, centres), unit=unit)
 
 
 def _warn_of_unconfirmed(whole: Equations, terms: list[Term], problem: Problem) -> None:

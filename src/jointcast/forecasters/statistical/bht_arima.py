@@ -12,8 +12,8 @@ from jointcast.errors import require
 from jointcast.features.anchors import Anchors, lookback, repeated
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.statistical.naive import forward_filled
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -67,10 +67,10 @@ class BHTARIMA(Forecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.mean, self.deviation = self._moments(data)
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = self._copy_for(assortment)
-        learned, fresh = (self.mean, self.deviation), self._moments(assortment.data)
-        other.mean, other.deviation = map(assortment.per_series, learned, fresh)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = self._copy_for(mapping)
+        learned, fresh = (self.mean, self.deviation), self._moments(mapping.data)
+        other.mean, other.deviation = map(mapping.per_series, learned, fresh)
         return other
 
     def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -9,8 +9,8 @@ from jointcast._internal.registry import register
 from jointcast._internal.settings import Count
 from jointcast.forecasters.statistical.base import Shocks, Simulator, end_of_training, gaps_filled
 from jointcast.scores.marginal import observed_mean
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 
@@ -94,12 +94,12 @@ class ETS(Simulator):
         super().__init__(problem, max(2, context), shocks, clip, calibrate)
         self._start, self._carries = longest * max(1, context // 3 // longest), carry
 
-    def for_series(self, assortment: Assortment) -> "ETS":
+    def for_series(self, mapping: SeriesMapping) -> "ETS":
         """A new series is fitted on its own past. Its shocks are independent of the others'."""
-        other, data, new = self._copy_for(assortment), assortment.data, assortment.new
-        other.mean, other.deviation = map(assortment.per_series, (self.mean, self.deviation), data.moments)
-        other.never_negative = assortment.per_series(self.never_negative, data.never_negative)
-        other.rates, other.carry, other.errors = map(assortment.per_target, (self.rates, self.carry, self.errors))
+        other, data, new = self._copy_for(mapping), mapping.data, mapping.new
+        other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
+        other.never_negative = mapping.per_series(self.never_negative, data.never_negative)
+        other.rates, other.carry, other.errors = map(mapping.per_target, (self.rates, self.carry, self.errors))
         if not new.any():
             return other
         rng, past = np.random.default_rng(0), other._targets_past(end_of_training(data, self.context))[:, 0, new]

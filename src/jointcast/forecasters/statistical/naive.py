@@ -10,9 +10,9 @@ from jointcast._internal.settings import Count
 from jointcast.forecasters.forecaster import BlockwiseForecaster, even_draws
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -38,9 +38,9 @@ class Naive(BlockwiseForecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.fallback = data.moments[0][list(self.problem.targets)]
 
-    def for_series(self, assortment: Assortment) -> "Naive":
-        other = self._copy_for(assortment)
-        other.fallback = assortment.per_target(self.fallback, assortment.data.moments[0][assortment.targets])
+    def for_series(self, mapping: SeriesMapping) -> "Naive":
+        other = self._copy_for(mapping)
+        other.fallback = mapping.per_target(self.fallback, mapping.data.moments[0][mapping.targets])
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

@@ -14,10 +14,10 @@ from jointcast.errors import JointcastError, import_extra
 from jointcast.forecasters.forecaster import BlockwiseForecaster
 from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.calendar import feature_count
 from jointcast.tasks.covariates import encoded
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -62,10 +62,10 @@ class Prophet(BlockwiseForecaster):
     def fit(self, data: TrainingData, plan: Plan) -> None:
         (self.mean, self.deviation), self.never_negative = data.moments, data.never_negative
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other, data = self._copy_for(assortment), assortment.data
-        other.mean, other.deviation = map(assortment.per_series, (self.mean, self.deviation), data.moments)
-        other.never_negative = assortment.per_series(self.never_negative, data.never_negative)
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other, data = self._copy_for(mapping), mapping.data
+        other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
+        other.never_negative = mapping.per_series(self.never_negative, data.never_negative)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

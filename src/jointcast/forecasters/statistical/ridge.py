@@ -11,9 +11,9 @@ from jointcast.forecasters.forecaster import BlockwiseForecaster, needs_refit
 from jointcast.forecasters.statistical.naive import forward_filled
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.evaluation import BATCH_CELLS, series_blocks
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -86,13 +86,13 @@ class Ridge(BlockwiseForecaster):
         self._penalties = np.array([float(self.penalty)])
         self.fit(data, plan)
 
-    def for_series(self, assortment: Assortment) -> "Ridge":
+    def for_series(self, mapping: SeriesMapping) -> "Ridge":
         if not self._shared:
             raise needs_refit()
-        other, data = self._copy_for(assortment), assortment.data
+        other, data = self._copy_for(mapping), mapping.data
         other._known = np.array(other.problem.known, dtype=int)
-        other.fallback = assortment.per_series(self.fallback, data.moments[0])
-        other.unit = assortment.per_series(self.unit, _usual_step(data.values, data.moments[1]))
+        other.fallback = mapping.per_series(self.fallback, data.moments[0])
+        other.unit = mapping.per_series(self.unit, _usual_step(data.values, data.moments[1]))
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:

@@ -17,9 +17,9 @@ from jointcast.forecasters.trees.boosting import LEVELS, Rows, Tree, grown, loss
 from jointcast.forecasters.trees.examples import Examples, Sampler
 from jointcast.forecasters.trees.features import CellReader, Cells, one_series_each
 from jointcast.forecasters.trees.linear import median_regression, regressors
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
@@ -66,9 +66,9 @@ class BoostedTrees(QuantileForecaster):
         """More data bears a few more trees."""
         self._grow(data, plan, min(self._trees, max(math.ceil(1.2 * len(self.leaves)), self._trees // 10)))
 
-    def for_series(self, assortment: Assortment) -> Self:
-        other = super().for_series(assortment)
-        other.deviation = assortment.per_series(self.deviation, assortment.data.moments[1])
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = super().for_series(mapping)
+        other.deviation = mapping.per_series(self.deviation, mapping.data.moments[1])
         return other
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

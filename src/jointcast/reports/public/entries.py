@@ -15,7 +15,7 @@ from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.reports.papers.filling import quietly
 from jointcast.reports.public.catalog import PublicTask
 from jointcast.reports.public.files import ID, TIME
-from jointcast.runs.experiment import pose, prepare
+from jointcast.runs.experiment import load_task, prepare
 from jointcast.runs.folder import RunFolder
 from jointcast.runs.stored_scores import StoredScores
 from jointcast.scores.marginal import pooled
@@ -77,7 +77,7 @@ class Entry:
 
     def _seasonal_error(self) -> np.ndarray:
         with quietly():
-            posed = pose(compose(self.job)).task
+            posed = load_task(compose(self.job)).task
         return seasonal_error(posed.panel.values, posed.problem.targets, posed.split.test_origins, self.task.season)
 
 

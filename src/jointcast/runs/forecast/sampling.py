@@ -24,10 +24,10 @@ from jointcast.runs.forecast.overlay import recoded
 from jointcast.runs.forecast.periods import Every
 from jointcast.runs.forecast.result import Forecast
 from jointcast.runs.forecast.sums import summed
-from jointcast.tasks.assortment import Assortment
 from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import Windows
 
@@ -112,7 +112,7 @@ def _with_new_series(
         data = TrainingData(_windows(problem, wider, first_row).until(origin), origin)
         learned = np.r_[np.where(young, -1, old), np.full(len(new), -1)]
         try:
-            other = serving(forecaster, Assortment(fitted, learned, data))
+            other = serving(forecaster, SeriesMapping(fitted, learned, data))
         except NotApplicableError as error:
             if not targets[old].any():
                 raise UserError(f"The data has only series that the run does not know: {names}. {error}") from None

@@ -10,7 +10,7 @@ from jointcast.tasks.training_data import TrainingData
 
 
 @dataclass(frozen=True, eq=False)
-class Assortment:
+class SeriesMapping:
     """Some of the fitted series, in any order, and any that are new. The known series must all be there.
 
     Attributes:

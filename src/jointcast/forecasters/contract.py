@@ -18,7 +18,7 @@ from jointcast.training.plan import Plan
 log = logging.getLogger(__name__)
 
 
-class Supervised(Wrapper):
+class ContractChecked(Wrapper):
     def __init__(self, model: Forecaster) -> None:
         super().__init__(model)
         self.point = model.point
