@@ -11,8 +11,10 @@ from jointcast.config.recipes import sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
+from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.forecaster import Wrapper
+from jointcast.forecasters.pipeline import Pipeline
 from jointcast.io.load import load_dataset
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import build_task
@@ -75,3 +77,8 @@ def scores_of(forecaster, task, count=100):
 def unwrapped(forecaster):
     """The model inside all that goes around it."""
     return unwrapped(forecaster.model) if isinstance(forecaster, Wrapper) else forecaster
+
+
+def blend_of(problem, models):
+    """An unfitted blend of these forecasters, by label, with nothing around them."""
+    return Blend(problem, {label: Member(Pipeline({}, model, {}), Schedule()) for label, model in models.items()})

@@ -23,7 +23,7 @@ from ours import PAPERS_MODELS, SAMPLES, BareLoop, demand_file, hourly_file, rec
 from timing import table_head, table_line
 
 from jointcast.config.compose import compose
-from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.forecasters.postprocess.coupling import Coupling
 from jointcast.runs.experiment import prepare
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.groups import numbers_of
@@ -75,13 +75,14 @@ def demand_costs_of(path: Path) -> list[tuple[float, float]]:
     config, costs = compose([*settings_for(path), *DEMAND]), []
     with measured(costs):
         experiment = prepare(config)
-    task, coupled = experiment.task, Coupled(experiment.forecaster)
+    task, coupling = experiment.task, Coupling(experiment.task.problem)
     with measured(costs):
-        coupled.model.fit(task.training_data(), Plan(experiment.schedule, experiment.hardware))
+        experiment.forecaster.fit(task.training_data(), Plan(experiment.schedule, experiment.hardware))
     with measured(costs):
-        coupled.learn_ranks(task.training_data(), seed=0)
+        coupling.fit(experiment.forecaster, task.training_data(), seed=0)
     with measured(costs):
         origins, groups = task.split.test_origins, numbers_of(task.groups)
+        coupled = experiment.forecaster.followed_by({"coupling": coupling})
         evaluate(coupled, task.windows, origins, task.test_target(), SAMPLES, 0, groups=groups).scorecard.metrics(1.0)
     return costs
 

@@ -9,7 +9,6 @@ import torch
 
 from jointcast.config.compose import compose
 from jointcast.data.demo import DemoProcess
-from jointcast.forecasters.forecaster import Wrapper
 from jointcast.nn.network import Batch, Future
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.training.batches import Standardiser, TrainingBatches, pass_sizes
@@ -54,10 +53,8 @@ class BareLoop:
     """Trains a copy of an experiment's network, with neither Lightning nor MLflow. The forecaster must be fitted."""
 
     def __init__(self, experiment: Experiment) -> None:
-        forecaster, data = experiment.forecaster, experiment.task.training_data()
-        while isinstance(forecaster, Wrapper):
-            forecaster = forecaster.model
-        network = copy.deepcopy(forecaster.network).train()
+        data = experiment.task.training_data()
+        network = copy.deepcopy(experiment.forecaster.model.network).train()
         self.optimizer = torch.optim.AdamW(network.parameters(), experiment.schedule.lr, fused=True)
         self._loss = torch.compile(network.loss, dynamic=False) if experiment.hardware.compile else network.loss
         self._halved = experiment.hardware.precision == "bf16-mixed"

@@ -17,6 +17,7 @@ from jointcast.data.panel import Panel
 from jointcast.errors import JointcastError, NotApplicableError
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.forecaster import Forecaster
+from jointcast.forecasters.pipeline import Pipeline
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import Task, build_task
@@ -24,7 +25,10 @@ from jointcast.training.plan import Hardware, Plan, Schedule
 
 __all__ = ["check_model"]
 
-STEPS, HORIZON, WINDOWS, SAMPLES = 240, 6, 2, 8
+STEPS = 240
+HORIZON = 6
+WINDOWS = 2
+SAMPLES = 8
 
 
 def check_model(model: str | type, overrides: Sequence[str] = ()) -> None:
@@ -87,7 +91,7 @@ def _awkward(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _fitted(config: Config, task: Task) -> Forecaster:
+def _fitted(config: Config, task: Task) -> Pipeline:
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     schedule = Schedule.of(config["train"])
     forecaster.fit(task.training_data(), Plan(schedule, Hardware(accelerator="cpu"), config["seed"]))

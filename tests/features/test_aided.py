@@ -98,7 +98,7 @@ def test_a_baseline_takes_the_aids_by_the_same_keys(model):
     task = task_of(demo_values(), horizon=4, windows=2)
     forecaster = build_forecaster(settings, task.problem)
     forecaster.fit(task.training_data(), Plan(Schedule(steps=2, checks=1)))
-    assert getattr(forecaster, "model", forecaster).network.head.weights.weight.any()
+    assert forecaster.model.network.head.weights.weight.any()
     assert np.isfinite(samples_of(forecaster, task)).all()
 
 

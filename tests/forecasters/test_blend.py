@@ -2,24 +2,23 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 from sklearn.metrics import mean_pinball_loss
-from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
+from support import blend_of, config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.config.compose import compose
 from jointcast.config.recipes import sized
 from jointcast.errors import NotApplicableError, UserError
-from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.build import revision_of
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.forecasters.stacking import DECILES, stacked
 from jointcast.forecasters.statistical.ridge import Ridge
-from jointcast.training.plan import Plan, Schedule
+from jointcast.training.plan import Plan
 
 CHEAP = "model.members=[seasonal_ensemble,random_walk,ridge]"
 
 
 class Normal(QuantileForecaster):
     def __init__(self, problem, mean, deviation, expensive=False):
-        super().__init__(problem, context=1, clip=False)
+        super().__init__(problem, context=1)
         self.values, self.expensive = mean + deviation * np.array([-1, 0, 1]), expensive
 
     def quantiles(self, history, rng):
@@ -27,8 +26,8 @@ class Normal(QuantileForecaster):
         return np.array([0.158655, 0.5, 0.841345]), np.broadcast_to(self.values, shape)
 
 
-def blend_of(task, **members):
-    blend = Blend(task.problem, {label: Member(each, Schedule()) for label, each in members.items()}, clip=False)
+def fitted_blend(task, **members):
+    blend = blend_of(task.problem, members)
     blend.fit(task.training_data(), Plan())
     return blend
 
@@ -39,7 +38,7 @@ def noise():
 
 
 def test_gaussians_blend_to_the_gaussian_of_their_mean_parameters(noise):
-    blend = blend_of(noise, low=Normal(noise.problem, -0.3, 0.8), high=Normal(noise.problem, 0.3, 1.2))
+    blend = fitted_blend(noise, low=Normal(noise.problem, -0.3, 0.8), high=Normal(noise.problem, 0.3, 1.2))
     samples = samples_of(blend, noise, 2000)[0, :, 0, 0]
     assert blend.weights.min() > 0.3
     assert samples.mean() == pytest.approx(blend.weights @ [-0.3, 0.3], abs=1e-6)
@@ -47,17 +46,19 @@ def test_gaussians_blend_to_the_gaussian_of_their_mean_parameters(noise):
 
 
 def test_a_poor_member_gets_no_weight_and_is_not_run(noise):
-    blend = blend_of(noise, good=Normal(noise.problem, 0, 1), poor=Normal(noise.problem, 5, 1))
-    blend.members["poor"].quantiles = None
+    blend = fitted_blend(noise, good=Normal(noise.problem, 0, 1), poor=Normal(noise.problem, 5, 1))
+    blend.members["poor"].model.quantiles = None
     assert blend.weights.tolist() == [1, 0]
     assert scores_of(blend, noise)["coverage_90"] == pytest.approx(0.9, abs=0.05)
 
 
 def test_coupling_is_learned_without_the_expensive_members(noise):
-    blend = blend_of(noise, cheap=Normal(noise.problem, 0.2, 1), expensive=Normal(noise.problem, 0, 1, expensive=True))
+    blend = fitted_blend(
+        noise, cheap=Normal(noise.problem, 0.2, 1), expensive=Normal(noise.problem, 0, 1, expensive=True)
+    )
     assert blend.weights[1] > 0.5
-    assert blend.surrogate() is blend.members["cheap"]
-    assert blend_of(noise, expensive=Normal(noise.problem, 0, 1, expensive=True)).surrogate() is None
+    assert blend.surrogate().model is blend.members["cheap"].model
+    assert fitted_blend(noise, expensive=Normal(noise.problem, 0, 1, expensive=True)).surrogate() is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -87,7 +88,7 @@ def test_one_large_series_does_not_decide_the_weights_alone():
     task = task_of(values, horizon=4, windows=10)
     scale = values.std(0)[:, None]
     small, large = Normal(task.problem, 0, scale), Normal(task.problem, scale, scale)
-    assert blend_of(task, small=small, large=large).weights[0] > 0.6
+    assert fitted_blend(task, small=small, large=large).weights[0] > 0.6
 
 
 @pytest.mark.parametrize("kind", ["walk", "season"])
@@ -177,11 +178,12 @@ def test_a_point_model_is_judged_only_on_a_span_with_many_origins(steps, judged)
 
 def test_counts_get_no_fraction_of_a_unit_and_keep_their_mean():
     task = task_of(np.random.default_rng(0).poisson(1.5, (300, 8)), freq="D", horizon=6, windows=4)
-    blend = unwrapped(fit(task, "model=blend", "model.members=[seasonal_ensemble,ridge]"))
+    blend = fit(task, "model=blend", "model.members=[seasonal_ensemble,ridge]")
     rounded = samples_of(blend, task, 100)
-    blend.counts = False
+    blend.postprocess["rounding"].counts = False
     smooth = samples_of(blend, task, 100)
     assert ((smooth > 0) & (smooth < 1)).any()
     assert not ((rounded > 0) & (rounded < 1)).any()
     np.testing.assert_allclose(rounded.mean(1), smooth.mean(1), atol=0.01)
-    assert not unwrapped(fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[ridge]")).counts
+    fractions = fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[ridge]")
+    assert not fractions.postprocess["rounding"].counts

@@ -1,5 +1,6 @@
 import shutil
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from jointcast.forecasters.pretrained.choice import clearly_best
 from jointcast.forecasters.pretrained.chronos import Chronos
 from jointcast.io.load import load_dataset
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
+from jointcast.runs.migration import upgraded
 from jointcast.tasks.task import build_task
 from jointcast.training.plan import Plan
 
@@ -93,8 +95,12 @@ def test_categories_go_by_name_and_known_series_as_covariates(tiny_chronos):
 def test_a_run_of_the_first_release_reads_each_series_alone(tiny_chronos):
     task = task_of(demo_values(), horizon=6, windows=2, known=["s2"])
     stored = {"name": "chronos", "weights": str(tiny_chronos), "context": 64, "clip": False}
-    forecaster, state = build_forecaster(stored, task.problem), fitted(task, tiny_chronos).state()
-    forecaster.load_state({name: array for name, array in state.items() if name not in ("reading", "version")})
+    now = fitted(task, tiny_chronos).model.state()
+    state = {name: torch.tensor(now[name]) for name in ("mean", "deviation", "source")}
+    old = {"format_version": 1, "model": stored, "state": state, "problem": asdict(task.problem)}
+    content = upgraded(old | {"coupling": "none", "revision": 1, "recent": {"start": None}})
+    forecaster = build_forecaster(content["model"], task.problem)
+    forecaster.load_state({name: tensor.numpy() for name, tensor in content["state"].items()})
     origin = task.split.test_origins[1]
     past = list(torch.tensor(task.panel.values[origin - 64 : origin, :2].T))
     assert_as_the_library(forecaster, task, tiny_chronos, past)
@@ -110,7 +116,7 @@ def test_validation_finds_the_better_reading_and_a_refit_keeps_it(good, tiny_chr
     task = task_of(np.random.default_rng(0).normal(size=(1252, 4)), horizon=6, windows=2, validation_steps=40)
     forecaster = fitted(task, tiny_chronos)
     forecaster.refit(task.training_data().whole(), Plan())
-    assert forecaster.state()["reading"].tolist() == list(good)
+    assert forecaster.state()["model.reading"].tolist() == list(good)
     assert fitted(task, tiny_chronos, "model.context=99", "model.together=true").reading.tolist() == [99, True]
 
 

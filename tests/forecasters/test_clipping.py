@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import fit, samples_of, task_of
 
-from jointcast.forecasters.postprocess.clipping import Clipper
+from jointcast.forecasters.postprocess.clipping import Clipping
 
 NIGHT = np.arange(480) % 24 < 6
 
@@ -12,7 +12,9 @@ def clipped(values):
     task = task_of(values, horizon=24, windows=1)
     history = task.windows.history(task.split.test_origins, 200)
     samples = np.ones((1, 2, 24, values.shape[1])) * np.array([-1, 1])[:, None, None]
-    return Clipper(history, task.problem, task.training_data().never_negative)(samples)[0]
+    clipping = Clipping(task.problem)
+    clipping.observe(task.training_data())
+    return clipping.adjustment(history, 2, None)(samples, slice(None))[0]
 
 
 def plants(series):

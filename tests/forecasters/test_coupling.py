@@ -11,7 +11,8 @@ from support import config_of, demo_values, fit, panel_of, samples_of, scores_of
 
 from jointcast.config.compose import choices
 from jointcast.data.covariates import Covariate
-from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.forecasters.pipeline import Pipeline
+from jointcast.forecasters.postprocess.coupling import Coupling
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.tasks import evaluation
 from jointcast.training.plan import Plan
@@ -23,7 +24,7 @@ class StandardNormal(QuantileForecaster):
     """Right about each cell of `correlated` data, and blind to how the cells go together."""
 
     def __init__(self, problem, expensive=False):
-        super().__init__(problem, context=1, clip=False)
+        super().__init__(problem, context=1)
         self.expensive, self.windows_seen = expensive, 0
 
     def quantiles(self, history, rng):
@@ -38,7 +39,7 @@ def correlated(loadings, steps=3000):
 
 
 def coupled(model, task):
-    forecaster = Coupled(model)
+    forecaster = Pipeline({}, model, {"coupling": Coupling(task.problem)})
     forecaster.fit(task.training_data(), Plan())
     return forecaster
 
@@ -103,7 +104,7 @@ def test_a_state_without_shifts_follows_its_ranks_alone():
     task = task_of(correlated([0.5] * 3, 300), horizon=4, windows=1)
     forecaster = coupled(StandardNormal(task.problem), task)
     ranks = np.broadcast_to(np.arange(0, 200, 10, dtype=np.uint8)[:, None, None], (20, 4, 3))
-    forecaster.load_state({"ranks": ranks, "model.never_negative": forecaster.model.never_negative})
+    forecaster.load_state({"coupling.ranks": ranks, "coupling.shifts": np.empty((0, 3))})
     assert np.ptp(samples_of(forecaster, task, 20), axis=(2, 3)).max() == 0
 
 
@@ -127,7 +128,7 @@ def test_the_test_span_has_no_say():
     task = task_of(values, horizon=4, windows=5)
     values[task.split.test_origins[0] :] *= -50
     changed = task_of(values, horizon=4, windows=5)
-    ranks = [coupled(StandardNormal(each.problem), each).ranks for each in (task, changed)]
+    ranks = [coupled(StandardNormal(each.problem), each).postprocess["coupling"].ranks for each in (task, changed)]
     np.testing.assert_array_equal(*ranks)
 
 

@@ -150,7 +150,9 @@ def test_a_peak_that_was_seen_once_may_be_the_season():
     values[44:47] *= 3
     task = task_of(values, "W", horizon=13, windows=1)
     history = task.windows.history(task.split.test_origins, 400)
-    np.testing.assert_array_equal(fit(task, *CHEAP).outlooks(history)[0].past_values, history.past_values)
+    np.testing.assert_array_equal(
+        fit(task, *CHEAP).transforms["events"].outlooks(history)[0].past_values, history.past_values
+    )
 
 
 def test_a_spike_that_an_input_explains_is_kept():
@@ -159,7 +161,12 @@ def test_a_spike_that_an_input_explains_is_kept():
     promo[290, 0] = 1
     panel = replace(panel_of(values, "D"), covariates={"promo": Covariate(promo)})
     task = build_task(Dataset("test", panel), horizon=14, windows=1, known=["promo"])
-    seen = fit(task, *CHEAP).outlooks(task.windows.history(task.split.test_origins, 400))[0].past_observed
+    seen = (
+        fit(task, *CHEAP)
+        .transforms["events"]
+        .outlooks(task.windows.history(task.split.test_origins, 400))[0]
+        .past_observed
+    )
     assert seen[0, -10].tolist() == [True, False]
 
 

@@ -29,7 +29,7 @@ def quantiles(model, past, horizon=12, season=12, week=0):
     """`[step, series, level]` after `past[time, series]`."""
     series = past.shape[1]
     problem = Problem(series, tuple(range(series)), (), horizon, False, season, week, (), len(past))
-    forecaster = build_forecaster(config_of(f"model={model}", "model.events=false")["model"], problem)
+    forecaster = build_forecaster(config_of(f"model={model}", "model.events=false")["model"], problem).model
     forecaster.mean, forecaster.deviation = np.zeros(series), np.ones(series)
     return forecaster._group_quantiles(past[-forecaster.context :], slice(None))
 

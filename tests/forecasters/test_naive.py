@@ -3,7 +3,7 @@ import pytest
 from support import evaluated, fit, samples_of, scores_of, task_of
 
 from jointcast.config.compose import compose
-from jointcast.forecasters.statistical import naive
+from jointcast.forecasters import reference
 from jointcast.io.load import load_dataset
 from jointcast.tasks.task import build_task
 
@@ -76,8 +76,8 @@ def test_the_seasonal_ensemble_on_the_real_exchange_rates(benchmarks):
 
 @pytest.mark.parametrize("seasonal, best", [(0, "random_walk"), (30, "seasonal_ensemble")])
 def test_the_reference_for_very_many_series_is_chosen_on_some_and_forecasts_all(monkeypatch, seasonal, best):
-    monkeypatch.setattr(naive, "JUDGED_SERIES", 10)
+    monkeypatch.setattr(reference, "JUDGED_SERIES", 10)
     values = np.random.default_rng(0).normal(size=(300, 40)).cumsum(0) + seasonal * (np.arange(300)[:, None] % 7)
     task = task_of(values, "D", horizon=5, windows=2)
-    name, model = naive.best_naive(task.training_data())
+    name, model = reference.best_naive(task.training_data())
     assert name == best and samples_of(model, task).shape[-1] == 40

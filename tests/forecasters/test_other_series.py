@@ -3,17 +3,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import config_of, demo_values, fit, task_of, unwrapped
+from support import blend_of, config_of, demo_values, fit, task_of, unwrapped
 
 from jointcast.errors import NotApplicableError
-from jointcast.forecasters.blend import Blend, Member
 from jointcast.forecasters.build import build_forecaster
 from jointcast.forecasters.contract import ContractChecked
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.newcomers import serving
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
-from jointcast.training.plan import Plan, Schedule
+from jointcast.training.plan import Plan
 
 SHARED = ["last_value", "random_walk", "seasonal_ensemble", "ridge", "ets", "deepar", "shared_net"]
 ORIGIN = 228
@@ -86,7 +85,7 @@ def test_a_blend_goes_on_without_a_member_that_declines(caplog):
     def blend(*names):
         members = {name: build_forecaster(config_of(f"model={name}")["model"], task.problem) for name in names}
         members["moody"] = Declining(task.problem, 1)
-        return Blend(task.problem, {label: Member(each, Schedule()) for label, each in members.items()}, clip=False)
+        return blend_of(task.problem, members)
 
     fitted, loaded, alone = blend("ets", "var"), blend("ets", "var"), blend("ets")
     for each in (fitted, alone):
@@ -145,4 +144,4 @@ def test_a_refit_mends_what_was_assumed_of_a_series_that_began_in_validation():
     for forecaster in (network, point):
         forecaster.refit(task.training_data().whole(), Plan())
     np.testing.assert_allclose(unwrapped(network).mean, [*mean[:2], values[190:228, 2].mean()])
-    assert np.abs(point.residuals[..., 2]).max() < 100
+    assert np.abs(point.postprocess["residuals"].paths[..., 2]).max() < 100

@@ -63,7 +63,7 @@ def test_rare_counts_and_gaps_leave_the_factor_unbiased(seed):
     x = promotions(rng, items=200)
     sales = rng.poisson(rng.uniform(0.05, 0.6, 200) * (1 + 2 * x)).astype(float)
     sales[rng.random(sales.shape) < 0.2] = np.nan
-    effects = fit(task_with(sales, x=Covariate(x)), *NAIVE).effects
+    effects = fit(task_with(sales, x=Covariate(x)), *NAIVE).transforms["regression"].effects
     assert np.exp(np.median(effects.coefficients[0])) == pytest.approx(3, rel=0.08)
 
 

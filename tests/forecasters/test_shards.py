@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from demand import demand_panel, demand_task
-from support import fit, samples_of, scores_of, task_of
+from support import fit, samples_of, scores_of, task_of, unwrapped
 
 import jointcast
 from jointcast.forecasters.local.auto_ets import AutoETS
@@ -33,7 +33,8 @@ def sharded(task):
 
 
 def test_it_scores_about_as_well_as_a_blend_that_learns_from_every_series(task, sharded):
-    assert isinstance(sharded, Sharded) and sharded.model.problem.series == len(set(sharded.chosen)) == 10
+    assert isinstance(sharded.model, Sharded)
+    assert unwrapped(sharded).problem.series == len(set(sharded.model.chosen)) == 10
     ours, whole = scores_of(sharded, task), scores_of(fit(task, *BLEND), task)
     assert ours["crps"] < 1.05 * whole["crps"] and 0.85 < ours["coverage_90"] < 0.97
 
@@ -46,7 +47,7 @@ def test_a_window_is_forecast_without_the_history_of_a_later_one(task, sharded):
 
 
 def test_an_outlier_in_a_series_outside_the_sample_is_still_taken_out(task, sharded):
-    values, series = counts(), np.setdiff1d(np.arange(125), sharded.chosen)[-1]
+    values, series = counts(), np.setdiff1d(np.arange(125), sharded.model.chosen)[-1]
     values[task.split.test_origins[0] - 7, series] *= 200
     usual, spiked = (samples_of(sharded, each, 50) for each in (task, task_of(values, "D", horizon=7, windows=2)))
     assert spiked[0, ..., series].mean() == pytest.approx(usual[0, ..., series].mean(), rel=0.15)
@@ -77,7 +78,7 @@ def test_a_member_that_would_take_too_long_stands_down(task, monkeypatch, caplog
     with caplog.at_level(logging.WARNING):
         blend = fit(task, "model=blend", "model.members=[seasonal_ensemble,auto_ets]", "model.most_series=100")
     assert "without auto_ets. It would take too long on more than 124 series" in caplog.text
-    assert blend.model.model.model.weights.tolist() == [1, 0]
+    assert unwrapped(blend).weights.tolist() == [1, 0]
 
 
 def test_a_saved_run_forecasts_its_own_series_and_new_ones(tmp_path):

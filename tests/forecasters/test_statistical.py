@@ -28,7 +28,7 @@ def question(values, **settings):
 
 def transition_of(forecaster, lag=0):
     """In the data's units, as `[to, from]`."""
-    return (forecaster.coefficients[lag] * forecaster.deviation / forecaster.deviation[:, None]).T
+    return (forecaster.model.coefficients[lag] * forecaster.model.deviation / forecaster.model.deviation[:, None]).T
 
 
 @pytest.mark.parametrize("shocks", ["normal", "resampled"])
@@ -71,7 +71,7 @@ def test_garch_recovers_a_common_volatility():
         variances.append(0.05 + 0.15 * common[-1] ** 2 + 0.8 * variances[-1])
     task = question(np.outer(common, [1, 2, -1]) + 0.05 * rng.normal(size=(4200, 3)), horizon=2, windows=60)
     forecaster = fit(task, "model=garch", "recipe=paper")
-    np.testing.assert_allclose(forecaster.garch[1:, 0], [0.15, 0.8], atol=0.04)
+    np.testing.assert_allclose(forecaster.model.garch[1:, 0], [0.15, 0.8], atol=0.04)
     first = samples_of(forecaster, task, 2000)[:, :, 0]
     np.testing.assert_allclose(first[..., 0].std(1), np.sqrt(variances)[task.split.test_origins], rtol=0.15)
     assert np.corrcoef(first[0].T)[0, 2] < -0.95
@@ -91,7 +91,7 @@ def test_ets_recovers_a_wandering_level_under_a_season():
     level, season = 0.3 * shocks.cumsum(0), 5 * np.sin(np.arange(1500) * np.pi / 3)[:, None]
     task = question(level + 0.7 * shocks + season, season=6, horizon=6)
     forecaster = fit(task, "model=ets", "recipe=paper")
-    np.testing.assert_allclose(forecaster.rates[0], 0.3)
+    np.testing.assert_allclose(forecaster.model.rates[0], 0.3)
     samples = samples_of(forecaster, task, 5000)[0]
     np.testing.assert_allclose(samples.mean(0), level[-7] + season[-6:], atol=0.5)
     np.testing.assert_allclose(np.cov(samples[:, 0].T), COVARIANCE, atol=0.2)
@@ -100,7 +100,7 @@ def test_ets_recovers_a_wandering_level_under_a_season():
 
 def test_ets_learns_how_much_of_an_error_carries_over():
     values = signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(1500, 3)), axis=0)
-    np.testing.assert_allclose(fit(question(values), "model=ets").carry, 0.6, atol=0.1)
+    np.testing.assert_allclose(fit(question(values), "model=ets").model.carry, 0.6, atol=0.1)
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.3])

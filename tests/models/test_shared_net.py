@@ -51,8 +51,9 @@ def test_the_quantiles_that_a_blend_reads_are_those_of_its_samples(widening):
     model = fit(
         task, "model=shared_net", "train.steps=20", "model.events=false", "model.regression=false", "coupling=none"
     )
-    model.widening, history = widening, task.windows.history(task.split.test_origins, model.context)
+    model.postprocess["calibration"].widening = widening
+    history = task.windows.history(task.split.test_origins, model.context)
     samples, places = model.sample(history, 100, np.random.default_rng(0)), np.array([0, 9, 49, 90, 99])
     ours = model.marginals(history, (places + 0.5) / 100, np.random.default_rng(0))
-    assert model.network.gives_quantiles and ours.min() == 0
+    assert model.model.network.gives_quantiles and ours.min() == 0
     np.testing.assert_allclose(ours, np.moveaxis(np.sort(samples, 1)[:, places], 1, -1), atol=1e-4)

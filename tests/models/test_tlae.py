@@ -83,14 +83,14 @@ def test_the_loss_equals_the_papers_worked_step_by_step(probabilistic):
 def test_a_training_window_may_end_one_step_after_the_context():
     task = task_of(demo_values(), horizon=6, windows=2)
     forecaster = fit(task, "model=tlae", "recipe=paper", "model.context=20", "model.span=1.05", "budget=smoke")
-    assert (forecaster.network.past, forecaster.network.future) == (20, 1)
+    assert (forecaster.model.network.past, forecaster.model.network.future) == (20, 1)
     assert samples_of(forecaster, task).shape == (2, 8, 6, 3)
 
 
 def test_lengths_shrink_to_fit_short_data_and_say_so(caplog):
     task = task_of(demo_values(steps=114), horizon=6, windows=2)
     forecaster = fit(task, "model=tlae", "recipe=paper", "model.sliding=true", "budget=smoke")
-    assert (forecaster.network.past, forecaster.network.future) == (30, 30)
+    assert (forecaster.model.network.past, forecaster.model.network.future) == (30, 30)
     assert "reads 30 steps of history, not 194" in caplog.text
     assert np.isfinite(samples_of(forecaster, task)).all()
 

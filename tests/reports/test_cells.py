@@ -62,7 +62,7 @@ def test_the_sensitivity_tables_have_both_forms_of_mrn_and_tlaes_shortest_window
     shortest = next(cell for cell in cells("tlae_sensitivity") if cell.row.varied == "model.span")
     model = config_of("model=tlae", "recipe=paper", f"model.span={shortest.settings['model.span']}")["model"]
     forecaster = build_forecaster(model, task_of(demo_values(steps=1500), horizon=24).problem)
-    assert (forecaster.network.past, forecaster.network.future) == (194, 1)
+    assert (forecaster.model.network.past, forecaster.model.network.future) == (194, 1)
 
 
 @pytest.mark.parametrize(

@@ -51,19 +51,19 @@ def state_of(folds):
 def test_only_the_tuned_recipe_learns_from_the_validation_span(folds_of, frame):
     for recipe, rows in (("paper", 198), ("tuned", 228)):
         folds, _ = folds_of("model=ets", f"recipe={recipe}")
-        np.testing.assert_allclose(state_of(folds)["mean"], frame[:rows].mean())
+        np.testing.assert_allclose(state_of(folds)["model.mean"], frame[:rows].mean())
 
 
 @pytest.mark.parametrize(
     ("model", "chosen", "learned"),
     [
-        (NET, ("ranks", "model.widening", "model.best_step"), "model.network.hidden.weight"),
-        (("model=ridge",), ("residuals", "model.penalty"), "model.weights"),
-        (("model=var",), ("widening",), "coefficients"),
+        (NET, ("coupling.ranks", "calibration.widening", "model.best_step"), "model.network.hidden.weight"),
+        (("model=ridge",), ("residuals.paths", "model.penalty"), "model.weights"),
+        (("model=var",), ("calibration.widening",), "model.coefficients"),
         (
             ("model=blend", "model.members=[ridge,ets]"),
-            ("ranks", "model.model.model.weights"),
-            "model.model.model.members.1.mean",
+            ("coupling.ranks", "model.weights"),
+            "model.members.1.model.mean",
         ),
     ],
 )
@@ -167,7 +167,7 @@ def test_a_saved_fit_goes_on_to_learn_from_everything(folds_of, tmp_path):
     fit = refitted(*saved(folds, "model=ets"), panel.columns(np.array([2, 0, 1])), cache=tmp_path / "refits")
     state = fit.forecaster.state()
     np.testing.assert_allclose(state["model.mean"], panel.values.mean(0))
-    assert all(np.array_equal(state[name], before[name]) for name in ("ranks", "model.widening"))
+    assert all(np.array_equal(state[name], before[name]) for name in ("coupling.ranks", "calibration.widening"))
     assert all(np.array_equal(array, before[name]) for name, array in state_of(folds).items())
     assert forecast(fit, None, 5, 0, "").times[0] == panel.extended(1).times[-1]
 

@@ -40,7 +40,7 @@ def test_a_run_can_be_scored_again_from_its_folder(train, frame):
     crps = np.mean([2 * np.abs(e * ((e >= 0) - q)).sum() for e, q in zip(errors, levels, strict=True)]) / target.sum()
     assert (run.metrics["crps"], run.metrics["mse"]) == pytest.approx((crps, ((saved["mean"] - target) ** 2).mean()))
     assert json.loads((run.folder / "metrics.json").read_text()) == run.metrics
-    assert torch.load(run.folder / "checkpoint.pt", weights_only=True)["format_version"] == saved["format_version"] == 2
+    assert torch.load(run.folder / "checkpoint.pt", weights_only=True)["format_version"] == saved["format_version"] == 3
     assert pd.read_csv(run.folder / "per_series.csv")["series"].tolist() == ["north", "'=1+1", "$x_$"]
     assert "seasonal_ensemble" in repr(run) and str(run.folder) in repr(run)
 

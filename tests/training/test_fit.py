@@ -57,13 +57,13 @@ def test_the_weights_that_validate_best_are_kept_and_patience_ends_training(task
     scores, seen = iter([3.0, 1.0, 2.0, 2.0, 0.0]), []
 
     def scripted(forecaster, *_):
-        seen.append(weights(forecaster.network))
+        seen.append(weights(forecaster.model.network))
         return next(scores)
 
     monkeypatch.setattr(network_forecaster, "validation_crps", scripted)
     forecaster = fit(task, *SHORT, "train.checks=6", "train.patience=2")
-    assert (forecaster.best_step, len(seen)) == (4, 4)
-    assert [weights(forecaster.network) == each for each in seen] == [False, True, False, False]
+    assert (forecaster.model.best_step, len(seen)) == (4, 4)
+    assert [weights(forecaster.model.network) == each for each in seen] == [False, True, False, False]
 
 
 def test_a_loss_that_stays_non_finite_stops_and_names_the_step():
@@ -78,10 +78,10 @@ def test_patience_does_not_end_a_fit_that_was_never_finite():
 
 def test_a_batch_too_large_for_one_pass_is_accumulated(task):
     forecaster, sizes = build_forecaster(config_of(*SHORT)["model"], task.problem), []
-    network, loss = forecaster.network, forecaster.network.loss
+    network, loss = forecaster.model.network, forecaster.model.network.loss
     network.max_windows, network.loss = 4, lambda batch, future: sizes.append(len(future.values)) or loss(batch, future)
     forecaster.fit(task.training_data(), Plan(Schedule(steps=2, batch_size=10, checks=1)))
-    assert (sizes, forecaster.best_step) == ([4, 3, 3] * 2, 2)
+    assert (sizes, forecaster.model.best_step) == ([4, 3, 3] * 2, 2)
 
 
 @pytest.mark.parametrize("model", ["manf", "vmf", "tlae"])

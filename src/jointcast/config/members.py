@@ -1,7 +1,7 @@
 """A blend's members, from their names to their whole settings, so that a saved blend depends on no other config."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from jointcast.errors import require
@@ -47,9 +47,16 @@ def flattened(model: Settings) -> Settings:
     return flat
 
 
+def models_in(model: Settings, train: Settings) -> Iterator[tuple[Settings, Settings]]:
+    """The `model` and `train` settings of every model in a config: its own, then those of any members."""
+    yield model, train
+    for member in model.get("members", {}).values():
+        yield from models_in(member["model"], member["train"])
+
+
 def names_in(model: Settings) -> list[str]:
     """The registered names of a model and of its members."""
-    return [model["name"], *(member["model"]["name"] for member in model.get("members", {}).values())]
+    return [each["name"] for each, _ in models_in(model, {})]
 
 
 def _given(settings: Settings) -> Settings:

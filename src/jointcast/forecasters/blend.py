@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
@@ -14,12 +14,12 @@ import torch
 from jointcast._internal.registry import register
 from jointcast.errors import NotApplicableError, OtherKindOfDataError
 from jointcast.forecasters.forecaster import Forecaster, State, nested, unnested
+from jointcast.forecasters.pipeline import Pipeline
 from jointcast.forecasters.postprocess.residuals import FEW_PATHS
-from jointcast.forecasters.postprocess.rounding import all_whole, none_or_one
 from jointcast.forecasters.quantile import QuantileForecaster
 from jointcast.forecasters.stacking import validated_weights
+from jointcast.forecasters.transform import Transform
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
-from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -30,37 +30,51 @@ from jointcast.training.plan import Plan, Schedule
 log = logging.getLogger(__name__)
 
 LEVELS = strata(QUANTILE_SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense in the tails
-FORECASTS, EXPENSIVE_FORECASTS = 4000, 1500  # the series times origins that the members are judged on
-MAX_ORIGINS, EXPENSIVE_ORIGINS = 48, 32
+FORECASTS = 4000  # the series times origins that the members are judged on
+MAX_ORIGINS = 48
+EXPENSIVE_FORECASTS = 1500  # the same two, if a member is expensive
+EXPENSIVE_ORIGINS = 32
 
 
 class Member(NamedTuple):
-    forecaster: Forecaster
+    pipeline: Pipeline
     schedule: Schedule
+
+
+class Declined(Forecaster):
+    """Stands for a member that cannot be built. It refuses to be fitted, so the blend drops it and logs why."""
+
+    def __init__(self, problem: Problem, reason: str) -> None:
+        super().__init__(problem, context=1)
+        self._reason = reason
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        raise NotApplicableError(self._reason)
+
+    def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
+        raise NotApplicableError(self._reason)
 
 
 @register("blend")
 class Blend(QuantileForecaster):
-    """Each member is fitted as it would be alone. The weights are then fitted on validation windows."""
+    """Each member is a pipeline, fitted as it would be alone. The weights are then fitted on validation windows."""
 
     revision = 3
-    learned = (*QuantileForecaster.learned, "weights", "counts")
+    learned = ("weights",)
+    rounds_counts = True
     weights: np.ndarray
 
-    def __init__(self, problem: Problem, members: Mapping[str, Member], *, clip: bool) -> None:
-        self.members = {label: member.forecaster for label, member in members.items()}
+    def __init__(self, problem: Problem, members: Mapping[str, Member]) -> None:
+        self.members = {label: member.pipeline for label, member in members.items()}
+        _share_transforms(self.members.values())
         self._schedules = {label: member.schedule for label, member in members.items()}
-        super().__init__(problem, max(member.context for member in self.members.values()), clip)
+        super().__init__(problem, max(member.context for member in self.members.values()))
         self.uses_known = any(member.uses_known for member in self.members.values())
         self.reads = tuple(role for role in ROLES if any(role in member.reads for member in self.members.values()))
         self.trains = any(member.trains for member in self.members.values())
         self.expensive = any(member.expensive for member in self.members.values())
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        super().fit(data, plan)
-        targets = list(self.problem.targets)
-        whole = all_whole(data.values, 0) & data.never_negative
-        self.counts = self._clip and whole[targets].all() and data.varies[targets].any()
         self._fit_members(data, plan)
         self.weights[self.weights > 0] = self._validated(
             list(compress(self.members.values(), self.weights)), data, plan
@@ -70,12 +84,16 @@ class Blend(QuantileForecaster):
         )
         ranked = sorted(zip(self.weights, self.members, strict=True), reverse=True)
         log.info("The blend is %s.", ", ".join(f"{weight:.0%} {label}" for weight, label in ranked if weight))
-        _tidy(plan)
+        _remove_training_files(plan)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        self.never_negative = self.never_negative & data.never_negative
-        self._with_each(lambda label, member: member.refit(data, self._plan_for(label, plan)))
-        _tidy(plan)
+        transformed = _once_per_transforms(Pipeline.refit_transforms, data)
+
+        def refit(label: str, member: Pipeline) -> None:
+            member.refit_transformed(data, transformed(member), self._plan_for(label, plan))
+
+        self._with_each(refit)
+        _remove_training_files(plan)
 
     def for_series(self, mapping: SeriesMapping) -> Self:
         other = super().for_series(mapping)
@@ -92,19 +110,13 @@ class Blend(QuantileForecaster):
                 mean += weight * member.marginals(history.latest(member.context), LEVELS, rng)
         return LEVELS, mean
 
-    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        for block, samples in super().blocks(history, count, rng):
-            if self.counts:
-                samples = none_or_one(samples, all_whole(history.past_targets(block), 1), rng)
-            yield block, samples
-
     def window_bytes(self, count: int) -> int:
         held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
         members = (each.window_bytes(QUANTILE_SAMPLES) for each in self.members.values())
         return held + max(super().window_bytes(count), *members)
 
     def surrogate(self) -> Forecaster | None:
-        """The heaviest member that has one."""
+        """That of the member with the largest weight, among those that have one."""
         members = list(self.members.values())
         heaviest = (members[number] for number in np.argsort(-self.weights, kind="stable") if self.weights[number])
         return next(filter(None, (member.surrogate() for member in heaviest)), None)
@@ -112,12 +124,12 @@ class Blend(QuantileForecaster):
     def state(self) -> State:
         state = super().state()
         for number, member in enumerate(self.members.values()):
-            if self.weights[number] > 0:  # any other is never run, and may have declined before it learned anything
+            if self.weights[number] > 0:  # the others are never run, and may not be fitted
                 state |= nested(f"members.{number}", member.state())
         return state
 
     def load_state(self, state: State) -> None:
-        super().load_state({"counts": np.array(False)} | state)
+        super().load_state(state)
         for number, member in enumerate(self.members.values()):
             if self.weights[number] > 0:
                 member.load_state(unnested(f"members.{number}", state))
@@ -126,7 +138,7 @@ class Blend(QuantileForecaster):
         for member in self.members.values():
             member.to(device)
 
-    def _with_each(self, work: Callable[[str, Forecaster], None]) -> None:
+    def _with_each(self, work: Callable[[str, Pipeline], None]) -> None:
         """Do the work for each member that has weight. One that declines it loses its weight to the others."""
         weights, declined = self.weights.copy(), {}
         for number, (label, member) in compress(enumerate(list(self.members.items())), self.weights):
@@ -153,14 +165,18 @@ class Blend(QuantileForecaster):
         )
 
     def _fit_members(self, data: TrainingData, plan: Plan) -> None:
-        """A point model would win a short validation span with the very errors that it made there.
+        """On a short validation span, point models are fitted only if no other member takes the task.
 
-        So on such a span the point models are fitted only if no other member takes the task.
+        Their samples are their errors on that very span, so they would win it unfairly.
         """
+        transformed = _once_per_transforms(Pipeline.fit_transforms, data)
+
+        def fit_member(label: str, member: Pipeline) -> None:
+            member.fit_transformed(data, transformed(member), self._plan_for(label, plan))
 
         def fit(chosen: np.ndarray) -> None:
             self.weights = chosen.astype(float)
-            self._with_each(lambda label, member: member.fit(data, self._plan_for(label, plan)))
+            self._with_each(fit_member)
 
         point = np.array([member.replays_errors for member in self.members.values()])
         if point.any() and 0 < len(data.validation_origins(FEW_PATHS)) < FEW_PATHS:
@@ -179,6 +195,29 @@ class Blend(QuantileForecaster):
         return validated_weights(members, data, origins, plan.seed)
 
 
-def _tidy(plan: Plan) -> None:
+def _share_transforms(members: Iterable[Pipeline]) -> None:
+    """Give the members that have the same list of transforms the same objects."""
+    shared: dict[tuple[str, ...], dict[str, Transform]] = {}
+    for member in members:
+        if all(transform.shareable for transform in member.transforms.values()):
+            member.transforms = shared.setdefault(tuple(member.transforms), member.transforms)
+
+
+def _once_per_transforms(
+    fit: Callable[[Pipeline, TrainingData], TrainingData], data: TrainingData
+) -> Callable[[Pipeline], TrainingData]:
+    """From a member to its transformed data. Transforms that several members share are fitted once."""
+    done: dict[tuple[Transform, ...], TrainingData] = {}
+
+    def transformed(member: Pipeline) -> TrainingData:
+        key = tuple(member.transforms.values())
+        if key not in done:
+            done[key] = fit(member, data)
+        return done[key]
+
+    return transformed
+
+
+def _remove_training_files(plan: Plan) -> None:
     if plan.folder:
         shutil.rmtree(plan.folder / "members", ignore_errors=True)

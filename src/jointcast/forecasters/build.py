@@ -1,4 +1,4 @@
-"""From a model's settings to a forecaster."""
+"""From a model's settings to its pipeline."""
 
 import inspect
 from collections.abc import Mapping
@@ -13,117 +13,156 @@ from jointcast._internal.settings import Count, checked, checked_value, keywords
 from jointcast._internal.sources import is_ours
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.features.aided import Aids, with_aids
-from jointcast.forecasters.blend import Blend, Member
+from jointcast.forecasters.blend import Blend, Declined, Member
 from jointcast.forecasters.contract import ContractChecked
 from jointcast.forecasters.cross_section import CrossSectionForecaster
-from jointcast.forecasters.declined import Declined
-from jointcast.forecasters.events.detrended import Detrended
-from jointcast.forecasters.events.intervened import Intervened
+from jointcast.forecasters.events.transform import Events
+from jointcast.forecasters.events.trend import Trend
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.network import NetworkForecaster
-from jointcast.forecasters.postprocess.residuals import ResidualSampler
-from jointcast.forecasters.pretrained.chronos import Chronos
-from jointcast.forecasters.pretrained.hub import fetch, source_of, version_of
-from jointcast.forecasters.regression.adjusted import Adjusted
+from jointcast.forecasters.pipeline import Pipeline
+from jointcast.forecasters.postprocess.base import Postprocess
+from jointcast.forecasters.postprocess.calibration import Calibration
+from jointcast.forecasters.postprocess.clipping import Clipping, Floor
+from jointcast.forecasters.postprocess.coupling import Coupling
+from jointcast.forecasters.postprocess.residuals import ResidualPaths
+from jointcast.forecasters.postprocess.rounding import CountRounding
+from jointcast.forecasters.regression.transform import CovariateRegression
 from jointcast.forecasters.shards import Sharded
+from jointcast.forecasters.transform import Transform
 from jointcast.nn.network import Network
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
 
+Settings = Mapping[str, Any]
 
-def build_forecaster(model: Mapping[str, Any], problem: Problem, seed: int = 0) -> Forecaster:
-    """Build the `model` node of a config. A point model comes wrapped, so that it too gives samples."""
-    model = expanded(model, "model")
-    if "members" not in model:
-        return _built(model, problem, seed, len(problem.targets))
-    settings = dict(model)
-    most = checked_value("model.most_series", settings.pop("most_series", None), Count | None)
-    build = partial(_built, settings, seed=seed, served=len(problem.targets))
-    return Sharded(problem, max(2, most // 10), build) if most and len(problem.targets) > most else build(problem)
+# In the order in which they act on the data. A checkpoint holds each one's state under its name.
+TRANSFORMS: dict[str, type[Transform]] = {
+    "events": Events,
+    "regression": CovariateRegression,
+    "trend": Trend,
+}
+POSTPROCESS_KEYS = ("clip", "calibrate")
 
 
-def _built(model: Mapping[str, Any], problem: Problem, seed: int, served: int) -> Forecaster:
-    """For a problem that may be a sample of the `served` targets."""
+def build_forecaster(model: Settings, problem: Problem, seed: int = 0, coupling: str = "none") -> Pipeline:
+    """The pipeline that a config's `model` node and its `coupling` mean."""
+    model, targets = expanded(model, "model"), len(problem.targets)
+    build = partial(_pipeline, model, seed=seed, served=targets)
+    most = _outer_setting(model, "most_series", Count | None)
+    if most and targets > most:
+        return Pipeline({}, Sharded(problem, max(2, most // 10), build), coupling_steps(coupling, problem))
+    return build(problem).followed_by(coupling_steps(coupling, problem))
+
+
+def coupling_steps(coupling: str, problem: Problem) -> dict[str, Postprocess]:
+    """These belong to a run and not to its fit, so that runs with and without coupling share one fit."""
+    return {} if coupling == "none" else {"coupling": Coupling(problem)}
+
+
+def build_network(model: Settings, problem: Problem, seed: int = 0) -> Network:
+    """The network of a `model` node, with its aids."""
     kind = registered(model["name"])
-    require(not inspect.isabstract(kind), f"The model '{model['name']}' must define both fit and sample.")
-    settings = {key: value for key, value in model.items() if key not in ("name", "label")}
-    regression, events = (
-        checked_value(f"model.{key}", settings.pop(key, None), bool | None) for key in ("regression", "events")
-    )
-    forecaster: Forecaster
-    if issubclass(kind, Network):
-        whole = is_ours(kind) or (kind.loss is not Network.loss and kind.sample is not Network.sample)
-        require(whole, f"The model '{model['name']}' must define both loss and sample.")
-        outer = {key: value for key in outer_keys(kind) if (value := settings.pop(key, None)) is not None}
-        aids = {key: outer.pop(key) for key in keywords(Aids) if key in outer}
-        with torch.random.fork_rng([]):
-            torch.default_generator.manual_seed(seed)
-            network = kind(problem, **checked(kind, settings, "model"))
-            if aids:
-                network = with_aids(network, Aids(**checked(Aids, aids, "model")))
-        wrapper = CrossSectionForecaster if network.reads_cross_section else NetworkForecaster
-        forecaster = wrapper(network, **checked(NetworkForecaster, outer, "model"))
-    elif kind is Blend:
-        members = _members(settings.pop("members"), problem, seed, served)
-        forecaster = Blend(problem, members, **checked(Blend, settings, "model"))
-    else:
-        forecaster = kind(problem, **checked(kind, settings, "model"))
-        forecaster = forecaster if is_ours(kind) else ContractChecked(forecaster)
-    clip = model.get("clip") is not False
-    forecaster = ResidualSampler(forecaster, clip=clip) if forecaster.point else forecaster
-    inputs = problem.features("known", "past")
-    # A curve would take for its own what an input explains, unless the regression has taken that out before.
-    if events and len(problem.targets) == problem.series and (regression or not inputs):
-        forecaster = Detrended(forecaster, clip)
-    forecaster = Adjusted(forecaster, clip) if regression and inputs else forecaster
-    return Intervened(forecaster, clip) if events else forecaster
+    complete = is_ours(kind) or (kind.loss is not Network.loss and kind.sample is not Network.sample)
+    require(complete, f"The model '{model['name']}' must define both loss and sample.")
+    aids = {key: model[key] for key in keywords(Aids) if key in outer_keys(kind) and model.get(key) is not None}
+    with torch.random.fork_rng([]):
+        torch.default_generator.manual_seed(seed)
+        network = kind(problem, **checked(kind, _own_settings(model), "model"))
+        return with_aids(network, Aids(**checked(Aids, aids, "model"))) if aids else network
 
 
 def outer_keys(kind: type) -> list[str]:
-    """The keys that are for what goes around a model. Any network may be given them, unless it takes them itself."""
-    if kind is Blend:
-        return ["most_series"]
-    keys = keywords(Aids) | keywords(NetworkForecaster)
-    return [key for key in keys if key not in keywords(kind)] if issubclass(kind, Network) else []
+    """The keys for what goes around a model. One that its constructor takes goes to the constructor instead."""
+    aids = keywords(Aids) if issubclass(kind, Network) else ()
+    shards = ["most_series"] if kind is Blend else []
+    return [key for key in (*aids, *POSTPROCESS_KEYS, *shards) if key not in keywords(kind)]
 
 
-def revision_of(model: Mapping[str, Any]) -> int:
-    """A number that changes with the code of the model or a member, ours or a user's, and with pretrained weights.
+def revision_of(model: Settings) -> int:
+    """A number that changes with the code of the model, its transforms or a member, and with pretrained weights.
 
     It downloads nothing, so weights that are not on this machine count only after `fetch_weights`.
     """
-    kind, members = registered(model["name"]), model.get("members", {}).values()
-    own = kind.revision + source_number(kind) + (Intervened.revision if model.get("events") else 0)
-    own += sum(int(version_of(source)[:12] or "0", 16) for source in _pretrained(model))
-    return own + sum(revision_of(member["model"]) for member in members)
+    kind = registered(model["name"])
+    revision = kind.revision + source_number(kind)
+    revision += sum(transform.revision for transform in TRANSFORMS.values() if model.get(transform.setting))
+    revision += kind.weights_revision(model) if issubclass(kind, Forecaster) else 0
+    return revision + sum(revision_of(member["model"]) for member in model.get("members", {}).values())
 
 
-def fetch_weights(model: Mapping[str, Any]) -> None:
+def fetch_weights(model: Settings) -> None:
     """Download the pretrained weights of the model and its members, unless they are on this machine."""
-    for source in _pretrained(model):
-        fetch(source)
+    kind = registered(model["name"])
+    if issubclass(kind, Forecaster):
+        kind.fetch_weights(model)
     for member in model.get("members", {}).values():
         fetch_weights(member["model"])
 
 
-def _pretrained(model: Mapping[str, Any]) -> list[str]:
-    """Where the model's own pretrained weights are, if it has any."""
-    return (
-        [source_of(model["weights"])] if "weights" in model and issubclass(registered(model["name"]), Chronos) else []
-    )
+def _pipeline(settings: Settings, problem: Problem, seed: int, served: int) -> Pipeline:
+    """`problem` may have only a sample of the `served` targets."""
+    transforms = {}
+    for name, kind in TRANSFORMS.items():
+        wanted = checked_value(f"model.{kind.setting}", settings.get(kind.setting), bool | None)
+        if wanted and (transform := kind.of(problem, settings)):
+            transforms[name] = transform
+
+    model = _model(settings, problem, seed, served)
+
+    clip, calibrate = (_outer_setting(settings, key, bool | None) for key in POSTPROCESS_KEYS)
+    floor = settings.get("clip") is not False
+    steps: dict[str, Postprocess] = {}
+    if calibrate and not model.point:
+        steps["calibration"] = Calibration(problem)
+    if clip:
+        steps["clipping"] = Clipping(problem)
+    if clip and model.rounds_counts:
+        steps["rounding"] = CountRounding(problem)
+    if model.point:
+        steps["residuals"] = ResidualPaths(problem, floor)
+    if transforms and floor:
+        steps["floor"] = Floor(problem)
+    return Pipeline(transforms, model, steps)
 
 
-def _members(members: Mapping[str, Any], problem: Problem, seed: int, served: int) -> dict[str, Member]:
-    built = {}
-    for label, member in members.items():
-        try:
-            schedule = Schedule.of(member["train"])
-            forecaster = build_forecaster(member["model"], problem, seed)
-            if served > forecaster.most_series:
-                raise NotApplicableError(f"It would take too long on more than {forecaster.most_series:,} series.")
-            built[label] = Member(forecaster, schedule)
-        except NotApplicableError as error:
-            built[label] = Member(Declined(problem, str(error)), schedule)
-        except UserError as error:
-            raise UserError(f"The blend's member {label}: {error}") from error
-    return built
+def _model(settings: Settings, problem: Problem, seed: int, served: int) -> Forecaster:
+    kind = registered(settings["name"])
+    require(not inspect.isabstract(kind), f"The model '{settings['name']}' must define both fit and sample.")
+    if issubclass(kind, Network):
+        network = build_network(settings, problem, seed)
+        adapter = CrossSectionForecaster if network.reads_cross_section else NetworkForecaster
+        return adapter(network, clip=bool(_outer_setting(settings, "clip", bool | None)))
+    own = _own_settings(settings)
+    if kind is Blend:
+        members = {label: _member(label, each, problem, seed, served) for label, each in own.pop("members").items()}
+        return Blend(problem, members, **checked(Blend, own, "model"))
+    model = kind(problem, **checked(kind, own, "model"))
+    return model if is_ours(kind) else ContractChecked(model)
+
+
+def _member(label: str, member: Settings, problem: Problem, seed: int, served: int) -> Member:
+    try:
+        schedule = Schedule.of(member["train"])
+        pipeline = build_forecaster(member["model"], problem, seed)
+        if served > pipeline.most_series:
+            raise NotApplicableError(f"It would take too long on more than {pipeline.most_series:,} series.")
+    except NotApplicableError as error:
+        pipeline = Pipeline({}, Declined(problem, str(error)), {})
+    except UserError as error:
+        raise UserError(f"The blend's member {label}: {error}") from error
+    return Member(pipeline, schedule)
+
+
+def _own_settings(model: Settings) -> dict[str, Any]:
+    """The settings that are for the model's constructor."""
+    switches = (transform.setting for transform in TRANSFORMS.values())
+    others = {"name", "label", *switches, *outer_keys(registered(model["name"]))}
+    return {key: value for key, value in model.items() if key not in others}
+
+
+def _outer_setting(model: Settings, key: str, annotation: Any) -> Any:
+    """The checked value of one of the `outer_keys`. None if it is unset, or is the constructor's."""
+    if key not in outer_keys(registered(model["name"])):
+        return None
+    return checked_value(f"model.{key}", model.get(key), annotation)

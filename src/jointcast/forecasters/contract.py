@@ -1,4 +1,4 @@
-"""Holding a user's forecaster to the parts of the contract whose breach would otherwise go unnoticed."""
+"""Checking a user's forecaster for the mistakes that would otherwise go unnoticed."""
 
 import hashlib
 import logging
@@ -67,9 +67,6 @@ class ContractChecked(Wrapper):
             sizes = (len(history.past_values), count, self.problem.horizon)
             require_shape(self.model, samples, (*sizes, len(history.targets[block])), self.point)
             yield block, np.asarray(samples, dtype=float)
-
-    def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count)
 
 
 class _Unvalidated(TrainingData):

@@ -1,9 +1,10 @@
-"""The three verbs of a forecaster: fit, sample, and give its state as arrays."""
+"""The interface of a forecaster: `fit`, `sample`, and its state as arrays."""
 
 import copy
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -18,21 +19,49 @@ from jointcast.tasks.evaluation import series_blocks
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
-from jointcast.tasks.windows import History
+from jointcast.tasks.windows import History, Windows
 from jointcast.training.plan import Plan
 
 State = dict[str, np.ndarray]
 
 LEAST_HISTORY = 16
+CHECK_CELLS = 300_000
 
 
-class Forecaster(ABC):
+class Stateful:
+    """A part of a pipeline that learns arrays.
+
+    Attributes:
+        learned: The attributes that fitting sets to arrays. By default they are the whole state.
+    """
+
+    learned: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def state(self) -> State:
+        return {name: np.asarray(getattr(self, name)) for name in self.learned}
+
+    def load_state(self, state: State) -> None:
+        for name in self.learned:
+            setattr(self, name, state[name])
+
+    def _copy_for(self, mapping: SeriesMapping) -> Self:
+        """A shallow copy, in which `for_series` replaces what is held for each series."""
+        other = copy.copy(self)
+        other.problem = mapping.problem
+        return other
+
+
+class Forecaster(Stateful, ABC):
     """Its settings are its constructor's keyword-only arguments, where it may also raise `NotApplicableError`.
 
     Attributes:
         revision: Raised whenever the same settings give other results, so that old fits are not reused.
-        learned: The attributes that `fit` sets to arrays. By default they are the whole state.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
+        gives_quantiles: Whether `marginals` needs no samples.
+        rounds_counts: Whether `model.clip` also rounds its samples between 0 and 1, if all targets are counts.
         replays_errors: Whether its samples are its errors on the validation span, where it then looks too good.
         uses_known: Whether it reads `future_known`.
         reads: The roles of the covariates that it reads, of `known`, `past` and `static`.
@@ -44,8 +73,9 @@ class Forecaster(ABC):
     """
 
     revision: ClassVar[int] = 1
-    learned: ClassVar[tuple[str, ...]] = ()
     point: bool = False
+    gives_quantiles: bool = False
+    rounds_counts: bool = False
     replays_errors: bool = False
     uses_known: bool = False
     reads: tuple[Role, ...] = ()
@@ -55,7 +85,8 @@ class Forecaster(ABC):
     most_series: float = math.inf
 
     def __init__(self, problem: Problem, context: int) -> None:
-        self.problem, self.context = problem, context
+        super().__init__(problem)
+        self.context = context
         self.least_history = max(LEAST_HISTORY, problem.season if problem.week else 0)
 
     @abstractmethod
@@ -77,7 +108,7 @@ class Forecaster(ABC):
         raise needs_refit()
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        """The samples, a run of targets at a time."""
+        """The samples, a block of targets at a time."""
         yield slice(0, len(history.targets)), self.sample(history, count, rng)
 
     def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -89,33 +120,37 @@ class Forecaster(ABC):
         """Roughly the memory that drawing and scoring one window takes."""
         return 32 * count * self.problem.horizon * len(self.problem.targets)
 
-    def state(self) -> State:
-        return {name: np.asarray(getattr(self, name)) for name in self.learned}
-
-    def load_state(self, state: State) -> None:
-        for name in self.learned:
-            setattr(self, name, state[name])
+    def check_windows(self) -> int:
+        """The validation windows that it can afford for a choice made in fitting, such as its calibration."""
+        return int(np.clip(CHECK_CELLS // (len(self.problem.targets) * self.problem.horizon), 1, 64))
 
     def surrogate(self) -> "Forecaster | None":
         """A fitted forecaster that errs much like this one and is cheap enough to run on many windows."""
         return None if self.expensive else self
 
-    def to(self, device: torch.device) -> None:  # noqa: B027
+    def to(self, device: torch.device) -> None:
         """Sample on this device from now on, if that means anything."""
 
     def diagnostics(self, history: History) -> list[Diagnostic]:
         """Figures of the model's inner workings on some test windows."""
         return []
 
-    def _copy_for(self, mapping: SeriesMapping) -> Self:
-        """A shallow copy, in which `for_series` replaces what is held for each series."""
-        other = copy.copy(self)
-        other.problem = mapping.problem
-        return other
+    def recent_events(self, windows: Windows, origin: int) -> dict[int, str]:
+        """What is unusual just before the origin, such as "level shift", by the target's number."""
+        return {}
+
+    @classmethod
+    def fetch_weights(cls, settings: Mapping[str, Any]) -> None:
+        """Download the pretrained weights that the settings name, if any."""
+
+    @classmethod
+    def weights_revision(cls, settings: Mapping[str, Any]) -> int:
+        """A number that changes with those weights. It must download nothing."""
+        return 0
 
 
 class BlockwiseForecaster(Forecaster):
-    """One that can draw a run of targets at a time, so that the samples of all never need to fit in memory."""
+    """One that can draw a block of targets at a time, so that the samples of all never need to fit in memory."""
 
     @abstractmethod
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks: ...
@@ -145,12 +180,14 @@ class Wrapper(BlockwiseForecaster):
     def refit(self, data: TrainingData, plan: Plan) -> None:
         self.model.refit(data, plan)
 
-    def for_series(self, mapping: SeriesMapping) -> Self:
-        """A wrapper that holds something for each series extends this."""
+    def for_series(self, mapping: SeriesMapping) -> Forecaster:
         other = self._copy_for(mapping)
         other.model = self.model.for_series(mapping)
         other.least_history = max(self.least_history, other.model.least_history)
         return other
+
+    def window_bytes(self, count: int) -> int:
+        return self.model.window_bytes(count)
 
     def state(self) -> State:
         return super().state() | nested("model", self.model.state())

@@ -9,10 +9,9 @@ import torch
 
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast.forecasters.forecaster import BlockwiseForecaster, State, needs_refit, nested, unnested
-from jointcast.forecasters.postprocess.calibration import best_widening, widened
-from jointcast.forecasters.postprocess.clipping import Clipper
+from jointcast.forecasters.pipeline import Pipeline
+from jointcast.forecasters.postprocess.clipping import Clipping
 from jointcast.nn.network import Batch, Network, require_shape
-from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -25,7 +24,6 @@ from jointcast.training.plan import Plan
 Sample = Callable[[Batch, int], torch.Tensor]
 
 CHECK_SAMPLES = 20
-MIDDLE_STRATUM = strata(QUANTILE_SAMPLES)[QUANTILE_SAMPLES // 2]  # about which `widened` stretches so many samples
 STALE = 3.0  # the factor in a deviation, or the shift in deviations, beyond which a refit takes new moments
 
 
@@ -33,51 +31,50 @@ class NetworkForecaster(BlockwiseForecaster):
     """Standardises the data, trains the network, and returns its samples in the data's units.
 
     Args:
-        clip: Keep the samples within what a `Clipper` allows.
-        calibrate: Widen or narrow the samples about their median by the one factor that validates best.
+        clip: Whether its samples will be clipped. Early stopping then judges clipped samples too.
     """
 
-    learned = ("mean", "deviation", "never_negative", "widening", "best_step")
+    learned = ("mean", "deviation", "best_step")
     trains = True
 
-    def __init__(self, network: Network, *, clip: bool = False, calibrate: bool = False) -> None:
+    def __init__(self, network: Network, *, clip: bool = False) -> None:
         super().__init__(network.problem, network.past)
-        self.network, self._clip, self._calibrate = network, clip, calibrate
+        self.network, self._clip = network, clip
+        self.gives_quantiles = network.gives_quantiles
         self.point, self.uses_known, self.reads = network.point, network.uses_known, network.reads
         self._known = np.array(self.problem.known, dtype=int)
         self._ids = np.arange(len(self.problem.targets))
-        self.widening, self.best_step = 1.0, 0
+        self.best_step = 0
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         network = self.network
         self.mean, self.deviation = data.moments
-        self.never_negative = data.never_negative
         batches = self._training_batches(data)
         windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
         with torch.no_grad():
             network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
 
-        origins = data.validation_origins(self._check_windows())
+        origins = data.validation_origins(self.check_windows())
         count = 1 if self.point else CHECK_SAMPLES
+        clipping = Clipping(self.problem)
+        clipping.observe(data)
+        judged = Pipeline({}, self, {"clipping": clipping} if self._clip else {})
 
         def validate() -> float:
-            return validation_crps(self, data, origins, count, plan.seed)
+            return validation_crps(judged, data, origins, count, plan.seed)
 
         if plan.schedule.steps and any(weight.requires_grad for weight in network.parameters()):
             from jointcast.training.fit import fit_network  # Lightning takes seconds to import
 
             self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
         self.to(plan.hardware.device)
-        if self._calibrate and len(origins) and not self.point:
-            self.widening = best_widening(self, data, origins, plan.seed)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        """Training goes on from the chosen weights. They expect the moments as they were, unless those are far off."""
+        """Continue training from the chosen weights. A series keeps its old moments unless they are far off."""
         mean, deviation = data.moments
         shift, ratio = np.abs(mean - self.mean) / deviation, deviation / self.deviation
         stale = data.varies & (np.maximum(shift, np.maximum(ratio, 1 / ratio)) > STALE)
         self.mean, self.deviation = np.where(stale, mean, self.mean), np.where(stale, deviation, self.deviation)
-        self.never_negative = self.never_negative & data.never_negative
         if self.best_step:
             from jointcast.training.fit import fit_network
 
@@ -85,31 +82,35 @@ class NetworkForecaster(BlockwiseForecaster):
         self.to(plan.hardware.device)
 
     def for_series(self, mapping: SeriesMapping) -> Self:
-        """A network that tells series apart by `series_id` takes a new one for its peer."""
+        """A new series gets the `series_id` of the most similar fitted one."""
         if self.network.joint:
             raise needs_refit()
         other, data = self._copy_for(mapping), mapping.data
         other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
-        other.never_negative = mapping.per_series(self.never_negative, data.never_negative)
         other._known, other._ids = np.array(other.problem.known, dtype=int), mapping.per_target(self._ids)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        drawn = self._standardised_blocks(history, self.network.sample, count, rng)
-        return self._in_data_units(history, ((block, widened(each, float(self.widening))) for block, each in drawn))
+        return self._in_data_units(history, self._standardised_blocks(history, self.network.sample, count, rng))
 
     def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        if not self.network.gives_quantiles:
+        if not self.gives_quantiles:
             return super().marginals(history, levels, rng)
-        wanted, factor = np.append(levels, MIDDLE_STRATUM), float(self.widening)
-        read = self._standardised_blocks(
-            history, lambda batch, _: self.network.quantiles(batch, wanted), len(wanted), rng
-        )
-        wider = ((block, factor * each[:, :-1] + (1 - factor) * each[:, -1:]) for block, each in read)
-        return np.concatenate([np.moveaxis(each, 1, -1) for _, each in self._in_data_units(history, wider)], 2)
+
+        def quantiles(batch: Batch, count: int) -> torch.Tensor:
+            return self.network.quantiles(batch, levels)
+
+        blocks = self._in_data_units(history, self._standardised_blocks(history, quantiles, len(levels), rng))
+        return np.concatenate([np.moveaxis(each, 1, -1) for _, each in blocks], 2)
 
     def window_bytes(self, count: int) -> int:
         return super().window_bytes(count) + 4 * count * self.problem.horizon * self.network.target_count
+
+    def check_windows(self) -> int:
+        """As many validation windows as cost little beside the training between two checks."""
+        problem, cells = self.problem, 300_000 if self.network.joint else 50_000
+        most = 1024 if problem.last_step_only else 64
+        return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
 
     def state(self) -> State:
         weights = {name: tensor.cpu().numpy() for name, tensor in self.network.state_dict().items()}
@@ -143,19 +144,12 @@ class NetworkForecaster(BlockwiseForecaster):
     def _standardised(self, history: History) -> History:
         return self._standardiser.history(history, self._known)
 
-    def _check_windows(self) -> int:
-        """As many validation windows as cost little beside the training between two checks."""
-        problem, cells = self.problem, 300_000 if self.network.joint else 50_000
-        most = 1024 if problem.last_step_only else 64
-        return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
-
     def _in_data_units(self, history: History, blocks: Blocks) -> Blocks:
-        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
         for block, standardised in blocks:
             columns = history.targets[block]
             values = standardised * self.deviation[columns]
             values += self.mean[columns]
-            yield block, clip(values, block) if clip else values
+            yield block, values
 
     def _standardised_blocks(self, history: History, sample: Sample, count: int, rng: np.random.Generator) -> Blocks:
         history = self._standardised(history)
@@ -198,7 +192,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
 @contextmanager
 def _drawing(rng: np.random.Generator, device: torch.device) -> Iterator[None]:
-    """Torch's random state follows from `rng` inside, and is as it was afterwards. Float32 keeps all its bits."""
+    """Seed torch from `rng` and turn TF32 off. Both are restored afterwards."""
     with torch.no_grad(), tf32(False, device), torch.random.fork_rng([device] if device.type == "cuda" else []):
         torch.manual_seed(rng.integers(2**62))
         yield

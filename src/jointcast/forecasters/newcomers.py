@@ -8,7 +8,7 @@ from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import spread_evenly
-from jointcast.tasks.windows import History
+from jointcast.tasks.windows import History, Windows
 
 LEVEL_STEPS = 12  # a series' level is the mean of so many of its latest values
 MAX_PEERS = 2000
@@ -43,8 +43,8 @@ class ColdStart(Wrapper):
                     samples[window, :, :, target] = paths[even_draws(len(paths), count, own)]
             yield block, samples
 
-    def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count)
+    def recent_events(self, windows: Windows, origin: int) -> dict[int, str]:
+        return self.model.recent_events(windows, origin)
 
 
 class _Cases:

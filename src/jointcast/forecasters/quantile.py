@@ -1,15 +1,13 @@
 """Forecasters that give each cell's quantiles, and know nothing of how the cells go together."""
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from jointcast.forecasters.forecaster import BlockwiseForecaster
-from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.nn.quantiles import interpolation, strata
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -17,29 +15,19 @@ from jointcast.training.plan import Plan
 
 
 class QuantileForecaster(BlockwiseForecaster):
-    """A cell's samples are its evenly spaced quantiles in random order, so they carry no sampling noise.
+    """A cell's samples are its evenly spaced quantiles in random order, so they carry no sampling noise."""
 
-    Args:
-        clip: Keep the samples within what a `Clipper` allows.
-    """
-
-    learned: ClassVar[tuple[str, ...]] = ("never_negative",)
-
-    def __init__(self, problem: Problem, context: int, clip: bool) -> None:
-        super().__init__(problem, context)
-        self._clip = clip
+    gives_quantiles = True
 
     @abstractmethod
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Some rising levels, and the quantiles `[batch, step, target, level]` at them."""
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        self.never_negative = data.never_negative
+        """By default there is nothing to learn."""
 
     def for_series(self, mapping: SeriesMapping) -> Self:
-        other = self._copy_for(mapping)
-        other.never_negative = mapping.per_series(self.never_negative, mapping.data.never_negative)
-        return other
+        return self._copy_for(mapping)
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         return self._at(strata(count), history, rng, shuffled=True)
@@ -51,10 +39,9 @@ class QuantileForecaster(BlockwiseForecaster):
         """The quantiles at the `wanted` levels, in the layout of samples."""
         levels, quantiles = self.quantiles(history, rng)
         matrix = interpolation(levels, wanted)
-        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
         for block in self._runs_of_targets(history, len(wanted)):
             lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
             values = (quantiles[:, :, block] - lowest) @ matrix
             values += lowest
             values = np.moveaxis(rng.permuted(values, axis=-1, out=values) if shuffled else values, -1, 1)
-            yield block, clip(values, block) if clip else values
+            yield block, values

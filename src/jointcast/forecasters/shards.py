@@ -62,9 +62,6 @@ class Sharded(Wrapper):
                     yield place, samples[0] if len(samples) == 1 else np.concatenate(samples)
                 bar.update(shard.stop - shard.start)
 
-    def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count)
-
     def surrogate(self) -> None:
         """Each window takes a pass over all shards."""
 

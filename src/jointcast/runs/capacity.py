@@ -11,6 +11,8 @@ from jointcast._internal.memory import require_memory
 from jointcast._internal.registry import registered
 from jointcast._internal.settings import checked
 from jointcast._internal.sources import is_ours
+from jointcast.config.compose import Config
+from jointcast.config.members import models_in
 from jointcast.errors import require
 from jointcast.forecasters.build import outer_keys
 from jointcast.forecasters.forecaster import Forecaster
@@ -23,19 +25,24 @@ from jointcast.tasks.task import Task
 from jointcast.training.plan import Hardware, Schedule
 
 FACTORS = ("layers", "blocks", "scales", "heads", "horizons", "seasons")  # endings of the settings that multiply others
-USUAL_FACTOR, LARGEST_FACTOR = 4, 1000
-USUAL_SIZE, LARGEST_SIZE = 64, 1_000_000
+USUAL_FACTOR = 4
+LARGEST_FACTOR = 1000
+USUAL_SIZE = 64
+LARGEST_SIZE = 1_000_000
 USUAL_COVARIATES = 16  # columns in a batch, of which a categorical covariate takes many
-SAFE_GROWTH = 16  # a network whose sizes together exceed the usual by no more than this is not weighed
+SAFE_GROWTH = 16  # memory is estimated only if a network's sizes together exceed the usual by more than this
 PADDED_CONTEXT = 10_000  # a context may be this long even if the data is not
 REPEATING_BATCH = 65_536  # a batch may be this large even if the data has fewer windows
 PROCESS_BYTES = 300_000_000
 
 
-def require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule, hardware: Hardware) -> None:
-    """To be asked before the model is built."""
-    for member in model.get("members", {}).values():
-        require_model_fits(member["model"], task, Schedule.of(member["train"]), hardware)
+def require_models_fit(config: Config, task: Task, hardware: Hardware) -> None:
+    """To be asked before any model is built."""
+    for model, train in models_in(config["model"], config["train"]):
+        _require_model_fits(model, task, Schedule.of(train), hardware)
+
+
+def _require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule, hardware: Hardware) -> None:
     kind = registered(model["name"])
     growth = {f"task.horizon={task.problem.horizon}": task.problem.horizon / USUAL_SIZE}
     for key, size in _sizes(kind, model).items():

@@ -25,15 +25,14 @@ from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.forecasters.build import build_forecaster, revision_of
-from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.forecasters.pipeline import Pipeline
 from jointcast.runs.migration import upgraded
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +40,22 @@ class Fit:
     """`recent` is the end of the data, from the row `first_row` on."""
 
     model: dict[str, Any]
-    forecaster: Forecaster
+    forecaster: Pipeline
     recent: Panel
     first_row: int
     train_seconds: float
 
     @classmethod
-    def of(cls, model: dict[str, Any], forecaster: Forecaster, task: Task, train_seconds: float) -> "Fit":
+    def of(cls, model: dict[str, Any], forecaster: Pipeline, task: Task, train_seconds: float) -> "Fit":
         end = int(observed_rows(task.panel, task.problem.targets)[-1]) + 1
         shown = min(useful_history(task.problem), 1_000_000 // task.panel.series)
         first = first_needed(task.panel, end, max(forecaster.context, shown))
         return cls(model, forecaster, task.panel.rows(first, task.panel.steps), first, train_seconds)
+
+    @property
+    def coupling(self) -> str:
+        """The value of the config's key that gives this pipeline."""
+        return "ranks" if "coupling" in self.forecaster.postprocess else "none"
 
 
 def useful_history(problem: Problem) -> int:
@@ -70,11 +74,12 @@ def save_fit(fit: Fit, path: Path) -> None:
     zone = zone_name(times)
     if times is not None and times.tz is not None and zone is None:  # a zone without a name keeps its latest offset
         times = times.tz_convert(timezone(times[-1].utcoffset()))
+    counter = fit.recent.counter or (Counted(fit.first_row) if times is None else None)
     content = {
         "format_version": FORMAT_VERSION,
         "model": masked(fit.model, "model"),
         "revision": revision_of(fit.model),
-        "coupling": "ranks" if isinstance(fit.forecaster, Coupled) else "none",
+        "coupling": fit.coupling,
         "problem": asdict(fit.forecaster.problem),
         "state": {name: torch.tensor(array.copy()) for name, array in fit.forecaster.state().items()},
         "train_seconds": fit.train_seconds,
@@ -85,7 +90,7 @@ def save_fit(fit: Fit, path: Path) -> None:
             "start": None if times is None else times[0].isoformat(),
             "timezone": zone,
             "freq": fit.recent.freq,
-            "counter": fit.recent.counter and astuple(fit.recent.counter),
+            "counter": counter and astuple(counter),
             "offsets": {name: dict(offset) for name, offset in fit.recent.offsets.items()},
             "covariates": {str(name): _stored(covariate) for name, covariate in fit.recent.covariates.items()},
             "spans": None if fit.recent.spans is None else torch.tensor(fit.recent.spans),
@@ -102,14 +107,13 @@ def load_fit(path: Path, secrets: Mapping[str, Any] | None = None) -> Fit:
     """
     with _opened(path) as content:
         model, recent, seconds = content["model"], content["recent"], content["train_seconds"]
-        panel, first_row, coupled = _panel(recent), recent["first_row"], content["coupling"] == "ranks"
+        panel, first_row, coupling = _panel(recent), recent["first_row"], content["coupling"]
         problem, state = content["problem"], {name: tensor.numpy() for name, tensor in content["state"].items()}
         revision = content["revision"]
     model = supplied(model, "model", secrets or {})
     whole = expanded(model, "model")  # here, so that a variable that is not set is not taken for damage
     try:
-        forecaster = build_forecaster(whole, TypeAdapter(Problem).validate_python(problem))
-        forecaster = Coupled(forecaster) if coupled else forecaster
+        forecaster = build_forecaster(whole, TypeAdapter(Problem).validate_python(problem), coupling=coupling)
         forecaster.load_state(state)
     except MemoryError:
         raise
@@ -176,13 +180,11 @@ def _panel(recent: dict[str, Any]) -> Panel:
         start = pd.Timestamp(recent["start"])
         start = start.tz_convert(recent["timezone"]) if recent["timezone"] else start
         times = in_nanoseconds(calendar_of(recent["freq"]).range(start, len(values)))
-    counter = Counted(*recent["counter"]) if recent.get("counter") else None
-    if times is None and recent.get("counter", ()) is None:  # its rows had no numbers, which format 1 does not tell
-        counter = Counted(recent["first_row"])
+    counter = Counted(*recent["counter"]) if recent["counter"] else None
     covariates = {
         name: Covariate(stored["values"].numpy(), tuple(stored["categories"]), stored["static"])
-        for name, stored in recent.get("covariates", {}).items()
+        for name, stored in recent["covariates"].items()
     }
-    spans = None if recent.get("spans") is None else recent["spans"].numpy()
-    names, offsets = tuple(recent["names"]), recent.get("offsets", {})
+    spans = None if recent["spans"] is None else recent["spans"].numpy()
+    names, offsets = tuple(recent["names"]), recent["offsets"]
     return Panel(values, names, times, recent["freq"], (), counter, offsets, covariates, spans)

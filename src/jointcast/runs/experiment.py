@@ -24,12 +24,12 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.holidays import with_week_label
 from jointcast.data.panel import filled_steps
 from jointcast.data.roles import Roles
-from jointcast.forecasters.build import build_forecaster, revision_of
-from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.postprocess.coupling import Coupled
+from jointcast.forecasters.build import build_forecaster, coupling_steps, revision_of
+from jointcast.forecasters.pipeline import Pipeline
+from jointcast.forecasters.postprocess.coupling import Coupling
 from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
-from jointcast.runs.capacity import require_all_samples_fit, require_model_fits, require_test_fits
+from jointcast.runs.capacity import require_all_samples_fit, require_models_fit, require_test_fits
 from jointcast.runs.input_warnings import warn_of_inputs
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
@@ -101,7 +101,7 @@ class Setup:
     def run_id(self) -> str:
         """The fit, and how it is evaluated."""
         evaluation = {key: self.config[key] for key in ("samples", "coupling")}
-        evaluation["coupling_revision"] = None if self.config["coupling"] == "none" else Coupled.revision
+        evaluation["coupling_revision"] = None if self.config["coupling"] == "none" else Coupling.revision
         evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
         groups = {label: [each.names, each.numbers.tolist()] for label, each in self.task.groups.items()}
         evaluation |= {"groups": groups or None, "refit": self.config["refit"] or None}
@@ -112,7 +112,7 @@ class Setup:
 class Experiment(Setup):
     """A setup with a model to train. Its fit is cached in `fits`, by default the folder of that name in the store."""
 
-    forecaster: Forecaster
+    forecaster: Pipeline
     schedule: Schedule
     hardware: Hardware
     fits: Path | None = None
@@ -179,9 +179,9 @@ def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardwar
     setup = load_task(config, frame)
     config, task = setup.config, setup.task
     schedule = Schedule.of(config["train"])
-    require_model_fits(config["model"], task, schedule, hardware)
+    require_models_fit(config, task, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
-    require_test_fits(forecaster if config["coupling"] == "none" else Coupled(forecaster), task, config["samples"])
+    require_test_fits(forecaster.followed_by(coupling_steps(config["coupling"], task.problem)), task, config["samples"])
     if registered_metrics():
         require_all_samples_fit(task, config["samples"])
     warn_of_inputs(config["model"]["label"], forecaster, task)

@@ -16,6 +16,7 @@ from jointcast._internal.layout import CHECKPOINT
 from jointcast._internal.locks import locked
 from jointcast._internal.secrets import leaves
 from jointcast.config.compose import Config
+from jointcast.config.members import models_in
 from jointcast.errors import UserError
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 from jointcast.runs.experiment import FITS, Experiment
@@ -24,7 +25,7 @@ from jointcast.training.plan import UNFINISHED, Plan
 log = logging.getLogger(__name__)
 
 Points = list[tuple[str, int, float]]
-Report = Callable[[Points], None]  # hears the whole loss curve, old points and new
+Report = Callable[[Points], None]  # is called with the whole loss curve so far
 
 JOURNAL = "training.json"
 REFIT = "refit"  # inside a fit's folder, that of the same fit once it has learned from the validation span too
@@ -41,7 +42,7 @@ def fitted(experiment: Experiment, report: Report) -> Fit:
 
 
 def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -> Fit:
-    """This spends the forecaster of `fit`, which is what `fitted` gave."""
+    """Refits `fit.forecaster` in place. `fit` is what `fitted` gave."""
 
     def train(plan: Plan) -> Fit:
         data = experiment.task.training_data().whole()
@@ -110,7 +111,8 @@ def _saved(folder: Path, config: Config) -> Fit | None:
 
 
 def _trained(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
-    if experiment.forecaster.trains and (experiment.schedule.steps or "members" in experiment.config["model"]):
+    models = models_in(experiment.config["model"], experiment.config["train"])
+    if experiment.forecaster.trains and any(schedule["steps"] for _, schedule in models):
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
     journal = _Journal(folder / JOURNAL, report)
     fit = train(Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add))

@@ -12,10 +12,9 @@ from torch.distributions import Distribution
 
 from jointcast._internal.wording import listed
 from jointcast.errors import NotApplicableError
-from jointcast.forecasters.build import build_forecaster
+from jointcast.forecasters.build import build_forecaster, coupling_steps
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.newcomers import serving
-from jointcast.forecasters.postprocess.coupling import Coupled
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment
 from jointcast.runs.fitting import Points, Report, fitted, fitted_on_validation_too, save_curve, saved_cpu_seconds
@@ -88,23 +87,22 @@ class Folds:
 
 
 def finished(experiment: Experiment, fit: Fit, report: Report) -> Fit:
-    """With the run's `coupling` and `refit`, so that runs with and without them share the fit that validation chose.
+    """Add the run's `coupling` and `refit` to the fit that validation chose, which runs without them share.
 
-    The ranks come first: errors on rows that the model has learned from would not be like those of a forecast.
+    Coupling comes first: errors on rows that the model has learned from would not be like those of a forecast.
     """
-    config, data, seconds = experiment.config, experiment.task.training_data(), 0.0
+    config, task = experiment.config, experiment.task
+    data, steps = task.training_data(), coupling_steps(config["coupling"], task.problem)
     fit.forecaster.to(experiment.hardware.device)
-    coupled = None if config["coupling"] == "none" else Coupled(fit.forecaster)
-    if coupled:
+    seconds = 0.0
+    for step in steps.values():
         start = time.perf_counter()
-        coupled.learn_ranks(data, config["seed"])
-        seconds = time.perf_counter() - start
+        step.fit(fit.forecaster, data, config["seed"])
+        seconds += time.perf_counter() - start
     if config["refit"] and data.train_end < len(data.windows.values):
         fit = fitted_on_validation_too(experiment, fit, report)
         fit.forecaster.to(experiment.hardware.device)
-    if coupled:
-        coupled.model = fit.forecaster
-    return Fit.of(config["model"], coupled or fit.forecaster, experiment.task, fit.train_seconds + seconds)
+    return Fit.of(config["model"], fit.forecaster.followed_by(steps), task, fit.train_seconds + seconds)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Weighing a network's training by a pass over tensors that have a shape but no memory.
+"""Estimating a network's training memory with fake tensors, which have a shape but no storage.
 
 That happens in a process of its own, so that no such tensor can be left behind in a library's cache.
 """
@@ -17,9 +17,8 @@ from torch.overrides import TorchFunctionMode
 from jointcast._internal.memory import memory_limit
 from jointcast._internal.plugins import packed, unpacked
 from jointcast._internal.registry import register, registered
-from jointcast.forecasters.build import build_forecaster
-from jointcast.forecasters.forecaster import Wrapper
-from jointcast.forecasters.network import NetworkForecaster
+from jointcast._internal.secrets import expanded
+from jointcast.forecasters.build import build_network
 from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
@@ -46,7 +45,7 @@ def serve() -> None:
     tally = _Tally(limit)
     with suppress(Exception), FakeTensorMode(allow_non_fake_inputs=True, allow_fallback_kernels=False), _AlwaysOne():
         nn.modules.module.register_module_parameter_registration_hook(tally.add_weight)
-        network = _network(model, problem)
+        network = build_network(expanded(model, "model"), problem)
         if schedule is not None:
             windows = schedule.windows_per_step(problem.series if network.joint else 1, problem.horizon)
             with torch.autograd.graph.saved_tensors_hooks(tally.add, lambda tensor: tensor):
@@ -82,14 +81,6 @@ class _AlwaysOne(TorchFunctionMode):
             return np.ones(args[0].shape, dtype=int).tolist()
         answers = {Tensor.__bool__: True, Tensor.__int__: 1, Tensor.__index__: 1, Tensor.__float__: 1.0, Tensor.item: 1}
         return answers[func] if func in answers else func(*args, **kwargs or {})
-
-
-def _network(model: Mapping[str, Any], problem: Problem) -> Network:
-    forecaster = build_forecaster(model, problem)
-    while isinstance(forecaster, Wrapper):
-        forecaster = forecaster.model
-    assert isinstance(forecaster, NetworkForecaster)
-    return forecaster.network
 
 
 def _blank_batch(network: Network, size: int) -> tuple[Batch, Future]:

@@ -1,5 +1,6 @@
 """Training a saved run's model on all of the data, for `forecast refit=true`. The run itself is left as it is."""
 
+import copy
 import hashlib
 import logging
 import shutil
@@ -15,12 +16,12 @@ import numpy as np
 from jointcast._internal.locks import locked
 from jointcast._internal.settings import checked, checked_value
 from jointcast.config.compose import Config
+from jointcast.config.members import models_in
 from jointcast.data.dataset import Dataset
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
-from jointcast.forecasters.build import build_forecaster
-from jointcast.forecasters.postprocess.coupling import Coupled
-from jointcast.runs.capacity import require_model_fits
+from jointcast.forecasters.build import build_forecaster, coupling_steps
+from jointcast.runs.capacity import require_models_fit
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment, Seed
 from jointcast.runs.fitting import cached, fitted
@@ -92,7 +93,7 @@ def _continued(fit: Fit, config: Config, task: Task, first_row: int, fits: Path)
     experiment = _experiment(config, task, fits)
 
     def train(plan: Plan) -> Fit:
-        forecaster = Coupled(experiment.forecaster) if config["coupling"] == "ranks" else experiment.forecaster
+        forecaster = experiment.forecaster.followed_by(coupling_steps(fit.coupling, problem))
         forecaster.load_state({name: array.copy() for name, array in state.items()})
         data = task.training_data()
         log.info("Learning from all %d steps.", data.train_end)
@@ -128,7 +129,7 @@ def _validation_steps(question: dict[str, Any], steps: int) -> int:
 def _experiment(config: Config, task: Task, fits: Path) -> Experiment:
     schedule = Schedule.of(config["train"])
     hardware = Hardware.of(config["trainer"])
-    require_model_fits(config["model"], task, schedule, hardware)
+    require_models_fit(config, task, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware, fits)
 
@@ -137,22 +138,15 @@ def _settings(fit: Fit, config: Config, trusted: bool) -> Config:
     """The run's, on one device of this machine, without callbacks and loggers."""
     model, train = fit.model, config["train"]
     if not trusted:
-        members = model.get("members", {})
-        if any(each.get(key) for each in (train, *(member["train"] for member in members.values())) for key in CODE):
+        model, train = copy.deepcopy((model, train))
+        schedules = [schedule for _, schedule in models_in(model, train)]
+        if any(schedule.get(key) for schedule in schedules for key in CODE):
             log.warning("A saved run runs none of the code that it names, so the refit uses the default optimiser.")
-        model, train = _members_without_code(model), train | dict.fromkeys(CODE)
+        for schedule in schedules:
+            schedule.update(dict.fromkeys(CODE))
     trainer = {"accelerator": "cpu" if config["trainer"].get("accelerator") == "cpu" else "auto"}
     own = {"model": model, "train": train, "trainer": trainer, "seed": checked_value("seed", config["seed"], Seed)}
-    coupling = "ranks" if isinstance(fit.forecaster, Coupled) else "none"
-    return config | own | {"coupling": coupling, "refit": True, "force": False}
-
-
-def _members_without_code(model: dict[str, Any]) -> dict[str, Any]:
-    members = {
-        label: {"model": _members_without_code(member["model"]), "train": member["train"] | dict.fromkeys(CODE)}
-        for label, member in model.get("members", {}).items()
-    }
-    return model | {"members": members} if members else model
+    return config | own | {"coupling": fit.coupling, "refit": True, "force": False}
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, FORECAST_PL
 from jointcast._internal.registry import registered_metrics
 from jointcast.errors import require
 from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.statistical.naive import best_naive
+from jointcast.forecasters.reference import best_naive
 from jointcast.runs import plots
 from jointcast.runs.backtest import Quantiles
 from jointcast.runs.checkpoint import save_fit

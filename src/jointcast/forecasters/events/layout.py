@@ -49,9 +49,9 @@ def data_with(data: TrainingData, columns: np.ndarray, values: np.ndarray) -> Tr
     return replace(data, windows=replace(windows, values=truth, inputs=shown))
 
 
-def in_block(series: np.ndarray, block: slice, history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which of these series are in a run of the targets, and their windows and places in it."""
-    targets = range(len(history.targets))[block]
-    window, target = np.divmod(series, len(history.targets))
-    inside = np.flatnonzero((target >= targets.start) & (target < targets.stop))
-    return inside, window[inside], target[inside] - targets.start
+def in_block(series: np.ndarray, block: slice, targets: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which of these rows of `series_of` are in a block of all `targets`, and their windows and places in it."""
+    start, stop, _ = block.indices(targets)
+    window, target = np.divmod(series, targets)
+    inside = np.flatnonzero((target >= start) & (target < stop))
+    return inside, window[inside], target[inside] - start

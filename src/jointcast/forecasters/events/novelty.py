@@ -16,24 +16,24 @@ def span_of(problem: Problem) -> int:
     return problem.whole_seasons(SPAN) if problem.season <= LONGEST_SEASON else SPAN
 
 
-def largest_unrest(values: np.ndarray, problem: Problem) -> np.ndarray:
+def largest_volatility(values: np.ndarray, problem: Problem) -> np.ndarray:
     """`[2, series]`: the most of either kind in any span. NaN for a series that has too few spans to tell."""
     largest = np.empty((2, len(values)))
     for some in chunks(np.arange(len(values)), values.shape[1]):
-        unrest = _unrest(values[some], problem)
-        enough = np.count_nonzero(~np.isnan(unrest), axis=2) >= FEWEST_SPANS
-        largest[:, some] = np.where(enough, np.fmax.reduce(unrest, axis=2), np.nan)
+        volatility = _volatility(values[some], problem)
+        enough = np.count_nonzero(~np.isnan(volatility), axis=2) >= FEWEST_SPANS
+        largest[:, some] = np.where(enough, np.fmax.reduce(volatility, axis=2), np.nan)
     return largest
 
 
-def novel_unrest(values: np.ndarray, largest: np.ndarray, problem: Problem) -> np.ndarray:
+def novel_volatility(values: np.ndarray, largest: np.ndarray, problem: Problem) -> np.ndarray:
     """`[2, series]`: that of the latest span where it is far above the `largest`, and zero elsewhere."""
     span = span_of(problem)
-    latest = _unrest(values[:, -max(2 * span, span + problem.season) :], problem)[..., -1]
+    latest = _volatility(values[:, -max(2 * span, span + problem.season) :], problem)[..., -1]
     return np.where(latest > NOVEL * largest + 1e-12 * np.fmax.reduce(np.abs(values[:, -span:]), axis=1), latest, 0)
 
 
-def _unrest(values: np.ndarray, problem: Problem) -> np.ndarray:
+def _volatility(values: np.ndarray, problem: Problem) -> np.ndarray:
     """`[2, series, span]`: roughness and movement, or NaN where over a quarter of the values are missing.
 
     Roughness is the mean distance of a value from the one a step or a season before, whichever is nearer. Movement

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from jointcast.forecasters.events.analysis import Analysis, Event
 from jointcast.forecasters.events.gaps import after_gap, bridged, silent
 from jointcast.forecasters.events.layout import chunks
-from jointcast.forecasters.events.novelty import novel_unrest, span_of
+from jointcast.forecasters.events.novelty import novel_volatility, span_of
 from jointcast.forecasters.events.robust import gaps_first
 from jointcast.forecasters.events.shifts import Affine
 from jointcast.nn.quantiles import strata
@@ -28,14 +28,14 @@ SCATTER = 1.5  # the standard deviation of white noise, over its roughness
 
 
 class Trained(NamedTuple):
-    """Of each series as the model learned it: its last level, its standard deviation and its `largest_unrest`.
+    """Of each series as the model learned it: its last level, its standard deviation and its `largest_volatility`.
 
     One that is `detrended` reaches the model at the same level wherever it goes.
     """
 
     level: np.ndarray
     deviation: np.ndarray
-    unrest: np.ndarray
+    volatility: np.ndarray
     detrended: np.ndarray
 
 
@@ -100,12 +100,12 @@ def outlooks(analysis: Analysis, raw: np.ndarray, trained: Trained, problem: Pro
         outlook = result.get(series, Outlook())
         result[series] = outlook._replace(news=news or outlook.news, **spreads)
 
-    noisiest = np.fmin(SCATTER * trained.unrest[0], trained.deviation)
+    noisiest = np.fmin(SCATTER * trained.volatility[0], trained.deviation)
     broken = after_gap(analysis.values, problem) & ~np.isnan(trained.level + levels)
     for series in np.flatnonzero(broken).tolist():
         widen(series, "", scatter=noisiest[series])
     growth = (np.abs(levels) / np.maximum(np.abs(trained.level), trained.deviation)).clip(1)
-    roughness, movement = plain * novel_unrest(analysis.values, growth * trained.unrest, problem)
+    roughness, movement = plain * novel_volatility(analysis.values, growth * trained.volatility, problem)
     for series in np.flatnonzero(movement).tolist():
         widen(series, "fast movement", drift=movement[series], slope=movement[series] / span_of(problem))
     for series in np.flatnonzero(roughness).tolist():

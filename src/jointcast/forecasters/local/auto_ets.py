@@ -42,8 +42,8 @@ class AutoETS(LocalForecaster):
 
     most_cells = 50_000_000
 
-    def __init__(self, problem: Problem, *, context: Count | None, clip: bool) -> None:
-        super().__init__(problem, context, clip)
+    def __init__(self, problem: Problem, *, context: Count | None) -> None:
+        super().__init__(problem, context)
         self._rates = _grid(seasonal=problem.season > 1)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:

@@ -31,13 +31,13 @@ class LocalForecaster(QuantileForecaster):
         half_life: The steps in which an error loses half of its weight.
     """
 
-    learned = (*QuantileForecaster.learned, "mean", "deviation")
+    learned = ("mean", "deviation")
     most_cells: ClassVar[int] = 120_000_000  # series times steps of context, which take about a CPU minute
 
-    def __init__(self, problem: Problem, context: int | None, clip: bool) -> None:
+    def __init__(self, problem: Problem, context: int | None) -> None:
         cycles = (problem.season, problem.week if 3 * problem.week <= LONGEST_CONTEXT else 0)
         usual = int(np.clip(CYCLES * max(cycles), SHORTEST_CONTEXT, max(LONGEST_CONTEXT, 3 * problem.season)))
-        super().__init__(problem, context or usual, clip)
+        super().__init__(problem, context or usual)
         self.periods = tuple(period for period in cycles if period > 1)
         self.half_life, self.most_series = HALF_LIFE * self.context, self.most_cells // self.context
 
@@ -46,7 +46,6 @@ class LocalForecaster(QuantileForecaster):
         """The quantiles `[step, series, level]` after `past[time, series]`, in which each series varies."""
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        super().fit(data, plan)
         self.mean, self.deviation = (moment[list(self.problem.targets)] for moment in data.moments)
 
     def for_series(self, mapping: SeriesMapping) -> Self:

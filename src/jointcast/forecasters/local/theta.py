@@ -27,8 +27,8 @@ class Theta(LocalForecaster):
 
     revision = 2
 
-    def __init__(self, problem: Problem, *, context: Count | None, clip: bool) -> None:
-        super().__init__(problem, context, clip)
+    def __init__(self, problem: Problem, *, context: Count | None) -> None:
+        super().__init__(problem, context)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
         weights = recency_weights(past, self.half_life)

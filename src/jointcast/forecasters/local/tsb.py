@@ -37,8 +37,8 @@ class TSB(LocalForecaster):
 
     revision = 2
 
-    def __init__(self, problem: Problem, *, context: Count | None, least_zeros: Share, clip: bool) -> None:
-        super().__init__(problem, context, clip)
+    def __init__(self, problem: Problem, *, context: Count | None, least_zeros: Share) -> None:
+        super().__init__(problem, context)
         self._least_zeros = least_zeros
 
     def fit(self, data: TrainingData, plan: Plan) -> None:

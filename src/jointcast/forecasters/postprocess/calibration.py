@@ -2,26 +2,48 @@
 
 import numpy as np
 
+from jointcast.forecasters.forecaster import Wrapper
+from jointcast.forecasters.postprocess.base import Adjustment, Postprocess
 from jointcast.scores.quantile_summary import LEVELS, pinball, quantiles
 from jointcast.tasks.evaluation import Sampler, stream
 from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
 
 FACTORS = 1.1 ** np.arange(-6, 9)
 SAMPLES = 60
 PULL_TO_ONE = 0.02
 
 
-def widened(samples: np.ndarray, factor: float) -> np.ndarray:
-    """Stretch samples `[window, sample, ...]` about their median, in place. That keeps their ranks."""
-    if factor == 1:
-        return samples
-    median = quantiles(samples, np.array([0.5]))[:, None, ..., 0]
-    samples *= factor
-    samples += (1 - factor) * median
-    return samples
+class Calibration(Postprocess):
+    """Widens or narrows the samples about their median, which keeps their ranks."""
+
+    before_inverses = True
+    learned = ("widening",)
+
+    def fit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
+        origins = data.validation_origins(source.model.check_windows())
+        self.widening = _best_widening(source, data, origins, seed) if len(origins) else 1.0
+
+    def adjustment(self, history: History, count: int, rng: np.random.Generator) -> Adjustment:
+        def widen(samples: np.ndarray, block: slice) -> np.ndarray:
+            if self.widening == 1:
+                return samples
+            median = quantiles(samples, np.array([0.5]))[:, None, ..., 0]
+            return self._about(median, samples)
+
+        return widen
+
+    def adjust_quantiles(self, quantiles: np.ndarray, history: History) -> np.ndarray:
+        return quantiles if self.widening == 1 else self._about(quantiles[:, -1:], quantiles)
+
+    def _about(self, median: np.ndarray, values: np.ndarray) -> np.ndarray:
+        result = values - median
+        result *= self.widening
+        result += median
+        return result
 
 
-def best_widening(sampler: Sampler, data: TrainingData, origins: np.ndarray, seed: int) -> float:
+def _best_widening(sampler: Sampler, data: TrainingData, origins: np.ndarray, seed: int) -> float:
     """The factor with the least quantile loss. A slight penalty keeps it at 1 unless the gain is real."""
     target, losses = data.validation_target(origins), np.zeros(len(FACTORS))
     for batch, blocks in stream(sampler, data.windows, origins, SAMPLES, seed):

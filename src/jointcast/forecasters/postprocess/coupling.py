@@ -8,58 +8,59 @@ import pandas as pd
 from scipy.special import ndtri
 
 from jointcast._internal.sorting import median
-from jointcast.forecasters.forecaster import State, Wrapper, even_draws
-from jointcast.forecasters.statistical.naive import best_naive
+from jointcast.forecasters.forecaster import Wrapper, even_draws
+from jointcast.forecasters.postprocess.base import Adjustment, Postprocess
+from jointcast.forecasters.reference import best_naive
 from jointcast.nn.quantiles import strata
-from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
-from jointcast.training.plan import Plan
 
-MAX_ORIGINS, MIN_ORIGINS = 200, 10
+MAX_ORIGINS = 200
+MIN_ORIGINS = 10
 MAX_CELLS = 40_000_000
-OWN_FORECASTS, FEWEST_OWN_ORIGINS = 40_000, 40  # a model's own errors are worth this many series times origins
+OWN_FORECASTS = 40_000  # the most series times origins on which the model itself is run; beyond, a naive one is
+FEWEST_OWN_ORIGINS = 40
 SAMPLES = 15
 CLASSES = 256  # of ranks
 NORMAL_SCORES = ndtri(strata(CLASSES)).astype(np.float32)
-DRIFT, COMMON_DRIFT, GROUP_DRIFT = 3.0, 2.0, 4.0  # the shifts' variances, times the horizons in the validation span
-MAX_GROUPS, SMALLEST_GROUPS = 200, 4  # the groups with a shift in all, and the mean size of an attribute's
+MAX_GROUPS = 200  # that get a shift, over all attributes
+SMALLEST_GROUPS = 4  # the least mean size of an attribute's groups
+
+# The shifts' variances, before they are divided by the validation span's length in horizons.
+DRIFT = 3.0
+COMMON_DRIFT = 2.0
+GROUP_DRIFT = 4.0
 FEWEST_WINDOWS = 2  # a shorter span counts as this many horizons
 
 
-class Coupled(Wrapper):
+class Coupling(Postprocess):
     """Reorders each cell's samples so that a path is high or low wherever one past origin's errors were.
 
     No cell's samples change, only their order. So each series keeps its own scores, and totals get their spread.
 
-    Ranks know nothing of a bias, and the errors are from a time that the model was fitted or chosen on. Later errors
-    last longer and have more in common. So each path is also shifted as a whole, by a random mix of `shifts`.
+    Ranks lose a model's bias, and they come from a time that the model was fitted or chosen on. Later errors persist
+    longer and are more correlated. So each path is also shifted as a whole, by a random mix of `shifts`.
 
     Attributes:
         ranks: `[origin, scored step, target]`, in `CLASSES`.
-        shifts: `[kind, target]`, in normal scores. Release 0.1.0 had none.
+        shifts: `[kind, target]`, in normal scores.
     """
 
     revision = 3
     learned = ("ranks", "shifts")
 
-    def fit(self, data: TrainingData, plan: Plan) -> None:
-        self.model.fit(data, plan)
-        self.learn_ranks(data, plan.seed)
-
-    def learn_ranks(self, data: TrainingData, seed: int) -> None:
-        """All that is left to do if the model is fitted already."""
+    def fit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
         steps, targets = self.problem.scored_offsets, len(self.problem.targets)
         limit = int(np.clip(MAX_CELLS // (len(steps) * targets), MIN_ORIGINS, MAX_ORIGINS))
-        source, affordable = self.model.surrogate(), OWN_FORECASTS // targets
-        if source is None or affordable < FEWEST_OWN_ORIGINS:
-            source, affordable = best_naive(data)[1], limit
+        surrogate, affordable = source.surrogate(), OWN_FORECASTS // targets
+        if surrogate is None or affordable < FEWEST_OWN_ORIGINS:
+            surrogate, affordable = best_naive(data)[1], limit
         origins = _past_origins(data, min(limit, affordable))
         errors = np.empty((len(origins), len(steps), targets), np.float32)
-        for batch, blocks in stream(source, data.windows, origins, SAMPLES, seed):
+        for batch, blocks in stream(surrogate, data.windows, origins, SAMPLES, seed):
             truth = data.windows.truth(origins[batch], steps)
             for series, samples in blocks:
                 errors[batch, :, series] = _standardised_errors(samples, truth[..., series])
@@ -70,11 +71,12 @@ class Coupled(Wrapper):
         shifts = np.vstack([_shifts(self.ranks, errors), *_group_shifts(self.ranks, static_groups(data.windows))])
         self.shifts = (shifts / np.sqrt(windows)).astype(np.float16)
 
-    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+    def adjustment(self, history: History, count: int, rng: np.random.Generator) -> Adjustment:
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
         chosen = np.stack([own.permutation(even_draws(len(self.ranks), count, own)) for _ in history.past_values])
         mix = own.standard_normal((*chosen.shape, len(self.shifts)), np.float32)
-        for block, samples in self.model.blocks(history, count, rng):
+
+        def reorder(samples: np.ndarray, block: slice) -> np.ndarray:
             scored = samples[:, :, self.problem.scored_steps]
             shift = np.moveaxis(mix @ self.shifts[:, block].astype(np.float32), 1, -1)[:, None]
             for steps in series_blocks(scored.shape[2], scored[:, :, 0].size):  # sorting all at once may not fit
@@ -82,20 +84,19 @@ class Coupled(Wrapper):
                     np.moveaxis(each, 1, -1) for each in (self.ranks[:, steps, block][chosen], scored[:, :, steps])
                 )
                 noise = own.random(template.shape, np.float32)  # breaks ties
-                keys = NORMAL_SCORES[template] + shift + noise / CLASSES if mix.size else template + noise
+                keys = NORMAL_SCORES[template] + shift + noise / CLASSES
                 np.put_along_axis(cells, np.argsort(keys), np.sort(cells), axis=-1)
-            yield block, samples
+            return samples
 
-    def for_series(self, mapping: SeriesMapping) -> Self:
-        other = super().for_series(mapping)
+        return reorder
+
+    def for_series(self, source: Wrapper, mapping: SeriesMapping) -> Self:
+        other = self._copy_for(mapping)
         other.ranks, other.shifts = mapping.per_target(self.ranks), mapping.per_target(self.shifts)
         return other
 
-    def load_state(self, state: State) -> None:
-        super().load_state({"shifts": np.empty((0, len(self.problem.targets)))} | state)
-
     def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count) + (32 + 4 * (MAX_ORIGINS + MAX_GROUPS)) * count
+        return (32 + 4 * (MAX_ORIGINS + MAX_GROUPS)) * count
 
 
 def _past_origins(data: TrainingData, limit: int) -> np.ndarray:
@@ -107,7 +108,7 @@ def _past_origins(data: TrainingData, limit: int) -> np.ndarray:
 
 
 def _standardised_errors(samples: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """In units of the samples' spread, so that calm and restless times count alike. NaN where they tell nothing."""
+    """In units of the samples' spread, so that calm and volatile times count alike. NaN if uninformative."""
     centre = median(np.moveaxis(samples, 1, -1))[..., 0]
     error, spread = truth - centre, np.abs(samples - centre[:, None]).mean(1)
     with np.errstate(invalid="ignore"):
@@ -127,9 +128,9 @@ def _ranks(errors: np.ndarray, donors: np.ndarray, rng: np.random.Generator) -> 
 
 
 def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Each origin's mean error over the horizon, and one that is the same for all series.
+    """One shift for each origin, its mean error over the horizon, and one that is common to all series.
 
-    That one is as large as the series' mean error at a step usually is, so it is slight if they have little in common.
+    The common shift is scaled by the RMS of the cross-series mean error.
     """
     origins, steps, targets = ranks.shape
     lasting, common = np.zeros((origins, targets), np.float32), 0.0
@@ -143,7 +144,7 @@ def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def _group_shifts(ranks: np.ndarray, groupings: list[np.ndarray]) -> Iterator[np.ndarray]:
-    """One for each group, as large as a group's mean error at a step usually is beyond that of all series."""
+    """One shift for each group, scaled by the RMS of the groups' mean errors less that of all series."""
     room = MAX_GROUPS
     for groups in groupings:
         if groups.max() >= min(room, len(groups) // SMALLEST_GROUPS):

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from jointcast.forecasters.forecaster import Forecaster, State, Wrapper, even_draws
-from jointcast.forecasters.postprocess.clipping import floor
-from jointcast.scores.scorecard import Blocks
+from jointcast.forecasters.forecaster import Wrapper, even_draws
+from jointcast.forecasters.postprocess.base import Adjustment
+from jointcast.forecasters.postprocess.clipping import Floor
 from jointcast.tasks.evaluation import batches_of
+from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
-from jointcast.training.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -22,95 +22,96 @@ MAX_CELLS = 40_000_000
 MOST_SERIES = 100_000  # beyond them the errors of all series cannot be held, and are too slow to work out anew
 
 
-class ResidualSampler(Wrapper):
+class ResidualPaths(Floor):
     """Adds whole residual paths, over all steps and series, to a point forecast.
 
     Each path is drawn with both signs, so the samples' mean and median are the point forecast exactly. For a series
     that was never negative they are then cut off at zero, which keeps the median and raises a mean close to zero.
 
     Args:
-        clip: Without it nothing is cut off, so that a published recipe's point scores are those of its own forecast.
+        floor: Whether to cut off at zero. A paper's recipe does not, so that it is scored on its own point forecast.
     """
 
-    learned = ("residuals", "never_negative")
+    before_inverses = True
+    learned = (*Floor.learned, "paths")
+    replays_errors = True
+    most_series = MOST_SERIES
 
-    def __init__(self, model: Forecaster, clip: bool = True) -> None:
-        super().__init__(model)
-        self._clip, self.replays_errors = clip, True
-        self.least_history = max(model.least_history, self.problem.horizon + FEW_PATHS)
-        self.most_series = min(model.most_series, MOST_SERIES)
+    def __init__(self, problem: Problem, floor: bool) -> None:
+        super().__init__(problem)
+        self._floor = floor
+        self.least_history = problem.horizon + FEW_PATHS
 
-    def fit(self, data: TrainingData, plan: Plan) -> None:
-        self.model.fit(data, plan)
-        self.never_negative = data.never_negative & self._clip
-        rng = np.random.default_rng(plan.seed)
-        self.residuals = self._errors(data, self._origins(data), rng)
-        _fill_gaps(self.residuals, data.moments[1][list(self.problem.targets)], rng)
+    def fit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        self.paths = self._errors(source, data, self._origins(data, source.context), rng)
+        _fill_gaps(self.paths, data.moments[1][list(self.problem.targets)], rng)
 
-    def refit(self, data: TrainingData, plan: Plan) -> None:
-        """The residuals stay: errors on rows that the model has learned from would be too small.
+    def refit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
+        """The paths stay, since errors on rows that the model has learned from would be too small.
 
-        Only a series that began in the validation span gets others, since it was forecast there from nothing.
+        A series that began in the validation span gets new ones: the model had forecast it without any history.
         """
-        super().refit(data, plan)
-        self.never_negative = self.never_negative & data.never_negative
+        super().refit(source, data, seed)
         targets = list(self.problem.targets)
         late = np.isnan(data.values[: data.train_end - data.held_out]).all(0)[targets] & data.varies[targets]
-        self._take_own_errors(data, late, np.random.default_rng(plan.seed))
+        self._take_own_errors(source, data, late, np.random.default_rng(seed))
 
-    def for_series(self, mapping: SeriesMapping) -> Self:
-        other, data = super().for_series(mapping), mapping.data
-        signs = np.broadcast_to(self.never_negative, self.problem.series)
-        other.never_negative = mapping.per_series(signs, data.never_negative & self._clip)
-        other.residuals = mapping.per_target(self.residuals)
-        other._take_own_errors(data, mapping.new, np.random.default_rng(0))
+    def for_series(self, source: Wrapper, mapping: SeriesMapping) -> Self:
+        other = super().for_series(source, mapping)
+        other.paths = mapping.per_target(self.paths)
+        other._take_own_errors(source, mapping.data, mapping.new, np.random.default_rng(0))
         return other
 
-    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        point, pairs = self.model.sample(history, 1, rng), (count - 1) // 2
-        paths = np.zeros((len(point), count), dtype=int)
-        paths[:, : 2 * pairs] = [even_draws(len(self.residuals), pairs, rng).repeat(2) for _ in point]
+    def adjustment(self, history: History, count: int, rng: np.random.Generator) -> Adjustment:
+        windows, pairs = len(history.past_values), (count - 1) // 2
+        chosen = np.zeros((windows, count), dtype=int)
+        chosen[:, : 2 * pairs] = [even_draws(len(self.paths), pairs, rng).repeat(2) for _ in range(windows)]
         signs = np.concatenate([np.tile([1.0, -1.0], pairs), np.zeros(count - 2 * pairs)])[:, None, None]
-        lowest = floor(history, self.never_negative)
-        for block in self._runs_of_targets(history, count):
-            samples = point[..., block] + signs * self.residuals[..., block][paths]
-            yield block, np.maximum(samples, lowest[..., block], out=samples)
+        floor = self._limits(history)
 
-    def load_state(self, state: State) -> None:
-        """A fit that did not record the signs of its series is not cut off."""
-        super().load_state({"never_negative": np.array(False)} | state)
+        def add_paths(point: np.ndarray, block: slice) -> np.ndarray:
+            samples = point + signs * self.paths[..., block][chosen]
+            return floor(samples, block) if self._floor else samples
+
+        return add_paths
+
+    def window_bytes(self, count: int) -> int:
+        return 48 * count * self.problem.horizon
 
     @property
     def _most_paths(self) -> int:
         return int(np.clip(MAX_CELLS // (self.problem.horizon * len(self.problem.targets)), 1, MAX_PATHS))
 
-    def _take_own_errors(self, data: TrainingData, which: np.ndarray, rng: np.random.Generator) -> None:
-        """These targets get the model's errors on their latest past, and if those are few, draws of their spread."""
+    def _take_own_errors(
+        self, source: Wrapper, data: TrainingData, which: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Give these targets the model's errors on their latest past, or if those are few, normal draws."""
         if not which.any():
             return
-        self.residuals = np.tile(self.residuals, (max(1, self._most_paths // len(self.residuals)), 1, 1))
-        origins, columns = np.arange(1, data.train_end)[-len(self.residuals) :], np.array(self.problem.targets)[which]
+        self.paths = np.tile(self.paths, (max(1, self._most_paths // len(self.paths)), 1, 1))
+        origins, columns = np.arange(1, data.train_end)[-len(self.paths) :], np.array(self.problem.targets)[which]
         blind = np.cumsum(~np.isnan(data.windows.inputs[:, columns]), axis=0)[origins - 1] == 0
-        errors = np.full((*self.residuals.shape[:2], len(columns)), np.nan, np.float32)
-        errors[: len(origins)] = np.where(blind[:, None], np.nan, self._errors(data, origins, rng)[..., which])
+        errors = np.full((*self.paths.shape[:2], len(columns)), np.nan, np.float32)
+        errors[: len(origins)] = np.where(blind[:, None], np.nan, self._errors(source, data, origins, rng)[..., which])
         _fill_gaps(errors, data.moments[1][columns], rng, fewest=FEW_PATHS)
-        self.residuals[..., which] = errors
+        self.paths[..., which] = errors
 
-    def _errors(self, data: TrainingData, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _errors(self, source: Wrapper, data: TrainingData, origins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """`[origin, step, target]`, NaN where the truth is missing."""
         steps = np.arange(self.problem.horizon)
         errors = np.empty((len(origins), len(steps), len(self.problem.targets)), np.float32)
-        for batch in batches_of(len(origins), self.context, self.problem, 1):
-            point = self.model.sample(data.windows.history(origins[batch], self.context), 1, rng)[:, 0]
+        for batch in batches_of(len(origins), source.context, self.problem, 1):
+            point = source.sample(data.windows.history(origins[batch], source.context), 1, rng)[:, 0]
             errors[batch] = data.windows.future(origins[batch], steps) - point
         return errors
 
-    def _origins(self, data: TrainingData) -> np.ndarray:
+    def _origins(self, data: TrainingData, context: int) -> np.ndarray:
         horizon, limit = self.problem.horizon, self._most_paths
         origins = data.validation_origins(limit)
         if not len(origins):
             log.warning("With no validation span, the spread comes from training errors and may be too narrow.")
-            return spread_evenly(data.train_origins(self.context, horizon), limit)
+            return spread_evenly(data.train_origins(context, horizon), limit)
         if len(origins) < FEW_PATHS:
             log.warning(
                 "The validation span gives this point model %d residual path%s, so errors from the end of training "
@@ -125,7 +126,7 @@ class ResidualSampler(Wrapper):
 
 
 def _fill_gaps(residuals: np.ndarray, deviation: np.ndarray, rng: np.random.Generator, fewest: int = 1) -> None:
-    """A missing residual borrows one of the same series and step if it has `fewest`, or else the series' deviation."""
+    """Fill each gap with another residual of its series and step, or a normal draw if there are under `fewest`."""
     for step, series in np.argwhere(np.isnan(residuals).any(0)):
         column = residuals[:, step, series]
         missing = np.isnan(column)

@@ -3,8 +3,34 @@
 import numpy as np
 
 from jointcast.errors import require
+from jointcast.forecasters.postprocess.base import Adjustment, Postprocess
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
 
 LARGEST = 1e12  # sums of millions of these still fit in 64 bits
+
+
+class CountRounding(Postprocess):
+    """If all targets are counts, rounds the samples between 0 and 1 to one of the two. The mean stays.
+
+    A smooth distribution puts a count's lowest quantiles just above zero, so its intervals would miss every zero.
+    """
+
+    before_inverses = True
+    learned = ("counts",)
+
+    def observe(self, data: TrainingData) -> None:
+        targets = list(self.problem.targets)
+        whole = all_whole(data.values, 0) & data.never_negative
+        self.counts = whole[targets].all() and data.varies[targets].any()
+
+    def adjustment(self, history: History, count: int, rng: np.random.Generator) -> Adjustment:
+        def round_fractions(samples: np.ndarray, block: slice) -> np.ndarray:
+            if not self.counts:
+                return samples
+            return none_or_one(samples, all_whole(history.past_targets(block), 1), rng)
+
+        return round_fractions
 
 
 def all_whole(values: np.ndarray, axis: int) -> np.ndarray:
@@ -31,10 +57,7 @@ def whole_numbers(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def none_or_one(samples: np.ndarray, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Round the fractions of one unit in `[batch, sample, step, target]` in place, where `counts[batch, target]` holds.
-
-    A smooth distribution puts a count's lowest quantiles just above zero, and so no zero inside an interval.
-    """
+    """Round the values between 0 and 1 in `[batch, sample, step, target]` in place, where `counts[batch, target]`."""
     fraction = (samples > 0) & (samples < 1) & counts[:, None, None]
     if not fraction.any():
         return samples

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -47,7 +48,7 @@ class Chronos(QuantileForecaster):
     """
 
     revision = 2
-    learned = (*QuantileForecaster.learned, "mean", "deviation", "reading")
+    learned = ("mean", "deviation", "reading")
     reads = ("known", "past")
     expensive = True
 
@@ -57,13 +58,12 @@ class Chronos(QuantileForecaster):
         *,
         weights: str,
         context: Count | None,
-        clip: bool,
-        together: bool | None = False,
-        known_series: bool = False,
+        together: bool | None = None,
+        known_series: bool = True,
         precision: Literal["32-true", "bf16-mixed"] = "32-true",
     ) -> None:
         affordable = np.clip(WINDOW_CELLS // (rows_of(problem) + len(problem.known)), LONG, LONGEST)
-        super().__init__(problem, context or int(min(affordable, max(SHORT, 2 * problem.train_steps))), clip)
+        super().__init__(problem, context or int(min(affordable, max(SHORT, 2 * problem.train_steps))))
         self.uses_known = known_series and len(problem.known) <= GROUP_ROWS
         self.reading = np.array([self.context, together is not False])
         self._open_context, self._open_together = context is None, together is None
@@ -89,7 +89,6 @@ class Chronos(QuantileForecaster):
         log.info("It reads up to %d steps of the series, %s.", chosen.context, how)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        super().fit(data, plan)
         self.mean, self.deviation = (moment[list(self.problem.targets)] for moment in data.moments)
         self.to(plan.hardware.device)
 
@@ -109,13 +108,23 @@ class Chronos(QuantileForecaster):
         return super().state() | {name: np.frombuffer(text.encode(), np.uint8) for name, text in texts.items()}
 
     def load_state(self, state: State) -> None:
-        super().load_state({"reading": self.reading} | state)
+        super().load_state(state)
         if not Path(self._source).is_dir():  # a relative path is looked for here first, then where it was
             self._source = state["source"].tobytes().decode()
-        self._version = state["version"].tobytes().decode() if "version" in state else ""  # earlier releases have none
+        self._version = state["version"].tobytes().decode()
 
     def to(self, device: torch.device) -> None:
         self._device = device
+
+    @classmethod
+    def fetch_weights(cls, settings: Mapping[str, Any]) -> None:
+        if "weights" in settings:
+            fetch(source_of(settings["weights"]))
+
+    @classmethod
+    def weights_revision(cls, settings: Mapping[str, Any]) -> int:
+        version = version_of(source_of(settings["weights"])) if "weights" in settings else ""
+        return int(version[:12] or "0", 16)
 
     @cached_property
     def _pipeline(self) -> Any:

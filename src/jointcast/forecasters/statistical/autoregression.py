@@ -27,10 +27,8 @@ class Autoregression(Simulator):
     coefficients: np.ndarray
     calendar_weights: np.ndarray
 
-    def __init__(
-        self, problem: Problem, lags: list[int], calendar: bool, shocks: Shocks, clip: bool, calibrate: bool
-    ) -> None:
-        super().__init__(problem, lags[-1] + 16, shocks, clip, calibrate)
+    def __init__(self, problem: Problem, lags: list[int], calendar: bool, shocks: Shocks) -> None:
+        super().__init__(problem, lags[-1] + 16, shocks)
         self.lags, self.features = np.array(lags), problem.calendar_features if calendar else 1
 
     def window_bytes(self, count: int) -> int:

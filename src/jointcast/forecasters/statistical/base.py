@@ -6,8 +6,6 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.postprocess.calibration import best_widening, widened
-from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -17,7 +15,6 @@ Shocks = Literal["normal", "resampled"]
 
 MAX_SHOCKS = 4096
 MAX_SHOCK_CELLS = 8_000_000
-CALIBRATION_CELLS = 300_000
 
 
 class Simulator(Forecaster):
@@ -26,37 +23,28 @@ class Simulator(Forecaster):
     Args:
         shocks: `normal` draws them with the covariance of the one-step errors. `resampled` draws whole rows of
             those errors, mostly from a like time of day, week and year.
-        clip: Keep the samples within what a `Clipper` allows.
-        calibrate: Widen or narrow the samples about their median by the one factor that validates best.
 
     Attributes:
         centres_shocks: Whether resampled shocks lose the mean of the rows that they are drawn from.
     """
 
     centres_shocks: ClassVar[bool] = False
-    learned: ClassVar[tuple[str, ...]] = ("mean", "deviation", "never_negative", "widening", "errors", "error_calendar")
+    learned: ClassVar[tuple[str, ...]] = ("mean", "deviation", "errors", "error_calendar")
 
-    def __init__(self, problem: Problem, context: int, shocks: Shocks, clip: bool, calibrate: bool) -> None:
+    def __init__(self, problem: Problem, context: int, shocks: Shocks) -> None:
         super().__init__(problem, context)
-        self._shocks, self._clip, self._calibrate = shocks, clip, calibrate
-        self.widening = 1.0
+        self._shocks = shocks
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.mean, self.deviation = data.moments
-        self.never_negative = data.never_negative
         self.errors, rows = latest(*self._estimate(data, np.random.default_rng(plan.seed)))
         self.error_calendar = data.windows.calendar[rows]
         if self._shocks == "normal":
             self.errors = np.linalg.qr(self.errors).R / np.sqrt(len(rows))  # RᵀR is their covariance
-        cells = len(self.problem.targets) * self.problem.horizon
-        origins = data.validation_origins(int(np.clip(CALIBRATION_CELLS // cells, 1, 64)))
-        if self._calibrate and len(origins):
-            self.widening = best_widening(self, data, origins, plan.seed)
 
     def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
         paths = self._simulate(history, self._draw_shocks(history.future_calendar, count, rng))
-        samples = widened(paths, float(self.widening)) * self.deviation[history.targets] + self.mean[history.targets]
-        return Clipper(history, self.problem, self.never_negative)(samples) if self._clip else samples
+        return paths * self.deviation[history.targets] + self.mean[history.targets]
 
     @abstractmethod
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -84,21 +84,18 @@ class ETS(Simulator):
         weekly: bool,
         carry: bool,
         shocks: Shocks,
-        clip: bool,
-        calibrate: bool,
     ) -> None:
         periods, most = (problem.season, problem.week * weekly), min(context or 4096, problem.train_steps)
         self.periods = [period for period in periods if 1 < period <= most // 3]
         longest = max(self.periods, default=1)
         context = context or min(most, max(512, 12 * longest))
-        super().__init__(problem, max(2, context), shocks, clip, calibrate)
+        super().__init__(problem, max(2, context), shocks)
         self._start, self._carries = longest * max(1, context // 3 // longest), carry
 
     def for_series(self, mapping: SeriesMapping) -> "ETS":
         """A new series is fitted on its own past. Its shocks are independent of the others'."""
         other, data, new = self._copy_for(mapping), mapping.data, mapping.new
         other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
-        other.never_negative = mapping.per_series(self.never_negative, data.never_negative)
         other.rates, other.carry, other.errors = map(mapping.per_target, (self.rates, self.carry, self.errors))
         if not new.any():
             return other

@@ -40,10 +40,8 @@ class OrthogonalGARCH(Autoregression):
         lag_steps: LagSteps,
         calendar: bool,
         shocks: Shocks,
-        clip: bool,
-        calibrate: bool,
     ) -> None:
-        super().__init__(problem, lags_for(problem, lag_steps), calendar, shocks, clip, calibrate)
+        super().__init__(problem, lags_for(problem, lag_steps), calendar, shocks)
         self.context += WARM_UP
         self._components = components
 

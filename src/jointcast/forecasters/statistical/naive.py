@@ -1,8 +1,5 @@
 """Forecasters with nothing to learn, which every other must beat."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from jointcast._internal.registry import register
@@ -10,15 +7,13 @@ from jointcast._internal.settings import Count
 from jointcast.forecasters.forecaster import BlockwiseForecaster, even_draws
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
-from jointcast.tasks.evaluation import validation_crps
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
-from jointcast.tasks.training_data import TrainingData, spread_evenly
+from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
 FEWEST_SEASONS = 5  # that show a spread
-JUDGED_SERIES = 120_000  # the most on which the reference is chosen
 
 
 def forward_filled(values: np.ndarray) -> np.ndarray:
@@ -116,31 +111,6 @@ class SeasonalEnsemble(Naive):
             seasons = np.where(np.isnan(seasons), filler, seasons)
         paths = seasons[:, :, np.arange(self.problem.horizon) % self.problem.season]
         return paths[np.arange(len(past))[:, None], choice]
-
-
-REFERENCES: dict[str, Callable[..., Naive]] = {
-    "seasonal_ensemble": partial(SeasonalEnsemble, seasons=7),
-    "random_walk": RandomWalk,
-}
-
-
-def best_naive(data: TrainingData) -> tuple[str, Naive]:
-    """The seasonal ensemble or the random walk, fitted: whichever does better on the last fifth of the rows.
-
-    That span does not depend on where validation begins, so every model on a task meets the same one.
-    """
-    targets = np.array(data.windows.problem.targets)
-    judged = data if len(targets) <= JUDGED_SERIES else data.narrowed(spread_evenly(targets, JUDGED_SERIES))
-    recent = TrainingData(judged.windows, len(data.windows.values) * 4 // 5)
-    origins = recent.validation_origins(int(np.clip(100_000 // (data.windows.problem.horizon * len(targets)), 1, 50)))
-
-    def fitted(name: str, on: TrainingData) -> Naive:
-        model = REFERENCES[name](on.windows.problem, context=None)
-        model.fit(on, Plan())
-        return model
-
-    best = min(REFERENCES, key=lambda name: validation_crps(fitted(name, judged), recent, origins, 21, seed=0))
-    return best, fitted(best, data)
 
 
 def _draw_among(usable: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -12,7 +12,6 @@ from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Positive
 from jointcast.errors import JointcastError, import_extra
 from jointcast.forecasters.forecaster import BlockwiseForecaster
-from jointcast.forecasters.postprocess.clipping import Clipper
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.calendar import feature_count
 from jointcast.tasks.covariates import encoded
@@ -39,7 +38,7 @@ class Prophet(BlockwiseForecaster):
         flexibility: Prophet's `changepoint_prior_scale`.
     """
 
-    learned = ("mean", "deviation", "never_negative")
+    learned = ("mean", "deviation")
     uses_known, reads, expensive = True, ("known",), True
 
     def __init__(
@@ -51,25 +50,22 @@ class Prophet(BlockwiseForecaster):
         week_harmonics: Count,
         growth: Literal["linear", "flat"],
         flexibility: Positive,
-        clip: bool,
     ) -> None:
         super().__init__(problem, context or problem.train_steps)
         logging.getLogger("prophet.plot").disabled = True  # it reports as an error that plotly is missing
         self._library = import_extra("prophet", "prophet")
         self._harmonics = {problem.week: week_harmonics, problem.season: season_harmonics}
-        self._growth, self._flexibility, self._clip = growth, flexibility, clip
+        self._growth, self._flexibility = growth, flexibility
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        (self.mean, self.deviation), self.never_negative = data.moments, data.never_negative
+        self.mean, self.deviation = data.moments
 
     def for_series(self, mapping: SeriesMapping) -> Self:
         other, data = self._copy_for(mapping), mapping.data
         other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
-        other.never_negative = mapping.per_series(self.never_negative, data.never_negative)
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        clip = Clipper(history, self.problem, self.never_negative) if self._clip else None
         for block in self._runs_of_targets(history, count):
             past, columns = history.past_targets(block), history.targets[block]
             samples = np.empty((len(past), count, self.problem.horizon, len(columns)))
@@ -81,7 +77,7 @@ class Prophet(BlockwiseForecaster):
                 else:
                     paths = self._paths(values, self._regressors(history, window, column), count, rng)
                 samples[window, ..., place] = paths
-            yield block, clip(samples, block) if clip else samples
+            yield block, samples
 
     def _paths(self, past: np.ndarray, regressors: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """`[count, step]`, for one series."""

@@ -26,10 +26,8 @@ def _affordable_lags(problem: Problem, setting: LagSteps) -> list[int]:
 
 @register("var")
 class VAR(Autoregression):
-    def __init__(
-        self, problem: Problem, *, lag_steps: LagSteps, calendar: bool, shocks: Shocks, clip: bool, calibrate: bool
-    ) -> None:
-        super().__init__(problem, _affordable_lags(problem, lag_steps), calendar, shocks, clip, calibrate)
+    def __init__(self, problem: Problem, *, lag_steps: LagSteps, calendar: bool, shocks: Shocks) -> None:
+        super().__init__(problem, _affordable_lags(problem, lag_steps), calendar, shocks)
         self._regressors = len(self.lags) * problem.series + self.features
         limit = min(MAX_REGRESSORS, max(0, problem.train_steps - self.lags[-1] - 1))
         if self._regressors > limit:
@@ -60,10 +58,8 @@ class LassoVAR(Autoregression):
         lag_steps: LagSteps,
         calendar: bool,
         shocks: Shocks,
-        clip: bool,
-        calibrate: bool,
     ) -> None:
-        super().__init__(problem, _affordable_lags(problem, lag_steps), calendar, shocks, clip, calibrate)
+        super().__init__(problem, _affordable_lags(problem, lag_steps), calendar, shocks)
         if len(self.lags) * problem.series > MAX_LASSO_REGRESSORS:
             raise NotApplicableError(
                 f"A lasso VAR of {problem.series:,} series chooses among {len(self.lags) * problem.series:,} "

@@ -2,6 +2,10 @@
 
 All nodes at one depth of such a tree ask the same question, so a row's leaf is a few comparisons of whole columns.
 A leaf holds a step for every quantile, and so eleven quantiles cost little more than one.
+
+Why not a library's: scikit-learn fits one quantile at a time. CatBoost's `MultiQuantile` fits all at once, but would
+add 269 MB to every install, since the default blend needs these trees. On one generated task of 20,000 rows it had
+a pinball loss of .128 in 5.5 s, against .139 in 4.1 s here.
 """
 
 from collections.abc import Iterator

@@ -39,7 +39,7 @@ class BoostedTrees(QuantileForecaster):
         rows: The most future steps to learn from.
     """
 
-    learned = (*QuantileForecaster.learned, "deviation", "linear", "widening", *Tree._fields)
+    learned = ("deviation", "linear", "widening", *Tree._fields)
     uses_known = True
     reads = ROLES
 
@@ -52,10 +52,9 @@ class BoostedTrees(QuantileForecaster):
         depth: Annotated[int, Field(ge=1, le=8)] = 6,
         rate: Positive = 0.08,
         rows: Count = 200_000,
-        clip: bool = True,
     ) -> None:
         self._read = CellReader(problem, context)
-        super().__init__(problem, self._read.context, clip)
+        super().__init__(problem, self._read.context)
         self._trees, self._depth, self._rate, self._rows = trees, depth, rate, rows
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
@@ -88,7 +87,6 @@ class BoostedTrees(QuantileForecaster):
         return super().window_bytes(count) + 16 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
 
     def _grow(self, data: TrainingData, plan: Plan, most: int) -> None:
-        super().fit(data, plan)
         rng, self.deviation = np.random.default_rng(plan.seed), data.moments[1]
         sampler = Sampler(data, self._read, self.deviation, rng)
         cells, values, _ = training = sampler.training(self._rows)

@@ -1,6 +1,7 @@
 """Sampling a saved run's model from the end of the data."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -12,7 +13,6 @@ from jointcast._internal.wording import listed
 from jointcast.data.holidays import with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
-from jointcast.forecasters.events.warning import warn_of_events
 from jointcast.forecasters.forecaster import Forecaster
 from jointcast.forecasters.newcomers import serving
 from jointcast.forecasters.postprocess.rounding import whole_numbers
@@ -67,7 +67,7 @@ def forecast(
     problem, shown = forecaster.problem, panel if targets.all() else panel.columns(np.flatnonzero(targets))
     assortment.warn_of_silent(shown.rows(max(0, origin - min(forecaster.context, problem.horizon)), origin))
     windows = _windows(problem, panel, first_row)
-    warn_of_events(forecaster, windows, origin, panel.names, targets)
+    _warn_of_events(forecaster, windows, origin, panel.names, targets)
     shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
 
     def blocks() -> Iterator[np.ndarray]:
@@ -123,6 +123,25 @@ def _with_new_series(
                 log.info("Forecasting %s series that the model was not trained on: %s.", f"{len(new):,}", names)
             return other, wider, targets[columns]
     return forecaster, panel if panel.series == len(old) else panel.columns(old), targets[old]
+
+
+def _warn_of_events(
+    forecaster: Forecaster, windows: Windows, origin: int, names: Sequence[str], wanted: np.ndarray
+) -> None:
+    """Name the `wanted` series whose forecasts rest on an event. Both `wanted` and `names` go by column."""
+    affected = defaultdict(list)
+    for target, event in sorted(forecaster.recent_events(windows, origin).items()):
+        column = windows.problem.targets[target]
+        if wanted[column]:
+            affected[event].append(names[column])
+    if affected:
+        log.warning(
+            "The recent past of %s of %s series is unlike the training data: %s. The forecasts allow for this, with "
+            "wider intervals where it may go on. model.events=false leaves it to the model.",
+            f"{sum(map(len, affected.values())):,}",
+            f"{wanted.sum():,}",
+            "; ".join(f"{event} in {listed(series)}" for event, series in affected.items()),
+        )
 
 
 def _windows(problem: Problem, panel: Panel, first_row: int) -> Windows:

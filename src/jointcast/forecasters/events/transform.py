@@ -1,72 +1,87 @@
-"""The forecaster that takes the events out of another's data, and puts those that last into its forecasts."""
+"""Taking outliers, level shifts and stops out of the series. See docs/events.md."""
 
-from dataclasses import replace
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from jointcast._internal.diagnostic import Diagnostic
 from jointcast.forecasters.events.analysis import Analysis
-from jointcast.forecasters.events.detrended import Detrended
 from jointcast.forecasters.events.layout import data_with, history_with, in_block, lookback, series_of
-from jointcast.forecasters.events.novelty import largest_unrest
+from jointcast.forecasters.events.novelty import largest_volatility
 from jointcast.forecasters.events.outlook import Outlook, Trained, latest_level, outlooks, settle
-from jointcast.forecasters.forecaster import Forecaster, Wrapper
-from jointcast.forecasters.postprocess.clipping import floor
 from jointcast.forecasters.postprocess.intermittency import with_zeros
-from jointcast.scores.scorecard import Blocks
+from jointcast.forecasters.transform import Inverse, Transform
+from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
-from jointcast.training.plan import Plan
 
 
-class Intervened(Wrapper):
-    """Series without an event reach the model as they are, and their samples are the model's own.
+class Events(Transform):
+    """The model sees the series without their events, and the inverse puts those that last into the forecast.
 
     Args:
-        clip: Keep a series that was never negative at or above zero.
+        add_zeros: Whether the inverse also gives intermittent series their share of exact zeros.
 
     Attributes:
         extremes: `[kind, target]`, the largest that were ordinary in training.
-        level, deviation, unrest: As in `Trained`.
+        level, deviation, volatility: As in `Trained`.
     """
 
-    learned = ("extremes", "level", "deviation", "unrest", "never_negative")
+    setting = "events"
+    revision = 2
+    shareable = False  # the level at which a model learns a series depends on the model's context
+    learned = ("extremes", "level", "deviation", "volatility")
 
-    def __init__(self, model: Forecaster, clip: bool) -> None:
-        super().__init__(model)
-        self._clip, self.context = clip, max(model.context, lookback(self.problem))
+    def __init__(self, problem: Problem, add_zeros: bool = True) -> None:
+        super().__init__(problem)
+        self._add_zeros = add_zeros
+        self._steps = self._context = lookback(problem)
+        self._later: Sequence[Transform] = ()
         self._examined: tuple[np.ndarray, np.ndarray] | None = None  # the past of new series, and which have events
 
-    def fit(self, data: TrainingData, plan: Plan) -> None:
-        self.model.fit(self._learned_from(data), plan)
+    @classmethod
+    def of(cls, problem: Problem, settings: Mapping[str, Any]) -> Self:
+        return cls(problem, add_zeros=settings.get("clip") is not False)
 
-    def refit(self, data: TrainingData, plan: Plan) -> None:
-        self.model.refit(self._learned_from(data, self.level), plan)
+    def precede(self, later: Sequence[Transform], context: int) -> int:
+        self._later, self._context = later, max(context, self._steps)
+        return self._context
 
-    def for_series(self, mapping: SeriesMapping) -> Self:
+    def fit_transform(self, data: TrainingData) -> TrainingData:
+        return self._learned_from(data)
+
+    def refit_transform(self, data: TrainingData) -> TrainingData:
+        return self._learned_from(data, self.level)
+
+    def for_series(self, mapping: SeriesMapping) -> tuple[Self, TrainingData]:
         other = self._copy_for(mapping)
         mended = other._learned_from(mapping.data, remember=bool(mapping.new.all()))
-        other.model = self.model.for_series(replace(mapping, data=mended))
-        other.least_history = max(self.least_history, other.model.least_history)
-        for name in ("extremes", "level", "deviation", "unrest"):
+        for name in self.learned:
             setattr(other, name, mapping.per_target(getattr(self, name), getattr(other, name)))
-        other.never_negative = mapping.per_series(self.never_negative, other.never_negative)
-        return other
+        return other, mended
 
-    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
+    def apply(self, history: History, rng: np.random.Generator) -> tuple[History, Inverse]:
+        own = rng.spawn(1)[0]
         mended, ahead = self.outlooks(history)
         changed = np.array([series for series, outlook in ahead.items() if outlook != Outlook()], int)
-        lowest = floor(history, self.never_negative & self._clip)
-        for block, samples in self.model.blocks(mended.latest(self.model.context), count, rng):
-            if self._clip:
+
+        def inverse(samples: np.ndarray, block: slice) -> np.ndarray:
+            if self._add_zeros:
                 samples = with_zeros(samples, mended.past_targets(block), self.problem, own)
-            for number, window, place in zip(*in_block(changed, block, history), strict=True):
-                paths = ahead[changed[number]].applied(samples[window, :, :, place], own)
-                samples[window, :, :, place] = np.maximum(paths, lowest[window, ..., block][..., place])
-            yield block, samples
+            for number, window, place in zip(*in_block(changed, block, len(mended.targets)), strict=True):
+                samples[window, :, :, place] = ahead[changed[number]].applied(samples[window, :, :, place], own)
+            return samples
+
+        return mended, inverse
+
+    def recent_events(self, history: History) -> dict[int, str]:
+        return {target: outlook.news for target, outlook in self.outlooks(history)[1].items() if outlook.news}
+
+    @property
+    def is_negligible(self) -> bool:
+        """Events are too rare to bear on the ranks of the model's errors."""
+        return True
 
     def outlooks(self, history: History) -> tuple[History, dict[int, Outlook]]:
         """The history that the model sees, and what to do with its samples, by the rows of `series_of`."""
@@ -81,24 +96,18 @@ class Intervened(Wrapper):
         raw = series_of(history)
         usual, only = np.tile(self.extremes.T, (windows, 1)), self._may_have_events(raw)
         analysis = Analysis(raw.copy(), self.problem, inputs, usual, only)
-        detrended = self.model.forms[0] > 0 if isinstance(self.model, Detrended) else np.zeros(targets, bool)
-        trained = Trained(*(np.tile(each, windows) for each in (self.level, self.deviation, self.unrest, detrended)))
+        detrended = np.zeros(targets, bool)
+        for transform in self._later:
+            detrended |= transform.relevels
+        trained = Trained(
+            *(np.tile(each, windows) for each in (self.level, self.deviation, self.volatility, detrended))
+        )
         ahead = outlooks(analysis, raw, trained, self.problem)
         series = np.array(list(ahead), int)
         return history_with(history, series, analysis.values[series]), ahead
 
-    def window_bytes(self, count: int) -> int:
-        return self.model.window_bytes(count)
-
-    def surrogate(self) -> Forecaster | None:
-        """The model's own: events are too rare to bear on the ranks of its errors."""
-        return self.model.surrogate()
-
-    def diagnostics(self, history: History) -> list[Diagnostic]:
-        return self.model.diagnostics(self.outlooks(history)[0].latest(self.model.context))
-
     def _may_have_events(self, raw: np.ndarray) -> np.ndarray | bool:
-        """A shard of new series is forecast from the very past that has just been examined."""
+        """Which series to examine. A shard's history is the past that `for_series` has just examined."""
         if self._examined is None:
             return True
         past, eventful = self._examined
@@ -119,11 +128,11 @@ class Intervened(Wrapper):
 
         raw = windows.values[:, targets].T
         analysis = Analysis(raw.copy(), self.problem, inputs)
-        settle(analysis, raw, self.problem, level, self.context)
+        settle(analysis, raw, self.problem, level, self._context)
         changed = np.array(list(analysis.events), int)
         self._examined = (raw, np.isin(np.arange(len(raw)), changed)) if remember else None
         mended = data_with(data, targets[changed], analysis.values[changed])
-        self.unrest = largest_unrest(analysis.values, self.problem)
+        self.volatility = largest_volatility(analysis.values, self.problem)
         self.extremes, self.level = analysis.extremes.T, latest_level(analysis.values, self.problem)
-        self.deviation, self.never_negative = mended.whole().moments[1][targets], data.never_negative
+        self.deviation = mended.whole().moments[1][targets]
         return mended
