@@ -24,7 +24,7 @@ class ContractChecked(Wrapper):
         self.point = model.point
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        """What `fit` learns and does not save would be missing from every later forecast."""
+        """Refuse a model that learns something in `fit` and does not save it."""
         model, before = self.model, _fingerprints(self.model)
         model.fit(data, plan)
         changed = [name for name, mark in _fingerprints(model).items() if before.get(name) != mark]
@@ -41,7 +41,7 @@ class ContractChecked(Wrapper):
             )
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        """A model that reads the validation span, and has no `refit` to keep what it chose there, is given one."""
+        """A model without a `refit` of its own is fitted again, with a validation span if it fails without one."""
         if type(self.model).refit is not Forecaster.refit:
             self.model.refit(data, plan)
             return
@@ -80,7 +80,7 @@ def _finite(model: Forecaster) -> set[str]:
 
 
 def _fingerprints(model: Forecaster) -> dict[str, object]:
-    """Of each attribute's content, so that an estimator that is fitted in place is noticed too."""
+    """A hash of each attribute's content, so that an estimator that is fitted in place is noticed too."""
 
     def fingerprint(value: object) -> object:
         try:

@@ -12,7 +12,7 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.batches import Standardiser, TrainingBatches
 
-MEMBERS = 1000  # of more targets than this, evenly spread ones stand for all
+MEMBERS = 1000  # the most targets in the mean, evenly spread over all
 FURTHEST = 4.0  # standard deviations; no single series' spike may move the mean
 
 

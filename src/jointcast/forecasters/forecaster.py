@@ -161,7 +161,7 @@ class BlockwiseForecaster(Forecaster):
     def window_bytes(self, count: int) -> int:
         return 48 * count * self.problem.horizon
 
-    def _runs_of_targets(self, history: History, count: int) -> list[slice]:
+    def _target_blocks(self, history: History, count: int) -> list[slice]:
         return series_blocks(len(history.targets), len(history.past_values) * count * self.problem.horizon)
 
 

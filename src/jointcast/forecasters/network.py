@@ -153,7 +153,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
     def _standardised_blocks(self, history: History, sample: Sample, count: int, rng: np.random.Generator) -> Blocks:
         history = self._standardised(history)
-        runs, windows = self._runs_of_targets(history, count), len(history.past_values)
+        runs, windows = self._target_blocks(history, count), len(history.past_values)
         if self.network.joint:
             samples = self._draw(self._batch(history, slice(None)), sample, count, rng)
             yield from ((block, samples[..., block]) for block in runs)

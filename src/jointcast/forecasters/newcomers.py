@@ -12,7 +12,8 @@ from jointcast.tasks.windows import History, Windows
 
 LEVEL_STEPS = 12  # a series' level is the mean of so many of its latest values
 MAX_PEERS = 2000
-FEWEST_CASES, NEAREST = 40, 0.2  # the cases that a series follows: at least so many, or else this share of all
+FEWEST_CASES = 40  # the least number of cases that a new series follows
+NEAREST = 0.2  # or this share of all cases, if that is more
 
 
 def serving(forecaster: Forecaster, mapping: SeriesMapping) -> Forecaster:
@@ -22,7 +23,7 @@ def serving(forecaster: Forecaster, mapping: SeriesMapping) -> Forecaster:
 
 
 class ColdStart(Wrapper):
-    """Until a new series has the model's `least_history`, its paths are those that like series took in the past.
+    """Until a new series has the model's `least_history`, its paths are past paths of similar series.
 
     A few values tell a model little of a series' spread, and nothing of its season. The other series show both, and
     also how far the mean of a few values is from what follows.
@@ -62,7 +63,7 @@ class _Cases:
             self._origins, self._series = self._among(origins, peers)
 
     def paths_for(self, column: int) -> np.ndarray | None:
-        """`[path, step]`: of the cases nearest in level, or without a value, in attributes. None if there are none."""
+        """`[path, step]` of the cases nearest in level, or in attributes if it has no value. None without cases."""
         rows = np.flatnonzero(~np.isnan(self._past[:, column]))[-LEVEL_STEPS:]
         if not len(self._origins):
             return None
@@ -100,6 +101,6 @@ def _ages(problem: Problem) -> np.ndarray:
 
 
 def _nearest(distances: np.ndarray) -> np.ndarray:
-    """With all that are no farther than the last of them. A NaN is never near."""
+    """The indices of the nearest cases, with all ties. A NaN is never near."""
     known = np.sort(distances[~np.isnan(distances)])
     return np.flatnonzero(distances <= known[: max(FEWEST_CASES, int(NEAREST * len(known)))][-1])

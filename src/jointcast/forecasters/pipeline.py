@@ -171,7 +171,7 @@ class Pipeline(Wrapper):
         if not self.model.point:
             return self.model.blocks(history, count, rng)
         path = self.model.sample(history, 1, rng)
-        return ((block, path[..., block]) for block in self._runs_of_targets(history, count))
+        return ((block, path[..., block]) for block in self._target_blocks(history, count))
 
 
 def _adjustments(

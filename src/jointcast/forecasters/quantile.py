@@ -39,7 +39,7 @@ class QuantileForecaster(BlockwiseForecaster):
         """The quantiles at the `wanted` levels, in the layout of samples."""
         levels, quantiles = self.quantiles(history, rng)
         matrix = interpolation(levels, wanted)
-        for block in self._runs_of_targets(history, len(wanted)):
+        for block in self._target_blocks(history, len(wanted)):
             lowest = quantiles[:, :, block, :1]  # so that equal quantiles give exactly equal samples
             values = (quantiles[:, :, block] - lowest) @ matrix
             values += lowest

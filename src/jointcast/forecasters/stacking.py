@@ -50,7 +50,7 @@ def stacked(errors: np.ndarray) -> np.ndarray:
 
 
 def _some_cells(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Of `[window, step, series]`, at most `MOST_CELLS` at random."""
+    """A mask `[window, step, series]` of at most `MOST_CELLS` observed cells, chosen at random."""
     chosen, cells = np.zeros_like(observed), np.flatnonzero(observed)
     chosen.flat[rng.choice(cells, min(len(cells), MOST_CELLS), replace=False)] = True
     return chosen

@@ -1,4 +1,4 @@
-"""Another set of series than the one that a model was fitted on."""
+"""Mapping the series that a model was fitted on to those that it is to forecast."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,7 +38,7 @@ class SeriesMapping:
 
     @cached_property
     def peers(self) -> np.ndarray:
-        """For each target, its place among the fitted targets. A new one has that of one of like level and spread."""
+        """For each target, its place among the fitted targets. A new one takes the nearest in level and spread."""
         place = np.zeros(self.fitted.series, dtype=int)
         place[list(self.fitted.targets)] = np.arange(len(self.fitted.targets))
         peers, varies = place[self.columns[self.targets]], self.data.varies[self.targets]
@@ -57,6 +57,6 @@ class SeriesMapping:
         return np.where(self.columns < 0, fresh, learned[..., self.columns])
 
     def per_target(self, learned: np.ndarray, fresh: np.ndarray | None = None) -> np.ndarray:
-        """Likewise along the targets. Without `fresh`, a new one takes its peer's."""
+        """`learned[..., fitted target]` for these targets. Without `fresh`, a new one takes its peer's."""
         taken = learned[..., self.peers]
         return taken if fresh is None else np.where(self.new, fresh, taken)

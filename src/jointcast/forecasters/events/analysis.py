@@ -33,13 +33,13 @@ class Event(NamedTuple):
 
 
 class Analysis:
-    """Of `values[series, time]`, which are mended in place.
+    """Finds the events in `values[series, time]`, and mends those values in place.
 
     Outliers, stops and episodes that a series came back from become missing. What precedes a level shift is brought
     to the level after it.
 
     Args:
-        usual: The `extremes` of the training data, from which an event must stand apart too. None in training.
+        usual: The `extremes` of the training data, which an event must exceed too. None in training.
         only: Whether to examine each series, if some are known to have no event.
 
     Attributes:
@@ -69,7 +69,7 @@ class Analysis:
             events.sort(key=lambda event: event.start)
 
     def _mend(self, series: np.ndarray, learning: bool) -> None:
-        """Steady growth is divided out meanwhile, since its latest steps would always stand apart."""
+        """Steady growth is divided out during the search, or its latest steps would always look like events."""
         self._mend_stops(series, learning)
         places, factors = growth_of(self.values[series], self._problem.season)
         growing = series[places]

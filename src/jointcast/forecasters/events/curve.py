@@ -11,14 +11,15 @@ NONE, ADDITIVE, MULTIPLICATIVE = range(3)
 FEWEST_DEGREES = 4  # of freedom
 CHANCE = 1e-3  # of so good a fit to noise
 FEW_SEASONS = 5  # fewer to train on do not teach a model the season
-CLEAR, STEADY = 0.95, 0.995  # shares of the variance: beside white noise, and beside any departures
+CLEAR = 0.95  # the share of the variance that a curve must explain if its residuals are white noise
+STEADY = 0.995  # and if they are not
 WHITE = 0.3  # the most autocorrelation, beyond its standard error
 CAUTION = 6.0  # the degrees of freedom at which a multiplicative curve must halve the error of an additive one
 LARGEST_EXPONENT = 50.0
 
 
 class Curve(NamedTuple):
-    """Of each series. Time counts from the row after the last that it was fitted to.
+    """The curves of several series. Time counts from the row after the last that it was fitted to.
 
     Attributes:
         profile, counts, centres: `[series, phase]`: the curve at time zero, the number of values, and their mean time.

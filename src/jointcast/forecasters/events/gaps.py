@@ -7,7 +7,8 @@ from jointcast.forecasters.events.novelty import span_of
 from jointcast.forecasters.events.robust import gaps_first, regular_part
 from jointcast.tasks.problem import Problem
 
-SPANS, SHARE = 3, 0.25  # of the latest spans, this much more than usual is missing after a gap
+SPANS = 3  # the latest spans, in which a gap is looked for
+SHARE = 0.25  # of their values that is missing after a gap, beyond the usual share
 
 
 def after_gap(values: np.ndarray, problem: Problem) -> np.ndarray:

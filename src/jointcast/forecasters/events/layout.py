@@ -1,4 +1,4 @@
-"""Between a task's windows and the `[series, time]` arrays of this package. Each window's target is a series here."""
+"""Converting windows to the `[series, time]` arrays that transforms work on. Each window's target is one series."""
 
 from dataclasses import replace
 
@@ -8,7 +8,11 @@ from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, masked
 
-STEPS, CYCLES, FEWEST_STEPS, MOST_STEPS, MOST_CELLS = 400, 6, 64, 2048, 20_000_000
+STEPS = 400
+CYCLES = 6
+FEWEST_STEPS = 64
+MOST_STEPS = 2048
+MOST_CELLS = 20_000_000
 CELLS = 100_000  # that are worked on at a time, which keeps them in the processor's cache
 
 
@@ -29,7 +33,7 @@ def series_of(history: History) -> np.ndarray:
 
 
 def history_with(history: History, series: np.ndarray, values: np.ndarray) -> History:
-    """With other values for some rows of `series_of`."""
+    """The history with other values for some rows of `series_of`."""
     if not len(series):
         return history
     past, observed = history.past_values.copy(), history.past_observed.copy()
@@ -40,7 +44,7 @@ def history_with(history: History, series: np.ndarray, values: np.ndarray) -> Hi
 
 
 def data_with(data: TrainingData, columns: np.ndarray, values: np.ndarray) -> TrainingData:
-    """With other `values[column, time]`. Hidden inputs stay hidden."""
+    """The data with other `values[column, time]`. Hidden inputs stay hidden."""
     if not len(columns):
         return data
     windows, truth = data.windows, data.windows.values.copy()

@@ -6,7 +6,8 @@ from jointcast.forecasters.events.layout import chunks
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
-SPAN, LONGEST_SEASON = 12, 48  # steps
+SPAN = 12  # steps
+LONGEST_SEASON = 48  # steps
 FEWEST_SPANS = 5  # that show what is usual
 NOVEL = 2.5  # times the largest in training
 
@@ -17,7 +18,7 @@ def span_of(problem: Problem) -> int:
 
 
 def largest_volatility(values: np.ndarray, problem: Problem) -> np.ndarray:
-    """`[2, series]`: the most of either kind in any span. NaN for a series that has too few spans to tell."""
+    """`[2, series]`: the maximum roughness and movement over all spans. NaN for a series with too few spans."""
     largest = np.empty((2, len(values)))
     for some in chunks(np.arange(len(values)), values.shape[1]):
         volatility = _volatility(values[some], problem)
@@ -27,7 +28,7 @@ def largest_volatility(values: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def novel_volatility(values: np.ndarray, largest: np.ndarray, problem: Problem) -> np.ndarray:
-    """`[2, series]`: that of the latest span where it is far above the `largest`, and zero elsewhere."""
+    """`[2, series]`: the latest span's roughness and movement where they far exceed the `largest`, else zero."""
     span = span_of(problem)
     latest = _volatility(values[:, -max(2 * span, span + problem.season) :], problem)[..., -1]
     return np.where(latest > NOVEL * largest + 1e-12 * np.fmax.reduce(np.abs(values[:, -span:]), axis=1), latest, 0)

@@ -5,8 +5,10 @@ import numpy as np
 from jointcast.forecasters.events.robust import largest, ordinary
 
 FEWEST_VALUES = 12
-MOST, MOST_SHARE = 3, 0.02  # in one series; more are its habit
-GAP, SPARSE_GAP = 3.0, 10.0
+MOST = 3  # outliers in one series; more are normal for it
+MOST_SHARE = 0.02  # or this share of its values, if that is more
+GAP = 3.0  # an outlier is at least this many times the next largest departure
+SPARSE_GAP = 10.0
 NOISE = 2.7  # standard deviations are always ordinary: a smooth series departs from its median only at its end
 FEWEST_DEMANDS = 4  # that show how large one of a sparse series may be
 

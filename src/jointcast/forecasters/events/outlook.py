@@ -17,18 +17,23 @@ from jointcast.nn.quantiles import strata
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
-DOUBT, DOUBT_DECAY = 0.8, 1.2  # the chance that an event of one step is over, and the power of age by which it falls
-BURST, PATIENCE = 3.0, 4.0  # a burst is so many usual departures; after one, a shift must last so many times as long
-HOLIDAY, FEWEST_CLOSED, CLOSED_SHARE = 3, 8, 0.1  # a drop of under so many days, in so many series and such a share
+REVERSION = 0.8  # the probability that an event of one step reverts
+REVERSION_DECAY = 1.2  # the power of the event's age by which that falls
+BURST = 3.0  # a burst is this many times the usual departure
+PATIENCE = 4.0  # after a burst, a shift must last this many times as long to be trusted
+HOLIDAY = 3  # days: a shorter drop may be a holiday,
+FEWEST_CLOSED = 8  # if at least this many series have it,
+CLOSED_SHARE = 0.1  # and at least this share of them
 LARGEST_RISE = 3.0  # times the level: a single value above that is not the start of a shift
 FAR = 4.0  # standard deviations from the level in training
 FOREIGN = 100.0  # times the deviation that a model assumes of a series without values in training
-DRIFT, MOST_DRIFT = 0.15, 5.0  # of a silent series: a share of its level, up to so many standard deviations
+DRIFT = 0.15  # a silent series may have drifted by this share of its level,
+MOST_DRIFT = 5.0  # up to this many standard deviations
 SCATTER = 1.5  # the standard deviation of white noise, over its roughness
 
 
 class Trained(NamedTuple):
-    """Of each series as the model learned it: its last level, its standard deviation and its `largest_volatility`.
+    """Each series' last level, standard deviation and `largest_volatility`, as the model learned it.
 
     One that is `detrended` reaches the model at the same level wherever it goes.
     """
@@ -43,24 +48,25 @@ class Outlook(NamedTuple):
     """How to change the model's samples of one series. The spreads are in the model's units.
 
     Attributes:
-        likely, other: Take a path to the data's units. `doubt` is the share of the paths that take the second.
+        likely, other: Two ways to take a path to the data's units: as things are now, and if they change.
+        other_share: The probability of `other`, such as that the event reverts.
         widening: Stretches the paths about their median.
         scatter: The least standard deviation of a step.
         drift, slope: The standard deviation of a further shift of each whole path, and its growth in a step.
-        news: What is unusual in the recent past, if anything.
+        notice: What is unusual in the recent past, if anything.
     """
 
     likely: Affine = Affine()
     other: Affine = Affine()
-    doubt: float = 0.0
+    other_share: float = 0.0
     widening: float = 1.0
     scatter: float = 0.0
     drift: float = 0.0
     slope: float = 0.0
-    news: str = ""
+    notice: str = ""
 
     def applied(self, samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """To `[sample, step]`."""
+        """Apply it to samples `[sample, step]`."""
         levels = strata(len(samples))
         if self.widening != 1:
             samples = samples + (self.widening - 1) * (samples - np.median(samples, axis=0))
@@ -70,13 +76,13 @@ class Outlook(NamedTuple):
         if self.drift:
             spread = self.drift + self.slope * np.arange(samples.shape[1])
             samples = samples + spread * ndtri(rng.permutation(levels))[:, None]
-        if not self.doubt:
+        if not self.other_share:
             return self.likely(samples)
-        return np.where(rng.permutation(levels)[:, None] < self.doubt, self.other(samples), self.likely(samples))
+        return np.where(rng.permutation(levels)[:, None] < self.other_share, self.other(samples), self.likely(samples))
 
 
 def outlooks(analysis: Analysis, raw: np.ndarray, trained: Trained, problem: Problem) -> dict[int, Outlook]:
-    """For each series that needs one. Its mended values are brought to the level that the model knows."""
+    """The outlook of each series that needs one. Also moves `analysis.values` to the levels of training."""
     levels, result = latest_level(analysis.values, problem), {}
     plain = len(problem.targets) == problem.series and not problem.features("known", "past")  # no input explains it
     far = (np.abs(levels - trained.level) > FAR * trained.deviation) & (np.isnan(raw).mean(1) < 0.5)
@@ -84,21 +90,21 @@ def outlooks(analysis: Analysis, raw: np.ndarray, trained: Trained, problem: Pro
     foreign = _foreign(analysis.values, trained)
     for series in sorted({*analysis.events, *np.flatnonzero(far).tolist(), *foreign}):
         events, level, deviation = analysis.events.get(series, []), trained.level[series], trained.deviation[series]
-        back, news = foreign.get(series) or _nearest(events, levels[series], level), ""
+        back, notice = foreign.get(series) or _nearest(events, levels[series], level), ""
         if far[series] and abs(back(levels[series]) - level) > FAR * deviation:
-            back, news = _across(analysis.values[series], levels[series], level, deviation), "far level"
+            back, notice = _across(analysis.values[series], levels[series], level, deviation), "far level"
         _rebase(analysis, raw, series, back)
-        result[series] = Outlook(back.inverse, news=news)
+        result[series] = Outlook(back.inverse, notice=notice)
         if events:
             longest_run = analysis.extremes[series, 0]
             result[series] = _after(events, result[series], raw[series], levels[series], longest_run, problem)
         levels[series] = back(levels[series])
     for series in _on_holiday(analysis, result, levels, problem):
-        result[series] = result[series]._replace(doubt=DOUBT)
+        result[series] = result[series]._replace(other_share=REVERSION)
 
-    def widen(series: int, news: str, **spreads: Any) -> None:
+    def widen(series: int, notice: str, **spreads: Any) -> None:
         outlook = result.get(series, Outlook())
-        result[series] = outlook._replace(news=news or outlook.news, **spreads)
+        result[series] = outlook._replace(notice=notice or outlook.notice, **spreads)
 
     noisiest = np.fmin(SCATTER * trained.volatility[0], trained.deviation)
     broken = after_gap(analysis.values, problem) & ~np.isnan(trained.level + levels)
@@ -140,14 +146,14 @@ def latest_level(values: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def _on_holiday(analysis: Analysis, ahead: dict[int, Outlook], levels: np.ndarray, problem: Problem) -> list[int]:
-    """The series in a young drop that many share. A day off lasts many hours, and is still no shift."""
+    """The series with a recent drop that many share. In hourly data a day off would else look like a shift."""
     if not problem.week:
         return []
     earliest, targets = analysis.values.shape[1] - HOLIDAY * problem.season, len(problem.targets)
     low = [
         series
         for series, events in analysis.events.items()
-        if events and events[-1].start > earliest and ahead[series].doubt
+        if events and events[-1].start > earliest and ahead[series].other_share
         if ahead[series].likely(levels[series]) < ahead[series].other(levels[series])
     ]
     in_window = Counter(series // targets for series in low)
@@ -164,7 +170,7 @@ def _foreign(values: np.ndarray, trained: Trained) -> dict[int, Affine]:
 
 
 def _ways_back(events: list[Event]) -> list[Affine]:
-    """From the present level to itself, and to each earlier one."""
+    """The maps from the present level to each earlier one, beginning with the identity."""
     undone = (event.change.inverse for event in reversed(events) if event.kind == "level shift")
     return list(accumulate(undone, Affine.then, initial=Affine()))
 
@@ -174,14 +180,14 @@ def _nearest(events: list[Event], level: np.ndarray, trained: np.ndarray) -> Aff
 
 
 def _across(values: np.ndarray, level: float, trained: float, deviation: float) -> Affine:
-    """Back over a shift that lies before the history: by a factor if the spread has followed the level."""
+    """Undo a shift from before the history: by a factor if the spread has followed the level, else by an amount."""
     factor, spread = trained / level if level else 0.0, np.nanstd(values)
     by_factor = factor > 0 and spread > 0 and abs(np.log(factor * spread / deviation)) < abs(np.log(spread / deviation))
     return Affine(factor) if by_factor else Affine(1.0, trained - level)
 
 
 def _rebase(analysis: Analysis, raw: np.ndarray, series: int, back: Affine) -> None:
-    """Counts stay counts, and what was never negative stays so unless that would flatten it."""
+    """Map a series to another level. Counts stay whole, and it stays at or above zero unless that flattens it."""
     if back == Affine():
         return
     values, own = back(analysis.values[series]), raw[series]
@@ -204,23 +210,23 @@ def _after(
     else:
         recent = rows[-1] - event.stop < problem.horizon and event.start > rows[0]
     if recent:
-        outlook = outlook._replace(news=event.kind)
+        outlook = outlook._replace(notice=event.kind)
     if not open_ended:
         return outlook
     if event.kind == "run of zeros":
         resumed = sum(each.kind == event.kind and each.start > rows[0] for each in events) - 1
-        doubt = max(DOUBT / max(2, age - longest_run) ** DOUBT_DECAY, resumed / (2 * resumed + 4))
-        return Outlook(Affine(0.0), present, doubt, news=outlook.news)
+        other_share = max(REVERSION / max(2, age - longest_run) ** REVERSION_DECAY, resumed / (2 * resumed + 4))
+        return Outlook(Affine(0.0), present, other_share, notice=outlook.notice)
     outlook, before = outlook._replace(widening=1 + recent / age**0.5), raw[rows[:-age]]
     if event.kind == "outlier":
         may_last = abs(event.change.amount) < LARGEST_RISE * max(abs(float(level)), float(before.std()))
-        return outlook._replace(other=present.then(event.change), doubt=(1 - DOUBT) * may_last)
+        return outlook._replace(other=present.then(event.change), other_share=(1 - REVERSION) * may_last)
     patience = PATIENCE if _had_burst(before, float(level - event.change.inverse(level))) else 1
-    doubt = DOUBT / max(1, age / patience) ** DOUBT_DECAY
-    return outlook._replace(other=present.then(event.change.inverse), doubt=doubt)
+    other_share = REVERSION / max(1, age / patience) ** REVERSION_DECAY
+    return outlook._replace(other=present.then(event.change.inverse), other_share=other_share)
 
 
 def _had_burst(values: np.ndarray, shift: float) -> bool:
-    """Whether they once left their usual range, and went a third of the way of this shift."""
+    """Whether the values once left their usual range, by at least a third of this shift."""
     departures = np.sign(shift) * (values - np.median(values))
     return bool(departures.max() > max(BURST * np.quantile(np.abs(departures), 0.9), abs(shift) / 3))

@@ -6,11 +6,12 @@ from scipy.special import ndtri
 from jointcast._internal.sorting import median, middle
 
 SHORT = 250  # values; a longer series has enough to compare the means of whole seasons
-GROWTH, STEADY = 1.5, 0.5  # the least factor over a whole series, and the most scatter of its rates over their median
+GROWTH = 1.5  # the least factor over a whole series that counts as growth
+STEADY = 0.5  # the most scatter of its growth rates, over their median
 
 
 def largest(sizes: np.ndarray, count: int) -> np.ndarray:
-    """So many of each series, in falling order, and zeros if there are fewer."""
+    """The `count` largest sizes of each series in falling order, padded with zeros."""
     return np.sort(np.pad(sizes, [(0, 0), (count, 0)]))[:, : -count - 1 : -1]
 
 
@@ -25,7 +26,7 @@ def ordinary(ranked: np.ndarray, least: np.ndarray) -> np.ndarray:
 
 
 def regular_part(values: np.ndarray, period: int, ahead: int = 0) -> np.ndarray:
-    """A seasonal profile and a slope, but no level, over the rows and so many more."""
+    """A seasonal profile and a slope, but no level, over the rows and `ahead` more."""
     steps = values.shape[1]
     time = np.arange(-steps, ahead)
     part = _profile(values, period)[:, time % period] if period > 1 else np.zeros((len(values), len(time)))
@@ -54,7 +55,7 @@ def growth_of(values: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def adjusted(values: np.ndarray, period: int) -> np.ndarray:
-    """Without the regular part. The season of a short series is a factor if that leaves it smoother."""
+    """The values less their regular part. The season of a short series is a factor if that leaves it smoother."""
     rest = values - regular_part(values, period)
     count = np.count_nonzero(~np.isnan(values), axis=1)
     short = np.flatnonzero((count < SHORT) & (count > 2 * period) & ~(values <= 0).any(1))
@@ -97,6 +98,6 @@ def _profile(values: np.ndarray, period: int) -> np.ndarray:
 
 
 def _repeated(values: np.ndarray) -> np.ndarray:
-    """As much as most of the values show: the median that is nearest to zero, and nothing of a single value."""
+    """A cautious median: the point between the two middle values that is nearest to zero. Zero for one value."""
     low, high, count = middle(values)
     return np.where(count > 1, np.minimum(np.maximum(0, low), high), 0)

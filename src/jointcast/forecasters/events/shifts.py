@@ -7,15 +7,15 @@ import numpy as np
 from jointcast.forecasters.events.robust import ordinary, regular_part
 
 WIDTHS = (2, 5, 12, 48)  # the steps on each side whose means are compared
-MOST = 3  # in one series; more are its habit
-GAP, FEW_GAP = 2.0, 10.0  # the second is divided by the widths that remain to compare with
+MOST = 3  # in one series; more are normal for it
+GAP = 2.0  # a shift is at least this many times the next largest move,
+FEW_GAP = 10.0  # plus this, over the number of widths that remain to compare with
 FEWEST_WIDTHS = 5
-WHITE, SIGNIFICANT, FEWEST_WHITE = (
-    3.8,
-    6.0,
-    30,
-)  # standard errors: where all other moves are white noise, no gap is needed
-SPAN, CYCLES = 60, 6  # a shift is measured on at most so many steps after it, and on so many spans or cycles before
+WHITE = 3.8  # standard errors: if all other moves are smaller, they are white noise,
+SIGNIFICANT = 6.0  # and a move of this many standard errors is a shift without any gap
+FEWEST_WHITE = 30  # values, for that rule
+SPAN = 60  # the most steps after a shift on which it is measured
+CYCLES = 6  # the most spans or cycles before it
 FACTOR_ODDS = 10.0  # that a positive series shifts by a factor and not by an amount, before the values are seen
 MISFIT = 0.3  # of a shift's size: values that are further from a level are not at it
 LEAST = 0.3  # of the series' standard deviation, season and all: a model can bear a smaller shift

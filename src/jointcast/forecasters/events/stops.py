@@ -4,7 +4,7 @@ import numpy as np
 
 from jointcast.forecasters.events.robust import largest, ordinary
 
-MOST = 3  # in one series; more are its habit
+MOST = 3  # in one series; more are normal for it
 GAP = 2.0
 CHANCE = 0.003  # of such a run anywhere in the series, if its other zeros fell at random
 

@@ -76,7 +76,7 @@ class Events(Transform):
         return mended, inverse
 
     def recent_events(self, history: History) -> dict[int, str]:
-        return {target: outlook.news for target, outlook in self.outlooks(history)[1].items() if outlook.news}
+        return {target: outlook.notice for target, outlook in self.outlooks(history)[1].items() if outlook.notice}
 
     @property
     def is_negligible(self) -> bool:
@@ -116,7 +116,7 @@ class Events(Transform):
     def _learned_from(
         self, data: TrainingData, level: np.ndarray | None = None, remember: bool = False
     ) -> TrainingData:
-        """Note what is ordinary, and return the data without its events. A refit keeps to the `level` that it had."""
+        """Learn what is ordinary, and return the data without its events. A refit passes the `level` of its fit."""
         windows, targets = data.windows, np.array(self.problem.targets)
         drivers = np.delete(windows.values, targets, axis=1)
 

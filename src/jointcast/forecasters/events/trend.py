@@ -18,7 +18,7 @@ from jointcast.tasks.windows import History
 
 
 class Departures(NamedTuple):
-    """Of the `series` that have a curve.
+    """The departures from their curves of the `series` that have one.
 
     Attributes:
         values: `[series, time]`, around each one's level.

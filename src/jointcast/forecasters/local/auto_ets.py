@@ -24,9 +24,11 @@ LASTING = (0.02, 0.15)  # the share of a shock that stays
 PASSING = ((0.25, 0.6), (0.55, 0.6), (0.3, 0.85), (0.8, 0.85))  # the share that dies away, and its phi
 GAMMAS = (0.0, 0.3)  # as shares of what alpha leaves
 DRIFTS = np.array([0, 0.03, 0.15, 2.0])  # priors: the drift's deviation over that of the errors
-DAMPING, SURE = 0.1, 300  # what an unsure drift loses each step, and the squared t-value at which it loses half of that
+DAMPING = 0.1  # the share that an uncertain drift loses at each step
+SURE = 300  # the squared t-value at which it loses half as much
 HALF_TRUST = 10  # the horizons in a history at which its trials count half
-TRIAL_TEMPER, SCALE_TEMPER = 5, 0.3  # likelihoods are flattened, since their terms are not independent
+TRIAL_TEMPER = 5  # likelihoods are tempered, since their terms are not independent
+SCALE_TEMPER = 0.3
 
 
 class Estimate(NamedTuple):

@@ -16,8 +16,11 @@ from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
 LEVELS = np.array([0.001, 0.005, 0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99, 0.995, 0.999])
-CYCLES, SHORTEST_CONTEXT, LONGEST_CONTEXT = 6, 240, 4096
-GROUP, GROUP_CELLS = 1024, 2**19  # the most series that are estimated together, and their most steps in all
+CYCLES = 6
+SHORTEST_CONTEXT = 240
+LONGEST_CONTEXT = 4096
+GROUP = 1024  # the most series that are estimated together
+GROUP_CELLS = 2**19  # and their most steps in all
 HALF_LIFE = 0.25  # of an error's weight, as a share of the context
 FEWEST_VALUES = 4
 UNKNOWN_SPREAD = 0.5  # of a series with hardly any values, as a share of its level

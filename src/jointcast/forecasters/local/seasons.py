@@ -8,7 +8,8 @@ from jointcast.forecasters.local.pooling import pooled_posterior, random_effects
 from jointcast.forecasters.local.recency import TINY
 
 MEMORIES = np.array([0.5, 0.7, 0.85, 1.0])  # the weight of a cycle beside that of the next
-FEWEST_PEERS, MOST_SHAPES = 8, 8
+FEWEST_PEERS = 8
+MOST_SHAPES = 8
 STRENGTHS = np.array([0, *4.0 ** np.arange(-1, 9)])  # priors: the first harmonic's variance over that of its noise
 SMOOTHNESS = np.array([0.0, 1.0, 2.0])  # priors: the power at which that falls with the harmonic
 MEMORY_TEMPER = 0.15  # the memories' likelihood is flattened, since its terms are not independent

@@ -10,9 +10,12 @@ from jointcast.forecasters.local.seasons import seasonal_indices
 FREEDOMS = np.array([2.3, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 50])  # of Student's t, here of variance one
 MEAN_SIZES = 2 * np.sqrt(FREEDOMS - 2) / (FREEDOMS - 1) / beta(FREEDOMS / 2, 0.5)
 QUANTILES = stdtrit(FREEDOMS, LEVELS[:, None]) * np.sqrt(1 - 2 / FREEDOMS)
-RECENT, RECENT_DOUBT = 12, 6  # the least half-life of the recent variance, and the steps that the usual one counts for
-USUAL_SIZE, TAIL_DOUBT = 0.77, 20  # the mean size of an error of variance one, and the steps that it counts for
-FEWEST_CYCLES, CALMEST = 3, 0.3  # for a season in the errors' size, and the least root of its factor
+RECENT = 12  # the least half-life of the recent variance
+RECENT_PRIOR = 6  # the weight of the usual variance as a prior, in steps
+USUAL_SIZE = 0.77  # the mean absolute value of an error of variance one
+TAIL_PRIOR = 20  # its weight as a prior, in steps
+FEWEST_CYCLES = 3  # to estimate a season in the errors' size
+CALMEST = 0.3  # the least square root of that season's factor
 
 
 def standard_quantiles(errors: np.ndarray, weights: np.ndarray, period: int, horizon: int) -> np.ndarray:
@@ -23,8 +26,8 @@ def standard_quantiles(errors: np.ndarray, weights: np.ndarray, period: int, hor
     cycle = _cycle(np.where(weights > 0, sizes, np.nan), period, horizon)
 
     recent = weights * 0.5 ** (np.arange(len(errors))[::-1, None] / max(RECENT, period))
-    lately = ((recent * sizes**2).sum(0) + RECENT_DOUBT) / ((recent * cycle[:-horizon] ** 2).sum(0) + RECENT_DOUBT)
-    typical = ((weights * sizes).sum(0) / cycle[-period:].mean(0) + TAIL_DOUBT * USUAL_SIZE) / (count + TAIL_DOUBT)
+    lately = ((recent * sizes**2).sum(0) + RECENT_PRIOR) / ((recent * cycle[:-horizon] ** 2).sum(0) + RECENT_PRIOR)
+    typical = ((weights * sizes).sum(0) / cycle[-period:].mean(0) + TAIL_PRIOR * USUAL_SIZE) / (count + TAIL_PRIOR)
     shape = np.stack([np.interp(typical, MEAN_SIZES, row) for row in QUANTILES], -1)
     estimated = 1 + (1 + ndtri(LEVELS) ** 2) / (2 * np.maximum(count - 1, 2)[:, None])  # as t widens the normal
     return (cycle[-horizon:] * np.sqrt(lately))[..., None] * shape * estimated

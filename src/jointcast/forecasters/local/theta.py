@@ -16,7 +16,8 @@ ALPHAS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.6, 0.8, 1.0]
 POWER = 0.25  # of the Box-Cox scale
 LEADS = 5  # at which errors are measured, from one step to the horizon
 TEMPER = 0.7  # the likelihood is flattened, since its terms are not independent
-STEADY, NEGLIGIBLE = 100, 0.01  # steady growth weighs R² to this power, and is skipped below this weight
+STEADY = 100  # the weight of steady growth is R² to this power
+NEGLIGIBLE = 0.01  # below this weight it is skipped
 FITTED = 4  # errors within the history are too small, by about so many degrees of freedom
 THEORY = 3  # the errors, in leads, that the model's own variance counts for
 

@@ -20,7 +20,8 @@ USUAL = np.array([0.1, 0.4, 0.5])  # the prior weight of each rate
 RIDGE = 200.0  # toward those weights
 CASES = 20_000  # the most past forecasts on which the weights are fitted
 RECENT = 0.25  # their origins are uniform draws to this power, so that late ones are likelier
-SPREAD_DOUBT, SHAPE_DOUBT = 4, 30  # the demands that the panel's spread, and a normal shape, count for
+SPREAD_PRIOR = 4  # the weight of the panel's spread as a prior, in demands
+SHAPE_PRIOR = 30  # and that of a normal shape
 USUAL_VARIANCE = 0.25  # of the log of a size
 SMALL_COUNT = 3.0  # whole sizes whose mean log is below this are compared between series as they are
 CHANCES = (1e-4, 0.99)  # the range of a smoothed chance, so that no series' log odds sway the fit
@@ -122,12 +123,12 @@ def _spread(sizes: np.ndarray, sold: np.ndarray) -> np.ndarray:
     weights = sold * (1 - RATES[-1]) ** np.arange(len(sold))[::-1, None]
     squares = (weights * (sizes - np.average(sizes, 0, weights)) ** 2).sum(0)
     pooled = (squares.sum() + USUAL_VARIANCE) / (weights.sum() + 1)
-    return np.sqrt((squares + SPREAD_DOUBT * pooled) / (weights.sum(0) + SPREAD_DOUBT))
+    return np.sqrt((squares + SPREAD_PRIOR * pooled) / (weights.sum(0) + SPREAD_PRIOR))
 
 
 def _shape(errors: np.ndarray, weight: float) -> np.ndarray:
     """The quantiles on `GRID` of standardised errors, or the normal's as far as the errors are few."""
-    trust = weight * len(errors) / (weight * len(errors) + SHAPE_DOUBT)
+    trust = weight * len(errors) / (weight * len(errors) + SHAPE_PRIOR)
     return (1 - trust) * ndtri(GRID) + (trust * np.quantile(errors, GRID) if trust else 0)
 
 

@@ -7,7 +7,8 @@ from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
 STEPS = 100  # that tell the share of zeros, or two seasons or weeks if that is more
-FEWEST_VALUES, FEWEST_ZEROS = 12, 0.2
+FEWEST_VALUES = 12
+FEWEST_ZEROS = 0.2
 RANDOMNESS = 0.7  # of the switches between zero and not that independent steps would show
 
 

@@ -29,7 +29,9 @@ from jointcast.training.plan import Plan
 
 log = logging.getLogger(__name__)
 
-SHORT, LONG, LONGEST = 512, 1024, 8192  # steps of context
+SHORT = 512  # steps of context
+LONG = 1024
+LONGEST = 8192
 WINDOW_CELLS = 2**18  # rows times steps, beyond which the context is no longer than LONG
 REMEMBERED_BYTES = 64 * 2**20
 

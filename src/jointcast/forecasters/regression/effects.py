@@ -18,8 +18,8 @@ class Effects:
     Attributes:
         multiplicative: Whether effects are factors, or else amounts in each series' `unit`.
         ranges: `[feature, 2]`, as `regressors` takes them.
-        centres: `[term, series]`. A term has no effect at its centre, or where it is missing. A series that had
-            no value of it has NaN: it takes the others' mean, and stays out of the sums, since its price may be any.
+        centres: `[term, series]`. A term has no effect at its centre, or where it is missing. NaN for a series that
+            had no value of it, which then takes the other series' mean and is left out of the sums.
         sum_scales: What brings each of the `panel_sums` to a span of 1 in training; 0 for one that is left out.
         coefficients: `[regressor, series]`, of the terms and then of those sums.
     """

@@ -8,7 +8,8 @@ from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
 FOLDS = 3
-RECENT, CYCLES = 8, 4
+RECENT = 8
+CYCLES = 4
 HUBER = 2.0  # mean absolute residuals
 LARGEST_EFFECT = 7.0  # of the logarithm
 

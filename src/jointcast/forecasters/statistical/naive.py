@@ -40,7 +40,7 @@ class Naive(BlockwiseForecaster):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         choice = self._choose(np.asarray(history.past_observed.any(-1)), count, rng)
-        for block in self._runs_of_targets(history, count):
+        for block in self._target_blocks(history, count):
             past = history.past_targets(block)
             last = forward_filled(past)[:, -1]
             yield block, self._paths(past, np.where(np.isnan(last), self.fallback[block], last), choice)

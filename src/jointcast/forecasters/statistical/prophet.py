@@ -66,7 +66,7 @@ class Prophet(BlockwiseForecaster):
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        for block in self._runs_of_targets(history, count):
+        for block in self._target_blocks(history, count):
             past, columns = history.past_targets(block), history.targets[block]
             samples = np.empty((len(past), count, self.problem.horizon, len(columns)))
             for window, place in np.ndindex(len(past), len(columns)):

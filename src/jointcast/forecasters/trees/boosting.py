@@ -19,7 +19,9 @@ from jointcast.nn.quantiles import LEARNED_LEVELS
 LEVELS = np.array(LEARNED_LEVELS, np.float32)
 SCORES = ndtri(LEVELS).astype(np.float32)
 DENSITIES = np.maximum(np.exp(-(SCORES**2) / 2) / np.sqrt(2 * np.pi), 0.06).astype(np.float32)
-BINS, ROWS_PER_TREE, FEATURE_SHARE = 64, 16_384, 0.4
+BINS = 64
+ROWS_PER_TREE = 16_384
+FEATURE_SHARE = 0.4
 PRIOR_ROWS = 30.0  # a leaf is shrunk as if it also held so many rows without a gradient
 
 

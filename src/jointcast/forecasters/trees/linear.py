@@ -4,8 +4,10 @@ import numpy as np
 
 from jointcast.forecasters.trees.features import Cells
 
-MOST_ROWS, ROUNDS = 60_000, 6
-PENALTY, PRIOR_ROWS = 0.01, 200
+MOST_ROWS = 60_000
+ROUNDS = 6
+PENALTY = 0.01
+PRIOR_ROWS = 200
 LEAST_ERROR = 0.3  # errors below this are squared
 
 

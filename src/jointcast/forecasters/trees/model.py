@@ -24,8 +24,10 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
-VALIDATION_ROWS, FEWEST_ROWS = 40_000, 8
-CHECK_EVERY, PATIENCE = 10, 10
+VALIDATION_ROWS = 40_000
+FEWEST_ROWS = 8
+CHECK_EVERY = 10
+PATIENCE = 10
 SIZE_WEIGHT = 0.5  # 0 would count all series alike, and 1 each by the size of its errors
 
 
