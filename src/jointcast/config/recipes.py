@@ -17,37 +17,28 @@ RECIPES = ("tuned", "paper")
 WIDE = 10_000  # series
 
 
-class FileConfigSource(file_config_source.FileConfigSource):
-    """Lays a file's block for the recipe over its plain settings, so that later files and overrides beat both.
+@contextmanager
+def reading_files(recipe: str, masks_secrets: bool = False) -> Iterator[None]:
+    """Inside the block, Hydra lays each file's block for the recipe over its plain settings as it reads the file.
 
-    It has the name of Hydra's own class, as Hydra accepts no other for `file://` when a sweep's worker starts.
+    So later files and overrides beat both. Hydra hands its sources to a sweep's workers, where the same then holds.
     """
 
-    recipe = RECIPES[0]
-    masks_secrets = False
+    class FileConfigSource(file_config_source.FileConfigSource):  # Hydra takes no class of another name for file://
+        def load_config(self, config_path: str) -> ConfigResult:
+            result = super().load_config(config_path)
+            if isinstance(result.config, DictConfig) and not config_path.startswith("hydra/"):
+                result.config = _for_recipe(result.config, recipe)
+                result.config = _masked(result.config) if masks_secrets else result.config
+            return result
 
-    def load_config(self, config_path: str) -> ConfigResult:
-        result = super().load_config(config_path)
-        if isinstance(content := result.config, DictConfig):
-            blocks = {name: content.pop(name) for name in RECIPES if isinstance(content.get(name), DictConfig)}
-            content.merge_with(blocks.get(self.recipe, {}))
-            if self.masks_secrets and not config_path.startswith("hydra/"):
-                plain: Any = OmegaConf.to_container(content)
-                result.config = OmegaConf.create(masked(plain) | {key: plain[key] for key in plain.keys() & {"hydra"}})
-        return result
-
-
-@contextmanager
-def reading_files(recipe: str = RECIPES[0], masks_secrets: bool = False) -> Iterator[None]:
-    """Inside the block, Hydra reads config files with the source above."""
     Plugins.instance()  # registers Hydra's own sources
     sources = SourcesRegistry.instance().types
-    before = sources["file"], FileConfigSource.recipe, FileConfigSource.masks_secrets
-    sources["file"], FileConfigSource.recipe, FileConfigSource.masks_secrets = FileConfigSource, recipe, masks_secrets
+    usual, sources["file"] = sources["file"], FileConfigSource
     try:
         yield
     finally:
-        sources["file"], FileConfigSource.recipe, FileConfigSource.masks_secrets = before
+        sources["file"] = usual
 
 
 def chosen(value: Any, cases: Mapping[str, str]) -> Any:
@@ -71,3 +62,15 @@ def sized(config: dict[str, Any], series: int) -> dict[str, Any]:
     """Make the choices that depend on the number of series, once the data has been read."""
     size = {"by_size": "wide" if series > WIDE else "narrow"}
     return config | {group: chosen(config[group], size) for group in ("model", "train")}
+
+
+def _for_recipe(file: DictConfig, recipe: str) -> DictConfig:
+    blocks = {name: file.pop(name) for name in RECIPES if isinstance(file.get(name), DictConfig)}
+    file.merge_with(blocks.get(recipe, {}))
+    return file
+
+
+def _masked(file: DictConfig) -> DictConfig:
+    """Hydra needs its own settings whole."""
+    plain: Any = OmegaConf.to_container(file)
+    return OmegaConf.create({key: value if key == "hydra" else masked(value, key) for key, value in plain.items()})
