@@ -7,13 +7,17 @@ PEER := .venv-peer
 LEADERBOARD ?= ../shared/data/leaderboard
 BENCH := OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -W ignore
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# Under a folder of another name, jointcast would take pandas for a user's own code, and hash all of it.
+PANDAS3 := .venv/pandas3/site-packages
+PANDAS3_TESTS := tests/data tests/runs/forecast tests/runs/test_external.py tests/runs/test_forecast_times.py \
+	tests/runs/test_stored_demand.py tests/tracking/test_logged_model.py tests/reports/test_report.py
 
 # Tests that need the real benchmark files read them here, and skip when the folder is not there.
 ifneq ($(wildcard ../shared/data/benchmarks),)
-test test-all: export JOINTCAST_DATA ?= $(abspath ../shared/data/benchmarks)
+test test-all test-pandas3: export JOINTCAST_DATA ?= $(abspath ../shared/data/benchmarks)
 endif
 
-.PHONY: system-packages install run test test-all lint format bench bench-scale check-gpu
+.PHONY: system-packages install run test test-all test-pandas3 lint format bench bench-scale check-gpu
 
 install: .venv/.installed
 
@@ -36,6 +40,16 @@ test: .venv/.developing
 
 test-all: .venv/.developing
 	$(PYTEST)
+	$(MAKE) test-pandas3
+
+# GluonTS keeps the environment below pandas 3, which therefore lies in a folder of its own.
+$(PANDAS3)/.installed: Makefile | .venv/.developing
+	rm -rf $(PANDAS3)
+	$(BIN)/pip install --quiet --no-deps --target $(PANDAS3) pandas==3.1.2
+	touch $@
+
+test-pandas3: .venv/.developing $(PANDAS3)/.installed
+	PYTHONPATH=$(abspath $(PANDAS3))$${PYTHONPATH:+:$$PYTHONPATH} $(PYTEST) -m "not slow" $(PANDAS3_TESTS)
 
 # What some tests of test-all need, on Debian and as root. Each skips without its own.
 system-packages:
