@@ -11,11 +11,11 @@ from jointcast.config.recipes import sized
 from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
-from jointcast.forecasters.blend import Blend, Member
-from jointcast.forecasters.build import build_forecaster
-from jointcast.forecasters.forecaster import Wrapper
-from jointcast.forecasters.pipeline import Pipeline
 from jointcast.io.load import load_dataset
+from jointcast.pipeline.blend import Blend, Member
+from jointcast.pipeline.build import build_forecaster
+from jointcast.pipeline.forecaster import Wrapper
+from jointcast.pipeline.pipeline import Pipeline
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import build_task
 from jointcast.training.plan import Plan, Schedule

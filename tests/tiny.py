@@ -5,7 +5,7 @@ from support import demo_values, task_of
 from torch import nn
 
 from jointcast import Network
-from jointcast.forecasters.network import NetworkForecaster
+from jointcast.pipeline.network import NetworkForecaster
 from jointcast.training.plan import Hardware, Plan, Schedule
 
 

@@ -12,8 +12,8 @@ from jointcast.errors import JointcastError, NotApplicableError, UserError
 if TYPE_CHECKING:
     from jointcast._internal.registry import register, register_dataset, register_metric
     from jointcast.api import Forecast, Run, leaderboard, load, score, sweep, train
-    from jointcast.forecasters.forecaster import Forecaster
     from jointcast.nn.network import Batch, Future, Network
+    from jointcast.pipeline.forecaster import Forecaster
     from jointcast.tasks.problem import Problem
     from jointcast.tasks.windows import History
 
@@ -26,7 +26,7 @@ __all__ += ["register", "register_dataset", "register_metric"]
 _HOMES = {  # of the names that are not in `api`
     **dict.fromkeys(("Batch", "Future", "Network"), "nn.network"),
     **dict.fromkeys(("register", "register_dataset", "register_metric"), "_internal.registry"),
-    "Forecaster": "forecasters.forecaster",
+    "Forecaster": "pipeline.forecaster",
     "History": "tasks.windows",
     "Problem": "tasks.problem",
 }

@@ -15,9 +15,9 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
 from jointcast.errors import JointcastError, NotApplicableError
-from jointcast.forecasters.build import build_forecaster
-from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.pipeline import Pipeline
+from jointcast.pipeline.build import build_forecaster
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.pipeline import Pipeline
 from jointcast.runs.checkpoint import Fit, load_fit, save_fit
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import Task, build_task

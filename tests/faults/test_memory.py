@@ -9,8 +9,8 @@ from support import config_of, demo_values, task_of, unwrapped
 from jointcast import UserError
 from jointcast._internal import memory
 from jointcast.config.compose import choices
-from jointcast.forecasters.build import build_forecaster
-from jointcast.forecasters.statistical.naive import RandomWalk
+from jointcast.models.statistical.naive import RandomWalk
+from jointcast.pipeline.build import build_forecaster
 from jointcast.runs.capacity import require_test_fits
 from jointcast.runs.memory_estimate import training_bytes
 from jointcast.training.plan import Schedule

@@ -5,7 +5,7 @@ from mishaps import NAIVE, NETWORK, finished, records, statuses
 from mlflow import MlflowClient
 from servers import free_port, mlflow_server
 
-from jointcast.features.aided import Scaled
+from jointcast.nn.aids.aided import Scaled
 from jointcast.tracking.store import Store
 
 

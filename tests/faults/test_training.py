@@ -10,8 +10,8 @@ from support import config_of, demo_values, task_of, unwrapped
 
 from jointcast._internal.registry import registered
 from jointcast.config.compose import choices
-from jointcast.forecasters.build import build_forecaster
 from jointcast.nn.network import Network
+from jointcast.pipeline.build import build_forecaster
 from jointcast.tracking.record import catch_up
 from jointcast.tracking.store import Store
 

@@ -9,9 +9,9 @@ from scipy import signal, stats
 from support import config_of, demo_values, fit, samples_of, task_of
 
 from jointcast.errors import NotApplicableError, UserError
-from jointcast.forecasters.build import build_forecaster
 from jointcast.models.baselines.inputs import lags_for
 from jointcast.models.baselines.student_t import StudentT
+from jointcast.pipeline.build import build_forecaster
 
 HORIZON, MEMORY, CORRELATION = 3, 0.8, 0.7
 JOINT = ["lstm_realnvp", "lstm_maf", "transformer_maf", "vec_lstm_lowrank_copula", "gp_scaling", "gp_copula"]

@@ -10,10 +10,10 @@ from support import config_of, demo_values, task_of
 from windows import network_and_windows
 
 from jointcast.errors import NotApplicableError
-from jointcast.forecasters.build import build_forecaster
 from jointcast.models.baselines.dsanet import Branch
 from jointcast.models.baselines.hmg import GaussianLayer
 from jointcast.models.baselines.tpa_lstm import PatternAttention
+from jointcast.pipeline.build import build_forecaster
 
 
 @pytest.fixture(autouse=True)

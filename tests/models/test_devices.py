@@ -15,9 +15,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from jointcast._internal.registry import registered
 from jointcast.config.compose import choices
-from jointcast.forecasters.build import build_forecaster
 from jointcast.nn import network as interface
 from jointcast.nn.network import Batch, Future, Network
+from jointcast.pipeline.build import build_forecaster
 
 READS = {"_local_scalar_dense", "nonzero", "masked_select", "equal", "unique_dim", "_unique2"}
 # Torch calls these only on the devices that have them.

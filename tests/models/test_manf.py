@@ -4,7 +4,7 @@ import torch
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
 from jointcast.data.demo import DemoProcess
-from jointcast.forecasters.build import build_forecaster
+from jointcast.pipeline.build import build_forecaster
 from jointcast.scores.marginal import crps
 from jointcast.scores.quantile_summary import summarise
 from jointcast.training.batches import Standardiser, TrainingBatches

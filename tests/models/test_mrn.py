@@ -4,7 +4,7 @@ import torch
 from support import config_of, demo_values, evaluated, fit, scores_of, task_of, unwrapped
 
 from jointcast.errors import NotApplicableError, UserError
-from jointcast.forecasters.build import build_forecaster
+from jointcast.pipeline.build import build_forecaster
 from jointcast.tasks.problem import Problem
 
 SHORT = ("train.steps=150", "train.batch_size=32", "train.checks=1", "train.lr=0.03", "model.context=4")

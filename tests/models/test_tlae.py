@@ -4,10 +4,10 @@ import torch
 from scipy.stats import norm
 from support import config_of, demo_values, fit, samples_of, scores_of, task_of, unwrapped
 
-from jointcast.forecasters.build import build_forecaster
 from jointcast.models.tlae.aids import AidedTLAE
 from jointcast.models.tlae.core import TLAE
 from jointcast.models.tlae.latent import LatentLSTM
+from jointcast.pipeline.build import build_forecaster
 
 
 def nonlinear_panel(steps=1500, series=40):

@@ -4,8 +4,8 @@ import torch
 from support import config_of, demo_values, fit, samples_of, task_of, unwrapped
 
 from jointcast.errors import NotApplicableError
-from jointcast.forecasters.build import build_forecaster
 from jointcast.models.vmf.distributions import TruncatedNormal
+from jointcast.pipeline.build import build_forecaster
 
 
 def network_of(*overrides, horizon=6, steps=240):

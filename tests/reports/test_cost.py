@@ -6,7 +6,7 @@ import pytest
 from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from jointcast.config.compose import compose
-from jointcast.forecasters.network import NetworkForecaster
+from jointcast.pipeline.network import NetworkForecaster
 from jointcast.reports.papers import cost
 from jointcast.reports.papers.cells import Request, cells_of
 from jointcast.reports.papers.definition import load_table

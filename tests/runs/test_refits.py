@@ -9,7 +9,7 @@ from support import config_of, demo_values, panel_of
 
 import jointcast
 from jointcast.errors import UserError
-from jointcast.forecasters.network import NetworkForecaster
+from jointcast.pipeline.network import NetworkForecaster
 from jointcast.runs.checkpoint import load_fit
 from jointcast.runs.experiment import prepare
 from jointcast.runs.fitting import saved_curve

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import jointcast
-from jointcast.features.aided import Scaled
+from jointcast.nn.aids.aided import Scaled
 from jointcast.tracking.store import Store
 
 TINY = ["budget=smoke", "task.windows=2", "model.layers=1"]

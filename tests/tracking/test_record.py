@@ -136,7 +136,7 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
 
 
 def test_a_model_loads_a_plugin_only_if_it_is_named(train, load_model, tmp_path, forget):
-    source = "import pathlib, jointcast\nfrom jointcast.forecasters.statistical.naive import RandomWalk\n"
+    source = "import pathlib, jointcast\nfrom jointcast.models.statistical.naive import RandomWalk\n"
     source += "pathlib.Path(__file__).with_suffix('.ran').touch()\n"
     (tmp_path / "walker.py").write_text(source + "@jointcast.register('walker')\nclass Walker(RandomWalk): pass\n")
     run = train(f"plugins=[{tmp_path / 'walker.py'}]", "model.context=50", model="walker")

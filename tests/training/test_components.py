@@ -9,7 +9,7 @@ from support import demo_values, task_of
 from tiny import trained, weights
 
 from jointcast.errors import UserError
-from jointcast.forecasters import network as network_forecaster
+from jointcast.pipeline import network as network_forecaster
 
 
 def callback(name, **settings):

@@ -16,7 +16,7 @@ from tiny import Tiny, trained, weights
 from torch.overrides import TorchFunctionMode
 
 from jointcast.errors import JointcastError
-from jointcast.forecasters.cross_section import _CrossSectionBatches
+from jointcast.pipeline.cross_section import _CrossSectionBatches
 from jointcast.training import arithmetic, batches, guard
 from jointcast.training.batches import Standardiser, TrainingBatches
 

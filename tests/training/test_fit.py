@@ -8,8 +8,8 @@ from support import config_of, demo_values, fit, samples_of, task_of
 from tiny import trained, weights
 
 from jointcast.errors import JointcastError, UserError
-from jointcast.forecasters import network as network_forecaster
-from jointcast.forecasters.build import build_forecaster
+from jointcast.pipeline import network as network_forecaster
+from jointcast.pipeline.build import build_forecaster
 from jointcast.training.plan import Hardware, Plan, Schedule
 
 SHORT = ("model=manf", "model.events=false", "model.layers=1", "train.steps=12", "train.checks=3", "train.batch_size=4")

@@ -129,6 +129,6 @@ def _added(table: dict[str, Any], what: str, name: str, definition: Any) -> Any:
 @functools.cache
 def _import_every_model() -> None:
     """Models import optional libraries only when they are built, so this is quick."""
-    for package in ("jointcast.models", "jointcast.forecasters"):
-        for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
-            importlib.import_module(module.name)
+    importlib.import_module("jointcast.pipeline.blend")
+    for module in pkgutil.walk_packages(importlib.import_module("jointcast.models").__path__, "jointcast.models."):
+        importlib.import_module(module.name)

@@ -49,7 +49,7 @@ def stored(has_file: Collection[str]) -> Iterator[None]:
 
 
 def _model(name: str, kind: Any) -> dict[str, Any]:
-    from jointcast.forecasters.build import outer_keys  # the plugin has imported torch already
+    from jointcast.pipeline.build import outer_keys  # the plugin has imported torch already
 
     model = {"name": name, "label": name, **_defaults("model", kind), **dict.fromkeys(outer_keys(kind))}
     return {"model": model, "train": {"steps": STEPS}}

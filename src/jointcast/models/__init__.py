@@ -1,1 +1,1 @@
-"""The networks: a folder for each of the four papers, the shared network, and the baselines."""
+"""Every built-in model, network or not. Each registers itself under its name."""

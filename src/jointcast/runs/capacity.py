@@ -14,9 +14,9 @@ from jointcast._internal.sources import is_ours
 from jointcast.config.compose import Config
 from jointcast.config.members import models_in
 from jointcast.errors import require
-from jointcast.forecasters.build import outer_keys
-from jointcast.forecasters.forecaster import Forecaster
 from jointcast.nn.network import Network
+from jointcast.pipeline.build import outer_keys
+from jointcast.pipeline.forecaster import Forecaster
 from jointcast.runs.memory_estimate import training_bytes
 from jointcast.scores.sums import most_open
 from jointcast.tasks.covariates import ROLES

@@ -24,8 +24,8 @@ from jointcast.data.clock import in_nanoseconds, zone_name
 from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
-from jointcast.forecasters.build import build_forecaster, revision_of
-from jointcast.forecasters.pipeline import Pipeline
+from jointcast.pipeline.build import build_forecaster, revision_of
+from jointcast.pipeline.pipeline import Pipeline
 from jointcast.runs.migration import upgraded
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task, observed_rows

@@ -24,11 +24,11 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.holidays import with_week_label
 from jointcast.data.panel import filled_steps
 from jointcast.data.roles import Roles
-from jointcast.forecasters.build import build_forecaster, coupling_steps, revision_of
-from jointcast.forecasters.pipeline import Pipeline
-from jointcast.forecasters.postprocess.coupling import Coupling
 from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
+from jointcast.pipeline.build import build_forecaster, coupling_steps, revision_of
+from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.postprocess.coupling import Coupling
 from jointcast.runs.capacity import require_all_samples_fit, require_models_fit, require_test_fits
 from jointcast.runs.input_warnings import warn_of_inputs
 from jointcast.tasks.task import Task, build_task

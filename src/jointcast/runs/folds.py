@@ -12,9 +12,9 @@ from torch.distributions import Distribution
 
 from jointcast._internal.wording import listed
 from jointcast.errors import NotApplicableError
-from jointcast.forecasters.build import build_forecaster, coupling_steps
-from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.newcomers import serving
+from jointcast.pipeline.build import build_forecaster, coupling_steps
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.newcomers import serving
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment
 from jointcast.runs.fitting import Points, Report, fitted, fitted_on_validation_too, save_curve, saved_cpu_seconds

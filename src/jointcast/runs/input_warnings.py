@@ -6,7 +6,7 @@ import numpy as np
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.covariates import Covariate
-from jointcast.forecasters.forecaster import Forecaster
+from jointcast.pipeline.forecaster import Forecaster
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.task import Task
 

@@ -18,8 +18,8 @@ from jointcast._internal.memory import memory_limit
 from jointcast._internal.plugins import packed, unpacked
 from jointcast._internal.registry import register, registered
 from jointcast._internal.secrets import expanded
-from jointcast.forecasters.build import build_network
 from jointcast.nn.network import Batch, Future, Network
+from jointcast.pipeline.build import build_network
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
 

@@ -20,7 +20,7 @@ from jointcast.config.members import models_in
 from jointcast.data.dataset import Dataset
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
-from jointcast.forecasters.build import build_forecaster, coupling_steps
+from jointcast.pipeline.build import build_forecaster, coupling_steps
 from jointcast.runs.capacity import require_models_fit
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.experiment import Experiment, Seed

@@ -14,8 +14,8 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, FORECAST_PLOT, PLOTS, RESULTS
 from jointcast._internal.registry import registered_metrics
 from jointcast.errors import require
-from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.reference import best_naive
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.reference import best_naive
 from jointcast.runs import plots
 from jointcast.runs.backtest import Quantiles
 from jointcast.runs.checkpoint import save_fit

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from jointcast.features.damping import Damping
-from jointcast.features.lags import LAG_FEATURES, scaler_for
-from jointcast.features.marginal import CellAffine, MarginalAffine
-from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.models.baselines.copula import NormalScores
 from jointcast.models.baselines.inputs import LagSteps, covariate_count, covariates, lag_features, lags_for
 from jointcast.models.baselines.sequence import SequenceModel
+from jointcast.nn.aids.damping import Damping
+from jointcast.nn.aids.lags import LAG_FEATURES, scaler_for
+from jointcast.nn.aids.marginal import CellAffine, MarginalAffine
+from jointcast.nn.aids.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.nn.network import Batch, Future
 from jointcast.tasks.problem import Problem
 

@@ -11,8 +11,6 @@ from torch import Tensor
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.errors import import_extra, require
-from jointcast.features.lags import LAG_FEATURES, scaler_for
-from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork, asinh
 from jointcast.models.baselines.inputs import (
     LagSteps,
     covariate_count,
@@ -22,6 +20,8 @@ from jointcast.models.baselines.inputs import (
     own_covariates,
 )
 from jointcast.models.baselines.student_t import StudentT
+from jointcast.nn.aids.lags import LAG_FEATURES, scaler_for
+from jointcast.nn.aids.scaling import ScaledWindow, Scaling, ScalingNetwork, asinh
 from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.covariates import ROLES

@@ -9,11 +9,11 @@ from torch import Tensor, nn
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Natural, Share
 from jointcast.errors import NotApplicableError
-from jointcast.features.scaling import Scaling
 from jointcast.models.baselines.autoregressive import Autoregressive, Cells, VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps, covariate_count
 from jointcast.models.baselines.low_rank import LowRankNormal
 from jointcast.models.baselines.sequence import Recurrent
+from jointcast.nn.aids.scaling import Scaling
 from jointcast.nn.network import Batch
 from jointcast.tasks.problem import Problem
 

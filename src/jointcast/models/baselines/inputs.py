@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from jointcast._internal.settings import Count
-from jointcast.features.scaling import ScaledWindow, asinh
+from jointcast.nn.aids.scaling import ScaledWindow, asinh
 from jointcast.nn.network import Batch
 from jointcast.tasks.problem import Problem
 

@@ -6,12 +6,12 @@ from torch import Tensor
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Natural, NonNegative, Share
-from jointcast.features.augmentation import dequantised
-from jointcast.features.scaling import Scaling
 from jointcast.models.baselines.autoregressive import VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps
 from jointcast.models.baselines.made import MaskedAutoregression
 from jointcast.models.baselines.sequence import Recurrent, SequenceModel, Transformer
+from jointcast.nn.aids.augmentation import dequantised
+from jointcast.nn.aids.scaling import Scaling
 from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.flows import AffineCoupling, BatchNorm, Bijection, FactorNormal, Flow
 from jointcast.nn.network import Batch, Future

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from jointcast.features.anchors import Anchors, repeated
-from jointcast.features.scaling import Scaler
+from jointcast.nn.aids.anchors import Anchors, repeated
+from jointcast.nn.aids.scaling import Scaler
 from jointcast.nn.network import Batch, Future, masked_mean
 from jointcast.tasks.problem import Problem
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from jointcast.features.scaling import asinh
+from jointcast.nn.aids.scaling import asinh
 from jointcast.nn.network import Batch, masked_mean
 from jointcast.tasks.problem import Problem
 

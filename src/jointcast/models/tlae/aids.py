@@ -8,10 +8,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from jointcast.features.damping import gain_for
-from jointcast.features.lags import LAG_FEATURES
 from jointcast.models.tlae.core import NO_SIDE_INPUTS, TLAE, SideInputs, perceptron
 from jointcast.models.tlae.latent import LatentLSTM
+from jointcast.nn.aids.damping import gain_for
+from jointcast.nn.aids.lags import LAG_FEATURES
 from jointcast.nn.flows import bounded
 from jointcast.nn.network import zeroed
 

@@ -12,10 +12,10 @@ from torch import Tensor
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, NonNegative
-from jointcast.features.lags import scaler_for
-from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.models.tlae.aids import AidedTLAE, pooled_auto_encoder, rollout_loss
 from jointcast.models.tlae.core import TLAE, SideInputs, auto_encoder
+from jointcast.nn.aids.lags import scaler_for
+from jointcast.nn.aids.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.nn.network import Batch, Future, zeroed
 from jointcast.tasks.problem import Problem
 

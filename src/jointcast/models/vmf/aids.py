@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from jointcast.features.lags import LAG_FEATURES
-from jointcast.features.marginal import MarginalAffine
 from jointcast.models.vmf.attention import direction_and_length
 from jointcast.models.vmf.core import Horizon, VMFTransformer
 from jointcast.models.vmf.distributions import VonMisesFisher
+from jointcast.nn.aids.lags import LAG_FEATURES
+from jointcast.nn.aids.marginal import MarginalAffine
 from jointcast.nn.network import zeroed
 
 STRETCH = 0.35  # any more, and one outlier on a shrunken step sets the length of the whole vector

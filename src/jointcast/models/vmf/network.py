@@ -8,11 +8,11 @@ from torch import Tensor
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.errors import NotApplicableError
-from jointcast.features.lags import scaler_for
-from jointcast.features.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.models.vmf.aids import LaggedVMF
 from jointcast.models.vmf.attention import ConvolutionalAttention, Similarity
 from jointcast.models.vmf.core import Bessel, Horizon, ScaleLoss, VMFTransformer
+from jointcast.nn.aids.lags import scaler_for
+from jointcast.nn.aids.scaling import ScaledWindow, Scaling, ScalingNetwork
 from jointcast.nn.attention import require_whole_heads
 from jointcast.nn.network import Batch, Future
 from jointcast.tasks.problem import Problem

@@ -14,7 +14,7 @@ from jointcast._internal.wording import counted, listed, quoted
 from jointcast.data.holidays import is_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
-from jointcast.forecasters.forecaster import Forecaster
+from jointcast.pipeline.forecaster import Forecaster
 from jointcast.runs.forecast.overlay import covered, laid, positions
 from jointcast.tasks.covariates import Feature
 from jointcast.tasks.groups import attributes_of, grouping

@@ -13,9 +13,9 @@ from jointcast._internal.wording import listed
 from jointcast.data.holidays import with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
-from jointcast.forecasters.forecaster import Forecaster
-from jointcast.forecasters.newcomers import serving
-from jointcast.forecasters.postprocess.rounding import whole_numbers
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.newcomers import serving
+from jointcast.pipeline.postprocess.rounding import whole_numbers
 from jointcast.runs.capacity import require_samples_fit
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.forecast import assortment, plans

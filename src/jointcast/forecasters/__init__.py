@@ -1,1 +1,0 @@
-"""Everything that can be fitted and sampled, behind one interface."""

@@ -1,1 +1,0 @@
-"""What misleads a model: outliers, level shifts, stops and steady growth. See docs/events.md."""

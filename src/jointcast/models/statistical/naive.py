@@ -1,0 +1,119 @@
+"""Forecasters with nothing to learn, which every other must beat."""
+
+import numpy as np
+
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count
+from jointcast.pipeline.forecaster import BlockwiseForecaster, even_draws
+from jointcast.scores.marginal import observed_mean
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan
+
+FEWEST_SEASONS = 5  # that show a spread
+
+
+def forward_filled(values: np.ndarray) -> np.ndarray:
+    """Each NaN in `[batch, time, series]` takes the latest value before it, if there is one."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(values.shape[1])[:, None]), axis=1)
+    return np.take_along_axis(values, latest, axis=1)
+
+
+class Naive(BlockwiseForecaster):
+    """Builds paths from the past alone. A target with no value in its context stays at its training mean."""
+
+    learned = ("fallback",)
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        self.fallback = data.moments[0][list(self.problem.targets)]
+
+    def for_series(self, mapping: SeriesMapping) -> "Naive":
+        other = self._copy_for(mapping)
+        other.fallback = mapping.per_target(self.fallback, mapping.data.moments[0][mapping.targets])
+        return other
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        choice = self._choose(np.asarray(history.past_observed.any(-1)), count, rng)
+        for block in self._target_blocks(history, count):
+            past = history.past_targets(block)
+            last = forward_filled(past)[:, -1]
+            yield block, self._paths(past, np.where(np.isnan(last), self.fallback[block], last), choice)
+
+    def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """`[batch, count]`: which stretch of the past each sample copies, the same for all series."""
+        return np.zeros((len(observed_rows), count), dtype=int)
+
+    def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+@register("last_value")
+class LastValue(Naive):
+    revision = 2
+    point = True
+
+    def __init__(self, problem: Problem, *, context: Count) -> None:
+        super().__init__(problem, context)
+
+    def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
+        return np.tile(last[:, None, None], (1, choice.shape[1], self.problem.horizon, 1))
+
+
+@register("random_walk")
+class RandomWalk(Naive):
+    """The last value plus a whole past path of changes. A gap counts as no change until the next value.
+
+    A series that began after the chosen stretch takes one of its own.
+    """
+
+    def __init__(self, problem: Problem, *, context: Count | None) -> None:
+        usual = problem.affordable_context(500 + problem.horizon)
+        super().__init__(problem, max(context or usual, problem.horizon + 1))
+        self.least_history += problem.horizon
+
+    def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        return _draw_among(observed_rows[:, : self.context - self.problem.horizon], count, rng)
+
+    def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
+        steps, windows = np.arange(self.problem.horizon + 1), np.arange(len(past))[:, None, None]
+        filled, first = forward_filled(past), np.isnan(past).argmin(1)[:, None]
+        stretches = filled[windows, choice[..., None] + steps]
+        young = np.flatnonzero((first > choice.min(1)[:, None, None]).any((0, 1)))
+        start, first = choice[..., None], first[..., young]
+        start = np.where(start >= first, start, first + start % np.maximum(1, self.context - steps[-1] - first))
+        rows = np.minimum(start[:, :, None] + steps[:, None], self.context - 1)
+        stretches[..., young] = filled[windows[..., None], rows, young]
+        return last[:, None, None] + np.nan_to_num(stretches[:, :, 1:] - stretches[:, :, :1], copy=False)
+
+
+@register("seasonal_ensemble")
+class SeasonalEnsemble(Naive):
+    """Each recent season, repeated, is one path. A gap takes the mean of the other seasons at that step."""
+
+    def __init__(self, problem: Problem, *, seasons: Count, context: Count | None) -> None:
+        self.seasons = seasons if context is None else min(seasons, max(1, context // problem.season))
+        super().__init__(problem, self.seasons * problem.season)
+        self.least_history = max(self.least_history, min(self.seasons, FEWEST_SEASONS) * problem.season)
+
+    def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        since_first_value = np.maximum.accumulate(observed_rows, axis=1)
+        return _draw_among(since_first_value[:, :: self.problem.season], count, rng)
+
+    def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
+        seasons = past.reshape(len(past), self.seasons, self.problem.season, -1)
+        for filler in (observed_mean(seasons, (1,))[:, None], last[:, None, None]):
+            seasons = np.where(np.isnan(seasons), filler, seasons)
+        paths = seasons[:, :, np.arange(self.problem.horizon) % self.problem.season]
+        return paths[np.arange(len(past))[:, None], choice]
+
+
+def _draw_among(usable: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """For each row of `usable[batch, option]`, even draws of its usable options, or else the last option."""
+    options = (np.flatnonzero(row) if row.any() else np.array([len(row) - 1]) for row in usable)
+    return np.stack([each[even_draws(len(each), count, rng)] for each in options])

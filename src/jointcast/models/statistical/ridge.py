@@ -1,0 +1,163 @@
+"""Ridge regression on the inputs that MRN reads: the linear model that a network has to beat."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jointcast._internal.registry import register
+from jointcast._internal.settings import Count, Positive
+from jointcast.errors import NotApplicableError
+from jointcast.models.statistical.naive import forward_filled
+from jointcast.pipeline.forecaster import BlockwiseForecaster, needs_refit
+from jointcast.scores.marginal import observed_mean
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.evaluation import BATCH_CELLS, series_blocks
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan
+
+PENALTIES = 10.0 ** np.arange(-6, 3.1, 0.5)
+UNVALIDATED_PENALTY = 0.01
+MAX_CONTEXT = 512
+MAX_DRIVER_INPUTS = 3000
+TRAINING_ROWS = 40_000
+VALIDATION_ROWS = 10_000
+
+
+@register("ridge")
+class Ridge(BlockwiseForecaster):
+    """Regresses a target's change on its own past and on the drivers, each measured from its last value.
+
+    A single target is driven by all other series. Several targets share one set of weights and are driven by the
+    series that are known ahead, so the size of the regression does not grow with their number.
+
+    Args:
+        context: The steps of a target's own past. By default `driver_context`, or a week or seven seasons.
+        driver_context: The latest steps of each driver; fewer if there are very many drivers.
+        penalty: On the squared weights, relative to the inputs' mean square. By default the one that validates best.
+    """
+
+    learned = ("fallback", "unit", "weights", "penalty")
+    revision = 3
+    point = True
+    uses_known = True
+
+    def __init__(
+        self, problem: Problem, *, context: Count | None, driver_context: Count, penalty: Positive | None
+    ) -> None:
+        self._shared = len(problem.targets) > 1
+        self._known = np.array(problem.known, dtype=int)
+        others = np.setdiff1d(np.arange(problem.series), problem.targets + problem.known)
+        self._others = others[:0] if self._shared else others
+        self._driver_context = min(driver_context, MAX_DRIVER_INPUTS // max(1, len(self._known) + len(self._others)))
+        self._known_context = max(self._driver_context, problem.horizon)
+        if not self._driver_context or len(self._known) * self._known_context > MAX_DRIVER_INPUTS:
+            raise NotApplicableError(
+                f"The drivers would give ridge more than {MAX_DRIVER_INPUTS:,} inputs. "
+                "Use fewer series, or a shorter task.horizon if they are known ahead."
+            )
+        cycles = (problem.week or 7 * problem.season) + 1 if problem.season > 1 else 0
+        self._own_context = context or max(driver_context, min(cycles, MAX_CONTEXT, problem.train_steps // 3))
+        super().__init__(problem, max(self._own_context, self._driver_context))
+        self._penalties = PENALTIES if penalty is None else np.array([penalty])
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        rng, (self.fallback, deviation) = np.random.default_rng(plan.seed), data.moments
+        self.unit = _usual_step(data.values, deviation)
+        gram, cross = self._normal_equations(data, rng)
+        spectrum, basis = np.linalg.eigh(gram)
+        cross, size = basis.T @ cross, spectrum.mean() or 1.0
+
+        def solution(penalty: float) -> np.ndarray:
+            return basis @ (cross / (spectrum + penalty * size)[:, None])
+
+        origins = data.validation_origins(VALIDATION_ROWS)
+        if len(self._penalties) == 1 or not len(origins):
+            self.penalty = self._penalties[0] if len(self._penalties) == 1 else UNVALIDATED_PENALTY
+        else:
+            steps, errors = self.problem.scored_steps, np.zeros(len(self._penalties))
+            candidates = [solution(penalty)[:, steps] for penalty in self._penalties]
+            for inputs, changes, unit in self._rows(data, origins, VALIDATION_ROWS, rng):
+                errors += [np.nansum(unit * np.abs(inputs @ each - changes[:, steps])) for each in candidates]
+            self.penalty = self._penalties[errors.argmin()]
+        self.weights = solution(self.penalty)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        self._penalties = np.array([float(self.penalty)])
+        self.fit(data, plan)
+
+    def for_series(self, mapping: SeriesMapping) -> "Ridge":
+        if not self._shared:
+            raise needs_refit()
+        other, data = self._copy_for(mapping), mapping.data
+        other._known = np.array(other.problem.known, dtype=int)
+        other.fallback = mapping.per_series(self.fallback, data.moments[0])
+        other.unit = mapping.per_series(self.unit, _usual_step(data.values, data.moments[1]))
+        return other
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        own, windows = self._own_context, len(history.past_values)
+        driven = self._driver_inputs(history, self._known) @ self.weights[own:]
+        for block in series_blocks(len(history.targets), windows * max(own, count * self.problem.horizon)):
+            columns = history.targets[block]
+            lags, last = self._from_last(history.past_targets(block)[:, -own:], columns)
+            forecast = last + self.unit[columns] * (self.weights[:own].T @ lags + driven[..., None])
+            yield block, forecast[:, None].repeat(count, 1)
+
+    def _normal_equations(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """XᵀX and XᵀY over the training rows of which at least half is observed. A gap counts as no change."""
+        size = self._own_context + len(self._others) * self._driver_context + len(self._known) * self._known_context
+        gram, cross = np.zeros((size, size)), np.zeros((size, self.problem.horizon))
+        training = TrainingData(data.windows.until(data.train_end), data.train_end)
+        origins = data.train_origins(self.context, self.problem.horizon)
+        for inputs, changes, _ in self._rows(training, origins, TRAINING_ROWS, rng):
+            weight = np.isnan(changes).mean(1, keepdims=True) <= 0.5
+            if self._shared:  # so that the most restless windows do not set the weights of all series
+                weight = weight / (1 + np.abs(inputs[:, : self._own_context]).mean(1, keepdims=True))
+            inputs = inputs * weight
+            gram += inputs.T @ inputs
+            cross += inputs.T @ (np.nan_to_num(forward_filled(changes[..., None])[..., 0]) * weight)
+        return gram, cross
+
+    def _rows(
+        self, data: TrainingData, origins: np.ndarray, limit: int, rng: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Inputs, changes and units for up to `limit` pairs of origin and target, a part at a time."""
+        targets, horizon = np.array(self.problem.targets), self.problem.horizon
+        pairs = len(origins) * len(targets)
+        chosen = np.sort(rng.choice(pairs, min(pairs, limit), replace=False))
+        cells = (self.context + horizon) * (1 + len(self._known) + len(self._others))
+        for part in series_blocks(len(chosen), min(BATCH_CELLS, 4 * cells)):
+            at, series = origins[chosen[part] // len(targets)], targets[chosen[part] % len(targets)]
+            own = data.windows.history(at, self._own_context, 1, series).past_targets()
+            lags, last = self._from_last(own, series[:, None, None])
+            drivers = data.windows.history(at, self._driver_context, series=series if self._shared else None)
+            known = 1 + np.arange(len(self._known)) if self._shared else self._known
+            unit = self.unit[series, None]
+            changes = (data.windows.future(at, np.arange(horizon), series) - last)[..., 0] / unit
+            yield np.hstack([lags[..., 0], self._driver_inputs(drivers, known)]), changes, unit
+
+    def _driver_inputs(self, history: History, known_columns: np.ndarray) -> np.ndarray:
+        """`[batch, input]`: the latest values of each driver. Those of a known one end with the horizon."""
+        recent = slice(-self._driver_context, None)
+        past = np.where(history.past_observed[:, recent], history.past_values[:, recent], np.nan)
+        others, _ = self._from_last(past[..., self._others], self._others)
+        known, last = self._from_last(past[..., known_columns], self._known)
+        ahead = (history.future_known - last) / self.unit[self._known] * history.future_known_observed
+        known = np.concatenate([known, ahead], 1)[:, -self._known_context :]
+        return np.hstack([others.reshape(len(past), -1), known.reshape(len(past), -1)])
+
+    def _from_last(self, past: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`past[batch, step, series]` from its last value, in units; and that value. Gaps take the value before."""
+        past = forward_filled(past)
+        last = np.where(np.isnan(past[:, -1:]), self.fallback[columns], past[:, -1:])
+        return np.nan_to_num((past - last) / self.unit[columns]), last
+
+
+def _usual_step(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """Each series' mean absolute change in one step, or its deviation if it never moves."""
+    runs = series_blocks(values.shape[1], len(values))
+    step = np.concatenate([observed_mean(np.abs(np.diff(values[:, run], axis=0)), (0,)) for run in runs])
+    return np.where(step > 0, step, deviation)

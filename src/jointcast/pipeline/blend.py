@@ -1,0 +1,223 @@
+"""A weighted mean of several forecasters' quantiles. See docs/models/blend.md."""
+
+import logging
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple, Self
+
+import numpy as np
+import torch
+
+from jointcast._internal.registry import register
+from jointcast.errors import NotApplicableError, OtherKindOfDataError
+from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
+from jointcast.pipeline.forecaster import Forecaster, State, nested, unnested
+from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.postprocess.residuals import FEW_PATHS
+from jointcast.pipeline.quantile import QuantileForecaster
+from jointcast.pipeline.stacking import validated_weights
+from jointcast.pipeline.transforms.base import Transform
+from jointcast.tasks.covariates import ROLES
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.plan import Plan, Schedule
+
+log = logging.getLogger(__name__)
+
+LEVELS = strata(QUANTILE_SAMPLES)[[0, 1, 2, *range(4, 50, 5), *range(55, 100, 5), 97, 98, 99]]  # dense in the tails
+FORECASTS = 4000  # the series times origins that the members are judged on
+MAX_ORIGINS = 48
+EXPENSIVE_FORECASTS = 1500  # the same two, if a member is expensive
+EXPENSIVE_ORIGINS = 32
+
+
+class Member(NamedTuple):
+    pipeline: Pipeline
+    schedule: Schedule
+
+
+class Declined(Forecaster):
+    """Stands for a member that cannot be built. It refuses to be fitted, so the blend drops it and logs why."""
+
+    def __init__(self, problem: Problem, reason: str) -> None:
+        super().__init__(problem, context=1)
+        self._reason = reason
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        raise NotApplicableError(self._reason)
+
+    def sample(self, history: History, count: int, rng: np.random.Generator) -> np.ndarray:
+        raise NotApplicableError(self._reason)
+
+
+@register("blend")
+class Blend(QuantileForecaster):
+    """Each member is a pipeline, fitted as it would be alone. The weights are then fitted on validation windows."""
+
+    revision = 3
+    learned = ("weights",)
+    rounds_counts = True
+    weights: np.ndarray
+
+    def __init__(self, problem: Problem, members: Mapping[str, Member]) -> None:
+        self.members = {label: member.pipeline for label, member in members.items()}
+        _share_transforms(self.members.values())
+        self._schedules = {label: member.schedule for label, member in members.items()}
+        super().__init__(problem, max(member.context for member in self.members.values()))
+        self.uses_known = any(member.uses_known for member in self.members.values())
+        self.reads = tuple(role for role in ROLES if any(role in member.reads for member in self.members.values()))
+        self.trains = any(member.trains for member in self.members.values())
+        self.expensive = any(member.expensive for member in self.members.values())
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        self._fit_members(data, plan)
+        self.weights[self.weights > 0] = self._validated(
+            list(compress(self.members.values(), self.weights)), data, plan
+        )
+        plan.report(
+            [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
+        )
+        ranked = sorted(zip(self.weights, self.members, strict=True), reverse=True)
+        log.info("The blend is %s.", ", ".join(f"{weight:.0%} {label}" for weight, label in ranked if weight))
+        _remove_training_files(plan)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        transformed = _once_per_transforms(Pipeline.refit_transforms, data)
+
+        def refit(label: str, member: Pipeline) -> None:
+            member.refit_transformed(data, transformed(member), self._plan_for(label, plan))
+
+        self._with_each(refit)
+        _remove_training_files(plan)
+
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        other = super().for_series(mapping)
+        other.members = dict(self.members)
+        other._with_each(lambda label, member: other.members.update({label: member.for_series(mapping)}))
+        needed = [member.least_history for member in other.members.values()]
+        other.least_history = round(float(other.weights @ needed))
+        return other
+
+    def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        mean = np.zeros((len(history.past_values), self.problem.horizon, len(history.targets), len(LEVELS)))
+        for weight, member in zip(self.weights, self.members.values(), strict=True):
+            if weight > 0:
+                mean += weight * member.marginals(history.latest(member.context), LEVELS, rng)
+        return LEVELS, mean
+
+    def window_bytes(self, count: int) -> int:
+        held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
+        members = (each.window_bytes(QUANTILE_SAMPLES) for each in self.members.values())
+        return held + max(super().window_bytes(count), *members)
+
+    def surrogate(self) -> Forecaster | None:
+        """That of the member with the largest weight, among those that have one."""
+        members = list(self.members.values())
+        heaviest = (members[number] for number in np.argsort(-self.weights, kind="stable") if self.weights[number])
+        return next(filter(None, (member.surrogate() for member in heaviest)), None)
+
+    def state(self) -> State:
+        state = super().state()
+        for number, member in enumerate(self.members.values()):
+            if self.weights[number] > 0:  # the others are never run, and may not be fitted
+                state |= nested(f"members.{number}", member.state())
+        return state
+
+    def load_state(self, state: State) -> None:
+        super().load_state(state)
+        for number, member in enumerate(self.members.values()):
+            if self.weights[number] > 0:
+                member.load_state(unnested(f"members.{number}", state))
+
+    def to(self, device: torch.device) -> None:
+        for member in self.members.values():
+            member.to(device)
+
+    def _with_each(self, work: Callable[[str, Pipeline], None]) -> None:
+        """Do the work for each member that has weight. One that declines it loses its weight to the others."""
+        weights, declined = self.weights.copy(), {}
+        for number, (label, member) in compress(enumerate(list(self.members.items())), self.weights):
+            try:
+                work(label, member)
+            except NotApplicableError as error:
+                weights[number], declined[label] = 0, error
+        if not weights.any():
+            reasons = " ".join(f"{label}: {error}" for label, error in declined.items())
+            raise NotApplicableError(f"No member of the blend is left. {reasons}")
+        for label, reason in declined.items():
+            level = logging.DEBUG if isinstance(reason, OtherKindOfDataError) else logging.WARNING
+            log.log(level, "The blend goes on without %s. %s", label, reason)
+        self.weights = weights / weights.sum() if declined else weights
+
+    def _plan_for(self, label: str, plan: Plan) -> Plan:
+        """With the member's own schedule, its own folder to resume from, and its label on its curves."""
+        number = list(self.members).index(label)
+        return replace(
+            plan,
+            schedule=self._schedules[label],
+            folder=plan.folder / "members" / str(number) if plan.folder else None,
+            report=lambda points: plan.report([(f"{label}/{name}", step, value) for name, step, value in points]),
+        )
+
+    def _fit_members(self, data: TrainingData, plan: Plan) -> None:
+        """On a short validation span, point models are fitted only if no other member takes the task.
+
+        Their samples are their errors on that very span, so they would win it unfairly.
+        """
+        transformed = _once_per_transforms(Pipeline.fit_transforms, data)
+
+        def fit_member(label: str, member: Pipeline) -> None:
+            member.fit_transformed(data, transformed(member), self._plan_for(label, plan))
+
+        def fit(chosen: np.ndarray) -> None:
+            self.weights = chosen.astype(float)
+            self._with_each(fit_member)
+
+        point = np.array([member.replays_errors for member in self.members.values()])
+        if point.any() and 0 < len(data.validation_origins(FEW_PATHS)) < FEW_PATHS:
+            with suppress(NotApplicableError):
+                fit(~point)
+                log.info("The validation span is too short to judge %s.", ", ".join(compress(self.members, point)))
+                return
+        fit(np.ones_like(point))
+
+    def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> np.ndarray:
+        forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
+        origins = data.validation_origins(int(np.clip(forecasts // len(self.problem.targets), 1, most)))
+        if not len(origins):
+            log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")
+            return np.full(len(members), 1 / len(members))
+        return validated_weights(members, data, origins, plan.seed)
+
+
+def _share_transforms(members: Iterable[Pipeline]) -> None:
+    """Give the members that have the same list of transforms the same objects."""
+    shared: dict[tuple[str, ...], dict[str, Transform]] = {}
+    for member in members:
+        if all(transform.shareable for transform in member.transforms.values()):
+            member.transforms = shared.setdefault(tuple(member.transforms), member.transforms)
+
+
+def _once_per_transforms(
+    fit: Callable[[Pipeline, TrainingData], TrainingData], data: TrainingData
+) -> Callable[[Pipeline], TrainingData]:
+    """From a member to its transformed data. Transforms that several members share are fitted once."""
+    done: dict[tuple[Transform, ...], TrainingData] = {}
+
+    def transformed(member: Pipeline) -> TrainingData:
+        key = tuple(member.transforms.values())
+        if key not in done:
+            done[key] = fit(member, data)
+        return done[key]
+
+    return transformed
+
+
+def _remove_training_files(plan: Plan) -> None:
+    if plan.folder:
+        shutil.rmtree(plan.folder / "members", ignore_errors=True)

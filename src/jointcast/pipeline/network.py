@@ -1,0 +1,198 @@
+"""The forecaster that stands for every network."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Self
+
+import numpy as np
+import torch
+
+from jointcast._internal.diagnostic import Diagnostic
+from jointcast.nn.network import Batch, Network, require_shape
+from jointcast.pipeline.forecaster import BlockwiseForecaster, State, needs_refit, nested, unnested
+from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.postprocess.clipping import Clipping
+from jointcast.scores.scorecard import Blocks
+from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
+from jointcast.tasks.series_mapping import SeriesMapping
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History
+from jointcast.training.arithmetic import tf32
+from jointcast.training.batches import Standardiser, TrainingBatches, on_device
+from jointcast.training.plan import Plan
+
+Sample = Callable[[Batch, int], torch.Tensor]
+
+CHECK_SAMPLES = 20
+STALE = 3.0  # the factor in a deviation, or the shift in deviations, beyond which a refit takes new moments
+
+
+class NetworkForecaster(BlockwiseForecaster):
+    """Standardises the data, trains the network, and returns its samples in the data's units.
+
+    Args:
+        clip: Whether its samples will be clipped. Early stopping then judges clipped samples too.
+    """
+
+    learned = ("mean", "deviation", "best_step")
+    trains = True
+
+    def __init__(self, network: Network, *, clip: bool = False) -> None:
+        super().__init__(network.problem, network.past)
+        self.network, self._clip = network, clip
+        self.gives_quantiles = network.gives_quantiles
+        self.point, self.uses_known, self.reads = network.point, network.uses_known, network.reads
+        self._known = np.array(self.problem.known, dtype=int)
+        self._ids = np.arange(len(self.problem.targets))
+        self.best_step = 0
+
+    def fit(self, data: TrainingData, plan: Plan) -> None:
+        network = self.network
+        self.mean, self.deviation = data.moments
+        batches = self._training_batches(data)
+        windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
+        with torch.no_grad():
+            network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
+
+        origins = data.validation_origins(self.check_windows())
+        count = 1 if self.point else CHECK_SAMPLES
+        clipping = Clipping(self.problem)
+        clipping.observe(data)
+        judged = Pipeline({}, self, {"clipping": clipping} if self._clip else {})
+
+        def validate() -> float:
+            return validation_crps(judged, data, origins, count, plan.seed)
+
+        if plan.schedule.steps and any(weight.requires_grad for weight in network.parameters()):
+            from jointcast.training.fit import fit_network  # Lightning takes seconds to import
+
+            self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
+        self.to(plan.hardware.device)
+
+    def refit(self, data: TrainingData, plan: Plan) -> None:
+        """Continue training from the chosen weights. A series keeps its old moments unless they are far off."""
+        mean, deviation = data.moments
+        shift, ratio = np.abs(mean - self.mean) / deviation, deviation / self.deviation
+        stale = data.varies & (np.maximum(shift, np.maximum(ratio, 1 / ratio)) > STALE)
+        self.mean, self.deviation = np.where(stale, mean, self.mean), np.where(stale, deviation, self.deviation)
+        if self.best_step:
+            from jointcast.training.fit import fit_network
+
+            fit_network(self.network, self._training_batches(data), plan.continued(int(self.best_step)), None)
+        self.to(plan.hardware.device)
+
+    def for_series(self, mapping: SeriesMapping) -> Self:
+        """A new series gets the `series_id` of the most similar fitted one."""
+        if self.network.joint:
+            raise needs_refit()
+        other, data = self._copy_for(mapping), mapping.data
+        other.mean, other.deviation = map(mapping.per_series, (self.mean, self.deviation), data.moments)
+        other._known, other._ids = np.array(other.problem.known, dtype=int), mapping.per_target(self._ids)
+        return other
+
+    def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
+        return self._in_data_units(history, self._standardised_blocks(history, self.network.sample, count, rng))
+
+    def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if not self.gives_quantiles:
+            return super().marginals(history, levels, rng)
+
+        def quantiles(batch: Batch, count: int) -> torch.Tensor:
+            return self.network.quantiles(batch, levels)
+
+        blocks = self._in_data_units(history, self._standardised_blocks(history, quantiles, len(levels), rng))
+        return np.concatenate([np.moveaxis(each, 1, -1) for _, each in blocks], 2)
+
+    def window_bytes(self, count: int) -> int:
+        return super().window_bytes(count) + 4 * count * self.problem.horizon * self.network.target_count
+
+    def check_windows(self) -> int:
+        """As many validation windows as cost little beside the training between two checks."""
+        problem, cells = self.problem, 300_000 if self.network.joint else 50_000
+        most = 1024 if problem.last_step_only else 64
+        return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
+
+    def state(self) -> State:
+        weights = {name: tensor.cpu().numpy() for name, tensor in self.network.state_dict().items()}
+        return super().state() | nested("network", weights)
+
+    def load_state(self, state: State) -> None:
+        super().load_state(state)
+        self.network.load_state_dict(
+            {name: torch.as_tensor(array) for name, array in unnested("network", state).items()}
+        )
+        self.network.eval()
+
+    def to(self, device: torch.device) -> None:
+        self.network.to(device).eval()
+
+    def diagnostics(self, history: History) -> list[Diagnostic]:
+        with _drawing(np.random.default_rng(0), self._device):
+            return self.network.diagnostics(self._batch(self._standardised(history), slice(0, 1)))
+
+    @property
+    def _standardiser(self) -> Standardiser:
+        return Standardiser(self.mean, self.deviation, self.problem.covariates if self.reads else ())
+
+    @property
+    def _device(self) -> torch.device:
+        return next(self.network.buffers()).device
+
+    def _training_batches(self, data: TrainingData) -> TrainingBatches:
+        return TrainingBatches(self.network, data, self._standardiser)
+
+    def _standardised(self, history: History) -> History:
+        return self._standardiser.history(history, self._known)
+
+    def _in_data_units(self, history: History, blocks: Blocks) -> Blocks:
+        for block, standardised in blocks:
+            columns = history.targets[block]
+            values = standardised * self.deviation[columns]
+            values += self.mean[columns]
+            yield block, values
+
+    def _standardised_blocks(self, history: History, sample: Sample, count: int, rng: np.random.Generator) -> Blocks:
+        history = self._standardised(history)
+        runs, windows = self._target_blocks(history, count), len(history.past_values)
+        if self.network.joint:
+            samples = self._draw(self._batch(history, slice(None)), sample, count, rng)
+            yield from ((block, samples[..., block]) for block in runs)
+            return
+        for block in runs:
+            samples = self._draw(self._batch(history, block), sample, count, rng)
+            yield block, samples.reshape(windows, -1, count, self.problem.horizon).transpose(0, 2, 3, 1)
+
+    def _batch(self, history: History, block: slice) -> Batch:
+        standardiser = self._standardiser
+        if self.network.joint:
+            batch = standardiser.batch(history)
+        else:
+            batch = standardiser.one_at_a_time(history, self._known, block)
+            batch = batch._replace(series_id=torch.from_numpy(self._ids)[batch.series_id])
+        return on_device(batch if self.uses_known else batch.without_known_future(), self._device)
+
+    def _draw(self, batch: Batch, sample: Sample, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Sample in passes of bounded size, each with a seed of its own."""
+        network, windows = self.network, len(batch.past_values)
+        path = (self.problem.horizon, network.target_count)
+        paths = max(1, min(BATCH_CELLS * 2 // (path[0] * path[1]), network.max_paths))
+        per_pass = min(count, paths)
+        together = int(np.clip(paths // per_pass, 1, network.max_windows))
+        samples = np.empty((windows, count, *path), np.float32)
+        for first in range(0, windows, together):
+            rows = slice(first, first + together)
+            for start in range(0, count, per_pass):
+                some, wanted = batch.windows(rows), min(per_pass, count - start)
+                with _drawing(rng, self._device):
+                    drawn = sample(some, wanted)
+                require_shape(network, drawn, (len(some.past_values), wanted, *path), self.point)
+                samples[rows, start : start + per_pass] = drawn.float().cpu().numpy()
+        return samples
+
+
+@contextmanager
+def _drawing(rng: np.random.Generator, device: torch.device) -> Iterator[None]:
+    """Seed torch from `rng` and turn TF32 off. Both are restored afterwards."""
+    with torch.no_grad(), tf32(False, device), torch.random.fork_rng([device] if device.type == "cuda" else []):
+        torch.manual_seed(rng.integers(2**62))
+        yield

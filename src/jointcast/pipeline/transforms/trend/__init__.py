@@ -1,0 +1,1 @@
+"""Steady trends and seasons, fitted as curves."""
