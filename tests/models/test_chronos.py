@@ -117,7 +117,7 @@ def test_validation_finds_the_better_reading_and_a_refit_keeps_it(good, tiny_chr
     forecaster = fitted(task, tiny_chronos)
     forecaster.refit(task.training_data().whole(), Plan())
     assert forecaster.state()["model.reading"].tolist() == list(good)
-    assert fitted(task, tiny_chronos, "model.context=99", "model.together=true").reading.tolist() == [99, True]
+    assert fitted(task, tiny_chronos, "model.context=99", "model.together=true").model.reading.tolist() == [99, True]
 
 
 def test_chance_seldom_changes_the_reading():

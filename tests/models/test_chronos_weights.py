@@ -111,7 +111,7 @@ def test_a_stored_fit_refuses_other_weights_unless_it_is_older_than_the_digest(t
     retrain(folder)
     with pytest.raises(UserError, match="have changed since this run was trained"):
         samples_of(reopened(state, task, folder), task)
-    del state["version"]
+    state["model.version"] = np.empty(0, np.uint8)  # as the migration writes it
     assert np.isfinite(samples_of(reopened(state, task, folder), task)).all()
 
 

@@ -180,7 +180,7 @@ def test_a_joint_model_is_trained_anew_for_other_series(folds_of):
     folds, _ = folds_of("model=var")
     panel = longer(folds, series=4)
     fit = refitted(*saved(folds, "model=var"), panel)
-    np.testing.assert_allclose(fit.forecaster.mean, panel.values.mean(0))
+    np.testing.assert_allclose(fit.forecaster.model.mean, panel.values.mean(0))
     assert forecast(fit, None, 5, 0, "").names == panel.names
     with pytest.raises(UserError, match="has 10 steps, and this refit needs 14"):
         refitted(*saved(folds, "model=var"), panel.rows(0, 10))
