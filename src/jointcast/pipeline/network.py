@@ -1,5 +1,8 @@
 """The forecaster that stands for every network."""
 
+import ctypes
+import gc
+import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Self
@@ -24,6 +27,7 @@ from jointcast.training.plan import Plan
 Sample = Callable[[Batch, int], torch.Tensor]
 
 CHECK_SAMPLES = 20
+LARGE_PANEL = 100_000_000  # bytes
 STALE = 3.0  # the factor in a deviation, or the shift in deviations, beyond which a refit takes new moments
 
 
@@ -47,27 +51,10 @@ class NetworkForecaster(BlockwiseForecaster):
         self.best_step = 0
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        network = self.network
         self.mean, self.deviation = data.moments
-        batches = self._training_batches(data)
-        windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
-        with torch.no_grad():
-            network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
-
-        origins = data.validation_origins(self.check_windows())
-        count = 1 if self.point else CHECK_SAMPLES
-        clipping = Clipping(self.problem)
-        clipping.observe(data)
-        judged = Pipeline({}, self, {"clipping": clipping} if self._clip else {})
-
-        def validate() -> float:
-            return validation_crps(judged, data, origins, count, plan.seed)
-
-        if plan.schedule.steps and any(weight.requires_grad for weight in network.parameters()):
-            from jointcast.training.fit import fit_network  # Lightning takes seconds to import
-
-            self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
+        self._train(data, plan)
         self.to(plan.hardware.device)
+        _release_memory(data)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
         """Continue training from the chosen weights. A series keeps its old moments unless they are far off."""
@@ -80,6 +67,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
             fit_network(self.network, self._training_batches(data), plan.continued(int(self.best_step)), None)
         self.to(plan.hardware.device)
+        _release_memory(data)
 
     def for_series(self, mapping: SeriesMapping) -> Self:
         """A new series gets the `series_id` of the most similar fitted one."""
@@ -138,6 +126,26 @@ class NetworkForecaster(BlockwiseForecaster):
     def _device(self) -> torch.device:
         return next(self.network.buffers()).device
 
+    def _train(self, data: TrainingData, plan: Plan) -> None:
+        network, batches = self.network, self._training_batches(data)
+        windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
+        with torch.no_grad():
+            network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
+
+        origins = data.validation_origins(self.check_windows())
+        count = 1 if self.point else CHECK_SAMPLES
+        clipping = Clipping(self.problem)
+        clipping.observe(data)
+        judged = Pipeline({}, self, {"clipping": clipping} if self._clip else {})
+
+        def validate() -> float:
+            return validation_crps(judged, data, origins, count, plan.seed)
+
+        if plan.schedule.steps and any(weight.requires_grad for weight in network.parameters()):
+            from jointcast.training.fit import fit_network  # Lightning takes seconds to import
+
+            self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
+
     def _training_batches(self, data: TrainingData) -> TrainingBatches:
         return TrainingBatches(self.network, data, self._standardiser)
 
@@ -188,6 +196,18 @@ class NetworkForecaster(BlockwiseForecaster):
                 require_shape(network, drawn, (len(some.past_values), wanted, *path), self.point)
                 samples[rows, start : start + per_pass] = drawn.float().cpu().numpy()
         return samples
+
+
+def _release_memory(data: TrainingData) -> None:
+    """Give back what training on a large panel has left behind, before sampling needs its own.
+
+    Lightning's reference cycles hold copies of the panel, and glibc keeps the freed memory of the training steps.
+    """
+    if data.values.nbytes < LARGE_PANEL:
+        return
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import numpy as np
 
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
-from jointcast.tasks.windows import History, masked
+from jointcast.tasks.windows import History, Windows, masked
 
 STEPS = 400
 CYCLES = 6
@@ -25,6 +25,12 @@ def lookback(problem: Problem) -> int:
 def chunks(series: np.ndarray, steps: int) -> list[np.ndarray]:
     size = max(1, CELLS // steps)
     return [series[start : start + size] for start in range(0, len(series), size)]
+
+
+def target_series(windows: Windows) -> np.ndarray:
+    """`[target, time]`. If every series is a target, it is a view and must not be changed."""
+    targets = list(windows.problem.targets)
+    return (windows.values if targets == list(range(windows.problem.series)) else windows.values[:, targets]).T
 
 
 def series_of(history: History) -> np.ndarray:

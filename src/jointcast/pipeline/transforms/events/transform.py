@@ -10,7 +10,7 @@ from jointcast.pipeline.transforms.events.analysis import Analysis
 from jointcast.pipeline.transforms.events.intermittency import with_zeros
 from jointcast.pipeline.transforms.events.novelty import largest_volatility
 from jointcast.pipeline.transforms.events.outlook import Outlook, Trained, latest_level, outlooks, settle
-from jointcast.pipeline.transforms.layout import data_with, history_with, in_block, lookback, series_of
+from jointcast.pipeline.transforms.layout import data_with, history_with, in_block, lookback, series_of, target_series
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
@@ -126,13 +126,16 @@ class Events(Transform):
                 [drivers, *(each.values[:, 0 if each.shared else targets[series]] for each in changing)]
             )
 
-        raw = windows.values[:, targets].T
+        raw = target_series(windows)
         analysis = Analysis(raw.copy(), self.problem, inputs)
         settle(analysis, raw, self.problem, level, self._context)
-        changed = np.array(list(analysis.events), int)
-        self._examined = (raw, np.isin(np.arange(len(raw)), changed)) if remember else None
-        mended = data_with(data, targets[changed], analysis.values[changed])
         self.volatility = largest_volatility(analysis.values, self.problem)
         self.extremes, self.level = analysis.extremes.T, latest_level(analysis.values, self.problem)
+        changed = np.array(list(analysis.events), int)
+        self._examined = (raw, np.isin(np.arange(len(raw)), changed)) if remember else None
+
+        values = analysis.values[changed]
+        del analysis  # it holds a copy of the whole panel, and `data_with` makes another
+        mended = data_with(data, targets[changed], values)
         self.deviation = mended.whole().moments[1][targets]
         return mended
