@@ -12,7 +12,6 @@ import pandas as pd
 
 from jointcast._internal.plugins import load_plugins
 from jointcast._internal.registry import name_of
-from jointcast._internal.secrets import leaves
 from jointcast._internal.settings import checked_value
 from jointcast.api.data import Data, Names, selecting
 from jointcast.api.finished_run import Run
@@ -20,7 +19,8 @@ from jointcast.config import compose as configs
 from jointcast.errors import require
 from jointcast.runner import run, score_forecasts
 from jointcast.runs.forecast import Forecast
-from jointcast.runs.forecast.reading import Source
+from jointcast.runs.forecast.saved import SavedRun
+from jointcast.runs.forecast.served import Served
 
 __all__ = ["Forecast", "Run", "leaderboard", "load", "score", "sweep", "train"]
 
@@ -43,12 +43,8 @@ def train(
         overrides: Any other settings, as on the command line: `["budget=smoke", "plugins=[drift.py]"]`.
     """
     settings, frame = _settings(data, overrides, {"model": _model_name(model), "task.horizon": horizon, "seed": seed})
-    trained = Run(run(config := configs.compose(settings), frame).path)
-    trained._output_dir, trained._trusted = Path(config["output_dir"]).expanduser().resolve(), True
-    trained._secrets = leaves(config)
-    if frame is not None:
-        trained._data = Source(config["dataset"], frame)
-    return trained
+    config = configs.compose(settings)
+    return Run(Served(SavedRun.just_trained(run(config, frame).path, config, frame)))
 
 
 def sweep(
@@ -129,16 +125,13 @@ def load(
     load_plugins(plugins)
     outputs = Path(output_dir).expanduser().resolve()
     if not str(folder).startswith(("runs:/", "models:/")):
-        opened = Run(folder)
-        opened._output_dir = opened._output_dir or outputs
-        return opened
+        return Run(Served(SavedRun(Path(folder).expanduser().resolve(), outputs)))
     from jointcast.tracking.model import fetch_run
 
     download = tempfile.TemporaryDirectory(prefix="jointcast-")
-    fetched = Run(fetch_run(str(folder), outputs, Path(download.name)))
-    fetched._output_dir = outputs
+    fetched = SavedRun(fetch_run(str(folder), outputs, Path(download.name)).resolve(), outputs)
     weakref.finalize(fetched, download.cleanup)
-    return fetched
+    return Run(Served(fetched))
 
 
 def _settings(

@@ -58,7 +58,7 @@ def main(arguments: list[str]) -> int:
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
     every = checked_every(keys["every"])
     run = load(source, plugins=keys["plugins"], output_dir=keys["output_dir"] or ".")
-    inputs = [*run._inputs(), *future, *filter(None, [data])]
+    inputs = [*run._served.inputs(), *future, *filter(None, [data])]
     for path in tables:
         guarded(path, inputs)
     guarded(plot, inputs, signature=None if keys["plot"] else PNG_SIGNATURE)

@@ -16,7 +16,7 @@ DAYS = 119  # of the shop's history
 @pytest.fixture
 def taught(run, monkeypatch, tmp_path):
     """The values that the model is given to train on, each time."""
-    values, run._output_dir = [], tmp_path
+    values, run._saved.output_dir = [], tmp_path
     monkeypatch.setattr(registered("Planted"), "fit", lambda self, data, plan: values.append(data.windows.values))
     return values
 

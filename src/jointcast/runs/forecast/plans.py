@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import compress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -31,16 +32,21 @@ class Plan(NamedTuple):
     """A table of planned inputs.
 
     Attributes:
-        source: What to call it.
+        file: None for a DataFrame.
         panel: Its columns as covariates, and as values any whole series that are known ahead.
         columns: The role of each column. Empty if its rows name no series, and so hold for all.
         unused: The names of its columns that the run has no use for.
     """
 
-    source: str
+    file: Path | None
     panel: Panel
     columns: Mapping[str, str]
     unused: Sequence[str]
+
+    @property
+    def source(self) -> str:
+        """What to call it."""
+        return self.file.name if self.file else "The plan"
 
 
 def planned(

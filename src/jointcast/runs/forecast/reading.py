@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.registry import registered_datasets
-from jointcast._internal.secrets import supplied
+from jointcast._internal.secrets import MissingSecretError, supplied
 from jointcast.config.compose import Config, compose
 from jointcast.data.dataset import LEFT_OUT
 from jointcast.data.panel import Panel
 from jointcast.data.roles import Roles
-from jointcast.errors import UserError
+from jointcast.errors import UserError, require
 from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
 from jointcast.runs.checkpoint import Fit
@@ -30,6 +30,8 @@ CARRIED_TO_PLANS = (
     *("time_column", "id_columns", "categories", "na_values"),
     *("dayfirst", "timezone", "freq", "resample", "aggregate"),
 )
+
+Selection = tuple[list[str], pd.DataFrame | None]  # the settings that select a table, and the frame if it is one
 
 
 class Source(NamedTuple):
@@ -70,6 +72,11 @@ class Reader:
         names_series = set(Roles.of(self.config["task"]).target) <= set(self.fit.recent.names)
         return self.config if names_series else self.config | {"task": self.config["task"] | {"target": None}}
 
+    def newer(self, data: Selection | None, reading: Sequence[str]) -> Source | None:
+        """The newer data, if any is given. `reading` are further settings for it."""
+        require(data or not reading, f"{', '.join(reading)} needs newer data: give dataset.path too.")
+        return self.source([*data[0], *reading], data[1]) if data else None
+
     def source(self, words: Sequence[str], frame: pd.DataFrame | None, carried: Sequence[str] | None = None) -> Source:
         """`words` select a table as on the command line. The run's other keys, or these of them, carry over."""
         settings, given = compose(words)["dataset"], {word.partition("=")[0] for word in words}
@@ -104,13 +111,22 @@ class Reader:
         in_use = {*recent.names, *recent.covariates, *roles.target}
         unused = [name for name, role in table.columns.items() if role in (LEFT_OUT, "target") and name not in in_use]
         names_series = "id" in table.columns.values()
-        return Plan(settings["path"] or "The plan", table.panel, table.columns if names_series else {}, unused)
+        return Plan(
+            None if frame is not None else data_file(settings),
+            table.panel,
+            table.columns if names_series else {},
+            unused,
+        )
 
     def quietly(self, source: Source | None, attributes: Sequence[str] = ()) -> Panel | None:
         """A table that the user has not named this time, if it can still be read."""
-        with suppress(UserError), _quiet():
-            return None if source is None or source.is_gone else self.panel(source, attributes)
-        return None
+        try:
+            with _quiet():
+                return None if source is None or source.is_gone else self.panel(source, attributes)
+        except MissingSecretError:
+            raise
+        except UserError:
+            return None
 
     def with_attributes(self, source: Source | None, attributes: Sequence[str]) -> Fit:
         """The fit with further attributes of its series, if the table that it was trained on has them."""
