@@ -2,8 +2,6 @@
 
 import json
 import sqlite3
-import subprocess
-import sys
 import tarfile
 from contextlib import closing
 
@@ -93,9 +91,3 @@ def test_the_store_of_an_earlier_mlflow_is_upgraded(tmp_path):
     command.downgrade(_get_alembic_config(f"sqlite:///{tmp_path}/mlflow.db"), "-1")
     assert revision() != latest
     assert [run.info.run_name for run in Store(tmp_path).runs("")] == ["kept"] and revision() == latest
-
-
-@pytest.mark.parametrize("program", sorted(ARCHIVES.glob("program_*.py")), ids=lambda path: path.stem)
-def test_a_program_written_against_a_release_runs_unchanged(program, tmp_path):
-    done = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr

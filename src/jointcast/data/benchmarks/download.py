@@ -1,4 +1,7 @@
-"""Fetching a benchmark's file, and telling whether a file is the published one."""
+"""Fetching a benchmark's file, and telling whether a file is the published one.
+
+pooch checks a download against a plain hash of its bytes. For some files only git's hash is published, or none.
+"""
 
 import gzip
 import hashlib

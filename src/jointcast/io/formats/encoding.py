@@ -1,4 +1,7 @@
-"""From a file's bytes to UTF-8 with plain line ends."""
+"""From a file's bytes to UTF-8 with plain line ends.
+
+charset_normalizer is asked last, since by itself it takes a table with a few French accents for another code page.
+"""
 
 import codecs
 import logging

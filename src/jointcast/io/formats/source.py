@@ -1,4 +1,7 @@
-"""Opening a file through its compression or archive, and telling its format."""
+"""Opening a file through its compression or archive, and telling its format.
+
+fsspec would go by the file's name, which is often wrong, and could not stop at `dataset.max_expansion`.
+"""
 
 import bz2
 import gzip

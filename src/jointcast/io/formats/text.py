@@ -1,4 +1,7 @@
-"""Delimited text. Its first rows are studied in Python, to tell the parsers what to expect."""
+"""Delimited text. Its first rows are studied in Python, to tell the parsers what to expect.
+
+DuckDB's sniffer would not do: it finds neither columns that spaces separate nor decimal commas.
+"""
 
 import csv
 import io

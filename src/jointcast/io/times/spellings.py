@@ -1,4 +1,7 @@
-"""The ways in which one date and one time of day are written."""
+"""The ways in which one date and one time of day are written.
+
+Without a format, `pandas.to_datetime` reads only half of those that docs/own-data.md lists.
+"""
 
 import re
 import unicodedata
