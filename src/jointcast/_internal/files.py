@@ -29,7 +29,7 @@ def replacing(path: Path) -> Iterator[Path]:
         _remove_abandoned_drafts(path)
         try:
             with suppress(*_NOT_LOCKED):
-                lock.acquire()
+                lock.acquire(timeout=0)
             with draft.open("xb") as file:
                 yield draft
                 os.fsync(file.fileno())  # or a power cut could leave the name without the content
