@@ -7,6 +7,7 @@ from hypothesis import settings
 
 os.environ["OMP_NUM_THREADS"] = "1"  # the tests run in several processes
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+os.environ.pop("MLFLOW_REGISTRY_URI", None)
 
 import jointcast  # noqa: F401  (switches off the libraries' telemetry before any test imports them)
 

@@ -11,6 +11,7 @@ import pandas as pd
 from jointcast._internal.memory import within_memory
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
+from jointcast.forecasters.build import fetch_weights
 from jointcast.runs.experiment import Experiment, Setup, prepare
 from jointcast.runs.external import External, read_external
 from jointcast.runs.fitting import Report
@@ -55,6 +56,7 @@ def run(
     def whole_run() -> Path:
         with within_memory(SMALLER):
             experiment = prepare(config, frame, hardware)
+            fetch_weights(experiment.config["model"])  # before the run is named, since their version is in its name
             return _carry_out(experiment, partial(_train_and_score, experiment), group, log_later).path
 
     if hardware.num_nodes == 1:

@@ -6,7 +6,7 @@ import pytest
 
 import jointcast
 from jointcast.data.calendars import calendar_of
-from jointcast.data.holidays import holiday_names, with_holidays, with_week_label
+from jointcast.data.holidays import holiday_names, with_checked_holidays, with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import UserError
 
@@ -58,7 +58,7 @@ def test_a_longer_step_has_the_share_of_its_days_also_in_the_future(first, freq,
 def test_a_guess_at_the_week_is_told_and_resampled_weeks_need_none(caplog):
     shares(panel_at("2024-04-28", "W-SUN", 3))
     assert "each Sunday is taken as the end" in caplog.text and "task.week_label=start" in caplog.text
-    assert with_week_label({"task": {"holidays": "DE"}, "dataset": {"resample": "W-MON"}})["week_label"] == "end"
+    assert with_checked_holidays({"task": {"holidays": "DE"}, "dataset": {"resample": "W-MON"}})["week_label"] == "end"
 
 
 @pytest.mark.parametrize(("place", "message"), [("Narnia", "Unknown country"), ("DE-XY", "region of DE.*BY")])
@@ -70,12 +70,12 @@ def test_an_unknown_place_is_refused(place, message):
 @pytest.mark.parametrize(("place", "region"), [("GB", "GB-ENG"), ("uk", "UK-SCT"), ("CH", "CH-ZH"), ("CA", "CA-ON")])
 def test_a_country_whose_holidays_are_set_by_region_asks_for_one(place, region):
     with pytest.raises(UserError, match=f"Choose one or more of: .*{region}"):
-        with_week_label({"task": {"holidays": ["US", place]}, "dataset": {}})
+        with_checked_holidays({"task": {"holidays": ["US", place]}, "dataset": {}})
 
 
 def test_a_complete_list_is_taken():
     places = ["US", "DE", "FR", "SE", "GB-ENG", "CH-ZH"]
-    assert with_week_label({"task": {"holidays": places}, "dataset": {}})["holidays"] == places
+    assert with_checked_holidays({"task": {"holidays": places}, "dataset": {}})["holidays"] == places
 
 
 def test_sundays_are_no_holidays_in_sweden():

@@ -98,6 +98,19 @@ def test_the_name_follows_the_commit_and_naming_downloads_nothing(settings, hub)
     assert len({absent, first, revision_of(model)}) == 3
 
 
+def test_weights_that_the_environment_names_are_in_the_name(folder, monkeypatch):
+    monkeypatch.setenv("WEIGHTS", str(folder))
+    referring = config_of("model=chronos", "model.weights=${oc.env:WEIGHTS}")["model"]
+    assert revision_of(referring) == revision_of(config_of(*alone(folder))["model"])
+
+
+@pytest.mark.slow
+def test_the_run_that_downloads_the_weights_is_found_again(hub, tmp_path):
+    settings = [*alone(NAME), "dataset.series=2", "task.windows=2", f"output_dir={tmp_path / 'outputs'}"]
+    first, second = (jointcast.train(horizon=6, overrides=settings) for _ in range(2))
+    assert first.folder == second.folder
+
+
 def test_a_file_is_hashed_once(task, folder, monkeypatch):
     read, file_digest = [], hashlib.file_digest
     monkeypatch.setattr(hashlib, "file_digest", lambda file, kind: read.append(file.name) or file_digest(file, kind))

@@ -65,7 +65,7 @@ def shops():
 def as_fev(table, static=("store",)):
     """The second series ends three weeks early."""
     early = table["unique_id"] == table["unique_id"].unique()[:2][-1]
-    table = table.assign(ds=table["ds"] - early * pd.Timedelta(weeks=3))
+    table = table.assign(ds=table["ds"] - early.astype(int) * pd.Timedelta(weeks=3))
     rows = [
         {name: own[name].iloc[0] if name in ("unique_id", *static) else own[name].to_numpy() for name in own}
         for _, own in table.groupby("unique_id", sort=False)

@@ -12,7 +12,7 @@ from jointcast.config.compose import Config, compose
 from jointcast.data.clock import zone_name
 from jointcast.data.covariates import Covariate
 from jointcast.data.dataset import Dataset
-from jointcast.data.holidays import with_week_label
+from jointcast.data.holidays import with_checked_holidays
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.data.roles import Roles
 from jointcast.errors import require
@@ -46,7 +46,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _assignment(dataset: Dataset, config: Config) -> Assignment:
-    task = checked(build_task, with_week_label(config), "task")
+    task = checked(build_task, with_checked_holidays(config), "task")
     single = task["name"] == "single_target"
     return assign(dataset, Roles.of(task), task["holidays"], task["week_label"], task["nowcast"], single)
 

@@ -42,7 +42,7 @@ def holiday_names(panel: Panel, places: Iterable[str], week_label: WeekLabel | N
     return [name + ENDING * (week_label == "end") for name in names]
 
 
-def with_week_label(config: Mapping[str, Any]) -> dict[str, Any]:
+def with_checked_holidays(config: Mapping[str, Any]) -> dict[str, Any]:
     """The `task:` node of a new run, with its holidays checked. A stored run keeps the places that it has.
 
     The weeks that the reader makes of shorter steps are named by their end.

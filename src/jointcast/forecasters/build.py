@@ -108,9 +108,8 @@ def fetch_weights(model: Mapping[str, Any]) -> None:
 
 def _pretrained(model: Mapping[str, Any]) -> list[str]:
     """Where the model's own pretrained weights are, if it has any."""
-    return (
-        [source_of(model["weights"])] if "weights" in model and issubclass(registered(model["name"]), Chronos) else []
-    )
+    pretrained = "weights" in model and issubclass(registered(model["name"]), Chronos)
+    return [source_of(expanded(model["weights"], "model.weights"))] if pretrained else []
 
 
 def _members(members: Mapping[str, Any], problem: Problem, seed: int, served: int) -> dict[str, Member]:

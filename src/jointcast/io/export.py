@@ -18,6 +18,7 @@ CSV_ENDINGS = (".csv", ".csv.gz", ".csv.bz2", ".csv.xz")
 PARQUET_ENDINGS = (".parquet", ".pq")
 ARRAYS_ENDING = ".npz"
 
+_MISSING = ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"]
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
@@ -29,6 +30,13 @@ def as_text(cell: str) -> str:
 def from_text(cell: str) -> str:
     """Undo `as_text`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def read_named(path: Path, names: str, rows: int | None = None) -> pd.DataFrame:
+    """A CSV table whose column `names` is text, also where it says NA."""
+    missing = {column: _MISSING for column in pd.read_csv(path, nrows=0) if column != names}
+    options = {"keep_default_na": False, "na_values": missing, "float_precision": "round_trip"}
+    return pd.read_csv(path, converters={names: from_text}, nrows=rows, **options)
 
 
 def check_table_path(path: Path, *other_endings: str) -> None:

@@ -21,7 +21,7 @@ from jointcast._internal.sources import digest_of_target
 from jointcast.config.compose import Config
 from jointcast.config.recipes import sized
 from jointcast.data.dataset import Dataset
-from jointcast.data.holidays import with_week_label
+from jointcast.data.holidays import with_checked_holidays
 from jointcast.data.panel import filled_steps
 from jointcast.data.roles import Roles
 from jointcast.forecasters.build import build_forecaster, revision_of
@@ -153,7 +153,7 @@ class Experiment(Setup):
 def pose(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     """Read the data and cut the task. The config then holds what follows from them."""
     config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
-    config["task"] = with_week_label(config)
+    config["task"] = with_checked_holidays(config)
     question = checked(build_task, config["task"], "task")
     file = data_file(config["dataset"])
     stamp = file_stamp(file)

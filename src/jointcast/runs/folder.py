@@ -24,7 +24,7 @@ from jointcast._internal.locks import locked
 from jointcast._internal.outputs import same_file
 from jointcast.config.compose import Config
 from jointcast.errors import EXTRAS_USED, UserError, require
-from jointcast.io.export import from_text, write_table
+from jointcast.io.export import read_named, write_table
 from jointcast.io.inputs import data_file, input_files
 from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
 from jointcast.runs.checkpoint import require_known_format
@@ -97,7 +97,7 @@ class RunFolder:
         """One of the `TABLES`, with the series' names as they are in the data."""
         path = self.path / f"{name}.csv"
         try:
-            return pd.read_csv(path, converters={"series": from_text}, nrows=rows, float_precision="round_trip")
+            return read_named(path, "series", rows)
         except (OSError, ValueError) as error:
             raise _damaged(path) from error
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed, quoted
 from jointcast.errors import UserError, require
-from jointcast.io.export import PARQUET_ENDINGS, from_text
+from jointcast.io.export import PARQUET_ENDINGS, read_named
 from jointcast.runs.backtest import Stamps
 from jointcast.tasks.task import Task
 
@@ -42,7 +42,7 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
             if source.name.lower().endswith(PARQUET_ENDINGS):
                 source = pd.read_parquet(source)
             else:
-                source = pd.read_csv(source, converters={"unique_id": from_text}, float_precision="round_trip")
+                source = read_named(source, "unique_id")
         except (OSError, ValueError, EOFError) as error:
             raise UserError(f"Cannot read {source} as CSV or Parquet: {str(error).splitlines()[0]}") from error
     assert isinstance(source, pd.DataFrame)

@@ -43,4 +43,4 @@ def _phase(panel: Panel, cycle: Cycle, season: int, first_row: int) -> np.ndarra
         return (first_row + np.arange(panel.steps)) / season
     if cycle == "day":
         return np.asarray(times.hour * 3600 + times.minute * 60 + times.second) / DAY
-    return np.asarray(times.dayofweek / 7 if cycle == "week" else times.dayofyear / 365.25)
+    return np.asarray(times.day_of_week / 7 if cycle == "week" else times.day_of_year / 365.25)

@@ -19,12 +19,6 @@ class Patience(EarlyStopping):
     def __init__(self, patience: int) -> None:
         super().__init__("check_crps", patience=patience, check_finite=False)
 
-    def on_load_checkpoint(self, trainer: pl.Trainer, pl_module: pl.LightningModule, checkpoint: Any) -> None:
-        best = checkpoint["best"]
-        if "checks_since" in best:  # written by release 0.1.0, which counted for itself
-            self.wait_count, self.best_score = best["checks_since"], self.best_score.new_tensor(best["score"])
-            trainer.should_stop = self.wait_count >= self.patience
-
 
 class Bar(TQDMProgressBar):
     """Lightning's bar on standard error, counting checks where it would count epochs."""

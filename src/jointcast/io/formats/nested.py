@@ -36,7 +36,7 @@ def unnested(frame: pd.DataFrame, limits: Limits) -> pd.DataFrame:
 def id_column(frame: pd.DataFrame) -> tuple[str, ...]:
     """The one that names the rows, if there is one. Once its numbers are repeated, they could be taken for values."""
     named = (name for name in frame if key(str(name)) in SERIES_IDS and not _is_list(frame[name].iloc[0]))
-    return tuple(str(name) for name in named if frame[name].is_unique)[:1]
+    return tuple(str(name) for name in named if frame[name].astype(str).is_unique)[:1]
 
 
 def _joined(cells: pd.Series, lengths: np.ndarray, time: str) -> pd.Series:

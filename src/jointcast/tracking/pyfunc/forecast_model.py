@@ -5,12 +5,12 @@ This file is copied into every logged model and runs with later releases, so it 
 
 import inspect
 import os
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
 import mlflow
 import pandas as pd
-from mlflow.pyfunc import scoring_server
 from mlflow.types.schema import AnyType
 
 import jointcast
@@ -25,6 +25,8 @@ def serve_csv_as_text() -> None:
     By itself it refuses CSV for such a model. Typed columns are no way out, since `predict` would then refuse a
     DataFrame with timestamps or whole numbers. Without a signature, the id 007 would be read as 7.
     """
+    from mlflow.pyfunc import scoring_server
+
     parse = inspect.unwrap(scoring_server.parse_csv_input)  # MLflow's own, however many models were loaded before
 
     @wraps(parse)
@@ -42,7 +44,8 @@ class ForecastModel(mlflow.pyfunc.PythonModel):
         named = os.environ.get("JOINTCAST_PLUGINS", "").split(os.pathsep)
         plugins = (context.model_config or {}).get("plugins") or list(filter(None, named))
         self.run = jointcast.load(context.artifacts["run"], plugins=plugins)
-        serve_csv_as_text()
+        with suppress(ImportError, AttributeError):  # under a later MLflow that lacks this hook, the model still loads
+            serve_csv_as_text()
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         params = params or {}
