@@ -83,7 +83,7 @@ def test_no_plot_is_drawn_over_an_input_or_a_runs_own(project):
     before = snapshot(project)
     for target in ("soft_sales.png", "soft_plan.png", "r/plots/forecast.png"):
         assert main([*FORECAST, "out=f.csv", f"plot={target}"]) == 2
-    assert main([*FORECAST, "out=r/plots/forecast.csv"]) == main([*FORECAST, "out=f.csv", "paths=linked/f.csv"]) == 2
+    assert main([*FORECAST, "out=f.csv", "paths=linked/f.csv"]) == 2
     assert snapshot(project) == before
 
 
@@ -108,7 +108,6 @@ def test_a_benchmarks_file_is_an_input(desk, capsys):
 
 def test_a_file_that_was_not_named_is_replaced_only_if_it_is_ours(project, tmp_path, capsys):
     side_files = {
-        "q3.png": [*FORECAST, f"out={tmp_path}/q3.csv"],
         "vmf_bessel.tex": ["reproduce", "table=vmf_bessel", f"out={tmp_path}", f"output_dir={tmp_path}/store"],
         project / "outputs/report.html": ["report"],
     }
@@ -119,6 +118,26 @@ def test_a_file_that_was_not_named_is_replaced_only_if_it_is_ours(project, tmp_p
         assert snapshot(tmp_path) == before and (tmp_path / name).read_text() == "mine"
         (tmp_path / name).unlink()
         assert main(command) == main(command) == 0
+
+
+def test_a_picture_that_was_not_named_stays_and_the_table_is_written(project, tmp_path, capsys):
+    forecast, picture = [*FORECAST, f"out={tmp_path}/q3.csv"], tmp_path / "q3.png"
+    picture.write_text("mine")
+    assert main(forecast) == 0 and "No plot is drawn" in capsys.readouterr().err
+    assert picture.read_text() == "mine" and len(pd.read_csv(tmp_path / "q3.csv")) == 5
+    picture.unlink()
+    assert main(forecast) == main(forecast) == 0 and "No plot" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("named", ["sales.csv", "${oc.env:SALES}"])
+def test_a_file_that_a_plugin_read_is_an_input_from_anywhere(sales, desk, forget, monkeypatch, named):
+    jointcast.register_dataset("own")(lambda *, file: pd.read_csv(file))
+    sales.to_csv("sales.csv")
+    with monkeypatch.context() as patch:
+        patch.setenv("SALES", "sales.csv")
+        assert main(["train", "dataset=own", f"dataset.file={named}", *TRAIN[3:], "run_dir=r"]) == 0
+    monkeypatch.chdir("r")
+    assert main(["forecast", "run_dir=.", "out=../sales.csv"]) == 2
 
 
 def test_a_forecast_may_be_kept_in_its_run_folder(project):

@@ -72,10 +72,28 @@ def test_a_link_is_followed_to_where_it_leads_now(sales):
 
 
 def test_the_part_that_the_run_was_cut_to_still_holds(sales):
-    sales[:130].to_csv("sales.csv")
-    run = train("sales.csv", "dataset.end=2024-04-29")
+    sales[:120].to_csv("sales.csv")
+    whole = train("sales.csv")
     sales.to_csv("sales.csv")
-    assert first_day(run) == "2024-04-30"
+    cut = train("sales.csv", "dataset.end=2024-04-29")  # the same data as the first run had
+    Path("sales.csv").touch()
+    assert [first_day(jointcast.load(run.folder)) for run in (whole, cut)] == ["2024-05-30", "2024-04-30"]
+
+
+def test_an_older_copy_in_the_files_place_is_refused_unless_it_is_named(sales):
+    sales.to_csv("sales.csv")
+    run = train("sales.csv")
+    sales[:120].to_csv("sales.csv")
+    with pytest.raises(jointcast.UserError, match="ends before the data that the run learned from"):
+        run.forecast()
+    assert first_day(run, data="sales.csv") == "2024-04-30"
+
+
+def test_a_refit_on_a_file_of_only_the_latest_days_keeps_the_history(sales):
+    sales[:120].to_csv("sales.csv")
+    run = train("sales.csv")
+    sales[118:125].to_csv("sales.csv")
+    assert first_day(run.refit()) == "2024-05-05"
 
 
 def test_a_file_that_is_gone_or_unreadable_is_named(sales, caplog):

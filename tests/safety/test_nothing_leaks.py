@@ -36,6 +36,7 @@ EVERY_KIND = [
     f"dataset.dsn='host=db user=ana password={secret('dsn')} dbname=sales'",
     f"dataset.odbc='Server=db;UID=ana;PWD={secret('odbc')};'",
     f"dataset.login=postgresql://ana:{secret('login')}@db/sales",
+    f"tags.copy={secret('password')}",
     f"tags.api_token={secret('tag')}",
 ]
 OF_THE_MODEL = ["model.endpoint=${oc.env:ENDPOINT}", f"model.headers={{Authorization:'Bearer {secret('header')}'}}"]
@@ -117,7 +118,7 @@ def test_the_run_that_train_returns_has_its_secrets():
     assert np.isfinite(run.refit().forecast().samples).all() and "MARK" not in repr(run.config)
 
 
-def test_a_setting_from_the_environment_is_stored_as_its_reference(desk, monkeypatch):
+def test_a_setting_from_the_environment_is_stored_as_its_reference(desk, monkeypatch, caplog):
     def trained():
         settings = ["model.endpoint=${oc.env:ENDPOINT}", "model.width=${oc.env:NUMBER}", "seed=${oc.env:NUMBER}"]
         return jointcast.train(
@@ -132,6 +133,8 @@ def test_a_setting_from_the_environment_is_stored_as_its_reference(desk, monkeyp
     assert jointcast.load(folder).forecast().samples.max() > 2
     monkeypatch.setenv("ENDPOINT", secret("another"))
     assert trained().folder != folder and leaks(desk) == []
+    jointcast.load(folder).forecast()
+    assert "trained with another value of 'ENDPOINT'" in caplog.text
     monkeypatch.delenv("ENDPOINT")
     with pytest.raises(jointcast.UserError, match="environment variable ENDPOINT, which is not set"):
         jointcast.load(folder).forecast()
@@ -171,6 +174,7 @@ FORMS = [
     "https://example.org/x?sv=1&sig={}",
     "https://example.org/x?X-Amz-Credential={}&day=1",
     "host=db password='{} x' user=ana",
+    "mssql+pyodbc:///?odbc_connect=DSN%3Dx%3BPWD%3D{}%3BUID%3Dana",
     "AccountName=shop;AccountKey={};Suffix=net",
     '{{"user": "ana", "password": "{}"}}',
 ]
@@ -184,13 +188,41 @@ def test_a_secret_inside_text_is_masked_and_the_rest_stays(form, tail):
 
 
 @pytest.mark.parametrize(
-    "name", ["apiKey", "aws_secret_access_key", "hf_token", "openai_key", "db_pass", "PWD", "auth"]
+    "name",
+    [
+        "apiKey",
+        "aws_secret_access_key",
+        "hf_token",
+        "openai_key",
+        "db_pass",
+        "PWD",
+        "auth",
+        "password_prod",
+        "api_key2",
+    ],
 )
 def test_a_secret_is_known_by_its_name(name):
-    assert masked({name: "abc", "more": {name: ["abc"]}}) == {name: "***", "more": {name: ["***"]}}
+    assert masked({name: "a1b", "more": {name: ["a1b"]}}) == {name: "***", "more": {name: ["***"]}}
 
 
 def test_other_settings_are_left_alone():
     settings = {"sort_key": "day", "cls_token": "mean", "max_token": 512, "use_auth": True, "low_pass": "butter"}
     settings |= {"path": "/lake/key=5/a@b.csv", "url": "https://example.org/x?shop=3", "monkey": "a", "token": None}
-    assert masked(settings) == settings and masked({"password": 1234}) == {"password": "***"}
+    settings |= {"key": "store_id", "s3_key": "sales/2024/all.csv", "d_key": 64, "lake": "abfss://box@account/x"}
+    settings |= {"query": "select * from s join d on s.date_key = d.date_key", "password_file": "/run/db"}
+    assert masked(settings) == settings
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("password", 1234),
+        ("password", 1234.5678),
+        ("token", 83920174655),
+        ("headers", ["X-Api-Key: 1234"]),
+        ("url", "jdbc:oracle:thin:ana/1234@db"),
+        ("url", "ana:1234@tcp(db)/sales"),
+    ],
+)
+def test_numbers_headers_and_bare_logins_are_masked(key, value):
+    assert "***" in (shown := str(masked(value, key))) and "1234" not in shown

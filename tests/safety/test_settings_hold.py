@@ -97,6 +97,6 @@ def test_a_plans_column_that_nearly_names_an_input_is_refused(items):
     plan = table[table["y"].isna()].drop(columns="y")
     for name in ("prmo", "promos", "promotion", "new_promo"):
         with pytest.raises(jointcast.UserError, match=f"has the column '{name}', but none called 'promo'"):
-            run.forecast(future=plan.rename(columns={"promo": name}))
-    beside = [plan.rename(columns={"promo": "promo_last_year"}).assign(note="x"), plan.drop(columns="price")]
+            run.forecast(future=[plan, plan.rename(columns={"promo": name})])
+    beside = [plan.assign(promo_last_year=0, note="x"), plan.drop(columns="price")]
     np.testing.assert_array_equal(run.forecast(future=beside).samples, run.forecast().samples)

@@ -4,6 +4,7 @@ A secret that was typed is stored as `***`. A value from the environment is held
 until the code that it is meant for is called.
 """
 
+import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -17,23 +18,26 @@ MASK = "***"
 NAMES = ("name", "label", "model", "_target_")  # these keys say what to build, and keep their values
 SHORTEST = 6  # a shorter secret is not looked for in other text, where it could be any word
 
-_PASSWORD = r"password|passwd|pwd|passphrase|secret|api[_-]?key|(?<![a-z])pin"
-_KEY = r"(?<![a-z])key|(?:access|account|secret|private|auth|app|client|license)key|api[_-]?keys"
-_OTHER = r"token|credentials?|secrets|passwords|(?<![a-z])auth|authorization|cookie|(?:(?<!\w)|db_?|user_?)pass"
-_SECRET_NAME = f"{_PASSWORD}|{_KEY}|{_OTHER}"
-_HARMLESS_NAME = re.compile(
-    r"(sort|group|partition|primary|foreign|join|merge|index|id|time|date|series|target|value|metric|monitor)[_-]key$"
-    r"|(?<![a-z])(cls|pad|bos|eos|sep|unk|mask|start|end)[_-]token$",
-    re.IGNORECASE,
-)
+# The names of secrets. A password may be a number, and its name may go on, as in password_prod.
+_PASSWORD = r"(?:password|passwd|pwd|passphrase|secret|api[_-]?key|(?<![a-z])pin)s?(?:[_-](?!file|path)[a-z]+)?"
+_KEY = r"(?:access|account|secret|private|auth|app|client|license|subscription|encryption|signing)[_-]?key"
+_OTHER = r"token|credentials?|(?<![a-z])auth|authorization|cookie|(?:(?<!\w)|db_?|user_?)pass"
+_SECRET_NAME = rf"(?:{_PASSWORD}|{_KEY}|{_OTHER})\d*"
+_MODELS_TOKEN = r"(?<![a-z])(cls|pad|bos|eos|sep|unk|mask|start|end|max)[_-]token"  # as a Transformer has
+_ANY_KEY = r"(?<![a-z])key"  # such as openai_key or sort_key: a secret, unless its value is plain words
+_PLAIN_WORDS = re.compile(r"(([A-Z]?[a-z]{1,14}|\d{1,4})([_./ -]+|$))+")
+
 _VALUE = r"""'[^']*'|"[^"]*"|\{[^}]*\}|[^;=\n]+(?=;)|[^\s;]+"""
 _IN_TEXT = re.compile(  # each form has one group, which holds the secret
     "|".join(
         [
-            r"://([^\s/:@]*:\S*|[^\s/]+)@",  # a URL's login, up to the last @, which a password may hold too
-            rf"[?&][\w.-]*?(?:{_SECRET_NAME}|sig|signature)=([^\s&#]+)",  # in a URL's query
-            rf"""(?:^|(?<=[\s;,'"]))[\w.+-]*?(?:{_SECRET_NAME}) ?= ?(?!VALUE\b)({_VALUE})""",  # in a connection string
-            rf"""(?:{_SECRET_NAME})["']: ?["']([^"']+)""",  # in JSON
+            r"://([^\s/:@]*:\S*)@",  # a URL's login, up to the last @, which a password may hold too
+            r"https?://([^\s/:@]+)@",  # a token in the place of a login
+            rf"[?&][\w.-]*?(?:{_SECRET_NAME}|{_ANY_KEY}|sig|signature)=([^\s&#]+)",  # in a URL's query
+            rf"""(?:^|(?<=[\s;,'"]))[\w.+-]*?{_SECRET_NAME} ?= ?(?!VALUE\b)({_VALUE})""",  # in a connection string
+            rf"{_SECRET_NAME}%3D((?:(?!%3B)[^\s&])+)",  # the same, inside a URL
+            rf"""{_SECRET_NAME}["']: ?["']([^"']+)""",  # in JSON
+            rf"^[\w-]*?{_SECRET_NAME}: (.+)",  # in an HTTP header
             r"""(?-i:Bearer) ([^\s'"]+)""",
         ]
     ),
@@ -52,7 +56,6 @@ class MissingSecretError(UserError):
 def masked(settings: Any, key: str = "") -> Any:
     """Nested settings without their secrets, nor copies of those in other settings. `key` is their own."""
     secrets = _secrets_in(settings, key)
-    _seen.update(secrets)
 
     def mask(path: str, value: Any) -> Any:
         if _is_secret(path, value):
@@ -70,6 +73,11 @@ def masked_config(config: Mapping[str, Any]) -> dict[str, Any]:
     if config["dataset"]["name"] in registered_datasets():
         groups.append("dataset")
     return {**config, **masked({group: config[group] for group in groups})}
+
+
+def remember(settings: Any, key: str = "") -> None:
+    """Have messages `scrubbed` of the secrets in these settings from now on."""
+    _seen.update(_secrets_in(settings, key))
 
 
 def scrubbed(message: str) -> str:
@@ -94,7 +102,7 @@ def supplied(settings: Any, key: str, given: Mapping[str, Any]) -> Any:
         return os.environ[variable]
 
     whole = mapped(settings, supply, key)
-    _seen.update(_secrets_in(whole, key))
+    remember(whole, key)
     return whole
 
 
@@ -106,7 +114,7 @@ def referring(value: Any, key: str, variables: Mapping[str, str]) -> Any:
     """With references in place of the values of these environment variables. A number is a setting, and stays."""
 
     def refer(path: str, leaf: Any) -> Any:
-        names = {text: name for name, text in variables.items() if not _is_number(text) or _is_secret(path, 0)}
+        names = {text: name for name, text in variables.items() if not _is_number(text) or _is_secret(path, text)}
         names.pop("", None)
         if not (names and isinstance(leaf, str)):
             return leaf
@@ -123,10 +131,17 @@ def expanded(settings: Any, key: str = "") -> Any:
         for name in names:
             if name not in os.environ:
                 raise MissingSecretError(f"{path} comes from the environment variable {name}, which is not set.")
-            _seen.update([os.environ[name], *_secrets_in(os.environ[name], path)])
+            _seen.add(os.environ[name])
+            remember(os.environ[name], path)
         return _REFERENCE.sub(lambda found: os.environ[found[1]], value) if names else value
 
     return mapped(settings, expand, key)
+
+
+def variables_in(settings: Any) -> dict[str, str]:
+    """A short digest of each environment variable that the settings refer to: enough to see that it has changed."""
+    values = {name: os.environ.get(name, "") for name in _REFERENCE.findall(repr(settings))}
+    return {name: hashlib.sha256(os.fsencode(value)).hexdigest()[:4] for name, value in values.items()}
 
 
 def mapped(node: Any, change: Callable[[str, Any], Any], path: str = "") -> Any:
@@ -159,19 +174,25 @@ def _secrets_in(settings: Any, key: str) -> set[str]:
 
 
 def _is_secret(path: str, value: Any) -> bool:
-    """By the name of the setting, or of a map or list around it. Only a password is likely to be a number."""
-    if isinstance(value, bool) or not isinstance(value, str | int) or value in ("", "???") or _is_reference(value):
+    """By the name of the setting, or of a map or list around it."""
+    names = [re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower() for name in path.split(".")]  # accessKey as access_key
+    if value is None or isinstance(value, bool) or value in ("", "???") or _is_reference(value) or names[-1] in NAMES:
         return False
-    pattern = _SECRET_NAME if isinstance(value, str) else _PASSWORD
-    names = [re.sub("(?<=[a-z])(?=[A-Z])", "_", name) for name in path.split(".")]  # accessKey as access_Key
-    named = any(re.search(f"({pattern})$", name, re.IGNORECASE) and not _HARMLESS_NAME.search(name) for name in names)
-    return named and names[-1] not in NAMES
+
+    def is_named(pattern: str) -> bool:
+        return any(re.search(f"(?:{pattern})$", name) for name in names)
+
+    if not isinstance(value, str) and len(str(value)) < SHORTEST:
+        return is_named(_PASSWORD)
+    if is_named(_SECRET_NAME):
+        return not is_named(_MODELS_TOKEN)
+    return is_named(_ANY_KEY) and not _PLAIN_WORDS.fullmatch(str(value))
 
 
 def _secrets_in_text(text: str, path: str = "") -> list[tuple[int, int]]:
     """Where they start and stop."""
     matches = list(_IN_TEXT.finditer(text))
-    if not matches and re.search("dsn|conn|database", path, re.IGNORECASE):
+    if not matches and re.search("dsn|conn|database|ur[il]", path, re.IGNORECASE):
         matches = list(_BARE_LOGIN.finditer(text))
     spans = (match.span(match.lastindex or 0) for match in matches)
     return [(start, stop) for start, stop in spans if not _is_reference(text[start:stop])]

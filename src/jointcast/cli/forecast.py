@@ -1,5 +1,6 @@
 """`jointcast forecast`: forecasts past the end of the data with a saved run."""
 
+import logging
 from pathlib import Path
 
 from jointcast._internal.memory import within_memory
@@ -8,8 +9,10 @@ from jointcast._internal.settings import checked_value
 from jointcast._internal.wording import counted
 from jointcast.config.overrides import parse_own_keys
 from jointcast.data.roles import Names, as_names
-from jointcast.errors import require
+from jointcast.errors import UserError, require
 from jointcast.io.export import ARRAYS_ENDING, check_table_path
+
+log = logging.getLogger(__name__)
 
 DEFAULTS = {
     "run": None,
@@ -61,7 +64,14 @@ def main(arguments: list[str]) -> int:
     inputs = [*run._served.inputs(), *future, *filter(None, [data])]
     for path in tables:
         guarded(path, inputs)
-    guarded(plot, inputs, signature=None if keys["plot"] else PNG_SIGNATURE)
+    plots = [plot]
+    try:
+        guarded(plot, inputs, signature=None if keys["plot"] else PNG_SIGNATURE)
+    except UserError as error:  # the table is still wanted
+        if keys["plot"]:
+            raise
+        log.warning("No plot is drawn. %s", error)
+        plots = []
     require(not (paths and same_file(out, paths)), "out and paths must differ from each other.")
 
     for_plans = [each for each in overrides if each.startswith("future.")]
@@ -74,11 +84,12 @@ def main(arguments: list[str]) -> int:
         if paths:
             forecast.save_paths(paths, total)
         forecast.save(out, levels, total)
-        forecast.plot(plot)
+        for path in plots:
+            forecast.plot(path)
     kind = "Nowcast" if run.config["task"]["nowcast"] else "Forecast"
     what = counted(len(forecast.names), "sum") if keys["by"] else f"{len(forecast.names):,} series"
     print(f"{kind} of {what} from {forecast.times[0]} to {forecast.times[-1]}" + f", every {every}" * bool(every))
-    print("Wrote " + ", ".join(map(str, [*tables, plot])))
+    print("Wrote " + ", ".join(map(str, [*tables, *plots])))
     return 0
 
 

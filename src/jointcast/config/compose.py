@@ -16,7 +16,7 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from jointcast._internal.plugins import load_plugins
-from jointcast._internal.secrets import masked_config
+from jointcast._internal.secrets import remember
 from jointcast.config import plugins
 from jointcast.config.environment import with_references
 from jointcast.config.members import spelled_out
@@ -131,7 +131,7 @@ def _resolved(raw: DictConfig, extra_keys: Iterable[str], folders: Sequence[Path
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
             task[key] = value
-    masked_config(config)  # from now on, messages are scrubbed of its secrets
+    remember(config)
     return config
 
 

@@ -104,20 +104,25 @@ def alternatives(override: str) -> list[str]:
     return [f"{key}={each}" for each in meaning.sweep_string_iterator()] if meaning.is_choice_sweep() else [override]
 
 
-def masked_word(override: str) -> str:
-    """An override as it may be shown and stored. It is unchanged if it holds no secret."""
-    key = override.partition("=")[0]
-    if not key.lstrip("+").startswith(("model.", "dataset.", "train.", "trainer.", "tags")):
-        return override
-    values = [each.value() for each in parsed(alternatives(override))]
-    shown = [masked(value, key.lstrip("+")) for value in values]
-    return override if shown == values else f"{key}={','.join(map(_in_grammar, shown))}"
+def masked_words(overrides: list[str]) -> list[str]:
+    """Overrides as they may be shown and stored. One that holds no secret, nor a copy of another's, is unchanged."""
+    given: dict[int, list[dict[str, Any]]] = {}
+    for place, word in enumerate(overrides):
+        if word.lstrip("+").startswith(("model.", "dataset.", "train.", "trainer.", "tags")):
+            given[place] = [{each.key_or_group: each.value()} for each in parsed(alternatives(word))]
+    shown = list(overrides)
+    for place, choices in masked(given).items():
+        if choices != given[place]:
+            values = (_in_grammar(*each.values()) for each in choices)
+            shown[place] = f"{overrides[place].partition('=')[0]}={','.join(values)}"
+    return shown
 
 
-def shown_setting(key: str, value: str) -> str:
-    """The same for a setting as it was typed."""
-    word = quoted(f"{key}={value}")
-    return f"{key}={value}" if masked_word(word) == word else masked_word(word)
+def masked_settings(settings: Mapping[str, str]) -> dict[str, str]:
+    """The same for values as they were typed, by key."""
+    words = [quoted(f"{key}={value}") for key, value in settings.items()]
+    pairs = zip(words, masked_words(words), strict=True)
+    return {**settings, **dict(shown.split("=", 1) for word, shown in pairs if shown != word)}
 
 
 def _in_grammar(value: Any) -> str:

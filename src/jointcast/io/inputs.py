@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from jointcast._internal.outputs import expanded_path
-from jointcast._internal.secrets import leaves
+from jointcast._internal.secrets import MissingSecretError, expanded, leaves
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 
 
 def input_files(config: Mapping[str, Any]) -> list[Path]:
     """Its benchmark's file, and every file that a setting names, since a plugin may read any of those."""
     texts = [value for value in leaves(config).values() if isinstance(value, str)]
-    files = [path for path in map(expanded_path, texts) if os.path.isfile(path)]  # noqa: PTH113  (any text is safe)
+    for text in list(texts):
+        with suppress(MissingSecretError):
+            texts.append(expanded(text))
+    files = [path for path in map(expanded_path, dict.fromkeys(texts)) if os.path.isfile(path)]  # noqa: PTH113
     if (name := config["dataset"]["name"]) in BENCHMARKS:
         from jointcast.data.benchmarks.load import local_copy  # its network libraries are slow to import
 

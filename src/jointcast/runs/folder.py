@@ -45,16 +45,13 @@ class RunFolder:
 
     @classmethod
     def of(cls, setup: Setup) -> "RunFolder":
-        """Two files with equal content share a fit. Each has a run of its own, which follows it as it grows."""
-        usual, own = cls(setup.folder), data_file(setup.config["dataset"])
-        if own is None or setup.config["run_dir"]:
+        """Equal data from two files, or from two cuts of one, shares a fit. Each has a run that follows its own."""
+        usual, dataset = cls(setup.folder), setup.config["dataset"]
+        if (file := data_file(dataset)) is None or setup.config["run_dir"]:
             return usual
-        place = hashlib.sha256(repr(file_facts(setup, usual.path)["relative_path"] or own).encode()).hexdigest()
-        twin = cls(usual.path.with_name(f"{usual.path.name}-{place[:6]}"))
-        with suppress(UserError, KeyError):
-            if twin.path.exists() or ((other := usual.data_file()) and other.is_file() and not same_file(other, own)):
-                return twin
-        return usual
+        source = file_facts(setup, usual.path)["relative_path"] or file, _cut_of(dataset)
+        twin = cls(usual.path.with_name(f"{usual.path.name}-{hashlib.sha256(repr(source).encode()).hexdigest()[:6]}"))
+        return twin if twin.path.exists() or usual._follows_other_data(file, dataset) else usual
 
     @classmethod
     @contextmanager
@@ -125,7 +122,8 @@ class RunFolder:
     def inputs(self) -> list[Path]:
         """The user's files that the run was made from, as far as its folder still tells."""
         with suppress(UserError, KeyError, TypeError):
-            return [*input_files(self.config()), *filter(None, [self.data_file()])]
+            named = map(Path, self.record()["data"].get("inputs", ()))
+            return [*named, *input_files(self.config()), *filter(None, [self.data_file()])]
         return []
 
     def begin(self, setup: Setup) -> None:
@@ -166,6 +164,12 @@ class RunFolder:
         naive = {"reference": {"model": reference, "metrics": _to_json(reference_metrics)}}
         self.note(naive | {"extras": sorted(EXTRAS_USED - {"sweeps"})})
         write_json(self.path / METRICS, _to_json(metrics))
+
+    def _follows_other_data(self, file: Path, dataset: Config) -> bool:
+        with suppress(UserError, KeyError):
+            if (own := self.data_file()) and own.is_file():
+                return not same_file(own, file) or _cut_of(self.config()["dataset"]) != _cut_of(dataset)
+        return False
 
     def _require_not_foreign(self) -> None:
         store = layout.store_holding(self.path)
@@ -248,6 +252,10 @@ def folder_of(tags: Mapping[str, str], output_dir: Path) -> RunFolder | None:
                     if folder.record().get("attempt") == tags["attempt"]:
                         return folder
     return None
+
+
+def _cut_of(dataset: Config) -> list[Any]:
+    return [dataset.get("start"), dataset.get("end")]
 
 
 def _damaged(path: Path) -> UserError:

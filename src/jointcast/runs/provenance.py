@@ -9,7 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from jointcast.io.inputs import data_file
+from jointcast._internal.secrets import variables_in
+from jointcast.io.inputs import data_file, input_files
 from jointcast.runs.checkpoint import FORMAT_VERSION
 from jointcast.runs.experiment import Setup
 
@@ -28,6 +29,7 @@ def new_record(setup: Setup, folder: Path) -> dict[str, Any]:
         "revision": setup.revision,
         "attempt": uuid.uuid4().hex,
         "data": data | file_facts(setup, folder),
+        "environment": variables_in(setup.config["model"]),
         "question": setup.question,
         "split": {
             "train_end": split.train_end,
@@ -40,11 +42,15 @@ def new_record(setup: Setup, folder: Path) -> dict[str, Any]:
 
 
 def file_facts(setup: Setup, folder: Path) -> dict[str, Any]:
-    """The data file's stamp, and its path from the run folder, which stays true in a copy of the project."""
+    """The data file's stamp, and its path from the run folder, which stays true in a copy of the project.
+
+    `inputs` are all the files that the settings named, so that none is ever written over.
+    """
     path, relative = data_file(setup.config["dataset"]), None
     with suppress(ValueError):  # on another drive
         relative = path and Path(os.path.relpath(path, folder)).as_posix()
-    return {"file": setup.stamp, "relative_path": relative}
+    inputs = input_files(setup.config)
+    return {"file": setup.stamp, "relative_path": relative, "inputs": [str(each.absolute()) for each in inputs]}
 
 
 def _git_state() -> dict[str, Any] | None:

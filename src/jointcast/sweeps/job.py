@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from jointcast._internal.console import log_to_stderr
 from jointcast._internal.files import write_json
 from jointcast.config.compose import EXPERIMENT_KEY, compose_spelled
-from jointcast.config.overrides import SEARCH_PATH, masked_word
+from jointcast.config.overrides import SEARCH_PATH, masked_words
 from jointcast.runner import Unlogged, run
 from jointcast.runs.folder import RunFolder
 from jointcast.sweeps.groups import group_of
@@ -56,7 +56,7 @@ class Job:
         given: Any = OmegaConf.to_container(context.overrides)
         own = [each.replace(f"++{EXPERIMENT_KEY}=", "experiment=") for each in given["task"]]
         settings = self.hidden.restore(self.cells[raw.cell] if self.cells else own)
-        shown, search = list(map(masked_word, settings)), not context.sweeper._target_.endswith("BasicSweeper")
+        shown, search = masked_words(settings), not context.sweeper._target_.endswith("BasicSweeper")
         group = None if self.cells else group_of(self.command, shown, search)
         overrides = [*settings, *(each for each in given["hydra"] if each.startswith(f"{SEARCH_PATH}="))]
 

@@ -19,7 +19,7 @@ from hydra.core.utils import env_override
 from jointcast._internal.files import writing
 from jointcast._internal.interrupts import raise_if_interrupted
 from jointcast.config.compose import CONF, GROUPS, compose_raw, compose_spelled, prepared
-from jointcast.config.overrides import literal, masked_word, parsed, quoted, spelled
+from jointcast.config.overrides import literal, masked_words, parsed, quoted, spelled
 from jointcast.config.recipes import reading_files
 from jointcast.errors import JointcastError, import_extra, require
 from jointcast.runner import run
@@ -50,7 +50,7 @@ def sweep(arguments: list[str], frame: pd.DataFrame | None = None) -> list[Outco
 def run_all(jobs: list[list[str]], output_dir: str, launcher: Sequence[str] = ()) -> list[Outcome]:
     """Run each list of settings, in this process or through the launcher that these `hydra` settings choose."""
     jobs = [spelled([*job, f"output_dir={literal(output_dir)}"]) for job in jobs]
-    shown = [list(map(masked_word, job)) for job in jobs]
+    shown = list(map(masked_words, jobs))
     if not launcher or not jobs:
         return [attempt(settings, partial(_run, job)) for settings, job in zip(shown, jobs, strict=True)]
     outcomes = _launch(list(launcher), output_dir, cells=jobs)
@@ -71,7 +71,7 @@ def _launch(
     words += [f"+cell=range({len(cells)})"] * bool(cells)
     on_slurm, through_files = launcher.endswith("SlurmLauncher"), "submitit" in launcher
     job = Job(
-        command=list(map(masked_word, overrides)),
+        command=masked_words(overrides),
         cells=list(map(hidden.hide, cells)),
         hidden=Hidden() if through_files else hidden,
         frame=frame,

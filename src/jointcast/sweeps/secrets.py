@@ -4,7 +4,7 @@ import json
 import os
 from dataclasses import dataclass, field
 
-from jointcast.config.overrides import alternatives, masked_word
+from jointcast.config.overrides import alternatives, masked_words
 
 VARIABLE = "JOINTCAST_SWEEP_SECRETS"
 STAND_IN = "+secret_"
@@ -18,7 +18,8 @@ class Hidden:
 
     def hide(self, overrides: list[str]) -> list[str]:
         """With `+secret_0=0,1` in place of `model.api_key=a,b`."""
-        return [word if masked_word(word) == word else self._stand_in(alternatives(word)) for word in overrides]
+        pairs = zip(overrides, masked_words(overrides), strict=True)
+        return [word if shown == word else self._stand_in(alternatives(word)) for word, shown in pairs]
 
     def restore(self, overrides: list[str]) -> list[str]:
         words = self.words or json.loads(os.environ.get(VARIABLE, "[]"))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from jointcast.config.overrides import shown_setting
+from jointcast.config.overrides import masked_settings
 from jointcast.reports.papers.cells import Cell, Request
 from jointcast.reports.papers.column import FilledColumn, filled_columns, unless_empty
 from jointcast.reports.papers.definition import Table
@@ -31,7 +31,7 @@ def records(table: Table, request: Request, cells: list[Cell]) -> list[Record]:
 
 def provenance(table: Table, request: Request, cells: list[Cell]) -> list[str]:
     """How our figures were made, and where the others are from."""
-    changed = [shown_setting(key, value) for key, value in request.settings.items() if key not in UNSTATED]
+    changed = [f"{key}={value}" for key, value in masked_settings(request.settings).items() if key not in UNSTATED]
     altered = any(
         key.lstrip("+").startswith(("model.", "train.", "recipe")) and value != cells[0].defaults.get(key)
         for key, value in request.settings.items()

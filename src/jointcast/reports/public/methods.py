@@ -1,7 +1,7 @@
 """The methods that a command names. A method is a model and its settings, such as `blend model.add=chronos`."""
 
 from jointcast.config.compose import compose
-from jointcast.config.overrides import shown_setting
+from jointcast.config.overrides import masked_settings
 from jointcast.errors import require
 from jointcast.reports.papers.definition import by_key, require_shareable
 
@@ -20,7 +20,9 @@ def methods_of(models: list[str], shared: dict[str, str]) -> dict[str, dict[str,
         require(all("=" in each for each in own), f"'{text}' is no model with settings. Write 'MODEL KEY=VALUE'.")
         settings = shared | by_key(own)
         _require_same_question(settings)
-        named = [shown_setting(key, value) for key, value in sorted(settings.items()) if _root(key) not in UNNAMED]
+        named = [
+            f"{key}={value}" for key, value in sorted(masked_settings(settings).items()) if _root(key) not in UNNAMED
+        ]
         settings = {"model": model} | settings
         compose(f"{key}={value}" for key, value in settings.items())
         methods[" ".join([model, *named])] = settings

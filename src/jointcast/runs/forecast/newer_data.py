@@ -134,6 +134,16 @@ def continues(trained: Panel, newer: Panel) -> bool:
     return shift is None or _agree(trained, newer, shift)
 
 
+def ends_earlier(trained: Panel, newer: Panel) -> bool:
+    """Whether the last value of the newer data lies before that of the run's."""
+    newer = on_the_calendar_of(trained, newer)
+    if trained.times is not None and newer.times is not None:
+        then, now = (each.index[filled_steps(each.values) - 1].tz_localize(None) for each in (trained, newer))
+        return now < then
+    shift = rows_between(trained, newer)
+    return shift is not None and shift + filled_steps(newer.values) < filled_steps(trained.values)
+
+
 def on_the_calendar_of(trained: Panel, newer: Panel) -> Panel:
     newer = _with_closed_steps(newer, trained)
     require(

@@ -61,7 +61,6 @@ def planned(
         if plans:
             log.warning("The model reads no inputs ahead of time, so future= has no effect.")
         return panel, None
-    _require_no_near_miss(plans, panel, problem)
     has_own = np.zeros(panel.series, bool)
     for covariate in (panel.covariates[feature.name] for feature in features):
         has_own |= ~np.isnan(covariate.values[-problem.horizon :]).all(0) & (not covariate.shared)
@@ -96,17 +95,15 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
         _check_categories(panel, feature, origin, targets)
 
 
-def _require_no_near_miss(plans: Sequence[Plan], panel: Panel, problem: Problem) -> None:
-    """A misspelled column would be ignored, and the data's own plan used in its place."""
-    given = {name for plan in plans for name in (*plan.panel.covariates, *plan.panel.names)}
-    for name in _known_inputs(panel, problem):
-        for plan in plans if name not in given else ():
-            near = [column for column in plan.unused if _resembles(column, name)]
-            require(
-                not near,
-                f"{plan.source} has the column {listed(near)}, but none called {quoted(name)}, as the run's input is. "
-                "Rename the column, or remove it if it is something else.",
-            )
+def _require_no_near_miss(plan: Plan, inputs: list[str]) -> None:
+    """A misspelled column would be ignored, and an earlier plan or the data's own used in its place."""
+    for name in inputs:
+        near = [column for column in plan.unused if _resembles(column, name)]
+        require(
+            not near or name in (*plan.panel.covariates, *plan.panel.names),
+            f"{plan.source} has the column {listed(near)}, but none called {quoted(name)}, as the run's input is. "
+            "Rename the column, or remove it if it is something else.",
+        )
 
 
 def _resembles(column: str, name: str) -> bool:
@@ -114,10 +111,6 @@ def _resembles(column: str, name: str) -> bool:
     column, name = column.casefold(), name.casefold()
     begins_a_word = len(name) > 2 and re.search(rf"(?<![^\W_]){re.escape(name)}", column)
     return bool(begins_a_word) or SequenceMatcher(None, column, name).ratio() >= 0.75
-
-
-def _known_inputs(panel: Panel, problem: Problem) -> list[str]:
-    return [*(feature.name for feature in _to_plan(problem)), *(panel.names[column] for column in problem.known)]
 
 
 def _to_plan(problem: Problem) -> list[Feature]:
@@ -140,7 +133,8 @@ def _with_plan(panel: Panel, targets: np.ndarray, plan: Plan, problem: Problem) 
     columns, by_group = _columns_in(plan, panel)
     whole_series = np.where(np.isin(np.arange(panel.series), problem.known), columns, -1)
     names = [feature.name for feature in _to_plan(problem) if feature.name in theirs.covariates]
-    wanted = _known_inputs(panel, problem)
+    wanted = [*(feature.name for feature in _to_plan(problem)), *(panel.names[column] for column in problem.known)]
+    _require_no_near_miss(plan, wanted)
     require(names or (whole_series >= 0).any(), f"{plan.source} has none of the run's known inputs, {listed(wanted)}.")
     if plan.columns and (others := list(compress(theirs.names, ~np.isin(np.arange(theirs.series), columns)))):
         log.warning(

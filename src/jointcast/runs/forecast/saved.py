@@ -1,5 +1,7 @@
 """A finished run, opened to forecast from: its settings, its model, its data and its secrets."""
 
+import logging
+import os
 import re
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,7 +12,8 @@ import pandas as pd
 
 from jointcast._internal.layout import CHECKPOINT
 from jointcast._internal.registry import is_registered, plugin_models
-from jointcast._internal.secrets import MissingSecretError, is_withheld, leaves
+from jointcast._internal.secrets import MissingSecretError, is_withheld, leaves, variables_in
+from jointcast._internal.wording import listed
 from jointcast.config.members import names_in
 from jointcast.config.overrides import parsed
 from jointcast.errors import UserError, require
@@ -18,6 +21,8 @@ from jointcast.runs.checkpoint import Fit, load_fit
 from jointcast.runs.experiment import FITS
 from jointcast.runs.folder import EXTERNAL, RunFolder
 from jointcast.runs.forecast.reading import Source
+
+log = logging.getLogger(__name__)
 
 
 class SavedRun:
@@ -75,6 +80,9 @@ class SavedRun:
                 f"The model '{missing[0]}' is not one of jointcast's, and a run folder loads no code by itself. "
                 f'If you trust that code, add "plugins=[{files}]", or from Python pass plugins=[...] to jointcast.load.'
             )
+        then, now = self.record.get("environment", {}), variables_in(self.config["model"])
+        if changed := [name for name in then if name in os.environ and then[name] != now.get(name)]:
+            log.warning("The model was trained with another value of %s, so its forecasts may differ.", listed(changed))
         try:
             return load_fit(self.folder.path / CHECKPOINT, self.secrets)
         except MissingSecretError:

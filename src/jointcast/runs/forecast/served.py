@@ -1,7 +1,7 @@
 """The model that answers for a saved run: the one that was scored, or a refit of it."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from jointcast.errors import UserError, require
 from jointcast.runs.checkpoint import Fit
 from jointcast.runs.folder import RunFolder
 from jointcast.runs.forecast.levels import attributes_in
-from jointcast.runs.forecast.newer_data import continues, to_train_on
+from jointcast.runs.forecast.newer_data import continues, ends_earlier, to_train_on
 from jointcast.runs.forecast.reading import Reader, Selection, Source
 from jointcast.runs.forecast.result import Forecast
 from jointcast.runs.forecast.sampling import forecast
@@ -90,27 +90,28 @@ class Served:
             )
         if data is not None and source.settings["start"] is None and run.fit.recent.times is not None:
             source.settings["start"] = run.config["dataset"].get("start")
-        source, older = source.stamped(), self._older(reader, data, for_data)
+        source = source.stamped()
+        joins = not any(each.startswith("dataset.start=") for each in for_data)
         newer = reader.panel(source)
-        panel, first_row = to_train_on(run.fit, newer, older)
+        panel, first_row = to_train_on(run.fit, newer, partial(self._history, source) if joins else None)
 
         config = reader.panel_config
         if run.trusted:
             config = config | {"train": supplied(config["train"], "train", run.secrets)}
         fit = refitted(run.fit, config, panel, first_row, run.refit_cache, trusted=run.trusted)
         lacks_series = set(newer.names) != set(panel.names)
-        return Served(run, Refit(fit, source, newer if lacks_series else None, panel if older else None))
+        return Served(run, Refit(fit, source, newer if lacks_series else None, panel if joins else None))
 
     def _reader(self, fit: Fit) -> Reader:
         return Reader(self.run.config, fit, self.run.secrets)
 
-    def _older(self, reader: Reader, data: Selection | None, reading: list[str]) -> Callable[[], Panel | None] | None:
-        """What gives the history to put before a refit's data. None if the user has set where that starts."""
-        if any(each.startswith("dataset.start=") for each in reading):
-            return None
-        if self.refit and (joined := self.refit.joined) is not None:
-            return lambda: joined
-        return None if data is None else partial(reader.quietly, self.run.source)
+    def _history(self, newer: Source) -> Panel | None:
+        """What to put before a refit's data that begins late. Without it, the end that the fit has kept is used."""
+        if self.refit and self.refit.joined is not None:
+            return self.refit.joined
+        own = self.run.source
+        is_newer = own and own.file and newer.file and same_file(own.file, newer.file)
+        return None if is_newer else self._reader(self.run.fit).quietly(own)
 
     def _latest(self, named: Source | None, attributes: Sequence[str]) -> tuple[Panel | None, str | None]:
         """The data to forecast from, or None if the fit holds it; and what to call that data."""
@@ -119,7 +120,7 @@ class Served:
         if source is None:
             if own and own.is_gone:
                 log.warning("%s is no longer there, so the forecast is from the data that the run has kept.", own.file)
-            described = str(own.file) if own and own.file and not own.is_gone else "the data that the run has kept"
+            described = _described(own) if own and own.file and not own.is_gone else "the data that the run has kept"
             return self.refit.newer if self.refit else None, described
         newer = self._reader(self.fit).panel(source, attributes)
         if source.file and own and own.file and same_file(source.file, own.file):
@@ -128,4 +129,14 @@ class Served:
                 f"{source.file} has changed: most of its values differ from those that the run learned from at the "
                 "same times, as in other units. Add refit=true to train on the file as it is now.",
             )
-        return newer, str(source.file) if source.file else None
+        require(
+            named or not ends_earlier(self.fit.recent, newer),
+            f"{source.file} ends before the data that the run learned from, so it may be an old or a partial copy. "
+            "To forecast from it all the same, name it with dataset.path.",
+        )
+        return newer, _described(source)
+
+
+def _described(source: Source) -> str | None:
+    end = source.settings.get("end")
+    return f"{source.file}{f' with dataset.end={end}' if end else ''}" if source.file else None
