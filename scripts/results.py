@@ -13,18 +13,21 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from docs_tables import leaderboard, measured, pages
+from docs_tables.matching import Finished, finished_in, matches
+
 from jointcast._internal.files import replacing, write_text
 from jointcast.errors import UserError, require
-from jointcast.reports.papers import figures, measured, pages
-from jointcast.reports.papers.definition import Table
-from jointcast.reports.papers.matching import Finished, finished_in, matches
-from jointcast.reports.public import measured as leaderboard
+from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.papers import plots
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ("README.md", "docs/reproducing.md", "docs/leaderboard.md", "docs/models/README.md")
 
 
-def merge(table: Table, runs: list[Finished], results: Path, ignored: list[str], stated: list[str]) -> set[Path]:
+def merge(
+    table: TableDefinition, runs: list[Finished], results: Path, ignored: list[str], stated: list[str]
+) -> set[Path]:
     """Returns the folders of the runs that belong to the table, whether or not they were taken."""
     path, found, taken = results / f"{table.name}.csv", list(matches(table, runs)), []
     for match in found:
@@ -43,7 +46,9 @@ def merge(table: Table, runs: list[Finished], results: Path, ignored: list[str],
     return {match.run.folder.path for match in found}
 
 
-def redraw(table: Table, lines: list[measured.Line], kept: list[tuple[measured.Line, Path]], results: Path) -> None:
+def redraw(
+    table: TableDefinition, lines: list[measured.Line], kept: list[tuple[measured.Line, Path]], results: Path
+) -> None:
     """A figure is drawn from run folders, so it is replaced only when each of its cells has one."""
     cells = []
     for cell in measured.cells_from(table, lines):
@@ -51,7 +56,7 @@ def redraw(table: Table, lines: list[measured.Line], kept: list[tuple[measured.L
             place = (*cell.column, cell.row.label, cell.settings["recipe"])
             folders = {int(line["seed"]): folder for line, folder in kept if measured.key_of(line)[:-1] == place}
             cells.append(replace(cell, folders={seed: folders[seed] for seed in cell.seeds if seed in folders}))
-    picture = figures.draw(table, cells) if all(cell.folders for cell in cells) else None
+    picture = plots.draw(table, cells) if all(cell.folders for cell in cells) else None
     if picture:
         with replacing(results / f"{table.name}.png") as draft:
             draft.write_bytes(picture)

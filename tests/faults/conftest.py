@@ -8,7 +8,7 @@ from jointcast.cli.main import main
 def quick_plots(monkeypatch):
     """Rendering takes most of a small run's time."""
     monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: path.write_bytes(b"a picture" * 100))
-    monkeypatch.setattr("jointcast.reports.leaderboard.pictures.svg", lambda figure: b"")
+    monkeypatch.setattr("jointcast.reports.rank.plots.svg", lambda figure: b"")
 
 
 @pytest.fixture

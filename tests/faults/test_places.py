@@ -24,7 +24,7 @@ published: {{small: {{Walk: [0.5]}}}}
 @pytest.fixture
 def writers(command, out, tmp_path, monkeypatch):
     """The commands that write one thing or another into a folder."""
-    monkeypatch.setattr("jointcast.reports.papers.cells.NAIVE", ("random_walk",))
+    monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("random_walk",))
     (tmp_path / "own.yaml").write_text(TABLE)
     reproduce = ["reproduce", f"table={tmp_path / 'own.yaml'}", "budget=smoke"]
     assert command(*reproduce)[0] == 0

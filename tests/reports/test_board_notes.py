@@ -5,7 +5,7 @@ import math
 import pandas as pd
 from support import config_of
 
-from jointcast.reports.leaderboard.boards import boards
+from jointcast.reports.rank.boards import boards
 from jointcast.tracking.results import Result
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import config_of
 
-from jointcast.reports.leaderboard.boards import boards
+from jointcast.reports.rank.boards import boards
 from jointcast.runs.experiment import prepare
 from jointcast.runs.input_warnings import READ_ALL_INPUTS
 from jointcast.tracking.results import Result

@@ -6,8 +6,8 @@ from support import config_of, demo_values, task_of
 from jointcast.config.compose import choices
 from jointcast.errors import UserError
 from jointcast.forecasters.build import build_forecaster
-from jointcast.reports.papers.cells import NAIVE, Request, cells_of, full_steps
-from jointcast.reports.papers.definition import load_table
+from jointcast.reports.cells import NAIVE, Request, cells_of, full_steps
+from jointcast.reports.definitions import load_table
 
 OWN = "title: Own\nmetrics: [mse]\ndatasets: [demo]\nrows: {Ridge: [model=ridge]}\n"
 

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from jointcast.config.compose import choices
+from jointcast.reports.cells import Request, cells_of
+from jointcast.reports.definitions import load_table
 from jointcast.reports.papers import comparison
-from jointcast.reports.papers.cells import Request, cells_of
-from jointcast.reports.papers.definition import load_table
-from jointcast.reports.sheet import WIDTH, Block, as_latex, as_markdown, as_text, number
+from jointcast.reports.render import WIDTH, Block, as_latex, as_markdown, as_text, number
 
 
 def filled(name, scores=None, flags=(), steps=(0, 0), **asked):

@@ -5,9 +5,9 @@ import pytest
 
 from jointcast.cli.main import main
 from jointcast.config.compose import choices
-from jointcast.reports.papers.cells import Request, cells_of
-from jointcast.reports.papers.definition import load_table
-from jointcast.reports.papers.filling import look_up
+from jointcast.reports.cells import Request, cells_of
+from jointcast.reports.definitions import load_table
+from jointcast.reports.fill import look_up
 
 pytestmark = pytest.mark.slow
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from jointcast.config.compose import choices
+from jointcast.reports.cells import Request, cells_of
+from jointcast.reports.definitions import load_table
 from jointcast.reports.papers import bessel
-from jointcast.reports.papers.cells import Request, cells_of
-from jointcast.reports.papers.definition import load_table
 from jointcast.reports.papers.latex import paper_table
 from jointcast.reports.papers.verdict import value_of
-from jointcast.reports.sheet import as_latex
+from jointcast.reports.render import as_latex
 
 
 def latex_of(name, scores=None, **asked):

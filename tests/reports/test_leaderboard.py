@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from docs_tables import leaderboard, pages
 
 from jointcast.cli.main import main
 from jointcast.errors import UserError
-from jointcast.reports.papers import pages
-from jointcast.reports.public import measured
 from jointcast.reports.public.catalog import our_tasks, tasks_of
 from jointcast.reports.public.files import files_of, long_file
 from jointcast.runs.folder import RunFolder
@@ -128,7 +127,7 @@ def test_scores_places_and_ratios_are_the_leaderboards(reproduce, folder, tmp_pa
         as_fev(shops())[rows].to_parquet(folder / "shops" / "1W" / f"train-{part}.parquet")
     assert reproduce(*POINT, "run=false").equals(lines)  # the same data is the same run
 
-    assert measured.merge(list((tmp_path / "tables").glob("*.csv")), tmp_path) == 0  # the docs show only our tasks
+    assert leaderboard.merge(list((tmp_path / "tables").glob("*.csv")), tmp_path) == 0  # the docs show only our tasks
 
 
 def test_each_model_may_have_its_own_settings(reproduce):
@@ -185,8 +184,8 @@ def test_a_missing_or_wrong_file_of_our_tasks(reproduce, tmp_path, capsys):
 
 def test_measured_lines_become_a_block_of_the_docs(tmp_path):
     def merge(*lines):
-        (tmp_path / "new.csv").write_text("\n".join([",".join(measured.FIELDS), *lines]))
-        measured.merge([tmp_path / "new.csv"], tmp_path)
+        (tmp_path / "new.csv").write_text("\n".join([",".join(leaderboard.FIELDS), *lines]))
+        leaderboard.merge([tmp_path / "new.csv"], tmp_path)
 
     merge("a b=1,hospital,0,SQL,9,5", "a b=1,car_parts,0,WQL,1.78,7", "c,hospital,0,SQL,1,1")
     merge("a b=1,hospital,0,SQL,0.34875,5", "a b=1,car_parts,0,WQL,,", "a budget=smoke,hospital,0,SQL,1,1")
@@ -200,7 +199,7 @@ def test_measured_lines_become_a_block_of_the_docs(tmp_path):
 def test_a_compact_block_has_the_named_methods_side_by_side(tmp_path):
     lines = ["a b=1,hospital,0,SQL,0.3,4", "a b=1,hospital,1,SQL,0.3975,6", "a b=1,car_parts,0,WQL,1.78,9"]
     lines += ["c,m3_monthly,0,WQL,9,1", "d,walmart,0,SQL,1,1"]
-    (tmp_path / "leaderboard.csv").write_text("\n".join([",".join(measured.FIELDS), *lines]))
+    (tmp_path / "leaderboard.csv").write_text("\n".join([",".join(leaderboard.FIELDS), *lines]))
     (tmp_path / "page.md").write_text("<!-- results: leaderboard compact: c; a b=1 -->\n<!-- end results -->\n")
     text = pages.rewritten(tmp_path / "page.md", tmp_path)
     rows = {cells[0]: cells[2:] for line in text.splitlines() if len(cells := line[2:-2].split(" | ")) > 1}
@@ -210,7 +209,7 @@ def test_a_compact_block_has_the_named_methods_side_by_side(tmp_path):
     assert rows["over Chronos-2"][:2] == ["", f"{np.sqrt(0.34875 / 0.68605 * 1.78 / 0.96605):.3f} on 2 tasks"]
     assert rows["CPU s"][:2] == ["1", "7"]
     with pytest.raises(UserError, match="Did you mean 'a b=1'"):
-        measured.section("compact: c; a b=2", tmp_path)
+        leaderboard.section("compact: c; a b=2", tmp_path)
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import pytest
 from scipy.special import ive
 
 from jointcast.config.compose import choices
+from jointcast.reports.definitions import load_table
 from jointcast.reports.papers import bessel
-from jointcast.reports.papers.definition import load_table
 
 NUMBER = re.compile(r"(?<![\w.])\d*\.\d+(?:e-?\d+)?")
 MRN_DATA = {

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from docs_tables import ranking
 from scipy import stats
 from support import config_of
 
@@ -14,10 +15,9 @@ import jointcast
 from jointcast.cli.main import main
 from jointcast.data.demo import DemoProcess
 from jointcast.errors import UserError
-from jointcast.reports.leaderboard import measured
-from jointcast.reports.leaderboard.boards import boards, selected
-from jointcast.reports.leaderboard.overall import Overall
-from jointcast.reports.leaderboard.report import Report
+from jointcast.reports.rank.boards import boards, selected
+from jointcast.reports.rank.overall import Overall
+from jointcast.reports.rank.report import Report
 from jointcast.scores.significance import diebold_mariano
 from jointcast.tracking.results import Result, finished_runs
 from jointcast.tracking.store import Store
@@ -272,5 +272,5 @@ def test_the_ranking_has_each_models_mean_cost_and_the_docs_show_it(tmp_path):
     report = report_of(runs)
     assert report.by_model()["cpu_seconds"].tolist() == [20, 7]
     report.write(tmp_path / "ranking.csv", "")
-    header, _, best, _ = measured.section(tmp_path).splitlines()
+    header, _, best, _ = ranking.section(tmp_path).splitlines()
     assert "| a: CRPS |" in header and best.startswith("| manf | +75.0% | 1.000 |") and best.endswith("| 20 |")

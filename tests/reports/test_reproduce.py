@@ -9,7 +9,7 @@ import pytest
 
 from jointcast.cli.main import main
 from jointcast.config.compose import choices
-from jointcast.reports.papers import filling
+from jointcast.reports import fill
 from jointcast.sweeps.outcome import Outcome
 from jointcast.tracking.results import TABLES_EXPERIMENT, finished_runs
 from jointcast.tracking.store import Store
@@ -35,7 +35,7 @@ published:
 @pytest.fixture
 def reproduce(tmp_path, output_dir, capsys, monkeypatch):
     monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
-    monkeypatch.setattr("jointcast.reports.papers.cells.NAIVE", ("last_value", "random_walk"))
+    monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("last_value", "random_walk"))
     (tmp_path / "own, new.yaml").write_text(OWN, encoding="utf-8")
 
     def reproduce(*arguments, status=0):
@@ -94,7 +94,7 @@ def test_the_launcher_gets_the_missing_runs_and_a_failure_is_shown(reproduce, mo
         asked.extend([len(jobs), *launcher])
         return [Outcome(job, note="Out of memory.\nIn detail") for job in jobs]
 
-    monkeypatch.setattr(filling, "run_all", run_all)
+    monkeypatch.setattr(fill, "run_all", run_all)
     launcher = ["hydra/launcher=parallel", "hydra.launcher.n_jobs=2"]
     out = reproduce("datasets=[small]", "seeds=[5]", *launcher, f"out={tmp_path / 'a'}", "samples=7", status=1).out
     assert asked == [2, *launcher] and "Walk; last_value: Out of memory.\n" in out and "samples=7" in out

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from docs_tables import pages
 
 from jointcast.config.recipes import sized
-from jointcast.reports.papers import mrn_figures, pages
-from jointcast.reports.papers.cells import composed
+from jointcast.reports.cells import composed
+from jointcast.reports.papers import mrn_plots
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "scripts" / "results.py"))
@@ -158,7 +159,7 @@ def test_mrns_figures_are_drawn_from_the_run_folders(checkout):
     curve = [[f"filter/0/{kind}/{tap}", step, step + tap * (kind == "low")] for step, kind, tap in taps]
     folder = checkout.finish(*MRN, score=0.1, steps=20, curve=curve)
     checkout.merge("out")
-    assert mrn_figures.filter_history(folder)[20].tolist() == [[[20, 20, 20, 20], [20, 21, 22, 23]]]
+    assert mrn_plots.filter_history(folder)[20].tolist() == [[[20, 20, 20, 20], [20, 21, 22, 23]]]
     for name in ("mrn_predictions", "mrn_wavelets"):
         assert (checkout.root / "results" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert f"(../results/{name}.png)" in (checkout.root / "docs/reproducing.md").read_text()
@@ -168,7 +169,7 @@ def test_the_components_of_db2_are_those_of_pywavelets():
     import pywt
 
     series, wavelet = np.random.default_rng(0).normal(size=64), pywt.Wavelet("db2")
-    ours = list(mrn_figures.components(series, np.array([[wavelet.dec_hi, wavelet.dec_lo]] * 2)))
+    ours = list(mrn_plots.components(series, np.array([[wavelet.dec_hi, wavelet.dec_lo]] * 2)))
     theirs = [each for low, high in pywt.swt(series, wavelet, 2)[::-1] for each in (high, low)]
     for component, whole, delay in zip(ours, theirs, (2, 2, 6, 6), strict=True):
         np.testing.assert_allclose(component, np.roll(whole, delay)[-len(component) :])

@@ -104,7 +104,7 @@ def leaderboard(
     budget: Names | None = None,
 ) -> pd.DataFrame:
     """The ranking of `jointcast report` over all datasets, the best first; or `by="task"`, the rows of every board."""
-    from jointcast.reports.leaderboard.report import Report
+    from jointcast.reports.rank.report import Report
 
     checked_value("by", by, Literal["task"] | None)
     filters = {"datasets": datasets, "models": models, "group": group, "recipe": recipe, "budget": budget}

@@ -29,9 +29,9 @@ def main(arguments: list[str]) -> int:
         out.suffix.lower() in ENDINGS and not out.is_dir(),
         f"Cannot write {out}: name a file that ends in .html, .md, .tex or .csv.",
     )
-    from jointcast.reports.leaderboard.page import SIGNATURE
-    from jointcast.reports.leaderboard.report import Report
-    from jointcast.reports.sheet import as_text
+    from jointcast.reports.rank.page import SIGNATURE
+    from jointcast.reports.rank.report import Report
+    from jointcast.reports.render import as_text
     from jointcast.tracking.results import inputs_of_runs
 
     report = Report.of(output_dir, str(keys["metric"]), against, experiment, wanted)

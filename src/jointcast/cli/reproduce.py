@@ -11,11 +11,11 @@ from jointcast.cli.lists import Names, Seeds
 from jointcast.config.compose import Config, choices, compose
 from jointcast.config.overrides import parse_own_keys, parsed, quoted
 from jointcast.errors import require
-from jointcast.reports.papers.cells import Request, cells_of, steps_of
-from jointcast.reports.papers.definition import by_key, load_table
+from jointcast.reports.cells import Request, cells_of, steps_of
+from jointcast.reports.definitions import by_key, load_table
 from jointcast.reports.public.methods import methods_of
-from jointcast.reports.saving import Destination
-from jointcast.reports.sheet import Block, as_text
+from jointcast.reports.render import Block, as_text
+from jointcast.reports.save import Destination
 
 log = logging.getLogger(__name__)
 

@@ -17,10 +17,10 @@ from mlflow.entities import ViewType
 from jointcast._internal.layout import CONFIG, METRICS, RECORD
 from jointcast.config.compose import Config
 from jointcast.errors import require
+from jointcast.reports.shapes import StoredRun
 from jointcast.runs.folder import RunFolder, folder_of
 from jointcast.tracking.addresses import without_secrets
 from jointcast.tracking.record import catch_up, join_group, log_tables
-from jointcast.tracking.shapes import StoredRun
 from jointcast.tracking.store import TABLES_EXPERIMENT, Store
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 
 from jointcast.models.vmf.bessel import log_bessel
+from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.comparison import Record, published_record
-from jointcast.reports.papers.definition import Table
-from jointcast.reports.sheet import Block
+from jointcast.reports.render import Block
 
 ORDERS = np.arange(2, 101)
 X = np.linspace(1e-7, 100, 501)
@@ -30,7 +30,7 @@ def bounds() -> Bounds:
     return Bounds(log_bessel(0.0, x).numpy() + np.log(ratios).cumsum(0)[ORDERS - 1], value, upper)
 
 
-def compared(table: Table, grid: Bounds) -> tuple[list[Block], list[Record]]:
+def compared(table: TableDefinition, grid: Bounds) -> tuple[list[Block], list[Record]]:
     gap = grid.upper - grid.lower
     ours = {
         "Largest gap between the bounds": gap.max(),

@@ -8,10 +8,10 @@ from itertools import groupby
 
 import numpy as np
 
-from jointcast.reports.papers.cells import Cell, Request, task_of
-from jointcast.reports.papers.definition import Column, Row, Table
+from jointcast.reports.cells import Cell, Request, task_of
+from jointcast.reports.definitions import Column, Row, TableDefinition
 from jointcast.reports.papers.verdict import VOID, Judgement, judge
-from jointcast.reports.sheet import mean_and_spread, p_value, plus_minus
+from jointcast.reports.render import mean_and_spread, p_value, plus_minus
 from jointcast.scores.significance import Verdict, paired_t
 
 TextColumn = list[str]  # a header, then one text for each row
@@ -29,7 +29,7 @@ def with_crps(metrics: Iterable[str]) -> list[str]:
 class FilledColumn:
     """Its rows go by their labels."""
 
-    table: Table
+    table: TableDefinition
     request: Request
     column: Column
     cells: dict[str, Cell]
@@ -140,7 +140,7 @@ class FilledColumn:
         return [note if len(each) == len(self.cells) else f"{'; '.join(each)}: {note}" for note, each in labels.items()]
 
 
-def filled_columns(table: Table, request: Request, cells: list[Cell]) -> Iterator[FilledColumn]:
+def filled_columns(table: TableDefinition, request: Request, cells: list[Cell]) -> Iterator[FilledColumn]:
     for column, own in groupby(cells, lambda cell: cell.column):
         yield FilledColumn(table, request, column, {cell.row.label: cell for cell in own})
 

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from jointcast.config.overrides import shown_setting
-from jointcast.reports.papers.cells import Cell, Request
+from jointcast.reports.cells import Cell, Request
+from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.column import FilledColumn, filled_columns, unless_empty
-from jointcast.reports.papers.definition import Table
 from jointcast.reports.papers.verdict import LEGEND
-from jointcast.reports.sheet import Block, fitted
+from jointcast.reports.render import Block, fitted
 
 Record = dict[str, Any]
 UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force", "experiment", "tags")
 TUNED = "A row marked (tuned) is not the paper's method as published: it has our tuned recipe, with its aids."
 
 
-def blocks(table: Table, request: Request, cells: list[Cell]) -> list[Block]:
+def blocks(table: TableDefinition, request: Request, cells: list[Cell]) -> list[Block]:
     """What the table is, and then each of its columns."""
     columns = list(filled_columns(table, request, cells))
     judged = any(column.verdicts(label) - {"void"} for column in columns for label in column.cells)
@@ -24,12 +24,12 @@ def blocks(table: Table, request: Request, cells: list[Cell]) -> list[Block]:
     return [Block(table.heading, [], notes), *(block for each in columns for block in _blocks(each))]
 
 
-def records(table: Table, request: Request, cells: list[Cell]) -> list[Record]:
+def records(table: TableDefinition, request: Request, cells: list[Cell]) -> list[Record]:
     """One for each figure, measured or published."""
     return [record for column in filled_columns(table, request, cells) for record in _records(column)]
 
 
-def provenance(table: Table, request: Request, cells: list[Cell]) -> list[str]:
+def provenance(table: TableDefinition, request: Request, cells: list[Cell]) -> list[str]:
     """How our figures were made, and where the others are from."""
     changed = [shown_setting(key, value) for key, value in request.settings.items() if key not in UNSTATED]
     altered = any(
@@ -57,7 +57,7 @@ def published_record(figure: str, source: str) -> Record:
     return {"kind": "published", "value": float(value), "spread": float(spread or math.nan), "source": source}
 
 
-def _metric_groups(table: Table) -> list[list[str]]:
+def _metric_groups(table: TableDefinition) -> list[list[str]]:
     """The table's own, and CRPS-sum and CRPS, which stay together."""
     pair = ["crps_sum", "crps"]
     groups = [pair if metric in pair else [metric] for metric in (*table.metrics, "crps")]

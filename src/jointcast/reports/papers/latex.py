@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from jointcast.reports.papers.cells import Cell, Request
+from jointcast.reports.cells import Cell, Request
+from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.column import SHORT, FilledColumn, filled_columns, with_crps
 from jointcast.reports.papers.comparison import provenance
-from jointcast.reports.papers.definition import Table
 from jointcast.reports.papers.verdict import HIGHER_IS_BETTER, UNRANKED, value_of
-from jointcast.reports.sheet import latex_text, number
+from jointcast.reports.render import latex_text, number
 
 MOST_LINES = 100  # on one page
 MOST_COLUMNS = 18
@@ -41,7 +41,7 @@ SHRINK = r"""\ifdefined\resizebox
 \usebox0"""
 
 
-class Entry(NamedTuple):
+class PrintedFigure(NamedTuple):
     """One figure, in the panel of ours or of the published ones."""
 
     panel: str
@@ -55,23 +55,23 @@ class Entry(NamedTuple):
     place: int  # of its method among the rows
 
 
-def paper_table(table: Table, request: Request, cells: list[Cell]) -> str:
+def paper_table(table: TableDefinition, request: Request, cells: list[Cell]) -> str:
     """One table; or, as with MRN's Tables I to III, one for each case if they do not fit a page together."""
     columns = list(filled_columns(table, request, cells))
-    entries = [entry for ours in (True, False) for column in columns for entry in _entries(column, ours)]
-    parts = [entries]
-    if len(_body(entries)) > MOST_LINES:
-        cases = dict.fromkeys(entry.case for entry in entries)
-        parts = [[entry for entry in entries if entry.case == case] for case in cases]
+    figures = [figure for ours in (True, False) for column in columns for figure in _figures(column, ours)]
+    parts = [figures]
+    if len(_body(figures)) > MOST_LINES:
+        cases = dict.fromkeys(figure.case for figure in figures)
+        parts = [[figure for figure in figures if figure.case == case] for case in cases]
     notes = [f"{table.title}.", *provenance(table, request, cells)]
     notes += dict.fromkeys(f"Not comparable: {each.apart}" for each in columns if each.apart and each.published)
     notes += dict.fromkeys(cell.note for cell in cells if cell.scores and cell.note)
-    if any(cell.scores and cell.short for cell in cells) and not any(each.verdict == "void" for each in entries):
+    if any(cell.scores and cell.short for cell in cells) and not any(each.verdict == "void" for each in figures):
         notes += [SHORT] * bool(table.published)
     return "\n\n".join([PREAMBLE, *(_float(part, notes) for part in parts)]) + "\n"
 
 
-def _entries(filled: FilledColumn, ours: bool) -> Iterator[Entry]:
+def _figures(filled: FilledColumn, ours: bool) -> Iterator[PrintedFigure]:
     panel = "Ours" if ours else "Published, not comparable" if filled.apart else "Published"
     for metric in with_crps(filled.table.metrics):
         texts = {
@@ -87,7 +87,7 @@ def _entries(filled: FilledColumn, ours: bool) -> Iterator[Entry]:
             best = label in ranked and _is_best(metric, text, [texts[each] for each in ranked])
             verdict = filled.judgement(label, metric).kind if ours else ""
             method = f"{label}, {task}" if filled.has_nowcast else label
-            yield Entry(
+            yield PrintedFigure(
                 panel,
                 filled.column.case,
                 method,
@@ -112,21 +112,23 @@ def _is_best(metric: str, text: str, among: list[str]) -> bool:
     return metric not in UNRANKED and len(among) > 1 and value_of(text) == choose(map(value_of, among))
 
 
-def _figure(entry: Entry, stacked: bool) -> str:
-    mean, _, spread = entry.text.partition(" ± ")
-    mean = (rf"\textbf{{{mean}}}" if entry.best else mean) + (f"$^{{{MARKS[entry.verdict]}}}$" if entry.verdict else "")
+def _typeset(figure: PrintedFigure, stacked: bool) -> str:
+    mean, _, spread = figure.text.partition(" ± ")
+    mean = (rf"\textbf{{{mean}}}" if figure.best else mean) + (
+        f"$^{{{MARKS[figure.verdict]}}}$" if figure.verdict else ""
+    )
     if not spread:
         return mean
     spread = rf"{{\scriptsize$\pm${spread}}}"
     return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{mean}\\[-3pt]{spread}\end{{tabular}}" if stacked else mean + spread
 
 
-def _float(entries: list[Entry], notes: list[str]) -> str:
-    verdicts = {entry.verdict for entry in entries}
+def _float(figures: list[PrintedFigure], notes: list[str]) -> str:
+    verdicts = {figure.verdict for figure in figures}
     marks = [f"$^{{{MARKS[kind]}}}$~{meaning}" for kind, meaning in MEANINGS.items() if kind in verdicts]
     caption = [*map(latex_text, notes), "Bold marks the best of each panel and task, tuned rows aside."]
     caption += [f"Marks: {'; '.join(marks)}."] * bool(marks)
-    tabular = "\n".join(_body(entries))
+    tabular = "\n".join(_body(figures))
     return "\n".join(
         [
             r"\begin{table*}[tp]\centering",
@@ -138,33 +140,33 @@ def _float(entries: list[Entry], notes: list[str]) -> str:
     )
 
 
-def _body(entries: list[Entry]) -> list[str]:
+def _body(figures: list[PrintedFigure]) -> list[str]:
     """A line for each method under the datasets and their scores, or the other way round if that is narrower."""
-    if not entries:
+    if not figures:
         return ["No run has finished."]
-    datasets, metrics = (list(dict.fromkeys(getattr(each, key) for each in entries)) for key in ("dataset", "metric"))
+    datasets, metrics = (list(dict.fromkeys(getattr(each, key) for each in figures)) for key in ("dataset", "metric"))
     scores = sorted(
-        {(entry.dataset, entry.metric) for entry in entries},
+        {(figure.dataset, figure.metric) for figure in figures},
         key=lambda score: (datasets.index(score[0]), metrics.index(score[1])),
     )
-    turned = len(scores) > max(MOST_COLUMNS, len({entry.method for entry in entries}))
+    turned = len(scores) > max(MOST_COLUMNS, len({figure.method for figure in figures}))
     stacked = not turned and len(scores) > MOST_SPREADS
-    methods = list(dict.fromkeys(entry.method for entry in sorted(entries, key=lambda entry: entry.place)))
+    methods = list(dict.fromkeys(figure.method for figure in sorted(figures, key=lambda figure: figure.place)))
     header = _method_header(methods) if turned else _score_header(scores)
     width = 2 + len(methods) if turned else 1 + len(scores)
     lines = [rf"\begin{{tabular}}{{{'l' * width}}}", r"\toprule", *header]
-    for panel, case in dict.fromkeys(entry[:2] for entry in entries):
-        own = [entry for entry in entries if entry[:2] == (panel, case)]
-        figures = {(entry.method, entry.dataset, entry.metric): _figure(entry, stacked) for entry in own}
+    for panel, case in dict.fromkeys(figure[:2] for figure in figures):
+        own = [figure for figure in figures if figure[:2] == (panel, case)]
+        texts = {(figure.method, figure.dataset, figure.metric): _typeset(figure, stacked) for figure in own}
         title = latex_text(f"{panel}: {case.replace('_', ' ')}" if case else panel)
         lines += [r"\midrule", _line([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{title}}}}}"])]
         if turned:
             rows = [
-                ([latex_text(dataset), _name(metric)], [figures.get((each, dataset, metric), "") for each in methods])
+                ([latex_text(dataset), _name(metric)], [texts.get((each, dataset, metric), "") for each in methods])
                 for dataset, metric in scores
             ]
         else:
-            rows = [([latex_text(each)], [figures.get((each, *score), "") for score in scores]) for each in methods]
+            rows = [([latex_text(each)], [texts.get((each, *score), "") for score in scores]) for each in methods]
         lines += [_line([*names, *(each or "--" for each in row)]) for names, row in rows if any(row)]
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 

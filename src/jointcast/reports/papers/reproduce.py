@@ -11,13 +11,13 @@ import pandas as pd
 from jointcast._internal.registry import registered_metrics
 from jointcast._internal.wording import counted
 from jointcast.errors import unknown
-from jointcast.reports.papers import bessel, comparison, figures, latex
-from jointcast.reports.papers.cells import Cell, Request, cells_of
-from jointcast.reports.papers.cost import cost
-from jointcast.reports.papers.definition import Table
-from jointcast.reports.papers.filling import look_up, run_missing
-from jointcast.reports.saving import Destination, save_table
-from jointcast.reports.sheet import Block, as_latex, as_markdown
+from jointcast.reports.cells import Cell, Request, cells_of
+from jointcast.reports.cost import cost
+from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.fill import look_up, run_missing
+from jointcast.reports.papers import bessel, comparison, latex, plots
+from jointcast.reports.render import Block, as_latex, as_markdown
+from jointcast.reports.save import Destination, save_table
 from jointcast.scores.scorecard import Scorecard
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class Reproduction(NamedTuple):
     runs: Sequence[Path] = ()
 
 
-def plan(table: Table, request: Request, launcher: Sequence[str] = ()) -> Block:
+def plan(table: TableDefinition, request: Request, launcher: Sequence[str] = ()) -> Block:
     """What `reproduce` would do. Nothing is downloaded or written, and only a few steps are trained."""
     if table.computed:
         return Block(table.heading, [], ["It takes seconds, and no data or training."])
@@ -54,12 +54,12 @@ def plan(table: Table, request: Request, launcher: Sequence[str] = ()) -> Block:
 
 
 def reproduce(
-    table: Table, request: Request, output_dir: str, launcher: Sequence[str] = (), run: bool = True
+    table: TableDefinition, request: Request, output_dir: str, launcher: Sequence[str] = (), run: bool = True
 ) -> Reproduction:
     """Without `run`, only from the runs that have finished."""
     if table.computed:
         grid = bessel.bounds()
-        return Reproduction(table.name, *bessel.compared(table, grid), figures.draw_bounds(table, grid))
+        return Reproduction(table.name, *bessel.compared(table, grid), plots.draw_bounds(table, grid))
     timed = run and (table.settings | request.settings).get("budget") != "smoke"  # else it would double the work
     cells = _cells(table, request, launcher, download=run, timed=timed)
     if run:
@@ -69,7 +69,7 @@ def reproduce(
         "-".join([table.name, *(cells[0].settings[key] for key in ("recipe", "budget"))]),
         comparison.blocks(table, request, cells),
         comparison.records(table, request, cells),
-        figures.draw(table, cells),
+        plots.draw(table, cells),
         any(cell.state == "failed" for cell in cells),
         latex.paper_table(table, request, cells),
         [folder for cell in cells for folder in cell.folders.values()],
@@ -82,7 +82,9 @@ def save(result: Reproduction, to: Destination) -> list[Path]:
     return save_table(result.name, frame, as_markdown(result.blocks), tex, result.picture, result.runs, to)
 
 
-def _cells(table: Table, request: Request, launcher: Sequence[str], download: bool, timed: bool) -> list[Cell]:
+def _cells(
+    table: TableDefinition, request: Request, launcher: Sequence[str], download: bool, timed: bool
+) -> list[Cell]:
     known = [*Scorecard(np.ones((1, 1, 1))).metrics(np.ones(1)), *BEYOND_SCORECARD, *registered_metrics()]
     for metric in table.metrics:
         if metric not in known:
@@ -92,7 +94,7 @@ def _cells(table: Table, request: Request, launcher: Sequence[str], download: bo
     return cells
 
 
-def _price(table: Table, cells: list[Cell], timed: bool = True) -> str:
+def _price(table: TableDefinition, cells: list[Cell], timed: bool = True) -> str:
     finished, missing = sum(len(cell.folders) for cell in cells), sum(len(cell.missing) for cell in cells)
     price = f", {cost(table, cells)}" if missing and timed else ""
     return f"With {comparison.schedule(cells)}: {counted(finished, 'run')} finished and {missing:,} to go{price}."

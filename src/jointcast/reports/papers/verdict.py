@@ -4,7 +4,7 @@ import math
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from jointcast.reports.sheet import number
+from jointcast.reports.render import number
 
 HIGHER_IS_BETTER = ("corr",)
 UNRANKED = ("coverage_90", "coverage_sum_90", "bias", "p_value")  # neither higher nor lower is better

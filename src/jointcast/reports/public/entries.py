@@ -12,7 +12,7 @@ from jointcast._internal.secrets import scrubbed
 from jointcast.config.compose import compose
 from jointcast.config.overrides import literal, single_quoted
 from jointcast.errors import NotApplicableError, UserError, require
-from jointcast.reports.papers.filling import quietly
+from jointcast.reports.fill import quietly
 from jointcast.reports.public.catalog import PublicTask
 from jointcast.reports.public.files import ID, TIME
 from jointcast.runs.experiment import pose, prepare

@@ -3,7 +3,7 @@
 from jointcast.config.compose import compose
 from jointcast.config.overrides import shown_setting
 from jointcast.errors import require
-from jointcast.reports.papers.definition import by_key, require_shareable
+from jointcast.reports.definitions import by_key, require_shareable
 
 # These change no forecast, and are no part of a method's name.
 UNNAMED = ("data_dir", "output_dir", "force", "experiment", "tags", "log_model", "plugins", "trainer")

@@ -14,8 +14,8 @@ from jointcast.reports.public.catalog import Tasks, tasks_of
 from jointcast.reports.public.entries import Entry, run_entries
 from jointcast.reports.public.files import files_of, long_file, tasks_folder, where_to_get
 from jointcast.reports.public.standings import FIELDS, LEGEND, compared, side_by_side, sources, standings
-from jointcast.reports.saving import Destination, save_table
-from jointcast.reports.sheet import Block, as_latex, as_markdown, as_text, number
+from jointcast.reports.render import Block, as_latex, as_markdown, as_text, number
+from jointcast.reports.save import Destination, save_table
 
 log = logging.getLogger(__name__)
 

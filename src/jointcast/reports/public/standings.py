@@ -9,7 +9,7 @@ from scipy.stats import gmean
 
 from jointcast._internal.wording import counted
 from jointcast.reports.public.catalog import PublicTask, Tasks
-from jointcast.reports.sheet import Block, number
+from jointcast.reports.render import Block, number
 
 FIELDS = ("method", "task", "seed", "metric", "score", "cpu_seconds")
 HEADER = ("task", "score", "ours", "place", "best without pretraining", "ratio", "Chronos-2", "ratio", "CPU s")

@@ -14,9 +14,9 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed
 from jointcast.errors import UserError, require, unknown
-from jointcast.reports.leaderboard.entries import Entry, entries_of, grouped, ideal, loss_of
-from jointcast.reports.papers.cells import NAIVE
-from jointcast.reports.sheet import Block, fitted, mean_and_spread, number, p_value, plus_minus
+from jointcast.reports.cells import NAIVE
+from jointcast.reports.rank.entries import Entry, entries_of, grouped, ideal, loss_of
+from jointcast.reports.render import Block, fitted, mean_and_spread, number, p_value, plus_minus
 from jointcast.runs.folder import EXTERNAL
 from jointcast.scores.significance import Verdict, diebold_mariano, holm, paired_t
 from jointcast.tracking.labels import groups_of, question_words

@@ -15,8 +15,8 @@ from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.benchmarks.load import local_copy
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.io.load import load_dataset
-from jointcast.reports.papers.cells import NAIVE, Cell, full_steps
-from jointcast.reports.papers.cost import seconds_left, surrogate_experiment
+from jointcast.reports.cells import NAIVE, Cell, full_steps
+from jointcast.reports.cost import seconds_left, surrogate_experiment
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.folder import RunFolder
 from jointcast.sweeps.launch import run_all

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jointcast.errors import UserError
-from jointcast.reports.leaderboard.boards import Board
-from jointcast.reports.leaderboard.entries import LOSS, Entry
-from jointcast.reports.leaderboard.overall import Overall
-from jointcast.reports.sheet import mean_and_spread
+from jointcast.reports.rank.boards import Board
+from jointcast.reports.rank.entries import LOSS, Entry
+from jointcast.reports.rank.overall import Overall
+from jointcast.reports.render import mean_and_spread
 from jointcast.runs.backtest import Backtest
 from jointcast.runs.canvas import BLUE, INK, ORANGE, canvas, folded, svg
 from jointcast.runs.plots import shown_windows

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from jointcast.reports.leaderboard.boards import formatted
-from jointcast.reports.sheet import Block, as_markdown
+from jointcast.reports.rank.boards import formatted
+from jointcast.reports.render import Block, as_markdown
 
 NAME = "ranking"
 SCORES = {"crps": "CRPS", "crps_sum": "CRPS-sum"}

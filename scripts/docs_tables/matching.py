@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from jointcast.config.compose import Config
 from jointcast.config.recipes import sized
-from jointcast.reports.papers.cells import NAIVE, Cell, Request, cells_of, composed, full_steps
-from jointcast.reports.papers.definition import Table
+from jointcast.reports.cells import NAIVE, Cell, Request, cells_of, composed, full_steps
+from jointcast.reports.definitions import TableDefinition
 from jointcast.runs.folder import RunFolder
 
 DATA_KEYS = ("dataset.start", "dataset.end", "dataset.resample", "dataset.aggregate")
@@ -46,7 +46,7 @@ def finished_in(output_dir: Path) -> list[Finished]:
     return [Finished.at(path) for path in paths if RunFolder(path).finished]
 
 
-def matches(table: Table, runs: list[Finished]) -> Iterator[Match]:
+def matches(table: TableDefinition, runs: list[Finished]) -> Iterator[Match]:
     """A run with the tuned recipe fills an extra row, unless its model has only one recipe."""
     for cell in cells_of(table, Request(tuned=False)):
         for run in runs:

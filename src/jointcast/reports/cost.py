@@ -13,8 +13,8 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from jointcast.config.compose import Config
 from jointcast.data.benchmarks.catalog import BENCHMARKS
-from jointcast.reports.papers.cells import Cell
-from jointcast.reports.papers.definition import Table
+from jointcast.reports.cells import Cell
+from jointcast.reports.definitions import TableDefinition
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.fitting import saved_curve
 from jointcast.runs.folds import VALIDATION_SAMPLES, validation_windows
@@ -68,7 +68,7 @@ def surrogate_experiment(config: Config) -> Experiment:
     return prepare(config | {"task": task}, pd.DataFrame(values, times, names))
 
 
-def cost(table: Table, cells: list[Cell]) -> str:
+def cost(table: TableDefinition, cells: list[Cell]) -> str:
     """A cell that was not timed is guessed from the table's `step_seconds`."""
     guessed = [cell for cell in cells if cell.missing and cell.seconds is None]
     seconds = sum(cell.seconds or 0 for cell in cells)

@@ -5,16 +5,16 @@ from itertools import groupby
 import numpy as np
 from matplotlib.ticker import LogLocator
 
+from jointcast.reports.cells import Cell
+from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.bessel import ORDERS, Bounds, X
-from jointcast.reports.papers.cells import Cell
 from jointcast.reports.papers.comparison import schedule
-from jointcast.reports.papers.definition import Table
-from jointcast.reports.papers.mrn_figures import draw_predictions, draw_wavelets
-from jointcast.reports.sheet import mean_and_spread
+from jointcast.reports.papers.mrn_plots import draw_predictions, draw_wavelets
+from jointcast.reports.render import mean_and_spread
 from jointcast.runs.canvas import canvas, png
 
 
-def draw(table: Table, cells: list[Cell]) -> bytes | None:
+def draw(table: TableDefinition, cells: list[Cell]) -> bytes | None:
     """The table's figure, if it has one and some of its runs have finished."""
     shown = [cell for cell in cells if cell.folders and (cell.row.varied or cell.row.method in table.rows)]
     if not shown or not (table.vary or table.figure):
@@ -24,7 +24,7 @@ def draw(table: Table, cells: list[Cell]) -> bytes | None:
     return {"predictions": draw_predictions, "wavelets": draw_wavelets}[table.figure](table, shown)
 
 
-def draw_sensitivity(table: Table, cells: list[Cell]) -> bytes:
+def draw_sensitivity(table: TableDefinition, cells: list[Cell]) -> bytes:
     """A panel for each varied setting and metric, and in it a line for each column and method."""
     metrics = list(dict.fromkeys([*table.metrics, *["crps"] * ("crps_sum" in table.metrics)]))
     varied = (cell for cell in cells if cell.row.varied)
@@ -49,7 +49,7 @@ def draw_sensitivity(table: Table, cells: list[Cell]) -> bytes:
         return png(figure)
 
 
-def draw_bounds(table: Table, grid: Bounds) -> bytes:
+def draw_bounds(table: TableDefinition, grid: Bounds) -> bytes:
     panels = {"Upper bound": grid.upper, "Lower bound": grid.lower, "Upper less lower": grid.upper - grid.lower}
     with canvas(12, 3.6) as figure:
         figure.suptitle(table.title)

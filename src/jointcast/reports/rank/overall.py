@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import counted, listed
-from jointcast.reports.leaderboard.boards import Board, formatted, marked
-from jointcast.reports.leaderboard.entries import loss_of
-from jointcast.reports.sheet import Block, fitted
+from jointcast.reports.rank.boards import Board, formatted, marked
+from jointcast.reports.rank.entries import loss_of
+from jointcast.reports.render import Block, fitted
 from jointcast.scores import ranking
 from jointcast.scores.significance import Verdict, holm, wilcoxon
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from jointcast.config.compose import Config, compose
 from jointcast.config.recipes import sized
 from jointcast.errors import require, unknown
-from jointcast.reports.papers.definition import Column, Row, Table, require_shareable
+from jointcast.reports.definitions import Column, Row, TableDefinition, require_shareable
 
 NAIVE = ("last_value", "random_walk", "seasonal_ensemble")
 DEFAULTS = {"recipe": "paper", "budget": "full"}
@@ -81,7 +81,7 @@ def task_of(settings: dict[str, str]) -> str:
     return "nowcast" if settings.get("task.nowcast", "").lower() == "true" else "forecast"
 
 
-def cells_of(table: Table, request: Request) -> list[Cell]:
+def cells_of(table: TableDefinition, request: Request) -> list[Cell]:
     """Column by column. The naive rows come last, and take no `model.` or `train.` settings but their own."""
     _check(table, request)
     seeds = list(dict.fromkeys(request.seeds or range(table.seeds)))
@@ -123,7 +123,7 @@ def composed(*arguments: str) -> Config:
     return compose(arguments)
 
 
-def _rows(table: Table, models: list[str] | None) -> list[Row]:
+def _rows(table: TableDefinition, models: list[str] | None) -> list[Row]:
     """A model that the table does not have gets a row of its own."""
     own = {method: settings for method, settings in table.rows.items() if "model" in settings}
     if models is not None:
@@ -138,7 +138,7 @@ def _tunes(key: str) -> bool:
     return key.lstrip("+").startswith(("model.", "train."))
 
 
-def _check(table: Table, request: Request) -> None:
+def _check(table: TableDefinition, request: Request) -> None:
     for case in request.cases or []:
         require(table.cases, f"{table.name} has no cases to choose among. Leave cases= out.")
         if case not in table.cases:

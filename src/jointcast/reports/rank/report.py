@@ -11,11 +11,11 @@ import pandas as pd
 from jointcast._internal.files import write_text
 from jointcast.errors import require
 from jointcast.io.export import write_table
-from jointcast.reports.leaderboard.boards import LEVEL, Board, boards, selected
-from jointcast.reports.leaderboard.entries import ideal
-from jointcast.reports.leaderboard.overall import Overall
-from jointcast.reports.leaderboard.page import page
-from jointcast.reports.sheet import Block, as_latex, as_markdown, mean_and_spread
+from jointcast.reports.rank.boards import LEVEL, Board, boards, selected
+from jointcast.reports.rank.entries import ideal
+from jointcast.reports.rank.overall import Overall
+from jointcast.reports.rank.page import page
+from jointcast.reports.render import Block, as_latex, as_markdown, mean_and_spread
 from jointcast.scores.significance import FEWEST_TASKS, FEWEST_WINDOWS
 from jointcast.tracking.results import finished_runs
 

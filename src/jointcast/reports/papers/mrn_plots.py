@@ -11,8 +11,8 @@ from scipy.interpolate import CubicSpline
 
 from jointcast._internal.layout import FORECAST
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
-from jointcast.reports.papers.cells import Cell
-from jointcast.reports.papers.definition import Table
+from jointcast.reports.cells import Cell
+from jointcast.reports.definitions import TableDefinition
 from jointcast.runs.canvas import BLUE, INK, canvas, png
 from jointcast.runs.fitting import saved_curve
 from jointcast.runs.folder import RunFolder
@@ -23,7 +23,7 @@ SHARES = (0.2, 0.6, 1.0)  # of the training: the paper's 10,000, 30,000 and 50,0
 STRETCH = 200  # steps of the series that the filters are shown on
 
 
-def draw_predictions(table: Table, cells: list[Cell]) -> bytes:
+def draw_predictions(table: TableDefinition, cells: list[Cell]) -> bytes:
     """Fig. 5: a line of panels for each method; in it, each column's predictions and their errors."""
     columns = {column: {cell.row.label: cell for cell in own} for column, own in groupby(cells, lambda c: c.column)}
     labels = list(dict.fromkeys(cell.row.label for cell in cells))
@@ -49,7 +49,7 @@ def draw_predictions(table: Table, cells: list[Cell]) -> bytes:
         return png(figure)
 
 
-def draw_wavelets(table: Table, cells: list[Cell]) -> bytes | None:
+def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> bytes | None:
     """Fig. 7, the filters during training, above Fig. 8, what they make of the start of the test span."""
     histories = ((cell, filter_history(_first_folder(cell))) for cell in cells)
     cell, history = next((each for each in histories if each[1]), (cells[0], {}))

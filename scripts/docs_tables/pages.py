@@ -8,19 +8,18 @@ import os
 import re
 from pathlib import Path
 
-from jointcast.reports.leaderboard import measured as ranking
-from jointcast.reports.papers.cells import Request
+from docs_tables import leaderboard, ranking
+from docs_tables.measured import cells_from, read_lines
+from jointcast.reports.cells import Request
+from jointcast.reports.definitions import TableDefinition, load_table
 from jointcast.reports.papers.column import FilledColumn, filled_columns, with_crps
-from jointcast.reports.papers.definition import Table, load_table
-from jointcast.reports.papers.measured import cells_from, read_lines
-from jointcast.reports.public import measured as leaderboard
-from jointcast.reports.sheet import Block, as_markdown
+from jointcast.reports.render import Block, as_markdown
 
 BLOCK = re.compile(r"^(<!-- results: (.+?) -->\n).*?^(<!-- end results -->)$", re.MULTILINE | re.DOTALL)
 HEADLINE = {"manf_main": ("Transformer-MAF", "MANF", "last_value"), "mrn_main": ("MRN-CSG", "Ridge", "last_value")}
 
 
-def tables_on(page: Path, results: Path) -> list[Table]:
+def tables_on(page: Path, results: Path) -> list[TableDefinition]:
     names = (match[2].split()[0] for match in BLOCK.finditer(page.read_text(encoding="utf-8")))
     papers = (name for name in names if name not in (leaderboard.NAME, ranking.NAME))
     return [_table(each, results) for name in papers for each in (HEADLINE if name == "headline" else [name])]
@@ -42,17 +41,17 @@ def rewritten(page: Path, results: Path) -> str:
     return BLOCK.sub(block, page.read_text(encoding="utf-8"))
 
 
-def _table(name: str, results: Path) -> Table:
+def _table(name: str, results: Path) -> TableDefinition:
     """A table that is no paper's is defined beside its results."""
     own = results / f"{name}.yaml"
     return load_table(str(own) if own.exists() else name)
 
 
-def _columns(table: Table, results: Path) -> list[FilledColumn]:
+def _columns(table: TableDefinition, results: Path) -> list[FilledColumn]:
     return list(filled_columns(table, Request(), cells_from(table, read_lines(results / f"{table.name}.csv"))))
 
 
-def _section(table: Table, metrics: list[str], results: Path, page: Path) -> str:
+def _section(table: TableDefinition, metrics: list[str], results: Path, page: Path) -> str:
     columns, picture = _columns(table, results), results / f"{table.name}.png"
     if table.figure:
         link = Path(os.path.relpath(picture, page.parent)).as_posix()

@@ -14,8 +14,8 @@ import pandas as pd
 from jointcast.config.members import flattened
 from jointcast.data.roles import as_names
 from jointcast.errors import UserError
-from jointcast.reports.papers.cells import NAIVE
-from jointcast.reports.sheet import mean_and_spread
+from jointcast.reports.cells import NAIVE
+from jointcast.reports.render import mean_and_spread
 from jointcast.runs.folder import EXTERNAL
 from jointcast.scores.marginal import observed_mean, observed_total
 from jointcast.scores.quantile_summary import LEVELS, pinball

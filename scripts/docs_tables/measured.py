@@ -7,13 +7,13 @@ from collections.abc import Container, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from docs_tables.matching import Match, tuned_cell
 from jointcast._internal.files import write_text
 from jointcast.errors import require
-from jointcast.reports.papers.cells import Cell, Request, cells_of
+from jointcast.reports.cells import Cell, Request, cells_of
+from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.fill import scores_of
 from jointcast.reports.papers.column import with_crps
-from jointcast.reports.papers.definition import Table
-from jointcast.reports.papers.filling import scores_of
-from jointcast.reports.papers.matching import Match, tuned_cell
 from jointcast.runs.fitting import saved_curve
 
 Line = dict[str, str]
@@ -23,7 +23,7 @@ FACTS = ("budget", "steps", "steps_trained", "full_steps", "coupling", "changes"
 ALWAYS = ("crps_sum", "crps", "coverage_90", "train_seconds", "sample_seconds")
 
 
-def line_of(table: Table, match: Match, stated: Container[str] = ()) -> Line:
+def line_of(table: TableDefinition, match: Match, stated: Container[str] = ()) -> Line:
     """`stated` are the changed settings that the line keeps, to be shown under the table."""
     cell, run, changes = match
     curve = saved_curve(run.folder.path.parents[1], run.record["fit_id"])
@@ -51,7 +51,7 @@ def read_lines(path: Path) -> list[Line]:
     return list(csv.DictReader(io.StringIO(path.read_text(encoding="utf-8")))) if path.exists() else []
 
 
-def write_lines(table: Table, lines: list[Line], path: Path) -> None:
+def write_lines(table: TableDefinition, lines: list[Line], path: Path) -> None:
     text, fields = io.StringIO(), [*KEY, *FACTS, *_scores(table), *(key for line in lines for key in line)]
     writer = csv.DictWriter(text, list(dict.fromkeys(fields)), lineterminator="\n")
     writer.writeheader()
@@ -59,7 +59,7 @@ def write_lines(table: Table, lines: list[Line], path: Path) -> None:
     write_text(path, text.getvalue())
 
 
-def cells_from(table: Table, lines: list[Line]) -> list[Cell]:
+def cells_from(table: TableDefinition, lines: list[Line]) -> list[Cell]:
     """The cells that have lines. Schedules are never averaged, so a cell takes only the seeds of its longest."""
     cells = [each for cell in cells_of(table, Request(tuned=False)) for each in (cell, tuned_cell(cell))]
     places = {(*cell.column, cell.row.published_label, cell.settings["recipe"]): cell for cell in cells}
@@ -71,7 +71,7 @@ def cells_from(table: Table, lines: list[Line]) -> list[Cell]:
     return [_filled(table, cell, own[place]) for place, cell in places.items() if own[place]]
 
 
-def _filled(table: Table, cell: Cell, lines: list[Line]) -> Cell:
+def _filled(table: TableDefinition, cell: Cell, lines: list[Line]) -> Cell:
     steps = max(int(line["steps"]) for line in lines)
     lines = [line for line in lines if int(line["steps"]) == steps]
     trained = sorted({int(line["steps_trained"]) for line in lines})
@@ -90,5 +90,5 @@ def _filled(table: Table, cell: Cell, lines: list[Line]) -> Cell:
     )
 
 
-def _scores(table: Table) -> list[str]:
+def _scores(table: TableDefinition) -> list[str]:
     return [name for name in with_crps([*table.metrics, *ALWAYS]) if name != "p_value"]

@@ -72,7 +72,7 @@ class Row(NamedTuple):
         return self._replace(settings=self.settings | {"recipe": "tuned"}, tuned=True)
 
 
-class Table(BaseModel, extra="forbid", frozen=True):
+class TableDefinition(BaseModel, extra="forbid", frozen=True):
     """Each key is described in docs/reproducing.md. Published figures stay text, with the digits as printed."""
 
     name: str
@@ -111,7 +111,7 @@ class Table(BaseModel, extra="forbid", frozen=True):
         return {metric: figure for metric, figure in zip(self.metrics, figures, strict=False) if figure != NONE}
 
 
-def load_table(name: str) -> Table:
+def load_table(name: str) -> TableDefinition:
     """One of `conf/table/` by its name, or the user's own by its path."""
     own = name.endswith((".yaml", ".yml"))
     if not own and name not in choices("table"):
@@ -120,7 +120,7 @@ def load_table(name: str) -> Table:
     require(path.is_file(), f"There is no file {path}. Give table= the path of a YAML file, or a table's name.")
     try:
         content = yaml.load(path.read_text(encoding="utf-8"), yaml.BaseLoader)  # every value as text
-        table = Table.model_validate({**TypeAdapter(dict).validate_python(content), "name": path.stem})
+        table = TableDefinition.model_validate({**TypeAdapter(dict).validate_python(content), "name": path.stem})
         _check(table)
     except ValidationError as error:
         first = error.errors()[0]
@@ -131,7 +131,7 @@ def load_table(name: str) -> Table:
     return table
 
 
-def _check(table: Table) -> None:
+def _check(table: TableDefinition) -> None:
     if table.computed:
         return
     models = [settings["model"] for settings in table.rows.values() if "model" in settings]

@@ -8,7 +8,7 @@ from jointcast._internal.files import write_text
 from jointcast.errors import unknown
 from jointcast.reports.public.catalog import our_tasks
 from jointcast.reports.public.standings import FIELDS, side_by_side, standings
-from jointcast.reports.sheet import as_markdown
+from jointcast.reports.render import as_markdown
 
 NAME, COMPACT = "leaderboard", "compact:"
 

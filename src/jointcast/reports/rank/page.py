@@ -9,10 +9,10 @@ from urllib.parse import quote
 
 import jinja2
 
-from jointcast.reports.leaderboard import pictures
-from jointcast.reports.leaderboard.boards import Board
-from jointcast.reports.leaderboard.entries import Entry
-from jointcast.reports.leaderboard.overall import Overall
+from jointcast.reports.rank import plots
+from jointcast.reports.rank.boards import Board
+from jointcast.reports.rank.entries import Entry
+from jointcast.reports.rank.overall import Overall
 from jointcast.tracking.addresses import run_page
 
 SIGNATURE = b"<title>jointcast report</title>"
@@ -20,14 +20,14 @@ SIGNATURE = b"<title>jointcast report</title>"
 
 def page(overall: Overall, boards: list[Board], legend: list[str], mlflow_address: str, folder: Path) -> str:
     """`folder` is where the page will lie, so that its links to run folders move with it."""
-    sections = [_section(overall) | {"links": [], "forecasts": [], "pictures": pictures.draw_overall(overall)}]
+    sections = [_section(overall) | {"links": [], "forecasts": [], "pictures": plots.draw_overall(overall)}]
     for board in boards:
         links = [_links(entry, mlflow_address, folder) for entry in board.entries]
-        drawn = {"forecasts": pictures.draw_forecasts(board), "pictures": pictures.draw_board(board)}
+        drawn = {"forecasts": plots.draw_forecasts(board), "pictures": plots.draw_board(board)}
         sections.append(_section(board) | {"links": links} | drawn)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["base64"] = lambda image: base64.b64encode(image).decode()
-    template = files("jointcast.reports.leaderboard").joinpath("page.html").read_text(encoding="utf-8")
+    template = files("jointcast.reports.rank").joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(sections=sections, legend=legend)
 
 
