@@ -14,19 +14,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from docs_tables import leaderboard, measured, pages
-from docs_tables.matching import Finished, finished_in, matches
+from docs_tables.matching import matches
 
 from jointcast._internal.files import replacing, write_text
 from jointcast.errors import UserError, require
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers import plots
+from jointcast.reports.results import Result, results_table
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ("README.md", "docs/reproducing.md", "docs/leaderboard.md", "docs/models/README.md")
 
 
 def merge(
-    table: TableDefinition, runs: list[Finished], results: Path, ignored: list[str], stated: list[str]
+    table: TableDefinition, runs: list[Result], results: Path, ignored: list[str], stated: list[str]
 ) -> set[Path]:
     """Returns the folders of the runs that belong to the table, whether or not they were taken."""
     path, found, taken = results / f"{table.name}.csv", list(matches(table, runs)), []
@@ -75,8 +76,8 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         for folder in given.output_dirs:
             require((folder / "runs").is_dir(), f"{folder} is no output_dir: it has no folder runs.")
-        runs = [run for folder in given.output_dirs for run in finished_in(folder.resolve())]
-        runs = [run for run in runs if run.config["budget"] != "smoke"]
+        runs = [run for folder in given.output_dirs for run in results_table(folder.resolve())["result"]]
+        runs = [run for run in runs if run.folder and run.config["budget"] != "smoke"]
         tables = {table.name: table for path in paths for table in pages.tables_on(path, results)}
         used = {each for table in tables.values() for each in merge(table, runs, results, given.ignore, given.state)}
         boards = [path for folder in given.output_dirs for path in folder.glob(f"tables/{leaderboard.NAME}-*.csv")]

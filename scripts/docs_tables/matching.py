@@ -4,15 +4,14 @@ So runs from an earlier state of the code can be used, as long as their settings
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from jointcast.config.compose import Config
 from jointcast.config.recipes import sized
 from jointcast.reports.cells import NAIVE, Cell, Request, cells_of, composed, full_steps
 from jointcast.reports.definitions import TableDefinition
-from jointcast.runs.folder import RunFolder
+from jointcast.reports.results import Result
 
 DATA_KEYS = ("dataset.start", "dataset.end", "dataset.resample", "dataset.aggregate")
 DERIVED = ("task.horizon", "task.windows", "task.season")  # a run stores the value that an unset one took
@@ -20,33 +19,15 @@ OF_THE_RECIPE = ("task.validation_steps", "task.season")
 OF_THE_BUDGET = ("train.steps", "train.checks")
 
 
-@dataclass(frozen=True)
-class Finished:
-    folder: RunFolder
-    config: Config
-    record: dict[str, Any]
-
-    @classmethod
-    def at(cls, path: Path) -> "Finished":
-        folder = RunFolder(path)
-        return cls(folder, folder.config(), folder.record())
-
-
 class Match(NamedTuple):
     """`changes` are the run's settings that differ from the recipe's."""
 
     cell: Cell
-    run: Finished
+    run: Result
     changes: dict[str, Any]
 
 
-def finished_in(output_dir: Path) -> list[Finished]:
-    """Without the earlier results that `force` has set aside."""
-    paths = sorted(path for path in (output_dir / "runs").glob("*") if "." not in path.name)
-    return [Finished.at(path) for path in paths if RunFolder(path).finished]
-
-
-def matches(table: TableDefinition, runs: list[Finished]) -> Iterator[Match]:
+def matches(table: TableDefinition, runs: list[Result]) -> Iterator[Match]:
     """A run with the tuned recipe fills an extra row, unless its model has only one recipe."""
     for cell in cells_of(table, Request(tuned=False)):
         for run in runs:
@@ -64,7 +45,7 @@ def tuned_cell(cell: Cell) -> Cell:
     return replace(cell, row=cell.row.as_tuned(), settings=cell.settings | {"recipe": "tuned"})
 
 
-def _is_of(cell: Cell, run: Finished) -> bool:
+def _is_of(cell: Cell, run: Result) -> bool:
     """Whether the run puts the cell's question to the cell's model."""
     data, label = run.record["data"], cell.settings.get("model.label", cell.row.model)
     if (data["name"], run.config["model"]["label"]) != (cell.column.dataset, label) or data["flags"]:
@@ -73,14 +54,14 @@ def _is_of(cell: Cell, run: Finished) -> bool:
     return not any(key.startswith("task.") or key in (*DATA_KEYS, *cell.row.varied.split()) for key in asked)
 
 
-def _changes(cell: Cell, run: Finished) -> dict[str, Any]:
+def _changes(cell: Cell, run: Result) -> dict[str, Any]:
     differing = _differing(cell, run)
     return {
         key: value for key, value in differing.items() if key not in OF_THE_BUDGET and not key.startswith("dataset.")
     }
 
 
-def _differing(cell: Cell, run: Finished) -> dict[str, Any]:
+def _differing(cell: Cell, run: Result) -> dict[str, Any]:
     """The run's values where the cell would have others. A key that the run lacks was added later, and is off."""
     settings = cell.settings | {"budget": run.config["budget"]}
     config = composed(*(f"{key}={value}" for key, value in settings.items()))

@@ -26,8 +26,8 @@ ALWAYS = ("crps_sum", "crps", "coverage_90", "train_seconds", "sample_seconds")
 def line_of(table: TableDefinition, match: Match, stated: Container[str] = ()) -> Line:
     """`stated` are the changed settings that the line keeps, to be shown under the table."""
     cell, run, changes = match
-    curve = saved_curve(run.folder.path.parents[1], run.record["fit_id"])
-    scores = scores_of(run.folder)
+    curve = saved_curve(run.folder.path.parent.parent, run.record["fit_id"]) if run.folder else []
+    scores = scores_of(run)
     facts = cell.column._asdict() | {"method": cell.row.published_label, "recipe": cell.settings["recipe"]}
     facts |= {key: run.config[key] for key in ("seed", "budget", "coupling")}
     facts |= {"steps": cell.steps, "full_steps": cell.full_steps}

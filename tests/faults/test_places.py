@@ -7,8 +7,7 @@ import pytest
 from mishaps import NAIVE, SMALL, before_each_change, disk, drafts, finished, read_only, statuses
 
 from jointcast._internal.files import replacing, write_text
-from jointcast.tracking.results import TABLES_EXPERIMENT
-from jointcast.tracking.store import Store
+from jointcast.tracking.store import TABLES_EXPERIMENT, Store
 
 TABLE = f"""
 title: Our own
@@ -67,7 +66,7 @@ def test_ctrl_c_leaves_no_file_and_no_draft(command, writers, tmp_path):
 def test_a_table_whose_logging_was_stopped_is_logged_once(command, writers, out, tmp_path, monkeypatch):
     words = [*writers(tmp_path)[-1], "seeds=[1]"]
     with monkeypatch.context() as patch:
-        patch.setattr("jointcast.tracking.results.log_tables", ctrl_c)
+        patch.setattr("jointcast.tracking.tables.log_tables", ctrl_c)
         assert command(*words)[0] == 130
     assert command(*words)[0] == 0
     assert [run.info.status for run in Store(out, TABLES_EXPERIMENT).runs("")] == ["FINISHED"] * 2

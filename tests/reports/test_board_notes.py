@@ -6,7 +6,7 @@ import pandas as pd
 from support import config_of
 
 from jointcast.reports.rank.boards import boards
-from jointcast.tracking.results import Result
+from jointcast.reports.results import Result
 
 
 def result(score, fit_id="a", seed=0, reference=4.0):

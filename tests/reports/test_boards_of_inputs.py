@@ -6,9 +6,9 @@ import pytest
 from support import config_of
 
 from jointcast.reports.rank.boards import boards
+from jointcast.reports.results import Result
 from jointcast.runs.experiment import prepare
 from jointcast.runs.input_warnings import READ_ALL_INPUTS
-from jointcast.tracking.results import Result
 
 RNG = np.random.default_rng(0)
 DAYS = pd.date_range("2024-01-01", periods=70)

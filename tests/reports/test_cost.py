@@ -48,7 +48,7 @@ def test_a_few_steps_stand_for_the_schedule_and_a_fit_counts_once(clock, tmp_pat
 def test_a_cell_that_was_not_timed_is_called_a_guess():
     table = load_table("manf_main")
     timed, other, *_ = cells_of(table, Request())
-    timed.seconds, other.steps, other.folders = 5400, 7200, {0: "done", 1: "done"}
+    timed.seconds, other.steps, other.scores = 5400, 7200, {0: {}, 1: {}}
     assert cost.cost(table, [timed]).startswith("roughly 90 minutes") and "guess" not in cost.cost(table, [timed])
     assert cost.cost(table, [timed, other]).startswith("roughly 2.5 hours") and "guess" in cost.cost(table, [other])
 

@@ -15,11 +15,11 @@ import jointcast
 from jointcast.cli.main import main
 from jointcast.data.demo import DemoProcess
 from jointcast.errors import UserError
-from jointcast.reports.rank.boards import boards, selected
+from jointcast.reports.rank.boards import boards
 from jointcast.reports.rank.overall import Overall
 from jointcast.reports.rank.report import Report
+from jointcast.reports.results import Result, results_table, selected, tidy
 from jointcast.scores.significance import diebold_mariano
-from jointcast.tracking.results import Result, finished_runs
 from jointcast.tracking.store import Store
 
 
@@ -32,6 +32,7 @@ def result(
         (config[group] if group else config)[name] = value
     record = {
         "data": {"name": data, "fingerprint": fingerprint or data, "flags": [], "series": 2, "steps": 900},
+        "run_id": "",
         "split": {"windows": windows},
         "reference": {"model": "seasonal_ensemble"},
     }
@@ -46,6 +47,10 @@ def result(
 def report_of(runs, metric="crps"):
     ranked = boards(runs, metric)
     return Report(Overall(ranked), ranked)
+
+
+def chosen(runs, wanted):
+    return list(selected(tidy(runs), wanted)["result"])
 
 
 def columns_of(board):
@@ -100,11 +105,11 @@ def test_variants_of_a_model_are_named_by_what_differs():
 
 def test_runs_are_selected_and_the_naive_ones_belong_to_every_budget():
     runs = [result("manf", 1.0, budget="full"), result("vmf", 1.0), result("last_value", 1.0, data="other")]
-    assert selected(runs, {"budget": ["full"]}) == runs[::2] and selected(runs, {"datasets": ["other"]}) == runs[2:]
+    assert chosen(runs, {"budget": ["full"]}) == runs[::2] and chosen(runs, {"datasets": ["other"]}) == runs[2:]
     with pytest.raises(UserError, match="Did you mean 'manf'"):
-        selected(runs, {"models": ["mamf"]})
+        chosen(runs, {"models": ["mamf"]})
     with pytest.raises(UserError, match="matches all"):
-        selected(runs, {"models": ["manf"], "datasets": ["other"]})
+        chosen(runs, {"models": ["manf"], "datasets": ["other"]})
 
 
 def test_the_page_needs_no_other_file_and_keeps_names_as_text(tmp_path):
@@ -139,7 +144,7 @@ def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
     store = Store(output_dir)
     (run,) = store.client.search_runs([store.experiment_id], "run_name = 'last_value on waves, seed 0'")
     store.client.delete_run(run.info.run_id)
-    assert "last_value on waves, seed 0" not in [run.record["title"] for run in finished_runs(output_dir)]
+    assert "last_value on waves, seed 0" not in [run.record["title"] for run in results_table(output_dir)["result"]]
 
 
 @pytest.mark.parametrize(
@@ -200,7 +205,7 @@ def test_a_search_enters_as_the_trial_that_validates_best():
     (board,) = boards(runs)
     assert [(each.name, each.values("crps")) for each in board.entries] == [("vmf (search)", [2, 2.2]), ("vmf", [3])]
     assert "best by val_crps of the 3 settings that search-lr tried: train.lr=0.2" in board.notes()[1]
-    assert selected(runs, {"group": ["search-lr"]}) == [runs[0], runs[1], runs[3]]
+    assert chosen(runs, {"group": ["search-lr"]}) == [runs[0], runs[1], runs[3]]
 
 
 def test_a_mark_needs_a_p_value_that_survives_the_number_of_rows():
@@ -253,7 +258,7 @@ def test_the_report_is_also_written_as_markdown_latex_and_csv(tmp_path):
 def test_runs_of_the_first_release_have_dates_and_are_tested_by_their_totals(tmp_path):
     with tarfile.open(Path(__file__).parents[1] / "stored/0.1.0.tar.xz") as tar:
         tar.extractall(tmp_path, filter="data")
-    (board,) = boards(finished_runs(tmp_path / "outputs"), "crps_sum")
+    (board,) = boards(list(results_table(tmp_path / "outputs")["result"]), "crps_sum")
     demo = DemoProcess(2, 240).panel()
     for entry in board.entries:
         run = jointcast.load(next(iter(entry.runs.values())).folder.path)

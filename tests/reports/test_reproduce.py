@@ -10,9 +10,9 @@ import pytest
 from jointcast.cli.main import main
 from jointcast.config.compose import choices
 from jointcast.reports import fill
+from jointcast.reports.results import results_table
 from jointcast.sweeps.outcome import Outcome
-from jointcast.tracking.results import TABLES_EXPERIMENT, finished_runs
-from jointcast.tracking.store import Store
+from jointcast.tracking.store import TABLES_EXPERIMENT, Store
 
 OWN = """
 title: Our own
@@ -68,7 +68,7 @@ def test_a_table_is_run_printed_written_and_logged_once(reproduce, downloads, tm
     assert "0 runs finished and 2 to go" in reproduce("seeds=0", "datasets=small", "force=true", "dry_run=true").out
     shown = reproduce("seeds=[1,7]", "datasets=[small]", "run=false").out
     assert next(line for line in shown.splitlines() if line.startswith("Walk")).split()[1] == "1"
-    assert len([run for run in finished_runs(output_dir) if run.record["data"]["name"] == "demo"]) == 4
+    assert len(results_table(output_dir).query("dataset == 'demo'")) == 4
 
 
 def test_fewer_steps_than_the_tables_own_void_the_verdict(reproduce, tmp_path):

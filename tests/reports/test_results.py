@@ -52,14 +52,20 @@ class Checkout:
         self.count += 1
         folder, fit = (self.root / into / kind / str(self.count) for kind in ("runs", "fits"))
         data = {"name": name or config["dataset"]["name"], "series": 8, "flags": list(flags)}
+        data |= {"fingerprint": "", "steps": 900}
+        config["task"] |= {key: config["task"][key] or 1 for key in ("horizon", "season")}
+        record = dict.fromkeys(("fit_id", "run_id", "attempt"), fit.name) | {"format_version": 2, "data": data}
+        record |= {"split": {"windows": 1}, "reference": {"model": "last_value", "metrics": {}}}
         scores = dict.fromkeys(["crps_sum", "crps", "mse", "rmse", "wape", "train_seconds"], score)
-        files = {folder / "run.json": {"fit_id": fit.name, "data": data}, folder / "metrics.json": scores}
+        files = {folder / "run.json": record, folder / "metrics.json": scores}
         for path, content in (files | {fit / "training.json": {"seconds": 1, "curve": list(curve)}}).items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(content))
         (folder / "config.yaml").write_text(yaml.safe_dump(config))
+        (folder / "per_window.csv").write_text("origin\n0\n")
+        (folder / "per_step.csv").write_text("step\n1\n")
         target = np.sin(np.arange(300) / 9).reshape(-1, 1, 1)
-        np.savez(folder / "forecast.npz", target=target, mean=target + score)
+        np.savez(folder / "forecast.npz", origins=np.arange(300), target=target, mean=target + score)
         return folder
 
     def merge(self, *folders, options=()):

@@ -13,8 +13,8 @@ from support import demo_values
 import jointcast
 from jointcast.cli.main import main
 from jointcast.tracking.addresses import base_of, without_secrets
-from jointcast.tracking.results import log_table
 from jointcast.tracking.store import Store
+from jointcast.tracking.tables import log_table
 
 WIDE = pd.DataFrame(demo_values(2, 90).round(), pd.date_range("2024-01-01", periods=90, name="ds"), ["=1+1", "7"])
 LONG = WIDE.melt(var_name="unique_id", value_name="y", ignore_index=False).reset_index().astype({"y": int})

@@ -32,7 +32,7 @@ def main(arguments: list[str]) -> int:
     from jointcast.reports.rank.page import SIGNATURE
     from jointcast.reports.rank.report import Report
     from jointcast.reports.render import as_text
-    from jointcast.tracking.results import inputs_of_runs
+    from jointcast.reports.results import inputs_of_runs
 
     report = Report.of(output_dir, str(keys["metric"]), against, experiment, wanted)
     guarded(out, inputs_of_runs(output_dir) if out.exists() else (), signature=None if keys["out"] else SIGNATURE)

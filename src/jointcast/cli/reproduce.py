@@ -2,20 +2,21 @@
 
 import logging
 import re
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from jointcast._internal.outputs import expanded_path
 from jointcast._internal.settings import checked_value
 from jointcast.cli.lists import Names, Seeds
-from jointcast.config.compose import Config, choices, compose
+from jointcast.config.compose import choices, compose
 from jointcast.config.overrides import parse_own_keys, parsed, quoted
 from jointcast.errors import require
 from jointcast.reports.cells import Request, cells_of, steps_of
 from jointcast.reports.definitions import by_key, load_table
-from jointcast.reports.public.methods import methods_of
+from jointcast.reports.public.definition import PublicTable
 from jointcast.reports.render import Block, as_text
-from jointcast.reports.save import Destination
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ def main(arguments: list[str]) -> int:
         print(as_text([_listing()]))
         return 0
     parsed([quoted(argument) for argument in arguments])
-    if f"table={LEADERBOARD}" in arguments:  # where one of each is usual
+    if f"table={LEADERBOARD}" in arguments:  # it also takes the singular keys
         arguments = [re.sub("^(model|dataset|seed)=", r"\1s=", argument) for argument in arguments]
     own = [argument for argument in arguments if argument.partition("=")[0] in KEYS]
     launcher = [argument for argument in arguments if argument.lstrip("+").startswith(("hydra/", "hydra."))]
@@ -47,53 +48,30 @@ def main(arguments: list[str]) -> int:
     keys = {key: checked_value(key, given[key], kind) for key, (kind, _) in KEYS.items()}
     plain = [f"{key}={value}" for key, value in settings.items() if "." not in key and key not in ("dataset", "model")]
     shared = compose(plain, extra=dict.fromkeys(KEYS))
-    output_dir = str(shared["output_dir"])
-    store = Path(output_dir).expanduser().resolve()
-    out = expanded_path(keys["out"]) if keys["out"] else store / "tables"
+    output_dir = Path(str(shared["output_dir"])).expanduser().resolve()
+    out = expanded_path(keys["out"]) if keys["out"] else output_dir / "tables"
     require(out.is_dir() or not out.exists(), f"Cannot write into {out}: it is a file. Name a folder.")
-    to = Destination(out, store, shared["experiment"], checked_value("log_model", shared["log_model"], bool))
+    log_picture = checked_value("log_model", shared["log_model"], bool)  # it may show the data
     require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}, {LEADERBOARD}.")
-    if keys["table"] == LEADERBOARD:
-        return _leaderboard(keys, settings, launcher, shared, to)
-    table = load_table(keys["table"])
     request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings, keys["tuned"])
-    from jointcast.reports.papers.reproduce import (  # only now, so that a mistake does not wait for torch
-        plan,
-        reproduce,
-        save,
-    )
-
+    table, kind = _table_and_kind(keys["table"], request, shared["data_dir"])
     if keys["dry_run"]:
-        print(as_text([plan(table, request, launcher)]))
+        print(as_text(kind.plan(table, request, output_dir, launcher)))
         return 0
-    result = reproduce(table, request, output_dir, launcher, keys["run"])
-    print(as_text(result.blocks), flush=True)
-    _say_where(save(result, to))
-    return int(result.failed)
+    from jointcast.reports.save import save
+
+    filled = kind.reproduce(table, request, output_dir, launcher, keys["run"])
+    print(as_text(filled.blocks), flush=True)
+    first, *others = save(filled, out, output_dir, shared["experiment"], log_picture)
+    log.info("Wrote %s, %s, and logged the table to MLflow.", first, ", ".join(path.suffix for path in others))
+    return int(any(cell.state == "failed" for cell in filled.cells))
 
 
-def _leaderboard(
-    keys: dict[str, Any], settings: dict[str, str], launcher: list[str], shared: Config, to: Destination
-) -> int:
-    require(not keys["cases"], "The leaderboard has no cases. Choose its tasks with datasets=[a,b].")
-    methods = methods_of(keys["models"] or ["blend"], settings)
-    from jointcast.reports.public.reproduce import board_of, plan, reproduce, save
-
-    copies = None if keys["dry_run"] else to.output_dir / "data"
-    board = board_of(keys["datasets"], methods, keys["seeds"] or [0], shared["data_dir"], copies)
-    if keys["dry_run"]:
-        print(as_text(plan(board)))
-        return 0
-    result = reproduce(board, str(shared["output_dir"]), launcher, keys["run"])
-    print(as_text(result.blocks), flush=True)
-    _say_where(save(result, to))
-    return int(result.failed)
-
-
-def _say_where(paths: list[Path]) -> None:
-    log.info(
-        "Wrote %s, and logged the table to MLflow.", ", ".join([str(paths[0]), *(each.suffix for each in paths[1:])])
-    )
+def _table_and_kind(name: str, request: Request, data_dir: str | None) -> tuple[Any, ModuleType]:
+    """Its definition, and the module that can `plan` and `reproduce` it. That imports torch, so it comes last."""
+    if name == LEADERBOARD:
+        return PublicTable.of(request, data_dir), import_module("jointcast.reports.public.reproduce")
+    return load_table(name), import_module("jointcast.reports.papers.reproduce")
 
 
 def details() -> str:

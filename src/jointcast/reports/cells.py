@@ -1,7 +1,7 @@
 """The cells that a command asks of a table, and the settings of their runs."""
 
 import functools
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,13 +32,15 @@ class Cell:
 
     Attributes:
         defaults: Its settings as the table has them, before the command line's.
-        state: Why it cannot be filled, if so: `no data`, `not applicable` or `failed`. `note` has the details.
+        state: Why it is not full: `no data`, `not applicable`, `failed` or `left out`. `note` has the details.
+        downloaded: False for a benchmark whose file is yet to be fetched.
+        run_names: By seed, the runs that belong in it, whether or not they have finished.
+        coupling, experiment: Those settings of its runs.
         steps: The optimiser steps of each run.
         full_steps: Those of the schedule that its published figures call for; 0 if they call for none.
         seconds: What its missing runs will take, if that was timed.
-        coupling: The `coupling` of its runs.
-        flags: What is unexpected about its data.
-        folders: The finished runs, by seed, with their `scores`.
+        series, flags: The number of series in its data, and what is unexpected about that data.
+        scores: By seed, those of its finished runs. `folders` has the ones that are on this machine.
     """
 
     column: Column
@@ -48,17 +50,21 @@ class Cell:
     defaults: dict[str, str] = field(default_factory=dict)
     state: str = ""
     note: str = ""
+    downloaded: bool = True
+    run_names: dict[int, tuple[str, str, str]] = field(default_factory=dict)
+    coupling: str = ""
+    experiment: str | None = None
     steps: int = 0
     full_steps: int = 0
     seconds: float | None = None
-    coupling: str = ""
+    series: int = 0
     flags: tuple[str, ...] = ()
-    folders: dict[int, Path] = field(default_factory=dict)
     scores: dict[int, dict[str, float]] = field(default_factory=dict)
+    folders: dict[int, Path] = field(default_factory=dict)
 
     @property
     def missing(self) -> list[int]:
-        return [] if self.state else [seed for seed in self.seeds if seed not in self.folders]
+        return [] if self.state else [seed for seed in self.seeds if seed not in self.scores]
 
     @property
     def task(self) -> str:
@@ -67,8 +73,9 @@ class Cell:
     @property
     def short(self) -> bool:
         """Whether it trains too little to be held against a published figure."""
-        untrained = not self.full_steps and self.steps > 0 and self.settings["budget"] == "smoke"
-        return self.steps < self.full_steps or untrained
+        if self.full_steps:
+            return self.steps < self.full_steps
+        return self.steps > 0 and self.settings["budget"] == "smoke"
 
     def job(self, seed: int) -> list[str]:
         return [*(f"{key}={value}" for key, value in self.settings.items()), f"seed={seed}"]
@@ -92,18 +99,22 @@ def cells_of(table: TableDefinition, request: Request) -> list[Cell]:
         shared |= table.datasets.get(column.dataset, {}) | table.cases.get(column.case, {})
         rows = _rows(table, request.models)
         if request.tuned and (shared | request.settings)["recipe"] == "paper":
-            rows = with_tuned(rows, table.tuned)
+            rows = list(_with_tuned(rows, table.tuned))
         for row in rows:
             settings = shared | row.settings | request.settings | ({"recipe": "tuned"} if row.tuned else {})
             if row.model in NAIVE:
-                settings = {key: value for key, value in settings.items() if key in row.settings or not _tunes(key)}
+                kept = (key for key in settings if key in row.settings or not is_hyperparameter(key))
+                settings = {key: settings[key] for key in kept}
             cells.append(Cell(column, row, settings, seeds, shared | row.settings))
     return cells
 
 
-def with_tuned(rows: list[Row], methods: Container[str]) -> list[Row]:
+def _with_tuned(rows: list[Row], methods: Container[str]) -> Iterator[Row]:
     """Each of the `methods` is followed by its tuned row."""
-    return [each for row in rows for each in [row, *[row.as_tuned()] * (row.method in methods)]]
+    for row in rows:
+        yield row
+        if row.method in methods:
+            yield row.as_tuned()
 
 
 def full_steps(cell: Cell, series: int) -> int:
@@ -119,7 +130,7 @@ def steps_of(settings: dict[str, str], series: int) -> int:
 
 @functools.lru_cache(maxsize=1024)
 def composed(*arguments: str) -> Config:
-    """A config that is shared, and must not be changed."""
+    """The config of these settings. It is cached, so it must not be changed."""
     return compose(arguments)
 
 
@@ -134,7 +145,7 @@ def _rows(table: TableDefinition, models: list[str] | None) -> list[Row]:
     return rows + [Row(model, {"model": model}) for model in NAIVE if all(row.model != model for row in rows)]
 
 
-def _tunes(key: str) -> bool:
+def is_hyperparameter(key: str) -> bool:
     return key.lstrip("+").startswith(("model.", "train."))
 
 

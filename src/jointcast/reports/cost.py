@@ -1,6 +1,7 @@
 """What a table's missing runs will cost on this machine, from a few timed steps and test windows of each."""
 
 import importlib
+import logging
 import math
 import statistics
 import time
@@ -11,15 +12,19 @@ import numpy as np
 import pandas as pd
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
-from jointcast.config.compose import Config
+from jointcast.config.compose import Config, compose
 from jointcast.data.benchmarks.catalog import BENCHMARKS
+from jointcast.errors import NotApplicableError
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.fill import without_warnings
 from jointcast.runs.experiment import Experiment, prepare
 from jointcast.runs.fitting import saved_curve
 from jointcast.runs.folds import VALIDATION_SAMPLES, validation_windows
 from jointcast.tasks.evaluation import batches_of, evaluate
 from jointcast.training.plan import Plan
+
+log = logging.getLogger(__name__)
 
 TIMED_STEPS = 6
 TIMED_SAMPLES = 1000
@@ -38,14 +43,28 @@ class Timing(NamedTuple):
     scoring: float
 
 
-def timed(experiment: Experiment) -> Timing:
-    """This spends the experiment's forecaster. A model that takes no optimiser steps is fitted whole."""
-    return Timing(*_timed_fit(experiment), _timed_scoring(experiment))
+def time_missing(cells: list[Cell]) -> None:
+    """Train each cell that lacks runs for a few steps, and set its `seconds`."""
+    log.info("Timing a few steps of each missing run.")
+    counted_fits: set[str] = set()
+    for cell in (cell for cell in cells if cell.missing):
+        build = prepare if cell.downloaded else surrogate_experiment
+        try:
+            with without_warnings():
+                cell.seconds = seconds_left(cell, build(compose(cell.job(cell.seeds[0]))), counted_fits)
+        except NotApplicableError:
+            cell.seconds = 0.0
+        except Exception:  # the run itself will meet the fault, and report it
+            log.debug("%s on %s could not be timed.", cell.row.label, cell.column, exc_info=True)
 
 
 def seconds_left(cell: Cell, experiment: Experiment, counted_fits: set[str]) -> float:
-    """For the cell's missing seeds. A fit counts once however many runs share it, and only from its checkpoint on."""
-    timing, schedule, seconds = timed(experiment), experiment.schedule, 0.0
+    """For the cell's missing seeds. Fits `experiment.forecaster` in place.
+
+    A fit counts once however many runs share it, and only from its checkpoint on.
+    """
+    timing = Timing(*_timed_fit(experiment), _timed_scoring(experiment))
+    schedule, seconds = experiment.schedule, 0.0
     for seed in cell.missing:
         fit_id = replace(experiment, config=experiment.config | {"seed": seed}).fit_id
         curve = [] if experiment.config["force"] else saved_curve(experiment.output_dir, fit_id)
@@ -74,12 +93,12 @@ def cost(table: TableDefinition, cells: list[Cell]) -> str:
     seconds = sum(cell.seconds or 0 for cell in cells)
     seconds += sum(len(cell.missing) * (RUN_SECONDS + cell.steps * table.step_seconds) for cell in guessed)
     unit = next((unit for unit, size in UNITS.items() if seconds >= 2 * size), "seconds")
-    doubt = f"; {len(guessed)} of the cells could not be timed and are a guess" * bool(guessed)
-    return f"roughly {float(f'{seconds / UNITS[unit]:.2g}'):,g} {unit} on this machine, one at a time{doubt}"
+    caveat = f"; {len(guessed)} of the cells could not be timed and are a guess" if guessed else ""
+    return f"roughly {float(f'{seconds / UNITS[unit]:.2g}'):,g} {unit} on this machine, one at a time{caveat}"
 
 
 def _timed_fit(experiment: Experiment) -> tuple[float, float, float]:
-    """On one device, and without the user's callbacks and loggers."""
+    """On one device, without the user's callbacks and loggers. A model without optimiser steps is fitted whole."""
     steps: list[float] = []
     checks: list[float] = []
     schedule = replace(experiment.schedule, steps=min(experiment.schedule.steps, TIMED_STEPS), checks=1)

@@ -1,11 +1,10 @@
-"""Filling a table's cells: finding the runs that have finished, and running the rest."""
+"""Filling cells from the results table, and running what it lacks."""
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from jointcast._internal.secrets import scrubbed
@@ -15,61 +14,39 @@ from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.benchmarks.load import local_copy
 from jointcast.errors import NotApplicableError, UserError
 from jointcast.io.load import load_dataset
-from jointcast.reports.cells import NAIVE, Cell, full_steps
-from jointcast.reports.cost import seconds_left, surrogate_experiment
-from jointcast.runs.experiment import Experiment, prepare
+from jointcast.reports.cells import NAIVE, Cell
+from jointcast.reports.results import Result, RunName, results_table
+from jointcast.runs.experiment import prepare
 from jointcast.runs.folder import RunFolder
 from jointcast.sweeps.launch import run_all
 
-log = logging.getLogger(__name__)
+LEFT_OUT = "A run was deleted in MLflow or is damaged, and is left out. Restore it, or add force=true."
 
 
-class _Timer:
-    def __init__(self, wanted: bool) -> None:
-        self._wanted, self._announced = wanted, False
-        self._counted_fits: set[str] = set()
-
-    def time(self, cell: Cell, experiment: Callable[[], Experiment]) -> None:
-        if not self._wanted or not cell.missing:
-            return
-        if not self._announced:
-            log.info("Timing a few steps of each missing run.")
-            self._announced = True
-        try:
-            with quietly():
-                cell.seconds = seconds_left(cell, experiment(), self._counted_fits)
-        except NotApplicableError:
-            cell.seconds = 0.0
-        except Exception:  # the run itself will meet the fault, and report it
-            log.debug("%s on %s could not be timed.", cell.row.label, cell.column, exc_info=True)
-
-
-def look_up(cells: list[Cell], download: bool, elsewhere: bool = False, timed: bool = False) -> None:
-    """Mark each cell with its finished runs, or with why it can have none. Nothing is written.
+def look_up(cells: list[Cell], download: bool, elsewhere: bool = False) -> None:
+    """Work out the names of each cell's runs, or why it can have none. Nothing is written.
 
     Without `download`, a benchmark that is not here stays missing. If the runs go `elsewhere`, one that cannot be
-    built on this machine, which may lack the GPU, is still tried there. If `timed`, each cell with missing runs
-    is trained for a few steps to learn their cost.
+    built on this machine, which may lack the GPU, is still tried there.
     """
     configs = [compose(cell.job(cell.seeds[0])) for cell in cells]  # a mistyped key stops here, before any download
-    lacking: dict[tuple[object, ...], str] = {}
-    timer = _Timer(timed)
+    load_errors: dict[tuple[str, str | None], str] = {}
     for cell, config in zip(cells, configs, strict=True):
-        name, path, data_dir = source = config["dataset"]["name"], config["dataset"].get("path"), config["data_dir"]
-        cell.coupling = config["coupling"]
-        if name in BENCHMARKS and path is None:
+        name, data_dir = source = config["dataset"]["name"], config["data_dir"]
+        cell.coupling, cell.experiment = config["coupling"], config["experiment"]
+        if name in BENCHMARKS and config["dataset"].get("path") is None:
             cell.steps = sized(config, BENCHMARKS[name].series)["train"]["steps"]
             if not download and local_copy(name, data_dir) is None:
+                cell.downloaded = False
                 cell.note = f"{BENCHMARKS[name].file} is not in data_dir, and has to be downloaded."
-                timer.time(cell, partial(surrogate_experiment, config))
                 continue
-            if source not in lacking:
-                lacking[source] = _why_lacking(name, data_dir)
-            if lacking[source]:
-                cell.state, cell.note = "no data", lacking[source]
+            if source not in load_errors:
+                load_errors[source] = _load_error(name, data_dir)
+            if load_errors[source]:
+                cell.state, cell.note = "no data", load_errors[source]
                 continue
         try:
-            _find_runs(cell, config, timer)
+            _name_runs(cell, config)
         except NotApplicableError as error:
             cell.state, cell.note = "not applicable", str(error)
         except UserError as error:
@@ -80,23 +57,64 @@ def look_up(cells: list[Cell], download: bool, elsewhere: bool = False, timed: b
         raise UserError(tried[0].note)
 
 
-def run_missing(cells: list[Cell], output_dir: str, launcher: Sequence[str]) -> None:
+def take_results(cells: list[Cell], output_dir: Path, need_folders: bool = False) -> None:
+    """Give each cell those of its runs that the results table has.
+
+    If the caller reads forecasts, it will `need_folders`, and a run that is only in MLflow does not do.
+    """
+    for experiment in dict.fromkeys(cell.experiment for cell in cells):
+        wanted = [
+            (cell, seed, name)
+            for cell in cells
+            for seed, name in cell.run_names.items()
+            if cell.experiment == experiment and seed not in cell.scores
+        ]
+        if not wanted:
+            continue
+        table = results_table(output_dir, experiment, {run_id for _, _, (_, _, run_id) in wanted})
+        table = table.dropna(subset="folder") if need_folders else table
+        results = table.set_index(list(RunName._fields))["result"].to_dict()
+        for cell, seed, name in wanted:
+            if name in results:
+                _add_result(cell, seed, results[name])
+
+
+def run_missing(cells: list[Cell], output_dir: Path, launcher: Sequence[str], need_folders: bool = False) -> None:
     """Seed by seed, so that a table that is stopped early has something in every cell."""
     runs = sorted(((cell, seed) for cell in cells for seed in cell.missing), key=lambda run: run[1])
-    outcomes = run_all([cell.job(seed) for cell, seed in runs], output_dir, launcher)
+    outcomes = run_all([cell.job(seed) for cell, seed in runs], str(output_dir), launcher)
     for (cell, seed), outcome in zip(runs, outcomes, strict=True):
         if outcome.folder is None:
             cell.state, cell.note = outcome.status, outcome.note.splitlines()[0]
-        else:
-            _add_run(cell, seed, RunFolder(Path(outcome.folder)))
+            continue
+        folder = RunFolder(Path(outcome.folder))
+        with suppress(UserError, KeyError, TypeError):  # a damaged run is left out below
+            cell.run_names[seed] = RunName.of(folder.config(), folder.record())
+    take_results(cells, output_dir, need_folders)
+    for cell in cells:
+        if cell.missing:
+            cell.state, cell.note = "left out", LEFT_OUT
 
 
-def scores_of(folder: RunFolder) -> dict[str, float]:
-    scores, steps = folder.metrics(), folder.config()["train"]["steps"]
-    return scores | {"seconds_per_100_steps": 100 * scores["train_seconds"] / (steps or math.nan)}
+def scores_of(run: Result) -> dict[str, float]:
+    """Its metrics, and the costs that a table may show."""
+    seconds, steps = run.metrics.get("train_seconds", math.nan), run.config["train"]["steps"] or math.nan
+    costs = {"seconds_per_100_steps": 100 * seconds / steps, "cpu_seconds": run.record.get("cpu_seconds", math.nan)}
+    return run.metrics | costs
 
 
-def _why_lacking(name: str, data_dir: str | None) -> str:
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For building a run ahead of time. The run itself will give them."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def _load_error(name: str, data_dir: str | None) -> str:
     try:
         load_dataset({"name": name}, data_dir)
     except UserError as error:
@@ -104,29 +122,18 @@ def _why_lacking(name: str, data_dir: str | None) -> str:
     return ""
 
 
-def _find_runs(cell: Cell, config: Config, timer: _Timer) -> None:
-    with quietly():
+def _name_runs(cell: Cell, config: Config) -> None:
+    """With `force=true` no finished run will do, so none is named."""
+    with without_warnings():
         experiment = prepare(config)
-    cell.steps = experiment.schedule.steps
+    cell.steps, label = experiment.schedule.steps, str(experiment.config["model"]["label"])
     for seed in [] if experiment.config["force"] else cell.seeds:
-        folder = RunFolder.of(replace(experiment, config=experiment.config | {"seed": seed}))
-        if folder.finished:
-            _add_run(cell, seed, folder)
-    timer.time(cell, lambda: experiment)
+        run_id = replace(experiment, config=experiment.config | {"seed": seed}).run_id
+        cell.run_names[seed] = RunName(experiment.dataset.name, label, run_id)
 
 
-def _add_run(cell: Cell, seed: int, folder: RunFolder) -> None:
-    data, cell.scores[seed] = folder.record()["data"], scores_of(folder)
-    cell.steps, cell.full_steps = folder.config()["train"]["steps"], full_steps(cell, data["series"])
-    cell.folders[seed], cell.flags = folder.path, tuple(data["flags"])
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Without the warnings that the runs themselves will give."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(before)
+def _add_result(cell: Cell, seed: int, run: Result) -> None:
+    cell.scores[seed], cell.steps = scores_of(run), run.config["train"]["steps"]
+    cell.series, cell.flags = run.record["data"]["series"], tuple(run.record["data"]["flags"])
+    if run.folder:
+        cell.folders[seed] = run.folder.path

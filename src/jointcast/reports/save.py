@@ -1,4 +1,4 @@
-"""Writing a table's files, and logging it to MLflow."""
+"""A filled table in all of its forms, and writing those to files and to MLflow."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,43 +9,51 @@ import pandas as pd
 from jointcast._internal.files import replacing, write_text
 from jointcast._internal.outputs import guarded, is_signed
 from jointcast.io.export import write_table
+from jointcast.reports.cells import Cell
+from jointcast.reports.render import Block, as_latex, as_markdown
+from jointcast.runs.canvas import PNG_SIGNATURE
+from jointcast.runs.folder import RunFolder
+from jointcast.tracking.tables import log_table
 
 
-class Destination(NamedTuple):
-    """`folder` gets the files, and the store of `output_dir` the table. Its picture may show the data."""
+class FilledTable(NamedTuple):
+    """A paper's table, a user's, or a public leaderboard.
 
-    folder: Path
-    output_dir: Path
-    experiment: str | None = None
-    log_pictures: bool = True
+    Attributes:
+        name: That of its files.
+        blocks: What is printed. They also make the Markdown, and the LaTeX unless `latex` is given.
+        frame: The content of its CSV file.
+        level: That of every heading in the Markdown, if the first is no title.
+    """
+
+    name: str
+    blocks: list[Block]
+    frame: pd.DataFrame
+    cells: Sequence[Cell] = ()
+    picture: bytes | None = None
+    latex: str = ""
+    level: int = 0
 
 
-def save_table(
-    name: str,
-    frame: pd.DataFrame,
-    markdown: str,
-    latex: str,
-    picture: bytes | None,
-    runs: Sequence[Path],
-    to: Destination,
-) -> list[Path]:
-    """The user named only the folder. Files there are an earlier table's if the CSV among them has our header."""
-    from jointcast.runs.canvas import PNG_SIGNATURE  # only now, as these take seconds to import
-    from jointcast.runs.folder import RunFolder
-    from jointcast.tracking.results import log_table
+def save(table: FilledTable, folder: Path, output_dir: Path, experiment: str | None, log_picture: bool) -> list[Path]:
+    """Write its files into `folder`, log them to the store of `output_dir`, and return their paths.
 
-    paths = md, csv, tex, png = [to.folder / f"{name}.{ending}" for ending in ("md", "csv", "tex", "png")]
-    header = ",".join(frame.columns[:4]).encode()
+    The user named only the folder. So files there are replaced only if the CSV among them has this table's header.
+    """
+    md, csv, tex, png = (folder / f"{table.name}.{ending}" for ending in ("md", "csv", "tex", "png"))
+    paths = [md, csv, tex, png] if table.picture else [md, csv, tex]
+    header = ",".join(table.frame.columns[:4]).encode()
+    runs = [run for cell in table.cells for run in cell.folders.values()]
     inputs = [file for run in runs for file in RunFolder(run).inputs()]
-    for path in paths if picture else paths[:-1]:
+    for path in paths:
         guarded(path, inputs, signature=None if is_signed(csv, header) else header)
-    write_table(frame, csv)
-    write_text(md, markdown)
-    write_text(tex, latex)
-    if picture:
+    write_table(table.frame, csv)
+    write_text(md, as_markdown(table.blocks, table.level))
+    write_text(tex, table.latex or as_latex(table.blocks))
+    if table.picture:
         with replacing(png) as draft:
-            draft.write_bytes(picture)
+            draft.write_bytes(table.picture)
     elif is_signed(png, PNG_SIGNATURE):
         png.unlink()  # an earlier one would not match the table
-    log_table(to.output_dir, name, frame, paths if picture and to.log_pictures else paths[:-1], runs, to.experiment)
-    return paths if picture else paths[:-1]
+    log_table(output_dir, table.name, table.frame, paths if log_picture else [md, csv, tex], runs, experiment)
+    return paths

@@ -63,15 +63,16 @@ class _Reference(BaseModel):
 
 
 class _Question(BaseModel):
-    targets: str = ""
-    shown: str = ""
+    targets: str
+    shown: str
 
 
 class _Record(BaseModel):
     data: _Data
     split: _Split
     reference: _Reference
-    question: _Question = _Question()
+    question: _Question = _Question(targets="", shown="")
+    run_id: str
     fit_id: str
     revision: int | None = None
     cpu_seconds: float = 0.0

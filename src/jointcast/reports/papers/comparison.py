@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from jointcast.config.overrides import shown_setting
-from jointcast.reports.cells import Cell, Request
+from jointcast.reports.cells import Cell, Request, is_hyperparameter
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.column import FilledColumn, filled_columns, unless_empty
 from jointcast.reports.papers.verdict import LEGEND
@@ -33,7 +33,7 @@ def provenance(table: TableDefinition, request: Request, cells: list[Cell]) -> l
     """How our figures were made, and where the others are from."""
     changed = [shown_setting(key, value) for key, value in request.settings.items() if key not in UNSTATED]
     altered = any(
-        key.lstrip("+").startswith(("model.", "train.", "recipe")) and value != cells[0].defaults.get(key)
+        (is_hyperparameter(key) or key == "recipe") and value != cells[0].defaults.get(key)
         for key, value in request.settings.items()
         if key != "train.steps"
     )

@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib import colormaps
 from scipy.interpolate import CubicSpline
 
-from jointcast._internal.layout import FORECAST
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
@@ -90,7 +89,7 @@ def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> bytes | None:
 def filter_history(folder: Path) -> dict[int, np.ndarray]:
     """The filters `[level, high and low, tap]` at each check, as the loss curve of the run's fit recorded them."""
     run, taps = RunFolder(folder), {}
-    for name, step, value in saved_curve(folder.parents[1], run.record()["fit_id"]):
+    for name, step, value in saved_curve(folder.parent.parent, run.record()["fit_id"]):
         if name.startswith("filter/"):
             _, level, kind, tap = name.split("/")
             taps[step, int(level), KINDS.index(kind), int(tap)] = value
@@ -122,8 +121,8 @@ def _first_folder(cell: Cell) -> Path:
 
 def _first_target(cell: Cell) -> tuple[np.ndarray, np.ndarray]:
     """The actual and the predicted value of the last scored step, at each test origin."""
-    with np.load(_first_folder(cell) / FORECAST) as forecast:
-        return forecast["target"][:, -1, 0], forecast["mean"][:, -1, 0]
+    backtest = RunFolder(_first_folder(cell)).backtest()
+    return backtest.array("target")[:, -1, 0], backtest.array("mean")[:, -1, 0]
 
 
 def _trained(cell: Cell) -> str:

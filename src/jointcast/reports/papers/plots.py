@@ -1,32 +1,41 @@
 """The papers' figures, redrawn from our own results."""
 
+import logging
 from itertools import groupby
 
 import numpy as np
 from matplotlib.ticker import LogLocator
 
+from jointcast.errors import UserError
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.bessel import ORDERS, Bounds, X
+from jointcast.reports.papers.column import with_crps
 from jointcast.reports.papers.comparison import schedule
 from jointcast.reports.papers.mrn_plots import draw_predictions, draw_wavelets
 from jointcast.reports.render import mean_and_spread
 from jointcast.runs.canvas import canvas, png
 
+log = logging.getLogger(__name__)
+
 
 def draw(table: TableDefinition, cells: list[Cell]) -> bytes | None:
     """The table's figure, if it has one and some of its runs have finished."""
-    shown = [cell for cell in cells if cell.folders and (cell.row.varied or cell.row.method in table.rows)]
-    if not shown or not (table.vary or table.figure):
-        return None
     if table.vary:
-        return draw_sensitivity(table, cells)
-    return {"predictions": draw_predictions, "wavelets": draw_wavelets}[table.figure](table, shown)
+        return draw_sensitivity(table, cells) if any(cell.scores for cell in cells if cell.row.varied) else None
+    shown = [cell for cell in cells if cell.folders and cell.row.method in table.rows]
+    if not (table.figure and shown):
+        return None
+    try:
+        return {"predictions": draw_predictions, "wavelets": draw_wavelets}[table.figure](table, shown)
+    except UserError as error:
+        log.warning("The figure is not drawn. %s", error)
+        return None
 
 
 def draw_sensitivity(table: TableDefinition, cells: list[Cell]) -> bytes:
     """A panel for each varied setting and metric, and in it a line for each column and method."""
-    metrics = list(dict.fromkeys([*table.metrics, *["crps"] * ("crps_sum" in table.metrics)]))
+    metrics = with_crps(table.metrics)
     varied = (cell for cell in cells if cell.row.varied)
     lines = {name: list(own) for name, own in groupby(varied, lambda cell: f"{cell.row.method} on {cell.column}")}
     lines = {name: own for name, own in lines.items() if any(cell.scores for cell in own)}

@@ -13,14 +13,13 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import counted, listed
-from jointcast.errors import UserError, require, unknown
-from jointcast.reports.cells import NAIVE
+from jointcast.errors import UserError, unknown
+from jointcast.reports.migrations import target_fingerprints
 from jointcast.reports.rank.entries import Entry, entries_of, grouped, ideal, loss_of
 from jointcast.reports.render import Block, fitted, mean_and_spread, number, p_value, plus_minus
-from jointcast.runs.folder import EXTERNAL
+from jointcast.reports.results import Result
 from jointcast.scores.significance import Verdict, diebold_mariano, holm, paired_t
-from jointcast.tracking.labels import groups_of, question_words
-from jointcast.tracking.results import Result
+from jointcast.tracking.labels import question_words
 
 LEVEL = 0.05
 
@@ -165,26 +164,12 @@ def formatted(value: float, specification: str) -> str:
     return format(value, specification) if math.isfinite(value) else ""
 
 
-def selected(results: list[Result], wanted: dict[str, list[str]]) -> list[Result]:
-    """The runs of the wanted `datasets`, `models`, `group`, `recipe` and `budget`.
-
-    Naive runs and other tools' belong to every recipe and budget.
-    """
-    for key, names in wanted.items():
-        _require_present(results, key, names)
-    for key, names in wanted.items():
-        exempt = (*NAIVE, EXTERNAL) if key in ("recipe", "budget") else ()
-        results = [run for run in results if {*_facet(run, key)} & {*names} or run.config["model"]["name"] in exempt]
-    require(results, f"No finished run matches all of {', '.join(wanted)}. Leave one out.")
-    return results
-
-
 def boards(results: list[Result], metric: str = "crps", against: str | None = None) -> list[Board]:
     """The baseline is the best entry of the model `against` where a board has one, and else the best of all."""
     if metric not in (logged := {name for run in results for name in run.metrics}):
         raise unknown("metric among the finished runs:", metric, sorted(logged))
-    if against is not None:
-        _require_present(results, "models", [against])
+    if against is not None and against not in (models := {str(run.config["model"]["label"]) for run in results}):
+        raise unknown("model among the finished runs:", against, sorted(models))
     made = []
     for entries in entries_of(_by_question(results)):
         entries.sort(key=lambda entry: (np.nan_to_num(entry.loss(metric), nan=np.inf), entry.name))
@@ -223,34 +208,13 @@ def _facts(run: Result) -> list[str]:
     ]
 
 
-def _facet(run: Result, key: str) -> list[str]:
-    own = {"datasets": run.record["data"]["name"], "models": run.config["model"]["label"], **run.config}
-    return groups_of(run.tags) if key == "group" else [str(own[key])]
-
-
-def _require_present(results: list[Result], key: str, names: list[str]) -> None:
-    present = sorted({name for run in results for name in _facet(run, key)})
-    for name in names:
-        if name not in present:
-            raise unknown(f"{key.removesuffix('s')} among the finished runs:", name, present)
-
-
 def _by_question(results: list[Result]) -> list[list[Result]]:
     """The runs whose scores compare. The inputs, the refits and where training ends are a model's own choice."""
-
-    def source(run: Result) -> str:
-        task = run.config["task"]
-        return json.dumps([run.record["data"]["fingerprint"], task["target"], task["known"], task["name"]])
-
-    # Runs of 0.1.0 have no fingerprint of their targets, but a later run may have had the same ones.
-    targets = {source(run): run.record["question"]["targets"] for run in results if "question" in run.record}
+    targets = target_fingerprints(results)
 
     def question(run: Result) -> str:
         task = run.config["task"]
-        whole = not (task["target"] or task["known"] or task["name"] == "single_target")
-        surmised = targets.get(source(run), run.record["data"]["fingerprint"] if whole else source(run))
-        own = run.record.get("question", {}).get("targets", surmised)
         kind = [*(task[key] for key in ("name", "horizon", "season", "nowcast")), float(task["hide_inputs"])]
-        return json.dumps([own, kind, run.record["split"]["windows"], run.per_window.index[:2].tolist()])
+        return json.dumps([targets[run], kind, run.record["split"]["windows"], run.per_window.index[:2].tolist()])
 
     return grouped(results, question)

@@ -3,9 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -13,14 +12,12 @@ import pandas as pd
 
 from jointcast.config.members import flattened
 from jointcast.data.roles import as_names
-from jointcast.errors import UserError
 from jointcast.reports.cells import NAIVE
+from jointcast.reports.migrations import shown_fingerprint, with_total_losses
 from jointcast.reports.render import mean_and_spread
+from jointcast.reports.results import Result
 from jointcast.runs.folder import EXTERNAL
-from jointcast.scores.marginal import observed_mean, observed_total
-from jointcast.scores.quantile_summary import LEVELS, pinball
 from jointcast.tracking.labels import INPUTS, SEARCH, groups_of
-from jointcast.tracking.results import Result
 
 Item = TypeVar("Item")
 
@@ -91,7 +88,7 @@ class Entry:
         """The mean over the seeds that have them, or NaN."""
         tables, column = [getattr(run, breakdown) for run in self.runs.values()], LOSS.get(metric, metric)
         if column == "quantile_loss_sum":
-            tables = [_with_total_losses(run)[breakdown] for run in self.runs.values()]
+            tables = [with_total_losses(run)[breakdown] for run in self.runs.values()]
         losses = [loss_of(metric, table[column].astype(float)) for table in tables if column in table]
         return pd.concat(losses, axis=1).mean(axis=1, skipna=False) if losses else pd.Series(np.nan, tables[0].index)
 
@@ -113,29 +110,13 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
     return list(groups.values())
 
 
-@lru_cache(maxsize=1024)
-def _with_total_losses(run: Result) -> dict[str, pd.DataFrame]:
-    """A run's breakdowns. Those of the first format lack the totals' losses, which follow from its samples."""
-    tables = {"per_window": run.per_window, "per_step": run.per_step}
-    if "quantile_loss_sum" in run.per_window or run.folder is None:
-        return tables
-    with suppress(UserError):
-        backtest = run.folder.backtest()
-        if quantiles := backtest.total_quantiles(LEVELS.tolist()):
-            total = observed_total(backtest.array("target"))
-            losses = np.mean([pinball(total, values, level) for level, values in quantiles.items()], 0)
-            for name, others in (("per_window", 1), ("per_step", 0)):
-                tables[name] = tables[name].assign(quantile_loss_sum=observed_mean(losses, (others,)))
-    return tables
-
-
 def _variant(run: Result) -> dict[str, str]:
     """All that may differ between two entries of a board."""
     config, inputs = run.config, _inputs(run.config)
     task = {"inputs": "true" if inputs else "null", **inputs, "task.groups": _list(config["task"].get("groups"))}
     if config["model"]["name"] != EXTERNAL:
         task["task.refit_every"] = str(config["task"].get("refit_every") or "null")
-        task["data"] = run.record.get("question", {}).get("shown", run.record["data"]["fingerprint"])[:8]
+        task["data"] = shown_fingerprint(run)[:8]
     return _settings(config) | task
 
 

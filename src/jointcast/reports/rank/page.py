@@ -39,7 +39,9 @@ def _section(table: Overall | Board) -> dict[str, Any]:
 def _links(entry: Entry, mlflow_address: str, start: Path) -> list[dict[int, str]]:
     """By seed: to the runs' pages in MLflow, and to their folders."""
     runs = sorted(entry.runs.items())
-    pages = {seed: run_page(mlflow_address, run.experiment_id, run.run_id) for seed, run in runs}
+    pages = {
+        seed: run_page(mlflow_address, run.logged.experiment_id, run.logged.id) for seed, run in runs if run.logged
+    }
     return [pages, {seed: _relative(run.folder.path, start) for seed, run in runs if run.folder}]
 
 

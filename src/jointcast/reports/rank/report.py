@@ -9,15 +9,16 @@ from typing import Any
 import pandas as pd
 
 from jointcast._internal.files import write_text
-from jointcast.errors import require
+from jointcast.errors import UserError, require
 from jointcast.io.export import write_table
-from jointcast.reports.rank.boards import LEVEL, Board, boards, selected
+from jointcast.reports.rank.boards import LEVEL, Board, boards
 from jointcast.reports.rank.entries import ideal
 from jointcast.reports.rank.overall import Overall
 from jointcast.reports.rank.page import page
 from jointcast.reports.render import Block, as_latex, as_markdown, mean_and_spread
+from jointcast.reports.results import results_table, selected
 from jointcast.scores.significance import FEWEST_TASKS, FEWEST_WINDOWS
-from jointcast.tracking.results import finished_runs
+from jointcast.tracking.results import RunLog
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,14 @@ class Report:
     def of(
         cls, output_dir: Path, metric: str, against: str | None, experiment: str | None, wanted: Mapping[str, list[str]]
     ) -> "Report":
-        """Of the finished runs in a store. `wanted` is as `selected` takes it."""
-        results = finished_runs(output_dir, experiment)
-        require(results, f"No run has finished in the store of {output_dir}. Run `jointcast train` first.")
-        ranked = boards(selected(results, dict(wanted)), metric, against)
+        """Of the finished runs of an `output_dir`. `wanted` is as `selected` takes it."""
+        run_log = RunLog(output_dir, experiment)
+        run_log.catch_up()
+        table = results_table(output_dir, experiment)
+        if table.empty:
+            run_log.require_experiment()
+            raise UserError(f"No run has finished in the store of {output_dir}. Run `jointcast train` first.")
+        ranked = boards(list(selected(table, wanted)["result"]), metric, against)
         require(
             any(math.isfinite(board.entries[0].loss(metric)) for board in ranked),
             f"None of these runs has a value of {metric}. Choose another with metric=NAME, such as mase or mae.",
