@@ -78,9 +78,9 @@ def _headline(results: Path) -> str:
         for filled in (each for each in _columns(table, results) if each.column.case == case):
             for label in (label for label, row in filled.rows.items() if row.method in methods):
                 if label in filled.cells:
-                    method = f"{label}, {filled.task(label)}" if filled.has_nowcast else label
+                    method = filled.label_with_task(label)
                     about = [str(filled.column), method, filled.steps(label), filled.seeds(label), metric]
-                    figures = [filled.text(label, metric), filled.reference(label, metric)]
+                    figures = [filled.text(label, metric), filled.published_figure(label, metric)]
                     crps = filled.text(label, "crps") * (metric == "crps_sum")
                     rows.append([*about, *figures, filled.judgement(label, metric).text, crps])
     return as_markdown([Block("", [rows])]) * (len(rows) > 1)

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from jointcast.reports.rank.boards import formatted
-from jointcast.reports.render import Block, as_markdown
+from jointcast.reports.render import Block, as_markdown, formatted
 
 NAME = "ranking"
 SCORES = {"crps": "CRPS", "crps_sum": "CRPS-sum"}

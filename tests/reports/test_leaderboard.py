@@ -130,6 +130,17 @@ def test_scores_places_and_ratios_are_the_leaderboards(reproduce, folder, tmp_pa
     assert leaderboard.merge(list((tmp_path / "tables").glob("*.csv")), tmp_path) == 0  # the docs show only our tasks
 
 
+@pytest.mark.slow
+def test_a_damaged_run_leaves_the_other_tasks_their_scores(reproduce, tmp_path):
+    own = f"output_dir={tmp_path / 'own'}"
+    reproduce(*POINT, own)
+    next(tmp_path.glob("own/runs/shops-*/scores.npz")).write_text("")
+    reproduce(*POINT, own, status=1)
+    lines = pd.read_csv(next(tmp_path.glob("tables/*.csv")), index_col="task")
+    assert lines.loc["shops", "state"] == "failed" and lines.loc["pooled", "score"] > 0
+    assert "scores.npz" in reproduce.out
+
+
 def test_each_model_may_have_its_own_settings(reproduce):
     lines = reproduce("datasets=shops", "models=[random_walk,'ridge model.context=8']", "samples=9", "run=false")
     assert lines["method"].tolist() == ["random_walk samples=9", "ridge model.context=8 samples=9"]

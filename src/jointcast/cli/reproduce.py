@@ -2,7 +2,6 @@
 
 import logging
 import re
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -70,8 +69,14 @@ def main(arguments: list[str]) -> int:
 def _table_and_kind(name: str, request: Request, data_dir: str | None) -> tuple[Any, ModuleType]:
     """Its definition, and the module that can `plan` and `reproduce` it. That imports torch, so it comes last."""
     if name == LEADERBOARD:
-        return PublicTable.of(request, data_dir), import_module("jointcast.reports.public.reproduce")
-    return load_table(name), import_module("jointcast.reports.papers.reproduce")
+        leaderboard = PublicTable.of(request, data_dir)
+        from jointcast.reports.public import reproduce as public
+
+        return leaderboard, public
+    definition = load_table(name)
+    from jointcast.reports.papers import reproduce as papers
+
+    return definition, papers
 
 
 def details() -> str:

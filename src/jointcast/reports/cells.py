@@ -1,6 +1,7 @@
 """The cells that a command asks of a table, and the settings of their runs."""
 
 import functools
+import math
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -71,7 +72,7 @@ class Cell:
         return task_of(self.settings)
 
     @property
-    def short(self) -> bool:
+    def undertrained(self) -> bool:
         """Whether it trains too little to be held against a published figure."""
         if self.full_steps:
             return self.steps < self.full_steps
@@ -80,8 +81,8 @@ class Cell:
     def job(self, seed: int) -> list[str]:
         return [*(f"{key}={value}" for key, value in self.settings.items()), f"seed={seed}"]
 
-    def values(self, metric: str) -> list[float]:
-        return [scores.get(metric, float("nan")) for scores in self.scores.values()]
+    def by_seed(self, metric: str) -> dict[int, float]:
+        return {seed: scores.get(metric, math.nan) for seed, scores in self.scores.items()}
 
 
 def task_of(settings: dict[str, str]) -> str:

@@ -10,7 +10,7 @@ from jointcast._internal.settings import Count, Positive
 from jointcast.config.compose import CONF, choices
 from jointcast.errors import UserError, require, unknown
 
-NONE = "~"
+NO_FIGURE = "~"
 _NUMBER = r"-?\d*\.?\d+(e[-+]?\d+)?"
 
 
@@ -22,17 +22,18 @@ def by_key(settings: object) -> dict[str, str]:
 
 
 def require_shareable(key: str) -> None:
-    """Of a setting that is given to all runs of a table."""
+    """Refuse a setting that cannot be given to all runs of a table."""
     require(key not in ("dataset", "model", "seed"), f"A table has several of these. Write {key}s=[a,b].")
     require(key != "run_dir", "The runs of a table cannot share a run_dir. Use output_dir.")
 
 
-def _with_settings(names: object) -> object:
+def _as_map(names: object) -> object:
+    """A list of names as a map from each to no settings."""
     return {str(name): [] for name in names} if isinstance(names, list) else names
 
 
-Settings = Annotated[dict[str, str], BeforeValidator(by_key)]
-Figure = Annotated[str, Field(pattern=rf"^({NONE}|{_NUMBER}( ± {_NUMBER})?)$")]
+Overrides = Annotated[dict[str, str], BeforeValidator(by_key)]
+PublishedFigure = Annotated[str, Field(pattern=rf"^({NO_FIGURE}|{_NUMBER}( ± {_NUMBER})?)$")]
 
 
 class Column(NamedTuple):
@@ -58,7 +59,7 @@ class Row(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.published_label + " (tuned)" * self.tuned
+        return f"{self.published_label} (tuned)" if self.tuned else self.published_label
 
     @property
     def published_label(self) -> str:
@@ -81,10 +82,10 @@ class TableDefinition(BaseModel, extra="forbid", frozen=True):
     source: str = ""
     seeds: Count = 1
     step_seconds: Positive = 0.1
-    settings: Settings = {}
-    datasets: Annotated[dict[str, Settings], BeforeValidator(_with_settings)] = {}
-    cases: dict[str, Settings] = {}
-    rows: dict[str, Settings] = {}
+    settings: Overrides = {}
+    datasets: Annotated[dict[str, Overrides], BeforeValidator(_as_map)] = {}
+    cases: dict[str, Overrides] = {}
+    rows: dict[str, Overrides] = {}
     vary: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
     tuned: list[str] = []
     versus: str = ""
@@ -92,7 +93,7 @@ class TableDefinition(BaseModel, extra="forbid", frozen=True):
     computed: Literal["", "bessel_bounds"] = ""
     differs: str = ""
     notes: list[str] = []
-    published: dict[str, dict[str, list[Figure]]] = {}
+    published: dict[str, dict[str, list[PublishedFigure]]] = {}
 
     @property
     def heading(self) -> str:
@@ -108,7 +109,7 @@ class TableDefinition(BaseModel, extra="forbid", frozen=True):
     def figures(self, column: object, label: str) -> dict[str, str]:
         """What was published for a row, by metric."""
         figures = self.published.get(str(column), {}).get(label, [])
-        return {metric: figure for metric, figure in zip(self.metrics, figures, strict=False) if figure != NONE}
+        return {metric: figure for metric, figure in zip(self.metrics, figures, strict=False) if figure != NO_FIGURE}
 
 
 def load_table(name: str) -> TableDefinition:
@@ -123,12 +124,15 @@ def load_table(name: str) -> TableDefinition:
         table = TableDefinition.model_validate({**TypeAdapter(dict).validate_python(content), "name": path.stem})
         _check(table)
     except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"])) or "its content"
-        raise UserError(f"{path} is not a table: {where}: {first['msg']}. See docs/reproducing.md.") from None
+        raise UserError(f"{path} is not a table: {first_problem(error)}. See docs/reproducing.md.") from None
     except (ValueError, yaml.YAMLError) as error:
         raise UserError(f"{path} is not a table: {' '.join(str(error).split())}") from None
     return table
+
+
+def first_problem(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return f"{'.'.join(map(str, first['loc'])) or 'its content'}: {first['msg']}"
 
 
 def _check(table: TableDefinition) -> None:

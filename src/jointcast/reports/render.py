@@ -2,17 +2,22 @@
 
 import math
 import re
-import statistics
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from jointcast._internal.wording import aligned
+from jointcast.reports.metrics import LEVEL
 from jointcast.scores.significance import Verdict
 
 WIDTH = 120
 
-_WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}  # paths and options
+TextColumn = list[str]  # a header, then one text for each row
+
+_WHOLE_WORDS: dict[str, Any] = {
+    "break_long_words": False,
+    "break_on_hyphens": False,
+}  # keeps paths whole
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|$~&]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is plain
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
@@ -44,7 +49,8 @@ def as_markdown(blocks: Iterable[Block], level: int = 0) -> str:
     """The first heading is the page's title, unless all are to have the same `level`. An empty one is left out."""
     parts = []
     for index, (heading, tables, notes) in enumerate(blocks):
-        parts += [f"{'#' * (level or (2 if index else 1))} {_markdown(heading)}"] * bool(heading)
+        if heading:
+            parts.append(f"{'#' * (level or (2 if index else 1))} {_markdown(heading)}")
         for header, *rows in (_each(_markdown, rows) for rows in tables):
             parts.append("\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)))
         parts += map(_markdown, notes)
@@ -63,7 +69,7 @@ def as_latex(blocks: Iterable[Block]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def fitted(names: list[list[str]], groups: Iterable[list[list[str]]]) -> list[list[list[str]]]:
+def split_to_width(names: list[TextColumn], groups: Iterable[list[TextColumn]]) -> list[list[list[str]]]:
     """Lay groups of columns out in as few tables as fit the width. Each table starts with the `names` columns."""
     tables = [list(names)]
     for group in groups:
@@ -72,6 +78,12 @@ def fitted(names: list[list[str]], groups: Iterable[list[list[str]]]) -> list[li
             tables.append(list(names))
         tables[-1] += group
     return [[list(row) for row in zip(*columns, strict=True)] for columns in tables]
+
+
+def unless_empty(header: str, texts: Iterable[str]) -> list[TextColumn]:
+    """The column in a list, or an empty list if it has no text."""
+    column = [header, *texts]
+    return [column] if any(column[1:]) else []
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -86,10 +98,8 @@ def number(value: float, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
-def mean_and_spread(values: Iterable[float]) -> tuple[float, float]:
-    """The mean and the sample standard deviation of the defined values; NaN where there are too few."""
-    defined = [value for value in values if math.isfinite(value)]
-    return statistics.mean(defined or [math.nan]), statistics.stdev(defined) if len(defined) > 1 else math.nan
+def formatted(value: float, specification: str) -> str:
+    return format(value, specification) if math.isfinite(value) else ""
 
 
 def plus_minus(mean: float, spread: float) -> str:
@@ -99,6 +109,10 @@ def plus_minus(mean: float, spread: float) -> str:
 
 def p_value(verdict: Verdict) -> str:
     return verdict.why or number(verdict.p_value, 2)
+
+
+def starred(verdict: Verdict) -> str:
+    return f"{p_value(verdict)} *" if verdict.p_value < LEVEL else p_value(verdict)
 
 
 def _printable(text: str) -> str:

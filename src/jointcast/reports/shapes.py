@@ -1,4 +1,4 @@
-"""What a report needs of a stored run. One that lacks any of it counts as damaged."""
+"""The fields that reports read of a stored run. A run that lacks one, or has another type there, is damaged."""
 
 from typing import Any
 
@@ -24,6 +24,10 @@ class _Task(BaseModel):
     known: Any
 
 
+class _Dataset(BaseModel):
+    path: str | None = None
+
+
 class _Train(BaseModel):
     steps: StrictInt
 
@@ -37,7 +41,7 @@ class _Config(BaseModel):
     task: _Task
     train: _Train
     trainer: _Trainer
-    dataset: dict[str, Any]
+    dataset: _Dataset
     recipe: str
     budget: str
     coupling: str

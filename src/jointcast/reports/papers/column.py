@@ -6,15 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
-import numpy as np
-
 from jointcast.reports.cells import Cell, Request, task_of
 from jointcast.reports.definitions import Column, Row, TableDefinition
+from jointcast.reports.metrics import mean_and_spread, paired_over_seeds
 from jointcast.reports.papers.verdict import VOID, Judgement, judge
-from jointcast.reports.render import mean_and_spread, p_value, plus_minus
-from jointcast.scores.significance import Verdict, paired_t
-
-TextColumn = list[str]  # a header, then one text for each row
+from jointcast.reports.render import TextColumn, p_value, plus_minus, unless_empty
+from jointcast.scores.significance import Verdict
 
 SHORT = "The budget is short of the full schedule, so the comparison with the published figures is void."
 
@@ -27,7 +24,7 @@ def with_crps(metrics: Iterable[str]) -> list[str]:
 
 @dataclass
 class FilledColumn:
-    """Its rows go by their labels."""
+    """`cells` has the measured rows by their labels, by which every method here names a row."""
 
     table: TableDefinition
     request: Request
@@ -35,16 +32,16 @@ class FilledColumn:
     cells: dict[str, Cell]
 
     @cached_property
-    def apart(self) -> str:
-        """Why the published figures answer another question than ours, if they do."""
+    def mismatch(self) -> str:
+        """Why the published figures do not compare with ours. Empty if they do."""
         changed = [
             f"{key}={value}"
             for key, value in self.request.settings.items()
             if key.lstrip("+").partition(".")[0] in ("task", "dataset") and key != "dataset.path"
         ]
         flags = dict.fromkeys(flag for cell in self.cells.values() for flag in cell.flags)
-        reasons = [f"Ours were measured with {' '.join(changed)}."] * bool(changed)
-        reasons += [f"Our file is not the published one ({'; '.join(flags)})."] * bool(flags)
+        reasons = [f"Ours were measured with {' '.join(changed)}."] if changed else []
+        reasons += [f"Our file is not the published one ({'; '.join(flags)})."] if flags else []
         return " ".join([*reasons, self.table.differs]).strip()
 
     @cached_property
@@ -59,19 +56,21 @@ class FilledColumn:
     def published(self) -> dict[str, dict[str, str]]:
         return {label: figures for label in self.rows if (figures := self.table.figures(self.column, label))}
 
-    def reference(self, label: str, metric: str) -> str:
+    def published_figure(self, label: str, metric: str) -> str:
         """The published figure that a row is held against, if there is one that compares."""
-        return "" if self.apart else self.published.get(self.rows[label].published_label, {}).get(metric, "")
+        return "" if self.mismatch else self.published.get(self.rows[label].published_label, {}).get(metric, "")
 
     def ours(self, label: str, metric: str) -> tuple[float, float]:
         """The mean and the spread over seeds."""
         if label not in self.cells:
             return math.nan, math.nan
-        return mean_and_spread([self.test(label).p_value] if metric == "p_value" else self.cells[label].values(metric))
+        if metric == "p_value":
+            return self.test(label).p_value, math.nan
+        return mean_and_spread(self.cells[label].by_seed(metric).values())
 
     def judgement(self, label: str, metric: str) -> Judgement:
-        judgement = judge(metric, self.ours(label, metric)[0], self.reference(label, metric))
-        return VOID if judgement.kind and self.cells[label].short else judgement
+        judgement = judge(metric, self.ours(label, metric)[0], self.published_figure(label, metric))
+        return VOID if judgement.kind and self.cells[label].undertrained else judgement
 
     def verdicts(self, label: str) -> set[str]:
         return {kind for metric in self.table.metrics if (kind := self.judgement(label, metric).kind)}
@@ -85,11 +84,7 @@ class FilledColumn:
         if baseline is cell or not cell.scores:
             return Verdict()
         metric = next(name for name in self.table.metrics if name != "p_value")
-        seeds = cell.scores.keys() & baseline.scores.keys()
-        first, second = (
-            np.array([each.scores[seed].get(metric, math.nan) for seed in seeds]) for each in (cell, baseline)
-        )
-        return paired_t(first, second)
+        return paired_over_seeds(cell.by_seed(metric), baseline.by_seed(metric))
 
     def task(self, label: str, measured: bool = True) -> str:
         if measured and label in self.cells:
@@ -98,12 +93,14 @@ class FilledColumn:
 
     @cached_property
     def has_nowcast(self) -> bool:
-        """If so, even in a row that was left out, every row names its task."""
+        """Whether any row is a nowcast, even one that was left out. Then every row names its task."""
         return any(self.task(label, measured) == "nowcast" for label in self.rows for measured in (True, False))
 
     def names(self, labels: list[str], measured: bool = True) -> list[TextColumn]:
         """The columns that say what each row is."""
-        names = [["method", *labels], *[["task", *(self.task(each, measured) for each in labels)]] * self.has_nowcast]
+        names = [["method", *labels]]
+        if self.has_nowcast:
+            names.append(["task", *(self.task(each, measured) for each in labels)])
         if measured:
             names += [["seeds", *map(self.seeds, labels)], *unless_empty("steps", map(self.steps, labels))]
         return names
@@ -112,7 +109,7 @@ class FilledColumn:
         """Ours, and where there are any, the published figures and the verdicts."""
         return [
             [metric, *(self.text(label, metric) for label in labels)],
-            *unless_empty("published", (self.reference(label, metric) for label in labels)),
+            *unless_empty("published", (self.published_figure(label, metric) for label in labels)),
             *unless_empty("verdict", (self.judgement(label, metric).text for label in labels)),
         ]
 
@@ -124,7 +121,10 @@ class FilledColumn:
         cell = self.cells.get(label)
         if cell is None or not cell.scores or not (cell.steps or cell.full_steps):
             return ""
-        return f"{cell.steps:,}" + f" of {cell.full_steps:,}" * (cell.steps < cell.full_steps)
+        return f"{cell.steps:,} of {cell.full_steps:,}" if cell.steps < cell.full_steps else f"{cell.steps:,}"
+
+    def label_with_task(self, label: str, measured: bool = True) -> str:
+        return f"{label}, {self.task(label, measured)}" if self.has_nowcast else label
 
     def text(self, label: str, metric: str) -> str:
         tested = metric == "p_value" and label in self.cells
@@ -134,8 +134,9 @@ class FilledColumn:
         """Each reason once, with the rows that it holds for unless it holds for all."""
         labels: dict[str, list[str]] = {}
         for label, cell in self.cells.items():
-            coupled = ["Samples are coupled (coupling=ranks)."] * (cell.coupling == "ranks")
-            for note in filter(None, [*[SHORT] * ("void" in self.verdicts(label)), *coupled, cell.note]):
+            void = SHORT if "void" in self.verdicts(label) else ""
+            coupled = "Samples are coupled (coupling=ranks)." if cell.coupling == "ranks" else ""
+            for note in filter(None, [void, coupled, cell.note]):
                 labels.setdefault(note, []).append(label)
         return [note if len(each) == len(self.cells) else f"{'; '.join(each)}: {note}" for note, each in labels.items()]
 
@@ -143,8 +144,3 @@ class FilledColumn:
 def filled_columns(table: TableDefinition, request: Request, cells: list[Cell]) -> Iterator[FilledColumn]:
     for column, own in groupby(cells, lambda cell: cell.column):
         yield FilledColumn(table, request, column, {cell.row.label: cell for cell in own})
-
-
-def unless_empty(header: str, texts: Iterable[str]) -> list[TextColumn]:
-    column = [header, *texts]
-    return [column] * any(column[1:])

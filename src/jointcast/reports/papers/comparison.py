@@ -7,11 +7,12 @@ from typing import Any
 from jointcast.config.overrides import shown_setting
 from jointcast.reports.cells import Cell, Request, is_hyperparameter
 from jointcast.reports.definitions import TableDefinition
-from jointcast.reports.papers.column import FilledColumn, filled_columns, unless_empty
+from jointcast.reports.papers.column import FilledColumn, filled_columns
 from jointcast.reports.papers.verdict import LEGEND
-from jointcast.reports.render import Block, fitted
+from jointcast.reports.render import Block, split_to_width, unless_empty
 
 Record = dict[str, Any]
+# Settings that the note on how a table was measured does not list as changes
 UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force", "experiment", "tags")
 TUNED = "A row marked (tuned) is not the paper's method as published: it has our tuned recipe, with its aids."
 
@@ -20,7 +21,7 @@ def blocks(table: TableDefinition, request: Request, cells: list[Cell]) -> list[
     """What the table is, and then each of its columns."""
     columns = list(filled_columns(table, request, cells))
     judged = any(column.verdicts(label) - {"void"} for column in columns for label in column.cells)
-    notes = [*provenance(table, request, cells), *[LEGEND] * judged, *table.notes]
+    notes = [*provenance(table, request, cells), *([LEGEND] if judged else []), *table.notes]
     return [Block(table.heading, [], notes), *(block for each in columns for block in _blocks(each))]
 
 
@@ -37,12 +38,15 @@ def provenance(table: TableDefinition, request: Request, cells: list[Cell]) -> l
         for key, value in request.settings.items()
         if key != "train.steps"
     )
-    return [
-        f"Measured with {' '.join([schedule(cells), *changed])}. A cell is the mean ± standard deviation over seeds.",
-        *[f"{'Published figures are from' if table.published else 'After'} {table.source}."] * bool(table.source),
-        *["These settings are not the published recipe."] * (altered and bool(table.published)),
-        *[TUNED] * any(cell.row.tuned for cell in cells),
-    ]
+    settings = " ".join([schedule(cells), *changed])
+    notes = [f"Measured with {settings}. A cell is the mean ± standard deviation over seeds."]
+    if table.source:
+        notes.append(f"{'Published figures are from' if table.published else 'After'} {table.source}.")
+    if altered and table.published:
+        notes.append("These settings are not the published recipe.")
+    if any(cell.row.tuned for cell in cells):
+        notes.append(TUNED)
+    return notes
 
 
 def schedule(cells: list[Cell]) -> str:
@@ -66,14 +70,14 @@ def _metric_groups(table: TableDefinition) -> list[list[str]]:
 
 def _blocks(filled: FilledColumn) -> Iterator[Block]:
     table, published = filled.table, filled.published
-    labels = [label for label in filled.rows if label in filled.cells or (label in published and not filled.apart)]
+    labels = [label for label in filled.rows if label in filled.cells or (label in published and not filled.mismatch)]
     groups = ([each for metric in group for each in filled.figures(labels, metric)] for group in _metric_groups(table))
-    yield Block(str(filled.column), fitted(filled.names(labels), groups), filled.notes())
+    yield Block(str(filled.column), split_to_width(filled.names(labels), groups), filled.notes())
 
-    if filled.apart and published:
+    if filled.mismatch and published:
         groups = (unless_empty(name, (each.get(name, "") for each in published.values())) for name in table.metrics)
         heading = f"{filled.column}: published figures, not comparable with those above"
-        yield Block(heading, fitted(filled.names(list(published), measured=False), groups), [filled.apart])
+        yield Block(heading, split_to_width(filled.names(list(published), measured=False), groups), [filled.mismatch])
 
 
 def _records(filled: FilledColumn) -> Iterator[Record]:
@@ -89,7 +93,7 @@ def _records(filled: FilledColumn) -> Iterator[Record]:
             figure |= {"verdict": filled.judgement(label, metric).text}
             figure |= {"note": cell.note or (filled.test(label).why if metric == "p_value" else "")}
             yield about(label, metric, True) | figure | runs | {"steps": cell.steps, "full_steps": cell.full_steps}
-    caveat = {"comparable": not filled.apart, "note": filled.apart}
+    caveat = {"comparable": not filled.mismatch, "note": filled.mismatch}
     for label, figures in filled.published.items():
         for metric, text in figures.items():
             yield about(label, metric, False) | published_record(text, filled.table.source) | caveat

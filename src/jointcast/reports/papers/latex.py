@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from jointcast.reports.cells import Cell, Request
 from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.metrics import HIGHER_IS_BETTER, is_two_sided
 from jointcast.reports.papers.column import SHORT, FilledColumn, filled_columns, with_crps
 from jointcast.reports.papers.comparison import provenance
-from jointcast.reports.papers.verdict import HIGHER_IS_BETTER, UNRANKED, value_of
+from jointcast.reports.papers.verdict import value_of
 from jointcast.reports.render import latex_text, number
 
 MOST_LINES = 100  # on one page
@@ -33,6 +34,7 @@ NAMES = {
     "mse_standardised": "MSE (std.)",
     "p_value": "p-value",
 }
+BOLD = "The best score of each panel and task is bold. Rows marked (tuned) do not compete."
 PREAMBLE = r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, a large table shrinks to fit its page."
 SHRINK = r"""\ifdefined\resizebox
 \ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi
@@ -64,15 +66,17 @@ def paper_table(table: TableDefinition, request: Request, cells: list[Cell]) -> 
         cases = dict.fromkeys(figure.case for figure in figures)
         parts = [[figure for figure in figures if figure.case == case] for case in cases]
     notes = [f"{table.title}.", *provenance(table, request, cells)]
-    notes += dict.fromkeys(f"Not comparable: {each.apart}" for each in columns if each.apart and each.published)
+    notes += dict.fromkeys(f"Not comparable: {each.mismatch}" for each in columns if each.mismatch and each.published)
     notes += dict.fromkeys(cell.note for cell in cells if cell.scores and cell.note)
-    if any(cell.scores and cell.short for cell in cells) and not any(each.verdict == "void" for each in figures):
-        notes += [SHORT] * bool(table.published)
+    undertrained = any(cell.scores and cell.undertrained for cell in cells)
+    if table.published and undertrained and not any(each.verdict == "void" for each in figures):
+        notes.append(SHORT)
     return "\n\n".join([PREAMBLE, *(_float(part, notes) for part in parts)]) + "\n"
 
 
 def _figures(filled: FilledColumn, ours: bool) -> Iterator[PrintedFigure]:
-    panel = "Ours" if ours else "Published, not comparable" if filled.apart else "Published"
+    panel = "Ours" if ours else "Published, not comparable" if filled.mismatch else "Published"
+    dataset, case = filled.column
     for metric in with_crps(filled.table.metrics):
         texts = {
             label: _rounded(metric, *filled.ours(label, metric))
@@ -86,37 +90,28 @@ def _figures(filled: FilledColumn, ours: bool) -> Iterator[PrintedFigure]:
             ranked = [each for each in texts if filled.task(each, ours) == task and not filled.rows[each].tuned]
             best = label in ranked and _is_best(metric, text, [texts[each] for each in ranked])
             verdict = filled.judgement(label, metric).kind if ours else ""
-            method = f"{label}, {task}" if filled.has_nowcast else label
-            yield PrintedFigure(
-                panel,
-                filled.column.case,
-                method,
-                filled.column.dataset,
-                metric,
-                text,
-                best,
-                verdict,
-                list(filled.rows).index(label),
-            )
+            method, place = filled.label_with_task(label, ours), list(filled.rows).index(label)
+            yield PrintedFigure(panel, case, method, dataset, metric, text, best, verdict, place)
 
 
 def _rounded(metric: str, mean: float, spread: float) -> str:
     digits = 4 if metric in HIGHER_IS_BETTER else 3
     varies = math.isfinite(spread) and spread > 1e-12 * abs(mean)
-    return number(mean, digits) + f" ± {number(spread, 1)}" * varies
+    return f"{number(mean, digits)} ± {number(spread, 1)}" if varies else number(mean, digits)
 
 
 def _is_best(metric: str, text: str, among: list[str]) -> bool:
-    """As printed, so that a tie is bold twice."""
+    """Compares the printed digits, so that both figures of a tie are bold."""
     choose = max if metric in HIGHER_IS_BETTER else min
-    return metric not in UNRANKED and len(among) > 1 and value_of(text) == choose(map(value_of, among))
+    return not is_two_sided(metric) and len(among) > 1 and value_of(text) == choose(map(value_of, among))
 
 
 def _typeset(figure: PrintedFigure, stacked: bool) -> str:
     mean, _, spread = figure.text.partition(" ± ")
-    mean = (rf"\textbf{{{mean}}}" if figure.best else mean) + (
-        f"$^{{{MARKS[figure.verdict]}}}$" if figure.verdict else ""
-    )
+    if figure.best:
+        mean = rf"\textbf{{{mean}}}"
+    if figure.verdict:
+        mean += f"$^{{{MARKS[figure.verdict]}}}$"
     if not spread:
         return mean
     spread = rf"{{\scriptsize$\pm${spread}}}"
@@ -126,8 +121,9 @@ def _typeset(figure: PrintedFigure, stacked: bool) -> str:
 def _float(figures: list[PrintedFigure], notes: list[str]) -> str:
     verdicts = {figure.verdict for figure in figures}
     marks = [f"$^{{{MARKS[kind]}}}$~{meaning}" for kind, meaning in MEANINGS.items() if kind in verdicts]
-    caption = [*map(latex_text, notes), "Bold marks the best of each panel and task, tuned rows aside."]
-    caption += [f"Marks: {'; '.join(marks)}."] * bool(marks)
+    caption = [*map(latex_text, notes), BOLD]
+    if marks:
+        caption.append(f"Marks: {'; '.join(marks)}.")
     tabular = "\n".join(_body(figures))
     return "\n".join(
         [
@@ -149,18 +145,18 @@ def _body(figures: list[PrintedFigure]) -> list[str]:
         {(figure.dataset, figure.metric) for figure in figures},
         key=lambda score: (datasets.index(score[0]), metrics.index(score[1])),
     )
-    turned = len(scores) > max(MOST_COLUMNS, len({figure.method for figure in figures}))
-    stacked = not turned and len(scores) > MOST_SPREADS
+    transposed = len(scores) > max(MOST_COLUMNS, len({figure.method for figure in figures}))
+    stacked = not transposed and len(scores) > MOST_SPREADS
     methods = list(dict.fromkeys(figure.method for figure in sorted(figures, key=lambda figure: figure.place)))
-    header = _method_header(methods) if turned else _score_header(scores)
-    width = 2 + len(methods) if turned else 1 + len(scores)
+    header = _method_header(methods) if transposed else _score_header(scores)
+    width = 2 + len(methods) if transposed else 1 + len(scores)
     lines = [rf"\begin{{tabular}}{{{'l' * width}}}", r"\toprule", *header]
     for panel, case in dict.fromkeys(figure[:2] for figure in figures):
         own = [figure for figure in figures if figure[:2] == (panel, case)]
         texts = {(figure.method, figure.dataset, figure.metric): _typeset(figure, stacked) for figure in own}
         title = latex_text(f"{panel}: {case.replace('_', ' ')}" if case else panel)
         lines += [r"\midrule", _line([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{title}}}}}"])]
-        if turned:
+        if transposed:
             rows = [
                 ([latex_text(dataset), _name(metric)], [texts.get((each, dataset, metric), "") for each in methods])
                 for dataset, metric in scores

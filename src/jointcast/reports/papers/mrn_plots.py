@@ -39,7 +39,7 @@ def draw_predictions(table: TableDefinition, cells: list[Cell]) -> bytes:
                 values.plot(actual, color=INK, lw=0.8, label="actual")
                 values.plot(predicted, color=BLUE, lw=0.6, label="predicted")
                 errors.plot(predicted - actual, color=RED, lw=0.4)
-                values.set_title(f"{column}: {label}, {own[label].task}{_trained(own[label])}", loc="left")
+                values.set_title(f"{column}: {label}, {own[label].task}{_steps_suffix(own[label])}", loc="left")
                 errors.set_title(f"Error; RMSE {np.sqrt(np.nanmean((predicted - actual) ** 2)):.3g}", loc="left")
                 legend = values.get_legend_handles_labels()
         for axes in grid[-1]:
@@ -66,7 +66,7 @@ def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> bytes | None:
     series = (series - np.nanmean(series)) / (np.nanstd(series) or 1)
 
     with canvas(max(10, 3.6 * len(names)), 4 + 1.3 * len(stages)) as figure:
-        figure.suptitle(f"{table.title}\n{cell.row.label} on {cell.column}{_trained(cell)}")
+        figure.suptitle(f"{table.title}\n{cell.row.label} on {cell.column}{_steps_suffix(cell)}")
         grid = figure.add_gridspec(2, 1, height_ratios=[3, 1.3 * len(stages)])
         above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         filters = above.subplots(1, len(names))
@@ -125,5 +125,5 @@ def _first_target(cell: Cell) -> tuple[np.ndarray, np.ndarray]:
     return backtest.array("target")[:, -1, 0], backtest.array("mean")[:, -1, 0]
 
 
-def _trained(cell: Cell) -> str:
-    return f", {cell.steps:,} steps" * bool(cell.steps)
+def _steps_suffix(cell: Cell) -> str:
+    return f", {cell.steps:,} steps" if cell.steps else ""

@@ -9,11 +9,11 @@ from matplotlib.ticker import LogLocator
 from jointcast.errors import UserError
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.metrics import mean_and_spread
 from jointcast.reports.papers.bessel import ORDERS, Bounds, X
 from jointcast.reports.papers.column import with_crps
 from jointcast.reports.papers.comparison import schedule
 from jointcast.reports.papers.mrn_plots import draw_predictions, draw_wavelets
-from jointcast.reports.render import mean_and_spread
 from jointcast.runs.canvas import canvas, png
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def draw_sensitivity(table: TableDefinition, cells: list[Cell]) -> bytes:
         for panels, (key, values) in zip(grid, table.vary.items(), strict=True):
             for axes, metric in zip(panels, metrics, strict=True):
                 for name, own in lines.items():
-                    points = [mean_and_spread(cell.values(metric)) for cell in own if cell.row.varied == key]
+                    points = [mean_and_spread(cell.by_seed(metric).values()) for cell in own if cell.row.varied == key]
                     axes.errorbar(range(len(values)), *np.transpose(points), marker="o", ms=4, capsize=2, label=name)
                 axes.set_xticks(range(len(values)), values)
                 axes.set(xlabel=key, ylabel=metric, xlim=(-0.4, len(values) - 0.6))

@@ -4,11 +4,8 @@ import math
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
+from jointcast.reports.metrics import HIGHER_IS_BETTER, LEVEL, is_two_sided
 from jointcast.reports.render import number
-
-HIGHER_IS_BETTER = ("corr",)
-UNRANKED = ("coverage_90", "coverage_sum_90", "bias", "p_value")  # neither higher nor lower is better
-SIGNIFICANCE = 0.05
 
 
 class Judgement(NamedTuple):
@@ -36,11 +33,11 @@ def judge(metric: str, ours: float, figure: str) -> Judgement:
         return Judgement()
     theirs, (low, high) = value_of(figure), published_range(figure)
     if metric == "p_value":
-        same = (ours < SIGNIFICANCE) == (theirs < SIGNIFICANCE)
+        same = (ours < LEVEL) == (theirs < LEVEL)
         return Judgement("agrees", "same conclusion") if same else Judgement("differs", "other conclusion")
     if low <= ours <= high:
         return Judgement("agrees", "inside the spread" if "±" in figure else "same digits")
-    if metric in UNRANKED:
+    if is_two_sided(metric):
         return Judgement("differs", f"{'higher' if ours > high else 'lower'} by {number(abs(ours - theirs), 2)}")
     kind: Literal["better", "worse"] = "better" if (ours > high) == (metric in HIGHER_IS_BETTER) else "worse"
     if theirs == 0:

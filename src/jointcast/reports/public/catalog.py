@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from jointcast._internal.settings import Count, Positive
 from jointcast.config.compose import CONF
 from jointcast.errors import UserError
+from jointcast.reports.definitions import first_problem
 
 CATALOG = CONF / "table" / "leaderboard"
 OWN_TASKS, OWN_SCORES = "tasks.json", "published.csv"
@@ -50,7 +51,7 @@ class PublicTask(BaseModel, frozen=True):
     spelled: dict[str, str] = {}
     shape: Shape | None = None
     published: list[Published] = []
-    # The leaders alone, for a task that lacks the other scores
+    # Only the best published scores, for a task without `published`
     chronos_2: Positive | None = None
     best_from_scratch: tuple[str, Positive] | None = None
     best_statistical: tuple[str, Positive] | None = None
@@ -91,7 +92,7 @@ def our_tasks() -> Tasks:
 
 
 def tasks_of(folder: Path) -> Tasks:
-    """The folder's own if it defines any. One that is also ours gets what we know of it and the folder does not say."""
+    """The folder's own tasks if it defines any, and else ours. A task that is in both takes unset keys from ours."""
     ours = our_tasks()
     if not (folder / OWN_TASKS).exists():
         return ours
@@ -100,8 +101,8 @@ def tasks_of(folder: Path) -> Tasks:
     known = {(each.leaderboard, each.metric, each.horizon, each.windows, each.season): each for each in ours.values()}
     for name, task in tasks.items():
         same = known.get((task.leaderboard, task.metric, task.horizon, task.windows, task.season), task)
-        said = {key: getattr(task, key) for key in task.model_fields_set}
-        tasks[name] = same.model_copy(update=said | ({"published": scores[name]} if scores.get(name) else {}))
+        given = {key: getattr(task, key) for key in task.model_fields_set}
+        tasks[name] = same.model_copy(update=given | ({"published": scores[name]} if scores.get(name) else {}))
     return tasks
 
 
@@ -109,8 +110,7 @@ def _own_tasks(path: Path) -> Tasks:
     try:
         return _TASKS.validate_python(json.loads(path.read_bytes()))
     except ValidationError as error:
-        first = error.errors()[0]
-        problem = f"{'.'.join(map(str, first['loc'])) or 'its content'}: {first['msg']}"
+        problem = first_problem(error)
     except (OSError, ValueError) as error:
         problem = str(error)
     raise UserError(f"{path} does not define tasks: {problem}. See docs/leaderboard.md.")

@@ -64,12 +64,12 @@ def long_file(name: str, task: PublicTask, files: list[Path], copies: Path | Non
         table = unnested(frame, Limits(Settings(), 0)) if nested else frame
         names = _columns(task, table)
         table = table[list(names.values())].set_axis(list(names), axis=1)
-        table = _lined_up(table) if nested else table
+        table = _with_common_end(table) if nested else table
         _check(task, table)
     except (UserError, OSError, ValueError, TypeError, pa.ArrowException) as error:
         raise UserError(f"{files[0]} is not the file of {name}: {error}") from None
-    as_it_is = not nested and [path.stem for path in files] == [name] and list(names) == list(names.values())
-    if as_it_is or copies is None:
+    usable_as_is = not nested and [path.stem for path in files] == [name] and list(names) == list(names.values())
+    if usable_as_is or copies is None:
         return files[0]
     write_table(table, guarded(copies / f"{name}.parquet", files))
     return copies / f"{name}.parquet"
@@ -91,8 +91,8 @@ def _columns(task: PublicTask, table: pd.DataFrame) -> dict[str, str]:
     return names
 
 
-def _lined_up(table: pd.DataFrame) -> pd.DataFrame:
-    """fev counts each series' windows from its own end. So all are moved to end where most do."""
+def _with_common_end(table: pd.DataFrame) -> pd.DataFrame:
+    """Shift all series to end at the most common last time, since fev counts each one's windows from its own end."""
     series = table.groupby(ID, sort=False, observed=True)[TIME]
     ends = series.last()
     if ends.nunique() == 1:

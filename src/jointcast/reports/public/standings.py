@@ -9,7 +9,7 @@ from scipy.stats import gmean
 
 from jointcast._internal.wording import counted
 from jointcast.reports.public.catalog import PublicTask, Tasks
-from jointcast.reports.render import Block, number
+from jointcast.reports.render import Block, formatted, number
 
 FIELDS = ("method", "task", "seed", "metric", "score", "cpu_seconds")
 HEADER = ("task", "score", "ours", "place", "best without pretraining", "ratio", "Chronos-2", "ratio", "CPU s")
@@ -36,14 +36,14 @@ def side_by_side(lines: pd.DataFrame, tasks: Tasks) -> Block:
         ratios = (_geometric_mean(own[ratio].dropna()) for own in means.values())
         cells = [mean and f"{mean} on {count}" for count, mean in ratios]
         rows.append([f"over {label}", "geometric mean", *cells, "", ""])
-    seconds = [_seconds(own["cpu_seconds"].dropna().median()) for own in means.values()]
+    seconds = [formatted(own["cpu_seconds"].dropna().median(), ",.0f") for own in means.values()]
     rows.append(["CPU s", "median", *seconds, "", ""])
     return Block("Side by side", [rows], ["The last two columns are published scores. Our place is in brackets."])
 
 
 def compared(lines: pd.DataFrame, tasks: Tasks) -> pd.DataFrame:
     """The lines, each with its place, its ratios and the published scores that these are taken to."""
-    rows = [_against(tasks[name], score) for name, score in zip(lines["task"], lines["score"], strict=True)]
+    rows = [_beside_published(tasks[name], score) for name, score in zip(lines["task"], lines["score"], strict=True)]
     return lines.join(pd.DataFrame(rows, lines.index).astype({"place": "Int64"}))
 
 
@@ -52,7 +52,7 @@ def sources(tasks: Tasks) -> str:
     return f"Published scores: {'; '.join(named) or 'the folder does not say from where'}."
 
 
-def _against(task: PublicTask, score: float) -> dict[str, object]:
+def _beside_published(task: PublicTask, score: float) -> dict[str, object]:
     model, best = task.best_without_pretraining
     return {
         "place": task.place(score) if task.ranked and math.isfinite(score) else None,
@@ -71,15 +71,15 @@ def _block(method: str, lines: pd.DataFrame, tasks: Tasks) -> Block:
     rows = [list(HEADER)]
     for row in means.to_dict("records"):
         ours = [row["task"], tasks[row["task"]].metric, number(row["score"]) or states.get(row["task"]) or "undefined"]
-        best = [f"{number(row['best_without_pretraining'])} {row['best_model']}", _ratio(row["over_best"])]
-        chronos = [number(row["chronos_2"]), _ratio(row["over_chronos_2"])]
-        rows.append([*ours, _place(row), *best, *chronos, _seconds(row["cpu_seconds"])])
+        best = [f"{number(row['best_without_pretraining'])} {row['best_model']}", formatted(row["over_best"], ".3f")]
+        chronos = [number(row["chronos_2"]), formatted(row["over_chronos_2"], ".3f")]
+        rows.append([*ours, _place(row), *best, *chronos, formatted(row["cpu_seconds"], ",.0f")])
     best, chronos = (_geometric_mean(means[name].dropna()) for name in ("over_best", "over_chronos_2"))
     rows.append(["geometric mean", "", "", "", *best, *chronos, ""])
 
     notes = []
     if len(seconds := means["cpu_seconds"].dropna()) > 1:
-        notes.append(f"CPU time on the median task: {_seconds(seconds.median())} s.")
+        notes.append(f"CPU time on the median task: {seconds.median():,.0f} s.")
     if (seeds := by_task["score"].count()).max() > 1:
         counts = " or ".join(map(str, sorted(set(seeds) - {0})))
         notes.append(f"Scores and times are means over {counts} seeds.")
@@ -96,16 +96,8 @@ def _place(row: Any) -> str:
 
 
 def _with_place(row: Any) -> str:
-    return number(row["score"]) + f" ({_place(row)})" * bool(_place(row))
+    return f"{number(row['score'])} ({_place(row)})" if _place(row) else number(row["score"])
 
 
 def _geometric_mean(ratios: Collection[float]) -> list[str]:
-    return [counted(len(ratios), "task"), _ratio(gmean(ratios))] if len(ratios) else ["", ""]
-
-
-def _ratio(value: float) -> str:
-    return f"{value:.3f}" * math.isfinite(value)
-
-
-def _seconds(value: float) -> str:
-    return f"{value:,.0f}" * math.isfinite(value)
+    return [counted(len(ratios), "task"), formatted(gmean(ratios), ".3f")] if len(ratios) else ["", ""]

@@ -14,22 +14,21 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed
 from jointcast.errors import UserError, unknown
+from jointcast.reports.metrics import ideal, mean_and_spread, paired_over_seeds
 from jointcast.reports.migrations import target_fingerprints
-from jointcast.reports.rank.entries import Entry, entries_of, grouped, ideal, loss_of
-from jointcast.reports.render import Block, fitted, mean_and_spread, number, p_value, plus_minus
+from jointcast.reports.rank.entries import BoardEntry, entries_of, grouped
+from jointcast.reports.render import formatted, number, plus_minus, starred
 from jointcast.reports.results import Result
-from jointcast.scores.significance import Verdict, diebold_mariano, holm, paired_t
+from jointcast.scores.significance import Verdict, diebold_mariano, holm
 from jointcast.tracking.labels import question_words
-
-LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Board:
     """Entries from best to worst by `metric`. Each is tested against the `baseline`."""
 
-    entries: list[Entry]
-    baseline: Entry
+    entries: list[BoardEntry]
+    baseline: BoardEntry
     metric: str
     title: str
 
@@ -53,29 +52,25 @@ class Board:
         return mean_and_spread(scores.values())[0]
 
     @property
-    def unit(self) -> float:
-        """The reference's loss, which skill is a share of. It must be above 0, and no distance from an ideal."""
+    def skill_base(self) -> float:
+        """What skill is a share of: the reference's score. NaN unless that is above 0 and lower is better."""
         return self.reference_score if self.reference_score > 0 and ideal(self.metric) is None else math.nan
 
     @cached_property
     def cutoffs(self) -> pd.Index | None:
-        """None if no run's folder is on this machine."""
+        """Those of the test windows. None if no run's folder is on this machine."""
         for folder in filter(None, (run.folder for run in self.runs)):
             with suppress(UserError):
                 return folder.backtest().stamps.cutoffs
         return None
 
-    def skills(self, entry: Entry) -> list[float]:
-        return [1 - score / self.unit for score in entry.values(self.metric)]
+    def skills(self, entry: BoardEntry) -> list[float]:
+        return [1 - score / self.skill_base for score in entry.values(self.metric)]
 
-    def over_seeds(self, entry: Entry) -> Verdict:
-        seeds = entry.runs.keys() & self.baseline.runs.keys()
-        scores = (
-            [each.runs[seed].metrics.get(self.metric, math.nan) for seed in seeds] for each in (entry, self.baseline)
-        )
-        return paired_t(*(loss_of(self.metric, np.array(each)) for each in scores))
+    def over_seeds(self, entry: BoardEntry) -> Verdict:
+        return paired_over_seeds(entry.seed_losses(self.metric), self.baseline.seed_losses(self.metric))
 
-    def over_windows(self, entry: Entry) -> Verdict:
+    def over_windows(self, entry: BoardEntry) -> Verdict:
         first, second = entry.losses("per_window", self.metric).align(self.baseline.losses("per_window", self.metric))
         if first.isna().all() or second.isna().all():
             return Verdict(why="not logged")
@@ -85,9 +80,9 @@ class Board:
 
     @cached_property
     def tests(self) -> dict[str, list[Verdict]]:
-        """For each entry, corrected for their number."""
+        """Each test's verdict on each entry, corrected by Holm's method for the number of entries."""
 
-        def verdict(entry: Entry, test: Callable[[Entry], Verdict]) -> Verdict:
+        def verdict(entry: BoardEntry, test: Callable[[BoardEntry], Verdict]) -> Verdict:
             if math.isnan(entry.loss(self.metric)):
                 return Verdict(why="no score")
             return Verdict(why="baseline") if entry is self.baseline else test(entry)
@@ -96,9 +91,9 @@ class Board:
         return {name: holm([verdict(entry, test) for entry in self.entries]) for name, test in tests.items()}
 
     def columns(self) -> list[list[list[str]]]:
-        """In groups that belong together, with the names first. Each column starts with its header."""
+        """The table's columns, in groups that are never split, with the names first. Each starts with its header."""
 
-        def column(header: str, text: Callable[[Entry], str]) -> list[str]:
+        def column(header: str, text: Callable[[BoardEntry], str]) -> list[str]:
             return [header, *map(text, self.entries)]
 
         def score(metric: str) -> list[str]:
@@ -111,7 +106,7 @@ class Board:
         return [
             [column("model", lambda entry: entry.name)],
             [score(self.metric), skill, column("seeds", lambda entry: str(len(entry.runs)))],
-            [[name, *map(marked, verdicts)] for name, verdicts in self.tests.items()],
+            [[name, *map(starred, verdicts)] for name, verdicts in self.tests.items()],
             [score(name) for name in ("crps", "crps_sum") if name != self.metric],
             [mean("covered", "coverage_90", ".2f"), mean("totals covered", "coverage_sum_90", ".2f")],
             [
@@ -125,11 +120,11 @@ class Board:
         data, config = self.example.record["data"], self.example.config
         start = f"row {self.example.per_window.index[0]:,}" if self.cutoffs is None else f"the cutoff {self.cutoffs[0]}"
         lacking = [entry.name for entry in self.entries if math.isnan(entry.loss(self.metric))]
-        return [
+        notes = [
             f"Ranked and tested by {self.metric}. {data['series']:,} series and {data['steps']:,} steps, fingerprint "
             f"{data['fingerprint']}; tested from {start}. The naive reference is {self.reference} with season "
             f"{config['task']['season']}, and its {self.metric} is {number(self.reference_score) or 'undefined'}.",
-            *self._inputs(),
+            *self._input_notes(),
             *(f"{entry.name} is {entry.search}." for entry in self.entries if entry.search),
             *(
                 f"{entry.name} leaves out {counted(entry.replaced, 'earlier run')} of the same name, but of "
@@ -137,12 +132,13 @@ class Board:
                 for entry in self.entries
                 if entry.replaced
             ),
-            *[f"Not ranked, for want of {self.metric}: {listed(lacking)}."] * bool(lacking),
-            *(f"Flagged data: {flag}." for flag in data["flags"]),
         ]
+        if lacking:
+            notes.append(f"Not ranked, for want of {self.metric}: {listed(lacking)}.")
+        return notes + [f"Flagged data: {flag}." for flag in data["flags"]]
 
-    def _inputs(self) -> list[str]:
-        """Who was given which, unless all were given the same."""
+    def _input_notes(self) -> list[str]:
+        """Notes on which entries had which inputs. None if all had the same."""
         alike = grouped(self.entries, lambda entry: tuple(entry.inputs.items()))
         return [
             f"Given {' '.join(map('='.join, entries[0].inputs.items())) or 'no inputs'}: "
@@ -150,18 +146,6 @@ class Board:
             for entries in alike
             if len(alike) > 1
         ]
-
-    def block(self) -> Block:
-        names, *groups = self.columns()
-        return Block(self.title, fitted(names, groups), self.notes())
-
-
-def marked(verdict: Verdict) -> str:
-    return p_value(verdict) + " *" * (verdict.p_value < LEVEL)
-
-
-def formatted(value: float, specification: str) -> str:
-    return format(value, specification) if math.isfinite(value) else ""
 
 
 def boards(results: list[Result], metric: str = "crps", against: str | None = None) -> list[Board]:
@@ -175,29 +159,35 @@ def boards(results: list[Result], metric: str = "crps", against: str | None = No
         entries.sort(key=lambda entry: (np.nan_to_num(entry.loss(metric), nan=np.inf), entry.name))
         baseline = next((entry for entry in entries if against == str(entry.config["model"]["label"])), entries[0])
         made.append(Board(entries, baseline, metric, _title([baseline, *entries])))
-    told_apart = (each for namesakes in grouped(made, lambda board: board.title) for each in _told_apart(namesakes))
-    return sorted(told_apart, key=lambda board: re.sub(r"\d+", lambda digits: digits[0].zfill(12), board.title))
+    by_title = grouped(made, lambda board: board.title)
+    titled = (board for same_title in by_title for board in _with_distinct_titles(same_title))
+    return sorted(titled, key=lambda board: _natural_order(board.title))
 
 
-def _title(entries: list[Entry]) -> str:
-    """What all entries have in common."""
+def _natural_order(title: str) -> str:
+    """So that horizon 7 comes before horizon 24."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), title)
+
+
+def _title(entries: list[BoardEntry]) -> str:
+    """The dataset, and the words of the task that all entries share."""
     runs = [next(iter(entry.runs.values())) for entry in entries]
     first, *others = (question_words(run.config, run.record) for run in runs)
-    return (
-        f"{runs[0].record['data']['name']}: {', '.join(word for word in first if all(word in each for each in others))}"
-    )
+    shared = (word for word in first if all(word in each for each in others))
+    return f"{runs[0].record['data']['name']}: {', '.join(shared)}"
 
 
-def _told_apart(namesakes: list[Board]) -> list[Board]:
-    """Add to a shared title whatever differs, the most readable first, until each board has its own."""
-    facts, titles = [_facts(board.example) for board in namesakes], [board.title for board in namesakes]
-    for column in zip(*facts, strict=True):
-        longer = [f"{title}, {fact}" if fact else title for title, fact in zip(titles, column, strict=True)]
+def _with_distinct_titles(same_title: list[Board]) -> list[Board]:
+    """Extend the title that these boards share by each detail that tells more of them apart."""
+    details, titles = [_title_details(board.example) for board in same_title], [board.title for board in same_title]
+    for column in zip(*details, strict=True):
+        longer = [f"{title}, {detail}" if detail else title for title, detail in zip(titles, column, strict=True)]
         titles = longer if len(set(longer)) > len(set(titles)) else titles
-    return [replace(board, title=title) for board, title in zip(namesakes, titles, strict=True)]
+    return [replace(board, title=title) for board, title in zip(same_title, titles, strict=True)]
 
 
-def _facts(run: Result) -> list[str]:
+def _title_details(run: Result) -> list[str]:
+    """The most readable first."""
     path, task, origins = run.config["dataset"].get("path"), run.config["task"], run.per_window.index
     return [
         *([f"from {PurePath(*PurePath(path).parts[-2:])}", f"from {path}"] if path else ["", ""]),

@@ -1,4 +1,4 @@
-"""A leaderboard's rows: the runs that differ only by seed, under a name that means the same on every board."""
+"""A board's rows. Each holds the runs that differ only by seed, and has the same name on every board."""
 
 import math
 from collections import defaultdict
@@ -13,46 +13,41 @@ import pandas as pd
 from jointcast.config.members import flattened
 from jointcast.data.roles import as_names
 from jointcast.reports.cells import NAIVE
+from jointcast.reports.metrics import loss_of, mean_and_spread
 from jointcast.reports.migrations import shown_fingerprint, with_total_losses
-from jointcast.reports.render import mean_and_spread
 from jointcast.reports.results import Result
 from jointcast.runs.folder import EXTERNAL
 from jointcast.tracking.labels import INPUTS, SEARCH, groups_of
 
 Item = TypeVar("Item")
 
-LOSS = {"crps": "quantile_loss", "crps_sum": "quantile_loss_sum", "rmse": "mse", "rrse": "mse"}  # in the breakdowns
-
-
-def ideal(metric: str) -> float | None:
-    """None for a score that should be low."""
-    return 0.9 if metric.startswith(("coverage_90", "coverage_sum_90")) else {"bias": 0.0, "corr": 1.0}.get(metric)
-
-
-def loss_of(metric: str, score: Any) -> Any:
-    """A score as a figure that should be low."""
-    return score if (best := ideal(metric)) is None else abs(score - best)
+# The column of the breakdowns that stands for a score, where the two differ
+LOSS = {"crps": "quantile_loss", "crps_sum": "quantile_loss_sum", "rmse": "mse", "rrse": "mse"}
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
-    """`search` says how the entry was chosen, if it stands for a search.
+class BoardEntry:
+    """One row of a board.
 
-    `replaced` counts the earlier runs that had its settings, but other code or, with the same seed, another fit.
+    Attributes:
+        runs: By seed.
+        search: How it was chosen, if it stands for a search.
+        replaced: The number of earlier runs with its settings that it leaves out, as they had other code or fits.
     """
 
-    runs: dict[int, Result]  # by seed
+    runs: dict[int, Result]
     name: str = ""
     search: str = ""
     replaced: int = 0
 
     @classmethod
-    def of(cls, runs: list[Result]) -> "Entry":
+    def of(cls, runs: list[Result]) -> "BoardEntry":
         """Of runs that differ only by seed, oldest first. Seeds of other code than the newest run's are left out."""
         newest = runs[-1].record.get("revision")
         current = (run for run in runs if newest is None or run.record.get("revision") in (None, newest))
         latest = {run.config["seed"]: run for run in current}
-        return cls(latest, replaced=len({(run.config["seed"], run.record.get("fit_id")) for run in runs}) - len(latest))
+        fits = {(run.config["seed"], run.record.get("fit_id")) for run in runs}
+        return cls(latest, replaced=len(fits) - len(latest))
 
     @property
     def config(self) -> dict[str, Any]:
@@ -81,11 +76,14 @@ class Entry:
     def cpu_seconds(self) -> float:
         return mean_and_spread(run.record.get("cpu_seconds", math.nan) for run in self.runs.values())[0]
 
+    def seed_losses(self, metric: str) -> dict[int, float]:
+        return {seed: loss_of(metric, value) for seed, value in zip(self.runs, self.values(metric), strict=True)}
+
     def loss(self, metric: str) -> float:
-        return mean_and_spread(loss_of(metric, value) for value in self.values(metric))[0]
+        return mean_and_spread(self.seed_losses(metric).values())[0]
 
     def losses(self, breakdown: Literal["per_window", "per_step"], metric: str) -> pd.Series:
-        """The mean over the seeds that have them, or NaN."""
+        """The loss of each window or step, averaged over the seeds that have it. NaN if none has."""
         tables, column = [getattr(run, breakdown) for run in self.runs.values()], LOSS.get(metric, metric)
         if column == "quantile_loss_sum":
             tables = [with_total_losses(run)[breakdown] for run in self.runs.values()]
@@ -93,14 +91,14 @@ class Entry:
         return pd.concat(losses, axis=1).mean(axis=1, skipna=False) if losses else pd.Series(np.nan, tables[0].index)
 
 
-def entries_of(questions: list[list[Result]]) -> list[list[Entry]]:
+def entries_of(questions: list[list[Result]]) -> list[list[BoardEntry]]:
     """For each question's runs, their entries. Of two runs with the same settings and seed, the later counts."""
 
     def variant(run: Result) -> Hashable:
         return frozenset(each for each in _variant(run).items() if each[1] != "null")
 
     variants = (grouped(runs, variant) for runs in questions)
-    return _named([_with_searches(list(map(Entry.of, each))) for each in variants])
+    return _with_names([_with_searches(list(map(BoardEntry.of, each))) for each in variants])
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
@@ -111,24 +109,24 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list
 
 
 def _variant(run: Result) -> dict[str, str]:
-    """All that may differ between two entries of a board."""
+    """Every setting in which two entries of a board may differ, as text."""
     config, inputs = run.config, _inputs(run.config)
-    task = {"inputs": "true" if inputs else "null", **inputs, "task.groups": _list(config["task"].get("groups"))}
+    task = {"inputs": "true" if inputs else "null", **inputs, "task.groups": _as_list(config["task"].get("groups"))}
     if config["model"]["name"] != EXTERNAL:
         task["task.refit_every"] = str(config["task"].get("refit_every") or "null")
         task["data"] = shown_fingerprint(run)[:8]
-    return _settings(config) | task
+    return _model_settings(config) | task
 
 
 def _inputs(config: dict[str, Any]) -> dict[str, str]:
-    return {f"task.{key}": _list(config["task"][key]) for key in INPUTS if config["task"].get(key)}
+    return {f"task.{key}": _as_list(config["task"][key]) for key in INPUTS if config["task"].get(key)}
 
 
-def _list(names: Any) -> str:
+def _as_list(names: Any) -> str:
     return f"[{','.join(sorted(as_names(names)))}]" if names else "null"
 
 
-def _settings(config: dict[str, Any]) -> dict[str, str]:
+def _model_settings(config: dict[str, Any]) -> dict[str, str]:
     flat = {f"model.{key}": value for key, value in flattened(config["model"]).items()}
     if config["model"]["name"] != EXTERNAL:
         flat |= {key: config[key] for key in ("samples", "coupling")}
@@ -141,74 +139,75 @@ def _settings(config: dict[str, Any]) -> dict[str, str]:
     return {key: "null" if value is None else str(value) for key, value in (flat | whole).items()}
 
 
-def _with_searches(entries: list[Entry]) -> list[Entry]:
-    """A search enters once, as the trial that validated best. Runs that were also made for their own sake stay."""
-    trials: dict[str, dict[Entry, list[float]]] = defaultdict(lambda: defaultdict(list))
+def _with_searches(entries: list[BoardEntry]) -> list[BoardEntry]:
+    """A search enters once, as the trial that validated best. A run also made outside it keeps its own row."""
+    trials: dict[str, dict[BoardEntry, list[float]]] = defaultdict(lambda: defaultdict(list))
     for entry in entries:
         for run in entry.runs.values():
             for search in (name for name in groups_of(run.tags) if name.startswith(SEARCH)):
                 trials[search][entry].append(run.metrics.get("val_crps", math.nan))
-    winners: dict[Entry, str] = {}
+    winners: dict[BoardEntry, str] = {}
     for search, tried in trials.items():
         scores = {entry: np.nan_to_num(mean_and_spread(own)[0], nan=np.inf) for entry, own in tried.items()}
         best = min(scores, key=scores.__getitem__)
         varied = next((run.tags["varied"] for run in best.runs.values() if "varied" in run.tags), "")
         how = "the best by val_crps" if np.isfinite(scores[best]) else "the first, for want of a val_crps,"
-        winners.setdefault(
-            best, f"{how} of the {len(tried)} settings that {search} tried" + f": {varied}" * bool(varied)
-        )
+        description = f"{how} of the {len(tried)} settings that {search} tried"
+        winners.setdefault(best, f"{description}: {varied}" if varied else description)
 
-    def stays(entry: Entry) -> bool:
+    def has_own_row(entry: BoardEntry) -> bool:
         runs = entry.runs.values()
-        if entry in winners:  # with any further seeds that the user has given it
+        if entry in winners:  # seeds that the user added to a winning trial join the search's row
             return not any("trial" in run.tags for run in runs)
         return any("trial" not in run.tags or not all(name in trials for name in groups_of(run.tags)) for run in runs)
 
-    return [*filter(stays, entries), *(replace(entry, search=how) for entry, how in winners.items())]
+    return [*filter(has_own_row, entries), *(replace(entry, search=how) for entry, how in winners.items())]
 
 
-def _named(boards: list[list[Entry]]) -> list[list[Entry]]:
-    """The model's label, and whatever tells two entries of that label apart on any one board."""
+def _with_names(boards: list[list[BoardEntry]]) -> list[list[BoardEntry]]:
+    """Name each entry by its model's label, and by the settings in which that model's entries differ on any board."""
     everyone = [entry for entries in boards for entry in entries]
     trained = {entry.config["model"]["label"] for entry in everyone if entry.config["train"]["steps"]}
 
-    def label(entry: Entry) -> str:
+    def label(entry: BoardEntry) -> str:
         own = entry.config["model"]["label"]
         untrained = own in trained and not entry.config["train"]["steps"] and entry.config["model"]["name"] != EXTERNAL
         return f"{own}{' untrained' * untrained}{' (search)' * bool(entry.search)}"
 
-    def family(entry: Entry) -> tuple[str, str]:
+    def family(entry: BoardEntry) -> tuple[str, str]:
         return label(entry), entry.schedule
 
-    telling: dict[Hashable, set[str]] = defaultdict(set)
+    named_keys: dict[Hashable, set[str]] = defaultdict(set)
     for peers in (peers for entries in boards for peers in grouped(entries, family)):
-        for entry in peers:  # a search's settings are its own on each board
-            telling[entry if entry.search else family(entry)] |= _telling(entry, peers)
+        for entry in peers:  # a search may have another winner on each board, so it shares no keys
+            named_keys[entry if entry.search else family(entry)] |= _distinguishing_keys(entry, peers)
     families = {family(peers[0]): peers for peers in grouped(everyone, family)}
 
-    def name(entry: Entry) -> str:
-        several = sum(each == label(entry) for each, _ in families) > 1
-        keys = [key for key in entry.settings if key in telling[entry if entry.search else family(entry)]]
-        words = (word for key in keys for word in _difference(key, entry, families[family(entry)]))
-        return " ".join([label(entry), *[f"({entry.schedule})"] * (several and bool(entry.schedule)), *words])
+    def name(entry: BoardEntry) -> str:
+        several_schedules = sum(each == label(entry) for each, _ in families) > 1
+        schedule = [f"({entry.schedule})"] if several_schedules and entry.schedule else []
+        keys = [key for key in entry.settings if key in named_keys[entry if entry.search else family(entry)]]
+        words = (word for key in keys for word in _name_words(key, entry, families[family(entry)]))
+        return " ".join([label(entry), *schedule, *words])
 
     return [[replace(entry, name=name(entry)) for entry in entries] for entries in boards]
 
 
-def _telling(entry: Entry, peers: list[Entry]) -> set[str]:
+def _distinguishing_keys(entry: BoardEntry, peers: list[BoardEntry]) -> set[str]:
+    """The settings that it takes to tell the entry from each of its peers."""
     own, keys = entry.settings, set()
     for peer in (each.settings for each in peers if each is not entry):
         differing = {key for key in own if peer.get(key, own[key]) != own[key]}
-        for lesser in ("task.groups", "data"):  # named only if nothing else differs
-            differing = differing - {lesser} or differing
-        keys |= differing or {key for key in own if key not in peer and own[key] != "null"}  # as between two releases
+        for minor in ("task.groups", "data"):  # named only if nothing else differs
+            differing = differing - {minor} or differing
+        keys |= differing or {key for key in own if key not in peer and own[key] != "null"}  # or else what only it has
     return keys
 
 
-def _difference(key: str, entry: Entry, peers: list[Entry]) -> list[str]:
-    """Of a blend's members, only those that some peer lacks."""
+def _name_words(key: str, entry: BoardEntry, peers: list[BoardEntry]) -> list[str]:
+    """How a name spells this setting. Of a blend's members it lists only those that some peer lacks."""
     if key == "inputs":
-        return ["with inputs"] * bool(entry.inputs)
+        return ["with inputs"] if entry.inputs else []
     if key in ("task.groups", "task.refit_every") and entry.settings[key] == "null":
         return []
     if key != "model.members":

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import counted, listed
-from jointcast.reports.rank.boards import Board, formatted, marked
-from jointcast.reports.rank.entries import loss_of
-from jointcast.reports.render import Block, fitted
+from jointcast.reports.metrics import loss_of
+from jointcast.reports.rank.boards import Board
+from jointcast.reports.render import formatted, starred, unless_empty
 from jointcast.scores import ranking
 from jointcast.scores.significance import Verdict, holm, wilcoxon
 
@@ -18,7 +18,7 @@ NOTED = 12  # the most models whose missing tasks are named
 class Overall:
     """Where a model lacks a task, the naive reference stands in for it, as on fev's leaderboards.
 
-    For a model that is worse than the reference on its own tasks, the stand-in is worse by as much: no gap helps.
+    If a model is worse than the reference on its own tasks, its stand-in is worse by the same factor.
     """
 
     def __init__(self, boards: list[Board], against: str | None = None) -> None:
@@ -39,11 +39,11 @@ class Overall:
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each model, the best first: by skill, or by mean rank for a score that has none."""
-        losses, units = self._losses.to_numpy(), np.array([board.unit for board in self._boards])
+        losses, bases = self._losses.to_numpy(), np.array([board.skill_base for board in self._boards])
         references = np.array([loss_of(self.metric, board.reference_score) for board in self._boards])
-        shortfall = np.fmax(1, 1 - ranking.skill(ranking.log_ratios(losses, units)))
-        filled = np.where(np.isnan(losses), np.nan_to_num(references, nan=np.inf)[:, None] * shortfall, losses)
-        logs, ranks = ranking.log_ratios(filled, units), ranking.ranks(filled)
+        penalty = np.fmax(1, 1 - ranking.skill(ranking.log_ratios(losses, bases)))
+        filled = np.where(np.isnan(losses), np.nan_to_num(references, nan=np.inf)[:, None] * penalty, losses)
+        logs, ranks = ranking.log_ratios(filled, bases), ranking.ranks(filled)
         skill_range, rank_range = ranking.interval(ranking.skill, logs), ranking.interval(lambda x: x.mean(0), ranks)
         figures = {
             "skill": (ranking.skill(logs), *skill_range),
@@ -53,12 +53,12 @@ class Overall:
         table = pd.DataFrame({"model": self._losses.columns, "tasks": self._losses.count().to_numpy()})
         for name, values in figures.items():
             table[name], table[f"{name}_low"], table[f"{name}_high"] = values
-        table.loc[table["tasks"] < 2, table.filter(regex="_low|_high").columns] = np.nan  # stand-ins do not vary
+        table.loc[table["tasks"] < 2, table.filter(regex="_low|_high").columns] = np.nan  # one task gives no interval
         costs = pd.DataFrame({each.name: each.cpu_seconds for each in board.entries} for board in self._boards)
         table["cpu_seconds"] = table["model"].map(costs.mean())
         table = table.sort_values(["skill", "mean_rank", "model"], ascending=[False, True, True])
         baseline = next((place for place, name in table["model"].items() if name in self._against), table.index[0])
-        own = np.where(np.isnan(losses), np.nan, ranks if np.isnan(logs).all() else logs)  # nothing stands in here
+        own = np.where(np.isnan(losses), np.nan, ranks if np.isnan(logs).all() else logs)  # without the stand-ins
         tests = (
             Verdict(why="baseline") if place == baseline else wilcoxon(own[:, place] - own[:, baseline])
             for place in table.index
@@ -66,7 +66,7 @@ class Overall:
         return table.assign(verdict=pd.Series(holm(list(tests)), table.index, dtype=object)).reset_index(drop=True)
 
     def columns(self) -> list[list[list[str]]]:
-        """As a board's."""
+        """As `Board.columns`."""
         table = self.table
 
         def figure(header: str, name: str, specification: str) -> list[list[str]]:
@@ -74,7 +74,7 @@ class Overall:
                 [formatted(x, specification) for x in table[name + end]] for end in ("", "_low", "_high")
             )
             ranges = [f"{start} to {end}" if start else "" for start, end in zip(low, high, strict=True)]
-            return [[header, *value], *[["95% interval", *ranges]] * any(ranges)]
+            return [[header, *value], *unless_empty("95% interval", ranges)]
 
         return [
             [["model", *table["model"]]],
@@ -82,29 +82,27 @@ class Overall:
             figure("mean rank", "mean_rank", ".2f"),
             figure("win rate", "win_rate", ".0%"),
             [["tasks", *(f"{count} of {len(self._boards)}" for count in table["tasks"])]],
-            [["p tasks", *map(marked, table["verdict"])]],
+            [["p tasks", *map(starred, table["verdict"])]],
             [["CPU s", *(formatted(each, ",.1f") for each in table["cpu_seconds"])]],
         ]
 
     def notes(self) -> list[str]:
-        lacks = {name: self._losses.index[self._losses[name].isna()] for name in self.table["model"]}
-        lacking = [
-            f"{name} lacks {'; '.join(tasks[:2])}" + f"; and {len(tasks) - 2} more" * (len(tasks) > 2) + "."
-            for name, tasks in lacks.items()
-            if len(tasks)
-        ]
-        has_reference = all(np.isfinite(board.reference_score) for board in self._boards)
-        rule = "On a task that a model lacks, it gets the naive score, or a worse one if its own skill is below 0"
-        unscaled = sum(not board.unit > 0 for board in self._boards)
-        return [
-            *[rule + ("." if has_reference else ". Without a naive score it ranks last.")] * bool(lacking),
-            *lacking[:NOTED],
-            *[f"{len(lacking) - NOTED} more models lack tasks."] * (len(lacking) > NOTED),
-            *[f"Skill leaves out {counted(unscaled, 'task')} without a naive score above 0."]
-            * (0 < unscaled < len(self._boards)),
-            *[f"Not ranked, for want of {self.metric}: {listed(self._unranked)}."] * bool(self._unranked),
-        ]
+        notes = self._missing_task_notes()
+        if 0 < (unscaled := sum(not board.skill_base > 0 for board in self._boards)) < len(self._boards):
+            notes.append(f"Skill leaves out {counted(unscaled, 'task')} without a naive score above 0.")
+        if self._unranked:
+            notes.append(f"Not ranked, for want of {self.metric}: {listed(self._unranked)}.")
+        return notes
 
-    def block(self) -> Block:
-        names, *groups = self.columns()
-        return Block(self.title, fitted(names, groups), self.notes())
+    def _missing_task_notes(self) -> list[str]:
+        notes = []
+        for name in self.table["model"]:
+            if tasks := list(self._losses.index[self._losses[name].isna()]):
+                named = tasks if len(tasks) <= 2 else [*tasks[:2], f"and {len(tasks) - 2} more"]
+                notes.append(f"{name} lacks {'; '.join(named)}.")
+        if len(notes) > NOTED:
+            notes[NOTED:] = [f"{len(notes) - NOTED} more models lack tasks."]
+        rule = "On a task that a model lacks, it gets the naive score, or a worse one if its own skill is below 0."
+        if not all(np.isfinite(board.reference_score) for board in self._boards):
+            rule += " Without a naive score it ranks last."
+        return [rule, *notes] if notes else []

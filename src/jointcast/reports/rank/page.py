@@ -11,7 +11,7 @@ import jinja2
 
 from jointcast.reports.rank import plots
 from jointcast.reports.rank.boards import Board
-from jointcast.reports.rank.entries import Entry
+from jointcast.reports.rank.entries import BoardEntry
 from jointcast.reports.rank.overall import Overall
 from jointcast.tracking.addresses import run_page
 
@@ -36,7 +36,7 @@ def _section(table: Overall | Board) -> dict[str, Any]:
     return {"title": table.title, "header": header, "rows": rows, "notes": table.notes()}
 
 
-def _links(entry: Entry, mlflow_address: str, start: Path) -> list[dict[int, str]]:
+def _links(entry: BoardEntry, mlflow_address: str, start: Path) -> list[dict[int, str]]:
     """By seed: to the runs' pages in MLflow, and to their folders."""
     runs = sorted(entry.runs.items())
     pages = {

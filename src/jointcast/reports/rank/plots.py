@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jointcast.errors import UserError
+from jointcast.reports.metrics import mean_and_spread
 from jointcast.reports.rank.boards import Board
-from jointcast.reports.rank.entries import LOSS, Entry
+from jointcast.reports.rank.entries import LOSS, BoardEntry
 from jointcast.reports.rank.overall import Overall
-from jointcast.reports.render import mean_and_spread
 from jointcast.runs.backtest import Backtest
 from jointcast.runs.canvas import BLUE, INK, ORANGE, canvas, folded, svg
 from jointcast.runs.plots import shown_windows
@@ -22,7 +22,9 @@ from jointcast.scores.marginal import observed_total
 log = logging.getLogger(__name__)
 
 WIDTH = 4.2  # inches
-RANKED, TRACED, FORECAST = 30, 6, 3  # the most entries that get a bar, a line, and their forecasts shown
+MOST_BARS = 30
+MOST_LINES = 6
+MOST_FORECASTS = 3
 
 
 class Picture(NamedTuple):
@@ -31,38 +33,38 @@ class Picture(NamedTuple):
 
 
 def draw_overall(overall: Overall) -> list[Picture]:
-    table, pictures = overall.table[:RANKED], list[Picture]()
+    table, pictures = overall.table[:MOST_BARS], list[Picture]()
     for name, caption, start in (("skill", "Skill", 0), ("win_rate", "Win rate", 0.5)):
         if table[f"{name}_low"].notna().any():
             with _rows(list(table["model"]), f"{caption}, with its 95% interval", pictures) as axes:
                 axes.hlines(range(len(table)), table[f"{name}_low"], table[f"{name}_high"], BLUE, alpha=0.35, lw=5)
                 axes.plot(table[name], range(len(table)), "o", color=BLUE, ms=5)
-                _as_shares(axes, start)
+                _percent_axis(axes, start)
     return pictures
 
 
 def draw_board(board: Board) -> list[Picture]:
     """Each entry's skill, calibration and time, and where the best ones gain and lose."""
-    entries, pictures = board.entries[:RANKED], list[Picture]()
+    entries, pictures = board.entries[:MOST_BARS], list[Picture]()
     names, places = [entry.name for entry in entries], range(len(entries))
-    if board.unit > 0:
+    if board.skill_base > 0:
         with _rows(names, f"Skill against {board.reference}, by seed", pictures) as axes:
             for place, skills in enumerate(map(board.skills, entries)):
                 axes.barh(place, mean_and_spread(skills)[0], 0.6, color=BLUE, alpha=0.35)
                 axes.plot(skills, np.full(len(skills), place), "o", color=BLUE, ms=3)
-            _as_shares(axes, 0)
+            _percent_axis(axes, 0)
     with _rows(names, "Inside the 90% interval: values ●, totals ×", pictures) as axes:
         for metric, marker, colour in (("coverage_90", "o", BLUE), ("coverage_sum_90", "x", ORANGE)):
             axes.plot([entry.mean(metric) for entry in entries], places, marker, color=colour, ms=5)
-        _as_shares(axes, 0.9)
+        _percent_axis(axes, 0.9)
     with _rows(names, "Seconds to train", pictures) as axes:
         axes.barh(places, [entry.mean("train_seconds") for entry in entries], 0.6, color=BLUE, alpha=0.35)
         axes.set_xlim(left=0)
 
     loss, base = LOSS.get(board.metric, board.metric), board.baseline.losses("per_window", board.metric)
-    excess = {each.name: each.losses("per_window", board.metric) - base for each in entries[:TRACED]}
+    excess = {each.name: each.losses("per_window", board.metric) - base for each in entries[:MOST_LINES]}
     totals = {name: [0, *np.nancumsum(each)] if each.notna().any() else [np.nan] for name, each in excess.items()}
-    steps = {each.name: each.losses("per_step", board.metric) for each in entries[:TRACED]}
+    steps = {each.name: each.losses("per_step", board.metric) for each in entries[:MOST_LINES]}
     _lines(totals, "test window", f"Running total of {loss}, less that of {board.baseline.name}", pictures)
     _lines(steps, "step", f"{loss} by step ahead", pictures)
     return pictures
@@ -73,7 +75,7 @@ def draw_forecasts(board: Board) -> list[Picture]:
     pictures: list[Picture] = []
     for entry in board.entries:
         folder = next((run.folder for run in entry.runs.values() if run.folder), None)
-        if folder and len(pictures) < FORECAST:
+        if folder and len(pictures) < MOST_FORECASTS:
             try:
                 pictures.append(_forecast(entry, folder.backtest()))
             except UserError as error:
@@ -81,7 +83,7 @@ def draw_forecasts(board: Board) -> list[Picture]:
     return pictures
 
 
-def _forecast(entry: Entry, backtest: Backtest) -> Picture:
+def _forecast(entry: BoardEntry, backtest: Backtest) -> Picture:
     target, stamps = backtest.array("target"), backtest.stamps
     windows = shown_windows(backtest.array("origins"), target.shape[1], most=4)
     times = stamps.times.tz_localize(None) if getattr(stamps.times, "tz", None) else stamps.times
@@ -124,7 +126,7 @@ def _rows(names: list[str], caption: str, pictures: list[Picture]) -> Iterator[A
         pictures.append(Picture(caption, svg(figure)))
 
 
-def _as_shares(axes: Axes, mark: float) -> None:
+def _percent_axis(axes: Axes, mark: float) -> None:
     """The axis stops at -100%, so that one failure does not flatten the rest."""
     axes.axvline(mark, color=INK, ls="--")
     axes.set_xlim(max(-1, axes.get_xlim()[0]), min(1.02, axes.get_xlim()[1]))

@@ -11,11 +11,11 @@ import pandas as pd
 from jointcast._internal.files import write_text
 from jointcast.errors import UserError, require
 from jointcast.io.export import write_table
-from jointcast.reports.rank.boards import LEVEL, Board, boards
-from jointcast.reports.rank.entries import ideal
+from jointcast.reports.metrics import LEVEL, ideal, mean_and_spread
+from jointcast.reports.rank.boards import Board, boards
 from jointcast.reports.rank.overall import Overall
 from jointcast.reports.rank.page import page
-from jointcast.reports.render import Block, as_latex, as_markdown, mean_and_spread
+from jointcast.reports.render import Block, as_latex, as_markdown, split_to_width
 from jointcast.reports.results import results_table, selected
 from jointcast.scores.significance import FEWEST_TASKS, FEWEST_WINDOWS
 from jointcast.tracking.results import RunLog
@@ -60,11 +60,12 @@ class Report:
         ]
 
     def blocks(self) -> list[Block]:
-        return [
-            self.overall.block(),
-            *(each.block() for each in self.boards),
-            Block("How to read this", [], self.legend()),
-        ]
+        rankings: list[Overall | Board] = [self.overall, *self.boards]
+        blocks = []
+        for ranking in rankings:
+            names, *groups = ranking.columns()
+            blocks.append(Block(ranking.title, split_to_width(names, groups), ranking.notes()))
+        return [*blocks, Block("How to read this", [], self.legend())]
 
     def by_model(self) -> pd.DataFrame:
         table = self.overall.table
