@@ -7,8 +7,7 @@ import pytest
 from mishaps import NAIVE, SMALL, before_each_change, disk, drafts, finished, read_only, statuses
 
 from jointcast._internal.files import replacing, write_text
-from jointcast.tracking.results import TABLES_EXPERIMENT
-from jointcast.tracking.store import Store
+from jointcast.tracking.store import TABLES_EXPERIMENT, Store
 
 TABLE = f"""
 title: Our own
@@ -24,7 +23,7 @@ published: {{small: {{Walk: [0.5]}}}}
 @pytest.fixture
 def writers(command, out, tmp_path, monkeypatch):
     """The commands that write one thing or another into a folder."""
-    monkeypatch.setattr("jointcast.reports.papers.cells.NAIVE", ("random_walk",))
+    monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("random_walk",))
     (tmp_path / "own.yaml").write_text(TABLE)
     reproduce = ["reproduce", f"table={tmp_path / 'own.yaml'}", "budget=smoke"]
     assert command(*reproduce)[0] == 0
@@ -67,7 +66,7 @@ def test_ctrl_c_leaves_no_file_and_no_draft(command, writers, tmp_path):
 def test_a_table_whose_logging_was_stopped_is_logged_once(command, writers, out, tmp_path, monkeypatch):
     words = [*writers(tmp_path)[-1], "seeds=[1]"]
     with monkeypatch.context() as patch:
-        patch.setattr("jointcast.tracking.results.log_tables", ctrl_c)
+        patch.setattr("jointcast.tracking.tables.log_tables", ctrl_c)
         assert command(*words)[0] == 130
     assert command(*words)[0] == 0
     assert [run.info.status for run in Store(out, TABLES_EXPERIMENT).runs("")] == ["FINISHED"] * 2

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from docs_tables import pages
 
 from jointcast.config.recipes import sized
-from jointcast.reports.papers import mrn_figures, pages
-from jointcast.reports.papers.cells import composed
+from jointcast.reports.cells import composed
+from jointcast.reports.papers import mrn_plots
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "scripts" / "results.py"))
@@ -51,14 +52,20 @@ class Checkout:
         self.count += 1
         folder, fit = (self.root / into / kind / str(self.count) for kind in ("runs", "fits"))
         data = {"name": name or config["dataset"]["name"], "series": 8, "flags": list(flags)}
+        data |= {"fingerprint": "", "steps": 900}
+        config["task"] |= {key: config["task"][key] or 1 for key in ("horizon", "season")}
+        record = dict.fromkeys(("fit_id", "run_id", "attempt"), fit.name) | {"format_version": 2, "data": data}
+        record |= {"split": {"windows": 1}, "reference": {"model": "last_value", "metrics": {}}}
         scores = dict.fromkeys(["crps_sum", "crps", "mse", "rmse", "wape", "train_seconds"], score)
-        files = {folder / "run.json": {"fit_id": fit.name, "data": data}, folder / "metrics.json": scores}
+        files = {folder / "run.json": record, folder / "metrics.json": scores}
         for path, content in (files | {fit / "training.json": {"seconds": 1, "curve": list(curve)}}).items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(content))
         (folder / "config.yaml").write_text(yaml.safe_dump(config))
+        (folder / "per_window.csv").write_text("origin\n0\n")
+        (folder / "per_step.csv").write_text("step\n1\n")
         target = np.sin(np.arange(300) / 9).reshape(-1, 1, 1)
-        np.savez(folder / "forecast.npz", target=target, mean=target + score)
+        np.savez(folder / "forecast.npz", origins=np.arange(300), target=target, mean=target + score)
         return folder
 
     def merge(self, *folders, options=()):
@@ -158,7 +165,7 @@ def test_mrns_figures_are_drawn_from_the_run_folders(checkout):
     curve = [[f"filter/0/{kind}/{tap}", step, step + tap * (kind == "low")] for step, kind, tap in taps]
     folder = checkout.finish(*MRN, score=0.1, steps=20, curve=curve)
     checkout.merge("out")
-    assert mrn_figures.filter_history(folder)[20].tolist() == [[[20, 20, 20, 20], [20, 21, 22, 23]]]
+    assert mrn_plots.filter_history(folder)[20].tolist() == [[[20, 20, 20, 20], [20, 21, 22, 23]]]
     for name in ("mrn_predictions", "mrn_wavelets"):
         assert (checkout.root / "results" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert f"(../results/{name}.png)" in (checkout.root / "docs/reproducing.md").read_text()
@@ -168,7 +175,7 @@ def test_the_components_of_db2_are_those_of_pywavelets():
     import pywt
 
     series, wavelet = np.random.default_rng(0).normal(size=64), pywt.Wavelet("db2")
-    ours = list(mrn_figures.components(series, np.array([[wavelet.dec_hi, wavelet.dec_lo]] * 2)))
+    ours = list(mrn_plots.components(series, np.array([[wavelet.dec_hi, wavelet.dec_lo]] * 2)))
     theirs = [each for low, high in pywt.swt(series, wavelet, 2)[::-1] for each in (high, low)]
     for component, whole, delay in zip(ours, theirs, (2, 2, 6, 6), strict=True):
         np.testing.assert_allclose(component, np.roll(whole, delay)[-len(component) :])

@@ -11,10 +11,11 @@ import pytest
 from support import demo_values
 
 import jointcast
+from jointcast._internal.secrets import remember, scrubbed
 from jointcast.cli.main import main
-from jointcast.tracking.addresses import base_of, without_secrets
-from jointcast.tracking.results import log_table
+from jointcast.tracking.addresses import base_of
 from jointcast.tracking.store import Store
+from jointcast.tracking.tables import log_table
 
 WIDE = pd.DataFrame(demo_values(2, 90).round(), pd.date_range("2024-01-01", periods=90, name="ds"), ["=1+1", "7"])
 LONG = WIDE.melt(var_name="unique_id", value_name="y", ignore_index=False).reset_index().astype({"y": int})
@@ -227,4 +228,5 @@ def test_sweeps_searches_and_tables_group_their_runs(out, tmp_path):
 def test_no_address_or_message_holds_a_password(password):
     assert base_of(f"https://ana:{password}@127.0.0.1:8443/mlflow/?token=s3") == "https://127.0.0.1:8443/mlflow"
     uri = f"postgresql://ana:{password}@127.0.0.1/runs"
-    assert without_secrets(f"No {uri} with {password}", uri) == "No postgresql://127.0.0.1/runs with ***"
+    remember(uri)
+    assert scrubbed(f"No {uri} with {password}") == "No postgresql://***@127.0.0.1/runs with ***"
