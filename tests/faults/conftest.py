@@ -8,8 +8,8 @@ from jointcast.runs.canvas import PNG_SIGNATURE
 @pytest.fixture(autouse=True)
 def quick_plots(monkeypatch):
     """Rendering takes most of a small run's time."""
+    monkeypatch.setattr("jointcast.reports.rank.plots.svg", lambda figure: b"")
     monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: path.write_bytes(PNG_SIGNATURE * 50))
-    monkeypatch.setattr("jointcast.reports.leaderboard.pictures.svg", lambda figure: b"")
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
+from jointcast._internal.secrets import remember, scrubbed
 from jointcast.errors import JointcastError, UserError, WriteError, require, unknown
-from jointcast.tracking.addresses import without_secrets
 from jointcast.tracking.database import BESIDE, client_of, copy_linked_models, follow_move, uri_of
 from jointcast.tracking.view import view_tags
 
@@ -43,6 +43,7 @@ class Store:
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")  # the defaults wait minutes for a dead server
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
         os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+        remember([os.environ.get(name) for name in (TRACKING, REGISTRY)])
         self.output_dir, self.server = output_dir, os.environ.get(variable)
         if self.server and Path(self.server.removeprefix("sqlite:///")).resolve() == output_dir / DATABASE:
             self.server = None  # our own store, as after `mlflow.set_tracking_uri`
@@ -145,9 +146,7 @@ class Store:
         while (cause := error.__cause__ or error.__context__) is not None:
             error = cause
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        for variable in (TRACKING, REGISTRY):
-            reason = without_secrets(reason, os.environ.get(variable, ""))
-        reason = reason.splitlines()[0][:300].rstrip(".")
+        reason = scrubbed(reason).splitlines()[0][:300].rstrip(".")
         if isinstance(error, ImportError):
             cure = "Install what is missing, or upgrade with: pip install --upgrade mlflow"
             return f"MLflow cannot import a library that it needs: {reason}. {cure}"

@@ -12,6 +12,7 @@ import torch
 from scipy.special import ndtri
 
 from jointcast._internal.registry import register
+from jointcast._internal.secrets import expanded
 from jointcast._internal.settings import Count
 from jointcast.errors import JointcastError, import_extra
 from jointcast.models.pretrained.choice import Reading, choose
@@ -121,11 +122,11 @@ class Chronos(QuantileForecaster):
     @classmethod
     def fetch_weights(cls, settings: Mapping[str, Any]) -> None:
         if "weights" in settings:
-            fetch(source_of(settings["weights"]))
+            fetch(source_of(expanded(settings["weights"], "model.weights")))
 
     @classmethod
     def weights_revision(cls, settings: Mapping[str, Any]) -> int:
-        version = version_of(source_of(settings["weights"])) if "weights" in settings else ""
+        version = version_of(source_of(expanded(settings["weights"], "model.weights"))) if "weights" in settings else ""
         return int(version[:12] or "0", 16)
 
     @cached_property

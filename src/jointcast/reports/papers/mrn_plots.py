@@ -9,10 +9,9 @@ import numpy as np
 from matplotlib import colormaps
 from scipy.interpolate import CubicSpline
 
-from jointcast._internal.layout import FORECAST
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
-from jointcast.reports.papers.cells import Cell
-from jointcast.reports.papers.definition import Table
+from jointcast.reports.cells import Cell
+from jointcast.reports.definitions import TableDefinition
 from jointcast.runs.canvas import BLUE, INK, canvas, png
 from jointcast.runs.fitting import saved_curve
 from jointcast.runs.folder import RunFolder
@@ -23,7 +22,7 @@ SHARES = (0.2, 0.6, 1.0)  # of the training: the paper's 10,000, 30,000 and 50,0
 STRETCH = 200  # steps of the series that the filters are shown on
 
 
-def draw_predictions(table: Table, cells: list[Cell]) -> bytes:
+def draw_predictions(table: TableDefinition, cells: list[Cell]) -> bytes:
     """Fig. 5: a line of panels for each method; in it, each column's predictions and their errors."""
     columns = {column: {cell.row.label: cell for cell in own} for column, own in groupby(cells, lambda c: c.column)}
     labels = list(dict.fromkeys(cell.row.label for cell in cells))
@@ -40,7 +39,7 @@ def draw_predictions(table: Table, cells: list[Cell]) -> bytes:
                 values.plot(actual, color=INK, lw=0.8, label="actual")
                 values.plot(predicted, color=BLUE, lw=0.6, label="predicted")
                 errors.plot(predicted - actual, color=RED, lw=0.4)
-                values.set_title(f"{column}: {label}, {own[label].task}{_trained(own[label])}", loc="left")
+                values.set_title(f"{column}: {label}, {own[label].task}{_steps_suffix(own[label])}", loc="left")
                 errors.set_title(f"Error; RMSE {np.sqrt(np.nanmean((predicted - actual) ** 2)):.3g}", loc="left")
                 legend = values.get_legend_handles_labels()
         for axes in grid[-1]:
@@ -49,7 +48,7 @@ def draw_predictions(table: Table, cells: list[Cell]) -> bytes:
         return png(figure)
 
 
-def draw_wavelets(table: Table, cells: list[Cell]) -> bytes | None:
+def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> bytes | None:
     """Fig. 7, the filters during training, above Fig. 8, what they make of the start of the test span."""
     histories = ((cell, filter_history(_first_folder(cell))) for cell in cells)
     cell, history = next((each for each in histories if each[1]), (cells[0], {}))
@@ -67,7 +66,7 @@ def draw_wavelets(table: Table, cells: list[Cell]) -> bytes | None:
     series = (series - np.nanmean(series)) / (np.nanstd(series) or 1)
 
     with canvas(max(10, 3.6 * len(names)), 4 + 1.3 * len(stages)) as figure:
-        figure.suptitle(f"{table.title}\n{cell.row.label} on {cell.column}{_trained(cell)}")
+        figure.suptitle(f"{table.title}\n{cell.row.label} on {cell.column}{_steps_suffix(cell)}")
         grid = figure.add_gridspec(2, 1, height_ratios=[3, 1.3 * len(stages)])
         above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         filters = above.subplots(1, len(names))
@@ -90,7 +89,7 @@ def draw_wavelets(table: Table, cells: list[Cell]) -> bytes | None:
 def filter_history(folder: Path) -> dict[int, np.ndarray]:
     """The filters `[level, high and low, tap]` at each check, as the loss curve of the run's fit recorded them."""
     run, taps = RunFolder(folder), {}
-    for name, step, value in saved_curve(folder.parents[1], run.record()["fit_id"]):
+    for name, step, value in saved_curve(folder.parent.parent, run.record()["fit_id"]):
         if name.startswith("filter/"):
             _, level, kind, tap = name.split("/")
             taps[step, int(level), KINDS.index(kind), int(tap)] = value
@@ -122,9 +121,9 @@ def _first_folder(cell: Cell) -> Path:
 
 def _first_target(cell: Cell) -> tuple[np.ndarray, np.ndarray]:
     """The actual and the predicted value of the last scored step, at each test origin."""
-    with np.load(_first_folder(cell) / FORECAST) as forecast:
-        return forecast["target"][:, -1, 0], forecast["mean"][:, -1, 0]
+    backtest = RunFolder(_first_folder(cell)).backtest()
+    return backtest.array("target")[:, -1, 0], backtest.array("mean")[:, -1, 0]
 
 
-def _trained(cell: Cell) -> str:
-    return f", {cell.steps:,} steps" * bool(cell.steps)
+def _steps_suffix(cell: Cell) -> str:
+    return f", {cell.steps:,} steps" if cell.steps else ""
