@@ -12,6 +12,7 @@ from jointcast._internal.memory import within_memory
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
 from jointcast.forecasters.build import fetch_weights
+from jointcast.runs.claim import begin, claimed
 from jointcast.runs.experiment import Experiment, Setup, prepare
 from jointcast.runs.external import External, read_external
 from jointcast.runs.fitting import Report
@@ -78,7 +79,7 @@ def score_forecasts(
 def _carry_out(setup: Setup, work: Work, group: Group | None = None, log_later: LogLater | None = None) -> RunFolder:
     """Have `work` fill the run's folder unless it is finished, and keep its MLflow record in step."""
     labels = Labels.of(setup.stored_config, group)
-    with RunFolder.claimed(setup) as folder:
+    with claimed(setup) as folder:
         if folder.finished:
             log.info("%s has finished before. Add force=true to run it again.", setup.title)
         elif log_later:
@@ -98,7 +99,7 @@ def _track(setup: Setup, work: Work, folder: RunFolder, labels: Labels) -> None:
     store = Store(setup.output_dir, labels.experiment)
     tracked = TrackedRun(store, folder, labels)
     if tracked.finished:  # that record is of results which have left the folder
-        folder.begin(setup)
+        begin(folder, setup)
         tracked = TrackedRun(store, folder, labels)
     with unless_store_is_away(folder), tracked.running():
         work(folder, tracked.log_curve)

@@ -143,11 +143,7 @@ def selected(table: pd.DataFrame, wanted: Mapping[str, list[str]]) -> pd.DataFra
 def inputs_of_runs(output_dir: Path) -> list[Path]:
     """The users' files that any run was made from, also one that is unfinished, deleted or in another experiment."""
     places = {Path(run.tags["run_dir"]) for run in RunLog(output_dir).runs()} | set(output_dir.glob("runs/*"))
-    files = []
-    for place in places:
-        with suppress(AttributeError):  # a damaged file has a list in the place of a map
-            files += RunFolder(place).inputs()
-    return files
+    return [file for place in places for file in RunFolder(place).inputs()]
 
 
 def _attempts(run_log: RunLog) -> Iterator[_Attempt]:

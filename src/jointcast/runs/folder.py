@@ -1,7 +1,6 @@
 """The run folder. `metrics.json` is written last, so a folder that has it is whole."""
 
 import glob
-import hashlib
 import itertools
 import json
 import logging
@@ -9,7 +8,7 @@ import math
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +19,12 @@ import yaml
 from jointcast._internal import layout
 from jointcast._internal.files import replacing, write_json, write_text, writing
 from jointcast._internal.layout import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, SCORES, TABLES
-from jointcast._internal.locks import locked
-from jointcast._internal.outputs import same_file
 from jointcast.config.compose import Config
 from jointcast.errors import EXTRAS_USED, UserError, require
 from jointcast.io.export import read_named, write_table
 from jointcast.io.inputs import data_file, input_files
 from jointcast.runs.backtest import Backtest, Quantiles, stored_arrays
 from jointcast.runs.checkpoint import require_known_format
-from jointcast.runs.experiment import Setup
-from jointcast.runs.provenance import file_facts, new_record
 from jointcast.runs.stored_scores import score_arrays
 from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
@@ -42,29 +37,6 @@ EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose fol
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-
-    @classmethod
-    def of(cls, setup: Setup) -> "RunFolder":
-        """Equal data from two files, or from two cuts of one, shares a fit. Each has a run that follows its own."""
-        usual, dataset = cls(setup.folder), setup.config["dataset"]
-        if (file := data_file(dataset)) is None or setup.config["run_dir"]:
-            return usual
-        source = file_facts(setup, usual.path)["relative_path"] or file, _cut_of(dataset)
-        twin = cls(usual.path.with_name(f"{usual.path.name}-{hashlib.sha256(repr(source).encode()).hexdigest()[:6]}"))
-        return twin if twin.path.exists() or usual._follows_other_data(file, dataset) else usual
-
-    @classmethod
-    @contextmanager
-    def claimed(cls, setup: Setup) -> Iterator["RunFolder"]:
-        """The run's folder, held against other processes. A finished run in it is never overwritten."""
-        while True:
-            folder = cls.of(setup)
-            folder._require_not_foreign()  # before even a lock is put there
-            with locked(folder.path):
-                if cls.of(setup).path == folder.path:  # else the run of an equal file has taken it meanwhile
-                    folder._claim(setup)
-                    yield folder
-                    return
 
     @property
     def finished(self) -> bool:
@@ -121,22 +93,22 @@ class RunFolder:
 
     def inputs(self) -> list[Path]:
         """The user's files that the run was made from, as far as its folder still tells."""
-        with suppress(UserError, KeyError, TypeError):
+        with suppress(UserError, KeyError, TypeError, AttributeError):
             named = map(Path, self.record()["data"].get("inputs", ()))
             return [*named, *input_files(self.config()), *filter(None, [self.data_file()])]
         return []
 
-    def begin(self, setup: Setup) -> None:
+    def begin(self, record: dict[str, Any], config: Config) -> None:
         """Start an attempt. The record stays throughout, since it marks the files as a run's."""
         with writing(self.path):
             for name in self.files():
                 (self.path / name).unlink()
-        write_json(self.path / RECORD, new_record(setup, self.path) | {"files": [CONFIG]})
-        self._write_config(setup.stored_config)
+        write_json(self.path / RECORD, record | {"files": [CONFIG]})
+        self.write_config(config)
 
     def reserve(self, *names: str) -> None:
         """List files as the run's before they are written, so that a later attempt may remove them."""
-        self._require_free(names)
+        self.require_free(names)
         self.note({"files": list(dict.fromkeys([*layout.files_of_run(self.path), *names]))})
 
     def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
@@ -165,13 +137,8 @@ class RunFolder:
         self.note(naive | {"extras": sorted(EXTRAS_USED - {"sweeps"})})
         write_json(self.path / METRICS, _to_json(metrics))
 
-    def _follows_other_data(self, file: Path, dataset: Config) -> bool:
-        with suppress(UserError, KeyError):
-            if (own := self.data_file()) and own.is_file():
-                return not same_file(own, file) or _cut_of(self.config()["dataset"]) != _cut_of(dataset)
-        return False
-
-    def _require_not_foreign(self) -> None:
+    def require_not_foreign(self) -> None:
+        """A run may go here only if it would replace nothing but an earlier run's files."""
         store = layout.store_holding(self.path)
         require(not store, f"{self.path} is a part of what is stored in {store}. Choose another run_dir.")
         taken = [name for name in (RECORD, *layout.RUN_FILES, layout.PLOTS) if os.path.lexists(self.path / name)]
@@ -183,42 +150,15 @@ class RunFolder:
             "Choose another run_dir.",
         )
 
-    def _require_free(self, names: Iterable[str]) -> None:
+    def require_free(self, names: Iterable[str]) -> None:
         own = layout.files_of_run(self.path)
         taken = [name for name in names if name not in own and os.path.lexists(self.path / name)]
         require(not taken, f"{self.path} holds your {', '.join(taken)}, which the run would replace. Move it away.")
 
-    def _claim(self, setup: Setup) -> None:
-        record = layout.record_in(self.path)
-        if record is None:
-            return self.begin(setup)
-        require_known_format(record["format_version"], self.path)
-        is_same, forced = record["run_id"] == setup.run_id, self.finished and setup.config["force"]
-        if forced or not self.finished:
-            self._require_free((*layout.RUN_FILES, layout.FORECAST_PLOT, layout.CALIBRATION_PLOT))
-        if forced:
-            self._set_aside()
-        elif not is_same:
-            cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
-            require(not self.finished, f"{self.path} already holds another run. {cure}")
-            log.info("Taking over %s from a run that never finished.", self.path)
-        elif self.finished or (self.path / CONFIG).exists():
-            return self._follow_data(setup, record)
-        return self.begin(setup)
-
-    def _follow_data(self, setup: Setup, record: dict[str, Any]) -> None:
-        """The same data may now come from another file. That is the one to forecast from, and to refit on."""
-        config, dataset = self.config(), setup.stored_config["dataset"]
-        if config["dataset"] != dataset:
-            self._write_config(config | {"dataset": dataset})
-        facts = file_facts(setup, self.path)
-        if any(record["data"].get(key) != fact for key, fact in facts.items()):
-            self.note({"data": record["data"] | facts})
-
-    def _write_config(self, config: Config) -> None:
+    def write_config(self, config: Config) -> None:
         write_text(self.path / CONFIG, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
-    def _set_aside(self) -> None:
+    def set_aside(self) -> None:
         """Copy the run to a folder that appears whole, so that at every moment some folder holds all of it."""
         names = (self.path.with_name(f"{self.path.name}.{number}") for number in itertools.count(1))
         earlier = next(name for name in names if not name.exists())
@@ -252,10 +192,6 @@ def folder_of(tags: Mapping[str, str], output_dir: Path) -> RunFolder | None:
                     if folder.record().get("attempt") == tags["attempt"]:
                         return folder
     return None
-
-
-def _cut_of(dataset: Config) -> list[Any]:
-    return [dataset.get("start"), dataset.get("end")]
 
 
 def _damaged(path: Path) -> UserError:
