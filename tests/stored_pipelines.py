@@ -150,8 +150,9 @@ def make(archive):
                 "quantiles": forecast_quantiles(run, plan).round(3).tolist(),
             }
             (root / name / "expected.json").write_text(json.dumps(expected))
-            config = root / name / "config.yaml"  # names the plugin by its whole path
-            config.write_text(config.read_text().replace(str(root), NEUTRAL))
+            for file in ("config.yaml", "run.json"):  # these name the plugin by its whole path
+                path = root / name / file
+                path.write_text(path.read_text().replace(str(root), NEUTRAL))
             files += [root / name / file for file in (*KEPT, "expected.json")]
         return packed(archive, root, files)
 
