@@ -18,6 +18,22 @@ HORIZON, WINDOWS = 6, 2
 LONG_RUN_ONLY = {"manf_l", "manf_m", "manf_p", "manf_t", "mrn", "vmf_dot", "tlae_linear", "bht_arima", "deepglo"}
 LONG_RUN_ONLY |= {"dsanet", "hmg", "kvae", "lstm", "nkf", "prophet", "svd_tcn", "tcn", "tcn_mf", "tpa_lstm", "vrnn"}
 
+# The only refusals that are allowed, by model and kind of task, with words of the message. Any other fails its test.
+REFUSALS = {
+    ("vmf", "single_target"): "a single step has none",
+    ("vmf_dot", "single_target"): "a single step has none",
+}
+# These paper recipes divide a series by its mean and do not centre it. So they start by forecasting about zero, and
+# the four steps of the smoke budget do not bring them to the series' level.
+START_AT_ZERO = {"feedforward", "hmg", "vec_lstm_ind_scaling"}
+
+KINDS_OF_TASK = {
+    "ratio": {"name": "ratio", "horizon": HORIZON, "hide_inputs": 0.5},
+    "single_target": {"name": "single_target", "horizon": 1},
+    "nowcast": {"name": "single_target", "horizon": 3, "nowcast": True},
+    "known": {"horizon": HORIZON, "windows": 2, "known": ["s0"], "validation_steps": 0},
+}
+
 
 def every_model():
     """Each config's tuned recipe; and in the long run, its paper recipe where that differs."""
@@ -46,11 +62,12 @@ def rolling(values, **settings):
     return task_of(values, horizon=HORIZON, windows=WINDOWS, **settings)
 
 
+def name_of(model):
+    return model[0].removeprefix("model=")
+
+
 def finite_samples(model, task):
-    try:
-        samples = samples_of(fit(task, *model), task)
-    except NotApplicableError as reason:
-        pytest.skip(f"declined: {reason}")
+    samples = samples_of(fit(task, *model), task)
     windows, steps, targets = task.test_target().shape
     assert samples.shape == (windows, 8, steps, targets)
     assert np.isfinite(samples).all()
@@ -123,7 +140,8 @@ def test_gaps_zeros_constants_and_huge_values(model):
     values[np.random.default_rng(0).random(values.shape) < 0.2] = np.nan
     values[150:160] = np.nan
     median = np.median(finite_samples(model, rolling(values))[..., 2])
-    assert 1e8 < median < 1e10 or "recipe=paper" in model  # a few steps of mean scaling may still be anywhere
+    starts_at_zero = "recipe=paper" in model and name_of(model) in START_AT_ZERO
+    assert (-1e9 if starts_at_zero else 1e8) < median < 1e10
 
 
 @pytest.mark.slow
@@ -136,18 +154,14 @@ def test_nothing_but_zeros(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "question",
-    [
-        {"name": "ratio", "horizon": HORIZON, "hide_inputs": 0.5},
-        {"name": "single_target", "horizon": 1},
-        {"name": "single_target", "horizon": 3, "nowcast": True},
-        {"horizon": HORIZON, "windows": 2, "known": ["s0"], "validation_steps": 0},
-    ],
-    ids=["ratio", "single_target", "nowcast", "known"],
-)
-def test_every_kind_of_task(model, question):
-    finite_samples(model, task_of(demo_values(), **question))
+@pytest.mark.parametrize("kind", KINDS_OF_TASK)
+def test_every_kind_of_task(model, kind):
+    task = task_of(demo_values(), **KINDS_OF_TASK[kind])
+    if refusal := REFUSALS.get((name_of(model), kind)):
+        with pytest.raises(NotApplicableError, match=refusal):
+            fit(task, *model)
+    else:
+        finite_samples(model, task)
 
 
 @pytest.mark.slow
