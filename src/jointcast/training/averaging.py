@@ -10,8 +10,8 @@ from torch import Tensor
 class WeightAverage:
     """An exponential average over about `span` steps. With a span of one or less it does nothing.
 
-    Torch's `AveragedModel`, and so Lightning's `WeightAveraging`, would copy the whole module and read its count of
-    updates from the device at every step.
+    Torch's `AveragedModel`, on which Lightning's `WeightAveraging` is built, does not serve here. Each of its updates
+    branches on a counter that it keeps on the device, which stalls a GPU and cannot be captured in a CUDA graph.
     """
 
     def __init__(self, weights: Sequence[Tensor], span: float) -> None:
@@ -20,6 +20,7 @@ class WeightAverage:
 
     @torch.no_grad()
     def update(self, step: int) -> None:
+        """The span grows as a quarter of the steps taken, so that the first weights are soon forgotten."""
         if not self._weights:
             return
         if not self.values or self.values[0].device != self._weights[0].device:
