@@ -14,14 +14,11 @@ import torch
 from ours import Model, hourly_file, recipe_of
 from timing import interleaved, seconds_of_children, table_head, table_line, timer, warmed
 
-from jointcast.training.allocator import keep_freed_memory
-
 SERIES = 137
 
 
 def main() -> None:
     logging.getLogger("jointcast").setLevel(logging.ERROR)
-    keep_freed_memory()
     columns = ["Model", "Compiling, s", "Step, ms", "Compiled, ms", "Pays after, steps"]
     print(table_head(f"torch.compile, {SERIES} series", *columns))
     for name, recipe in (argument.split(":") for argument in sys.argv[1:]):

@@ -35,7 +35,6 @@ from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tracking.record import TrackedRun
 from jointcast.tracking.store import Store
-from jointcast.training import allocator
 
 STEPS, WINDOWS = 6000, 7  # about the length of `electricity` and `solar`, and their test windows
 ROOT, FIRST_RELEASE = Path(__file__).resolve().parents[2], "a9a2d63"
@@ -44,11 +43,10 @@ COLUMNS = ("Work", "Ours, ms", "Beside, ms", "Ratio", "Target", "")
 
 
 @contextmanager
-def pytorch_ts(python: str, path: Path, **environment: int) -> Iterator[Callable[[str, str], float]]:
+def pytorch_ts(python: str, path: Path) -> Iterator[Callable[[str, str], float]]:
     """Start the peer, and give a function that has it time a model's job."""
     command = [python, "-W", "ignore", str(Path(__file__).with_name("peer.py"))]
-    variables = os.environ | {name: str(value) for name, value in environment.items()}
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=variables) as peer:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
 
         def seconds(model: str, job: str) -> float:
             print(json.dumps({"path": str(path), "model": model, "job": job}), file=peer.stdin, flush=True)
@@ -58,7 +56,7 @@ def pytorch_ts(python: str, path: Path, **environment: int) -> Iterator[Callable
 
 
 def beside_pytorch_ts(path: Path, python: str) -> Iterator[Row]:
-    """The targets are for both sides as installed. The last rows take away what we gain outside the networks."""
+    """The targets are for both sides as installed. The last rows start from a ready batch."""
     models = {name: Model(path, *recipe_of(name, "paper")) for name in ("manf", "transformer_maf", "lstm_maf")}
 
     def race(peer: Callable[[str, str], float], job: str, rounds: int, warm_up: int) -> Iterator[tuple]:
@@ -69,14 +67,12 @@ def beside_pytorch_ts(path: Path, python: str) -> Iterator[Row]:
 
     with pytorch_ts(python, path) as peer:
         for name, ours, theirs in race(peer, "step", rounds=15, warm_up=5):
-            yield Row.faster(f"`{name}`, one step", ours, theirs, 3.3 if name == "manf" else 1)
+            yield Row.faster(f"`{name}`, one step", ours, theirs, 2 if name == "manf" else 1)
         for name, ours, theirs in race(peer, "sample", rounds=3, warm_up=0):
             yield Row.faster(f"`{name}`, {SAMPLES} samples", ours, theirs, 100 if name == "manf" else 1)
         halved = Model(path, *recipe_of("manf", "paper"), "trainer.precision=bf16-mixed")
         seconds = interleaved([warmed(timer(halved.step)), partial(peer, "transformer_maf", "step")], rounds=11)
         yield Row("`manf`, one step with `trainer.precision=bf16-mixed`", *seconds)
-    sizes = {"MALLOC_MMAP_THRESHOLD_": allocator.LARGEST_REUSED, "MALLOC_TRIM_THRESHOLD_": allocator.MOST_KEPT}
-    with pytorch_ts(python, path, **sizes) as peer:
         for name, ours, theirs in race(peer, "ready_step", rounds=11, warm_up=5):
             yield Row(f"`{name}`, one step of the network alone", ours, theirs)
 
@@ -217,7 +213,6 @@ def main() -> None:
     options = parser.parse_args()
     os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs go to a temporary store
     logging.getLogger("jointcast").setLevel(logging.ERROR)
-    allocator.keep_freed_memory()  # as every fit does
     print(f"Torch {torch.__version__} uses the vector instructions {torch.backends.cpu.get_cpu_capability()}.")
     with tempfile.TemporaryDirectory() as folder:
         for series in options.series:

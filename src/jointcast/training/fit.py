@@ -21,7 +21,6 @@ from torch._dynamo.exc import TorchDynamoException
 from jointcast._internal.files import replacing
 from jointcast.errors import JointcastError, UserError
 from jointcast.nn.network import Network
-from jointcast.training.allocator import keep_freed_memory
 from jointcast.training.arithmetic import training_arithmetic
 from jointcast.training.batches import TrainingBatches, pass_sizes
 from jointcast.training.callbacks import Bar, KeepSigterm, LastCheckpoint, Patience
@@ -56,7 +55,6 @@ def _train(
 ) -> Best:
     schedule, hardware = plan.schedule, plan.hardware
     sizes = pass_sizes(network, schedule, hardware.ranks)
-    keep_freed_memory()
     with _quiet_lightning(), training_arithmetic(hardware):
         module = TrainingModule(network.train(), plan, validate)
         callbacks = _callbacks(plan, validate is not None, rank)
