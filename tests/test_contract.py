@@ -11,7 +11,7 @@ from support import config_of, demo_values, fit, samples_of, shop_task, task_of,
 from jointcast.config.compose import choices
 from jointcast.errors import NotApplicableError
 from jointcast.pipeline.build import build_forecaster
-from jointcast.runs.checkpoint import Fit, load_fit, save_fit
+from jointcast.store.checkpoint import Fit, load_fit, save_fit
 
 HORIZON, WINDOWS = 6, 2
 # Ablations, and baselines whose own mechanisms have quick tests elsewhere

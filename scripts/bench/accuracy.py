@@ -20,7 +20,7 @@ from other_tools import TOOLS, Question
 from timing import table_head, table_line
 
 import jointcast
-from jointcast.runs.canvas import BLUE, ORANGE, canvas, png
+from jointcast.plots.canvas import BLUE, ORANGE, canvas, png
 
 TASKS = {"epf_np": (24, 20, 24), "pasta_daily": (28, 2, 7), "pasta_weekly": (13, 4, 52), "hospital": (12, 2, 12)}
 OURS = {

@@ -19,10 +19,10 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from jointcast._internal.registry import registered
 from jointcast.config.compose import choices, compose
+from jointcast.experiments.experiment import prepare
+from jointcast.experiments.folds import nan_allowed
 from jointcast.nn.network import Network
 from jointcast.pipeline.forecaster import Forecaster
-from jointcast.runs.experiment import prepare
-from jointcast.runs.folds import nan_allowed
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import Task
 from jointcast.training.plan import Hardware, Plan

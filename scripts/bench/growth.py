@@ -23,8 +23,8 @@ from ours import PAPERS_MODELS, SAMPLES, BareLoop, demand_file, hourly_file, rec
 from timing import table_head, table_line
 
 from jointcast.config.compose import compose
+from jointcast.experiments.experiment import prepare
 from jointcast.pipeline.postprocess.coupling import Coupling
-from jointcast.runs.experiment import prepare
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.groups import numbers_of
 from jointcast.training.plan import Plan

@@ -9,8 +9,8 @@ import torch
 
 from jointcast.config.compose import compose
 from jointcast.data.demo import DemoProcess
+from jointcast.experiments.experiment import Experiment, prepare
 from jointcast.nn.network import Batch, Future
-from jointcast.runs.experiment import Experiment, prepare
 from jointcast.training.batches import Standardiser, TrainingBatches, pass_sizes
 from jointcast.training.plan import Plan
 

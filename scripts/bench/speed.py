@@ -28,11 +28,12 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from jointcast.config.compose import compose
 from jointcast.data.demo import DemoProcess
-from jointcast.runs.experiment import prepare
-from jointcast.runs.fitting import fitted
-from jointcast.runs.folder import RunFolder
+from jointcast.experiments.claim import begin
+from jointcast.experiments.experiment import prepare
+from jointcast.experiments.fitting import fitted
 from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
+from jointcast.store.folder import RunFolder
 from jointcast.tracking.record import TrackedRun
 from jointcast.tracking.store import Store
 
@@ -122,7 +123,7 @@ def tracked_and_bare_step(model: Model, checks: int = 4) -> tuple[float, float]:
     experiment = prepare(compose([*model.settings, f"train.steps={steps * checks}", f"train.checks={checks}"]))
     folder = RunFolder(experiment.folder)
     folder.path.mkdir(parents=True)
-    folder.claim(experiment)
+    begin(folder, experiment)
     rounds, start = [], time.process_time()
 
     def take_turns(optimizer: torch.optim.Optimizer, *_: object) -> None:

@@ -10,11 +10,11 @@ from pathlib import Path
 from docs_tables.matching import Match, tuned_cell
 from jointcast._internal.files import write_text
 from jointcast.errors import require
+from jointcast.experiments.fitting import saved_curve
 from jointcast.reports.cells import Cell, Request, cells_of
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.fill import scores_of
 from jointcast.reports.papers.column import with_crps
-from jointcast.runs.fitting import saved_curve
 
 Line = dict[str, str]
 

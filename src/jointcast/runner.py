@@ -11,14 +11,14 @@ import pandas as pd
 from jointcast._internal.memory import within_memory
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
+from jointcast.experiments.claim import begin, claimed
+from jointcast.experiments.experiment import Experiment, Setup, prepare
+from jointcast.experiments.external import External, read_external
+from jointcast.experiments.fitting import Report
+from jointcast.experiments.folds import Folds, nan_allowed
+from jointcast.experiments.scoring import score
 from jointcast.pipeline.build import fetch_weights
-from jointcast.runs.claim import begin, claimed
-from jointcast.runs.experiment import Experiment, Setup, prepare
-from jointcast.runs.external import External, read_external
-from jointcast.runs.fitting import Report
-from jointcast.runs.folder import RunFolder
-from jointcast.runs.folds import Folds, nan_allowed
-from jointcast.runs.scoring import score
+from jointcast.store.folder import RunFolder
 from jointcast.tracking.labels import Group, Labels
 from jointcast.training.plan import Hardware, ignore
 

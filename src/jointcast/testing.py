@@ -18,7 +18,7 @@ from jointcast.errors import JointcastError, NotApplicableError
 from jointcast.pipeline.build import build_forecaster
 from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.pipeline import Pipeline
-from jointcast.runs.checkpoint import Fit, load_fit, save_fit
+from jointcast.store.checkpoint import Fit, load_fit, save_fit
 from jointcast.tasks.evaluation import evaluate
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Plan, Schedule

@@ -2,7 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from jointcast.cli.main import main
-from jointcast.runs.canvas import PNG_SIGNATURE
+from jointcast.plots.canvas import PNG_SIGNATURE
 
 
 @pytest.fixture(autouse=True)

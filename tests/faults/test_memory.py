@@ -9,10 +9,10 @@ from support import config_of, demo_values, task_of, unwrapped
 from jointcast import UserError
 from jointcast._internal import memory
 from jointcast.config.compose import choices
+from jointcast.experiments.capacity import require_test_fits
+from jointcast.experiments.memory_estimate import training_bytes
 from jointcast.models.statistical.naive import RandomWalk
 from jointcast.pipeline.build import build_forecaster
-from jointcast.runs.capacity import require_test_fits
-from jointcast.runs.memory_estimate import training_bytes
 from jointcast.training.plan import Schedule
 
 BILLION = 10**9
@@ -70,7 +70,7 @@ def test_the_limit_of_a_container_or_a_job_counts(cgroups, own, limits):
     ids=" ".join,
 )
 def test_a_request_that_cannot_fit_is_refused_by_its_key(command, out, container, settings, monkeypatch):
-    monkeypatch.setattr("jointcast.runs.claim.locked", lambda *_: pytest.fail("The run began."))
+    monkeypatch.setattr("jointcast.experiments.claim.locked", lambda *_: pytest.fail("The run began."))
     status, _, message = command("train", *SMALL, *settings)
     assert status == 2 and settings[0].split("=")[0] in message and len(message.splitlines()) == 1
     assert not out.exists()

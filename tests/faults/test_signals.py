@@ -56,7 +56,7 @@ def test_sigterm_outside_training_ends_a_run_as_ctrl_c_does(command, out, monkey
         assert callable(signal.getsignal(signal.SIGTERM))  # or the tests themselves would end
         signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr("jointcast.runs.plots.draw_calibration", terminate)
+    monkeypatch.setattr("jointcast.plots.figures.draw_calibration", terminate)
     assert command(*NAIVE)[0] == 130 and statuses(out) == ["KILLED"] and not finished(out)
 
 

@@ -15,8 +15,8 @@ from jointcast.io.load import load_dataset
 from jointcast.models.pretrained.choice import clearly_best
 from jointcast.models.pretrained.chronos import Chronos
 from jointcast.pipeline.build import build_forecaster
-from jointcast.runs.checkpoint import Fit, load_fit, save_fit
-from jointcast.runs.migration import upgraded
+from jointcast.store.checkpoint import Fit, load_fit, save_fit
+from jointcast.store.migrations import upgraded
 from jointcast.tasks.task import build_task
 from jointcast.training.plan import Plan
 

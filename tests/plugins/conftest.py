@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
-from jointcast.runs.canvas import PNG_SIGNATURE
+from jointcast.plots.canvas import PNG_SIGNATURE
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_model"
 

@@ -54,7 +54,7 @@ def test_its_models_are_members_of_a_blend(forget):
 
 
 def test_it_resumes_and_is_trained_again_once_edited(project, monkeypatch, caplog):
-    from jointcast.runs import fitting
+    from jointcast.experiments import fitting
 
     def train(*more):
         return jointcast.train(overrides=["--config-dir", "conf", "+experiment=mine", *SMALL, *more])

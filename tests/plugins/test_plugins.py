@@ -12,8 +12,8 @@ from jointcast._internal import plugins
 from jointcast._internal.sources import digest_of
 from jointcast.cli.main import main
 from jointcast.config.compose import compose
+from jointcast.experiments.experiment import prepare
 from jointcast.pipeline.build import build_forecaster
-from jointcast.runs.experiment import prepare
 from jointcast.testing import check_model
 from jointcast.training.plan import Plan, Schedule
 

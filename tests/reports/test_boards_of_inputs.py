@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from support import config_of
 
+from jointcast.experiments.experiment import prepare
+from jointcast.experiments.input_warnings import READ_ALL_INPUTS
 from jointcast.reports.rank.boards import boards
 from jointcast.reports.results import Result
-from jointcast.runs.experiment import prepare
-from jointcast.runs.input_warnings import READ_ALL_INPUTS
 
 RNG = np.random.default_rng(0)
 DAYS = pd.date_range("2024-01-01", periods=70)

@@ -6,11 +6,11 @@ import pytest
 from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from jointcast.config.compose import compose
+from jointcast.experiments.experiment import prepare
 from jointcast.pipeline.network import NetworkForecaster
 from jointcast.reports import cost
 from jointcast.reports.cells import Request, cells_of
 from jointcast.reports.definitions import load_table
-from jointcast.runs.experiment import prepare
 
 SMALL = {"dataset.steps": "400", "dataset.series": "2", "task.horizon": "4", "task.windows": "5", "samples": "10"}
 

@@ -34,7 +34,7 @@ RUN = {  # the column that is trained; between them, every layout and kind of ta
 
 @pytest.mark.parametrize("name", [name for name in choices("table") if name != "vmf_bessel"])
 def test_every_row_runs_and_every_column_can_be_built(name, made_up, output_dir, tmp_path, downloads, monkeypatch):
-    monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
     table, (dataset, case) = load_table(name), RUN[name]
     for each in table.datasets:
         data_dir = made_up(each, STEPS.get(each, 500))

@@ -14,7 +14,7 @@ from jointcast.cli.main import main
 from jointcast.errors import UserError
 from jointcast.reports.public.catalog import our_tasks, tasks_of
 from jointcast.reports.public.files import files_of, long_file
-from jointcast.runs.folder import RunFolder
+from jointcast.store.folder import RunFolder
 
 NAIVE = """
 import numpy as np
@@ -89,7 +89,7 @@ def folder(tmp_path):
 @pytest.fixture
 def reproduce(tmp_path, folder, output_dir, capsys, monkeypatch, forget):
     """Returns the lines of the CSV file, or the error."""
-    monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
     (tmp_path / "naive.py").write_text(NAIVE)
     out = tmp_path / "tables"
     usual = [f"plugins=[{tmp_path / 'naive.py'}]", f"output_dir={output_dir}", f"out={out}", "log_model=false"]

@@ -122,7 +122,7 @@ def test_the_page_needs_no_other_file_and_keeps_names_as_text(tmp_path):
 
 
 def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
     pd.DataFrame({"a": np.sin(np.arange(200.0))}).to_csv(tmp_path / "waves.csv", index=False)
     settings = ["dataset=file", f"dataset.path={tmp_path / 'waves.csv'}", "task.horizon=2", "task.windows=12"]
     into = f"output_dir={output_dir}"

@@ -34,7 +34,7 @@ published:
 
 @pytest.fixture
 def reproduce(tmp_path, output_dir, capsys, monkeypatch):
-    monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *parts: (parts[-1].path / "plots").mkdir(exist_ok=True))
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
     monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("last_value", "random_walk"))
     (tmp_path / "own, new.yaml").write_text(OWN, encoding="utf-8")
 

@@ -6,7 +6,7 @@ import numpy as np
 from demand import demand_panel, demand_task
 from support import config_of, fit
 
-from jointcast.runs.checkpoint import Fit, load_fit, save_fit
+from jointcast.store.checkpoint import Fit, load_fit, save_fit
 
 
 def test_covariates_and_spans_are_stored_with_the_end_of_the_data(tmp_path):

@@ -4,7 +4,7 @@ from support import config_of
 from jointcast.config.compose import choices, compose
 from jointcast.config.recipes import sized
 from jointcast.errors import UserError
-from jointcast.runs.experiment import prepare
+from jointcast.experiments.experiment import prepare
 
 SMALL = ("dataset.steps=400", "dataset.series=2", "task.windows=2")
 

@@ -11,8 +11,8 @@ import jointcast
 from jointcast.cli.main import main
 from jointcast.data.dataset import Dataset
 from jointcast.data.panel import Panel
-from jointcast.runs.backtest import Stamps
-from jointcast.runs.forecast_table import Columns, Placed, models_in
+from jointcast.experiments.forecast_table import Columns, Placed, models_in
+from jointcast.store.backtest import Stamps
 from jointcast.tasks.task import build_task
 
 NAMES = ["007", "=1+1", "NA"]
@@ -104,7 +104,7 @@ def test_a_point_forecast_has_no_probabilistic_score(run, settings, folder, caps
 
 
 def test_a_run_that_kept_no_samples_has_a_backtest_of_quantiles(settings, monkeypatch):
-    monkeypatch.setattr("jointcast.runs.scoring.KEPT_SAMPLE_BYTES", 0)
+    monkeypatch.setattr("jointcast.experiments.scoring.KEPT_SAMPLE_BYTES", 0)
     run = jointcast.train(model="last_value", overrides=settings)
     table = run.backtest()
     assert table["y"].between(table["q0.05"], table["q0.95"]).mean() == pytest.approx(run.metrics["coverage_90"])

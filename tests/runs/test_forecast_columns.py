@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from support import config_of
 
-from jointcast.runs.backtest import Stamps
-from jointcast.runs.experiment import load_task
-from jointcast.runs.external import read_external
-from jointcast.runs.forecast_table import Columns, models_in
+from jointcast.experiments.experiment import load_task
+from jointcast.experiments.external import read_external
+from jointcast.experiments.forecast_table import Columns, models_in
+from jointcast.store.backtest import Stamps
 
 
 def models(*columns):

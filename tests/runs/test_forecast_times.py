@@ -7,7 +7,7 @@ import torch
 
 import jointcast
 from jointcast import UserError
-from jointcast.runs.checkpoint import load_fit, load_recent
+from jointcast.store.checkpoint import load_fit, load_recent
 
 DAYS = pd.date_range("2024-01-01", periods=280)
 SIX_DAYS = DAYS[DAYS.day_of_week < 6]

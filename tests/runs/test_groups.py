@@ -8,7 +8,7 @@ import pytest
 
 import jointcast
 from jointcast.errors import UserError
-from jointcast.runs import scoring
+from jointcast.experiments import scoring
 
 TASK = ["task.target=y", "task.static=[size]", "task.groups=[store,store/brand]", "task.horizon=4", "task.windows=2"]
 

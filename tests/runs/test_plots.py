@@ -5,21 +5,21 @@ import pytest
 from support import panel_of
 
 from jointcast._internal.diagnostic import Diagnostic
-from jointcast.runs import canvas, plots
+from jointcast.plots import canvas, figures
 
 NAMES = ["東京の売上", "Stores of the northern region, " * 6 + "item 1", "売" * 150 + "2"]
 
 
 def drawn(names):
     rows = np.arange(8)
-    fans = [plots.Fan(name, rows, rows * 1.0, [(rows[4:], rows[4:] - 1, rows[4:], rows[4:] + 1)]) for name in names]
-    return plots.draw_fans(fans, panel_of(rows), "title")
+    fans = [figures.Fan(name, rows, rows * 1.0, [(rows[4:], rows[4:] - 1, rows[4:], rows[4:] + 1)]) for name in names]
+    return figures.draw_fans(fans, panel_of(rows), "title")
 
 
 def test_a_curve_has_the_colour_of_its_legend():
     line = np.arange(3.0)
     panels = {"Prediction": {"actual": line, "forecast": line}, "Error": {"error": line, "actual": line}}
-    figure = plots.draw_diagnostic(Diagnostic("curves", "", "x", "y", panels), "")
+    figure = figures.draw_diagnostic(Diagnostic("curves", "", "x", "y", panels), "")
     (legend,) = figure.legends
     colours = {text.get_text(): key.get_color() for text, key in zip(legend.texts, legend.legend_handles, strict=True)}
     assert len(set(colours.values())) == 3

@@ -9,14 +9,14 @@ from support import config_of, demo_values, panel_of
 
 import jointcast
 from jointcast.errors import UserError
+from jointcast.experiments.experiment import prepare
+from jointcast.experiments.fitting import saved_curve
+from jointcast.experiments.folds import Folds
 from jointcast.pipeline.network import NetworkForecaster
-from jointcast.runs.checkpoint import load_fit
-from jointcast.runs.experiment import prepare
-from jointcast.runs.fitting import saved_curve
-from jointcast.runs.folder import RunFolder
-from jointcast.runs.folds import Folds
-from jointcast.runs.forecast import forecast
-from jointcast.runs.refit import refitted
+from jointcast.serving.refit import refitted
+from jointcast.serving.sampling import forecast
+from jointcast.store.checkpoint import load_fit
+from jointcast.store.folder import RunFolder
 from jointcast.training.module import TrainingModule
 from jointcast.training.plan import ignore
 

@@ -14,7 +14,7 @@ import jointcast
 from jointcast._internal.layout import RECORD, RUN_FILES
 from jointcast._internal.secrets import leaves
 from jointcast.cli.main import main
-from jointcast.runs import scoring
+from jointcast.experiments import scoring
 
 DATA = ["dataset=file", "dataset.path=sales.csv", "task.horizon=5", "task.windows=2"]
 TRAIN = ["train", *DATA, "model=last_value", "log_model=false"]

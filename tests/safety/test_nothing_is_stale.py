@@ -11,7 +11,7 @@ import pytest
 
 import jointcast
 from jointcast.cli.main import main
-from jointcast.runs import experiment
+from jointcast.experiments import experiment
 
 SMALL = ["task.horizon=5", "task.windows=2", "log_model=false"]
 

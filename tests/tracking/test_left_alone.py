@@ -17,7 +17,7 @@ def test_only_our_experiments_follow_a_store_that_moves(name, tmp_path):
 
 
 def test_a_loggers_credentials_are_neither_saved_nor_logged(tmp_path, monkeypatch):
-    monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *_: None)
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
     monkeypatch.setenv("LOGGER_KEY", "s3cret")
     logger = "{_target_:own.Logger,project:sales,api_key:${oc.env:LOGGER_KEY},uri:'file://ana:s3cret@/logs'}"
     run = jointcast.train(model="last_value", overrides=[f"output_dir={tmp_path}", f"trainer.logger=[{logger}]"])

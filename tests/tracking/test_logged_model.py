@@ -34,7 +34,7 @@ class Logged:
     def __init__(self, out, table):
         settings = [*ROLES, "task.windows=1", "samples=10", f"output_dir={out}"]
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("jointcast.runs.scoring._draw", lambda *_: None)
+            patch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
             self.run = jointcast.train(table, model="ridge", horizon=5, overrides=settings)
         (self.files,) = out.glob("artifacts/models/*/artifacts")
         self.out, self.checkpoint = out, self.files / "artifacts/run/checkpoint.pt"

@@ -23,7 +23,7 @@ LONG = WIDE.melt(var_name="unique_id", value_name="y", ignore_index=False).reset
 
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
-    monkeypatch.setattr("jointcast.runs.scoring._draw", lambda *_: None)
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
 
 
 @pytest.fixture(scope="module")

@@ -18,9 +18,9 @@ from jointcast.api.finished_run import Run
 from jointcast.config import compose as configs
 from jointcast.errors import require
 from jointcast.runner import run, score_forecasts
-from jointcast.runs.forecast import Forecast
-from jointcast.runs.forecast.saved import SavedRun
-from jointcast.runs.forecast.served import Served
+from jointcast.serving.result import Forecast
+from jointcast.serving.saved import SavedRun
+from jointcast.serving.served import Served
 
 __all__ = ["Forecast", "Run", "leaderboard", "load", "score", "sweep", "train"]
 

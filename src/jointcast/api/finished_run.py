@@ -11,14 +11,14 @@ from jointcast._internal.memory import within_memory
 from jointcast._internal.settings import Count, checked_value
 from jointcast.api.data import Data, Names, selecting
 from jointcast.errors import UserError
-from jointcast.runs.breakdown import scores_by
-from jointcast.runs.experiment import Seed
-from jointcast.runs.forecast import Forecast, checked_levels
-from jointcast.runs.forecast.levels import checked_by
-from jointcast.runs.forecast.periods import checked_every
-from jointcast.runs.forecast.saved import SavedRun
-from jointcast.runs.forecast.served import Served
-from jointcast.runs.summary import summary
+from jointcast.experiments.experiment import Seed
+from jointcast.serving.levels import checked_by
+from jointcast.serving.periods import checked_every
+from jointcast.serving.result import Forecast, checked_levels
+from jointcast.serving.saved import SavedRun
+from jointcast.serving.served import Served
+from jointcast.store.breakdown import scores_by
+from jointcast.store.summary import summary
 
 
 class Run:

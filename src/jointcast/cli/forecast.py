@@ -52,10 +52,10 @@ def main(arguments: list[str]) -> int:
         check_table_path(path, ARRAYS_ENDING)
 
     from jointcast.api import load
-    from jointcast.runs.canvas import PNG_SIGNATURE
-    from jointcast.runs.forecast import QUANTILES, checked_levels
-    from jointcast.runs.forecast.periods import checked_every
-    from jointcast.runs.plots import check_image_path
+    from jointcast.plots.canvas import PNG_SIGNATURE
+    from jointcast.plots.figures import check_image_path
+    from jointcast.serving.periods import checked_every
+    from jointcast.serving.result import QUANTILES, checked_levels
 
     check_image_path(plot := plot or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png"))
     levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])

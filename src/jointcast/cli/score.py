@@ -24,7 +24,7 @@ def main(arguments: list[str]) -> int:
         return _list_cutoffs(config, guarded(out, input_files(config)) if out else None)
     require(not out, "out= writes the cells to forecast, so it goes without forecasts=.")
     from jointcast.runner import score_forecasts
-    from jointcast.runs.summary import summary
+    from jointcast.store.summary import summary
 
     folders = score_forecasts(config, Path(forecasts).expanduser(), str(label) if label else None)
     print("\n\n".join(map(summary, folders)))
@@ -46,8 +46,8 @@ Without forecasts=, the cutoffs of the task's windows are listed. See docs/other
 def _list_cutoffs(config: Config, out: Path | None) -> int:
     if out:
         check_table_path(out)
-    from jointcast.runs.backtest import Stamps
-    from jointcast.runs.experiment import load_task
+    from jointcast.experiments.experiment import load_task
+    from jointcast.store.backtest import Stamps
 
     task = load_task(config).task
     stamps, origins = Stamps.of(task), task.split.test_origins

@@ -26,7 +26,7 @@ def main(arguments: list[str]) -> int:
     require(not launching, f"{' '.join(launching)} is for sweeps. Add -m.")
     config = compose(overrides)
     from jointcast.runner import run  # only now, so that a mistyped key does not wait for torch
-    from jointcast.runs.summary import summary
+    from jointcast.store.summary import summary
 
     print(summary(run(config)))
     return 0

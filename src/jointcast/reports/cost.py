@@ -15,12 +15,12 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 from jointcast.config.compose import Config, compose
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.errors import NotApplicableError
+from jointcast.experiments.experiment import Experiment, prepare
+from jointcast.experiments.fitting import saved_curve
+from jointcast.experiments.folds import VALIDATION_SAMPLES, validation_windows
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.fill import without_warnings
-from jointcast.runs.experiment import Experiment, prepare
-from jointcast.runs.fitting import saved_curve
-from jointcast.runs.folds import VALIDATION_SAMPLES, validation_windows
 from jointcast.tasks.evaluation import batches_of, evaluate
 from jointcast.training.plan import Plan
 

@@ -13,11 +13,11 @@ from jointcast.config.recipes import sized
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.data.benchmarks.load import local_copy
 from jointcast.errors import NotApplicableError, UserError
+from jointcast.experiments.experiment import prepare
 from jointcast.io.load import load_dataset
 from jointcast.reports.cells import NAIVE, Cell
 from jointcast.reports.results import Result, RunName, results_table
-from jointcast.runs.experiment import prepare
-from jointcast.runs.folder import RunFolder
+from jointcast.store.folder import RunFolder
 from jointcast.sweeps.launch import run_all
 
 LEFT_OUT = "A run was deleted in MLflow or is damaged, and is left out. Restore it, or add force=true."

@@ -9,10 +9,10 @@ import pandas as pd
 from jointcast._internal.files import replacing, write_text
 from jointcast._internal.outputs import guarded, is_signed
 from jointcast.io.export import write_table
+from jointcast.plots.canvas import PNG_SIGNATURE
 from jointcast.reports.cells import Cell
 from jointcast.reports.render import Block, as_latex, as_markdown
-from jointcast.runs.canvas import PNG_SIGNATURE
-from jointcast.runs.folder import RunFolder
+from jointcast.store.folder import RunFolder
 from jointcast.tracking.tables import log_table
 
 

@@ -19,7 +19,7 @@ from jointcast._internal.files import write_json
 from jointcast.config.compose import EXPERIMENT_KEY, compose_spelled
 from jointcast.config.overrides import SEARCH_PATH, masked_words
 from jointcast.runner import Unlogged, run
-from jointcast.runs.folder import RunFolder
+from jointcast.store.folder import RunFolder
 from jointcast.sweeps.groups import group_of
 from jointcast.sweeps.outcome import Outcome, attempt
 from jointcast.sweeps.secrets import Hidden

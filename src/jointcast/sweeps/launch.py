@@ -23,7 +23,7 @@ from jointcast.config.overrides import literal, masked_words, parsed, quoted, sp
 from jointcast.config.recipes import reading_files
 from jointcast.errors import JointcastError, import_extra, require
 from jointcast.runner import run
-from jointcast.runs.folder import RunFolder
+from jointcast.store.folder import RunFolder
 from jointcast.sweeps.job import Job, outcomes_in, unlogged_in
 from jointcast.sweeps.outcome import Outcome, attempt
 from jointcast.sweeps.secrets import Hidden

@@ -15,8 +15,8 @@ from jointcast._internal.secrets import scrubbed
 from jointcast._internal.wording import aligned
 from jointcast.config.overrides import parsed
 from jointcast.errors import JointcastError, NotApplicableError
-from jointcast.runs.folder import RunFolder
-from jointcast.runs.summary import number
+from jointcast.store.folder import RunFolder
+from jointcast.store.summary import number
 
 log = logging.getLogger(__name__)
 

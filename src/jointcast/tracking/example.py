@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from jointcast._internal.layout import CHECKPOINT
 from jointcast.data.covariates import EMPTY, Covariate
 from jointcast.data.holidays import is_holidays
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.data.roles import Roles
-from jointcast.runs.checkpoint import load_recent
-from jointcast.runs.folder import CHECKPOINT, RunFolder
+from jointcast.store.checkpoint import load_recent
+from jointcast.store.folder import RunFolder
 
 KEYS = ("unique_id", "ds", "y")
 CELLS, SERIES, STEPS = 2000, 2000, 4  # about so many cells, at most so many series, and at least so many steps

@@ -18,10 +18,11 @@ from mlflow.exceptions import MlflowException
 from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
 
+from jointcast._internal.layout import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, TABLES
 from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require
-from jointcast.runs.folder import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, TABLES, RunFolder, folder_of
-from jointcast.runs.forecast import QUANTILES
+from jointcast.serving.result import QUANTILES
+from jointcast.store.folder import RunFolder, folder_of
 from jointcast.tracking.example import KEYS, input_example
 from jointcast.tracking.store import TRACKING, Store
 

@@ -16,8 +16,8 @@ from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, CONFIG, MET
 from jointcast._internal.locks import locked
 from jointcast._internal.secrets import scrubbed
 from jointcast.errors import JointcastError, UserError
-from jointcast.runs.fitting import Points, saved_curve
-from jointcast.runs.folder import RunFolder, folder_of
+from jointcast.experiments.fitting import Points, saved_curve
+from jointcast.store.folder import RunFolder, folder_of
 from jointcast.tracking.labels import SEARCH, Group, Labels, first_tags, parameters
 from jointcast.tracking.model import log_model
 from jointcast.tracking.store import Store, StoreError

@@ -7,7 +7,7 @@ import pytest
 from jointcast import NotApplicableError, UserError
 from jointcast._internal.registry import registered
 from jointcast.data.panel import Panel
-from jointcast.runs.forecast.assortment import ended
+from jointcast.serving.assortment import ended
 
 USUAL = {f"{store}/{item}": item for store in ("north", "south") for item in (1, 2, 3)}
 

@@ -11,8 +11,8 @@ from jointcast import Forecast, UserError
 from jointcast.data.calendars import calendar_of
 from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
-from jointcast.runs.forecast import draws
-from jointcast.runs.forecast.sums import summed
+from jointcast.serving import draws
+from jointcast.serving.sums import summed
 
 ATTRIBUTES = pd.DataFrame(
     {"store": ["1", "2", "1", "2", "1"], "brand": ["1", "1", "=x", "=x", "(none)"]}, list("abcde")

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib import colormaps
 from scipy.interpolate import CubicSpline
 
+from jointcast.experiments.fitting import saved_curve
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
+from jointcast.plots.canvas import BLUE, INK, canvas, png
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
-from jointcast.runs.canvas import BLUE, INK, canvas, png
-from jointcast.runs.fitting import saved_curve
-from jointcast.runs.folder import RunFolder
+from jointcast.store.folder import RunFolder
 
 RED = "#c0392b"
 KINDS = ("high", "low")  # the paper's g and l

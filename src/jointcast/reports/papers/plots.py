@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 
 from jointcast.errors import UserError
+from jointcast.plots.canvas import canvas, png
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.metrics import mean_and_spread
@@ -14,7 +15,6 @@ from jointcast.reports.papers.bessel import ORDERS, Bounds, X
 from jointcast.reports.papers.column import with_crps
 from jointcast.reports.papers.comparison import schedule
 from jointcast.reports.papers.mrn_plots import draw_predictions, draw_wavelets
-from jointcast.runs.canvas import canvas, png
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ import numpy as np
 from jointcast._internal.layout import SCORES
 from jointcast.config.compose import compose
 from jointcast.errors import require
+from jointcast.experiments.experiment import load_task
 from jointcast.reports.fill import without_warnings
 from jointcast.reports.public.catalog import PublicTask
-from jointcast.runs.experiment import load_task
-from jointcast.runs.folder import RunFolder
-from jointcast.runs.stored_scores import StoredScores
 from jointcast.scores.marginal import pooled
 from jointcast.scores.scaled import scaled, seasonal_error
+from jointcast.store.folder import RunFolder
+from jointcast.store.stored_scores import StoredScores
 
 
 def public_score(task: PublicTask, folder: Path, job: list[str]) -> float:

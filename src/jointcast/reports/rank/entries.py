@@ -16,7 +16,7 @@ from jointcast.reports.cells import NAIVE
 from jointcast.reports.metrics import loss_of, mean_and_spread
 from jointcast.reports.migrations import shown_fingerprint, with_total_losses
 from jointcast.reports.results import Result
-from jointcast.runs.folder import EXTERNAL
+from jointcast.store.folder import EXTERNAL
 from jointcast.tracking.labels import INPUTS, SEARCH, groups_of
 
 Item = TypeVar("Item")

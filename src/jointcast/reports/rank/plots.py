@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jointcast.errors import UserError
+from jointcast.plots.canvas import BLUE, INK, ORANGE, canvas, folded, svg
+from jointcast.plots.figures import shown_windows
 from jointcast.reports.metrics import mean_and_spread
 from jointcast.reports.rank.boards import Board
 from jointcast.reports.rank.entries import LOSS, BoardEntry
 from jointcast.reports.rank.overall import Overall
-from jointcast.runs.backtest import Backtest
-from jointcast.runs.canvas import BLUE, INK, ORANGE, canvas, folded, svg
-from jointcast.runs.plots import shown_windows
 from jointcast.scores.marginal import observed_total
+from jointcast.store.backtest import Backtest
 
 log = logging.getLogger(__name__)
 

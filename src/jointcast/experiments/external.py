@@ -1,0 +1,97 @@
+"""Another tool's forecasts as a run: scored on a task's test windows, with no model behind them."""
+
+import hashlib
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import listed, quoted
+from jointcast.config.compose import Config
+from jointcast.errors import require
+from jointcast.experiments.experiment import Setup, load_task
+from jointcast.experiments.forecast_table import Columns, Placed, models_in, read_forecasts
+from jointcast.experiments.scoring import Reference, finish
+from jointcast.scores.quantile_summary import LEVELS
+from jointcast.scores.scorecard import Scorecard
+from jointcast.store.backtest import Quantiles
+from jointcast.store.folder import EXTERNAL, RunFolder
+from jointcast.tasks.evaluation import Evaluation, batches_of, series_blocks
+from jointcast.tasks.groups import numbers_of
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class External(Setup):
+    """Either `samples`, or `quantiles` and a `mean` that is NaN if it was not given."""
+
+    samples: np.ndarray | None
+    quantiles: Quantiles
+    mean: np.ndarray
+
+    @cached_property
+    def fit_id(self) -> str:
+        """The question and the forecasts, whatever file and order they came in."""
+        task = [self.config["task"][key] for key in ("name", "horizon", "season", "nowcast", "hide_inputs")]
+        question = self.task.panel.fingerprint, task, self.task.problem.targets, self.task.problem.known
+        digest = hashlib.sha256(repr((question, self.config["seed"], list(self.quantiles))).encode())
+        for array in (self.mean, *self.quantiles.values()) if self.samples is None else (self.samples,):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()[:12]
+
+    def score(self, folder: RunFolder) -> None:
+        card = Scorecard(self.task.test_target(), numbers_of(self.task.groups))
+        if self.samples is None:
+            unknown = np.full(self.mean.shape, np.nan)
+            card.add_quantiles(np.stack([self.quantiles.get(level, unknown) for level in LEVELS], -1), self.mean)
+        else:
+            windows, count, steps, series = self.samples.shape
+            for batch in batches_of(windows, 1, self.task.problem, count):
+                blocks = series_blocks(series, count * steps * len(self.samples[batch]))
+                card.add(batch, ((block, self.samples[batch, ..., block]) for block in blocks), count)
+        finish(self, Reference.of(self), Evaluation(card, self.samples, np.nan), {}, folder, self.quantiles)
+
+
+def read_external(
+    config: Config, forecasts: Path | pd.DataFrame, label: str | None, frame: pd.DataFrame | None = None
+) -> list[External]:
+    """One for each model in the table. All of it is checked before any of it is scored."""
+    table = read_forecasts(forecasts)
+    models = _labelled(models_in(table), label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
+    setup = load_task(config, frame)
+    require(len(models) == 1 or not setup.config["run_dir"], f"{listed(models)} cannot share one run_dir.")
+    placed, truth = Placed(table, setup.task), setup.task.test_target()
+    unknown = np.full(truth.shape, np.nan)
+    source = {"forecasts": str(forecasts.resolve())} if isinstance(forecasts, Path) else {}
+    externals = []
+    for name, columns in models.items():
+        samples = placed.samples(columns.value) if columns.value else None
+        quantiles = {level: placed.column(columns.quantiles[level]) for level in sorted(columns.quantiles)}
+        mean = placed.column(columns.mean) if columns.mean else unknown
+        require(
+            samples is not None or columns.mean or quantiles.keys() & set(LEVELS),
+            f"No score can be made of the quantiles {list(quantiles)}. Give the median, or the levels 0.1 to 0.9.",
+        )
+        if columns.mean and np.allclose(mean, truth, rtol=1e-6, atol=0, equal_nan=True):
+            log.warning("The column %s equals the data. If it is the truth, call it 'y'.", quoted(columns.mean))
+        own = {"model": {"name": EXTERNAL, "label": name}, "train": {"steps": 0}, "coupling": "none", "refit": False}
+        own |= source
+        own["samples"] = None if samples is None else samples.shape[1]
+        config = setup.config | own
+        externals.append(External(config, setup.dataset, setup.task, samples, quantiles, mean, stamp=setup.stamp))
+    return externals
+
+
+def _labelled(models: dict[str, Columns], label: str | None, stem: str) -> dict[str, Columns]:
+    """A label names the only model, picks one of several, or else goes before the name of each."""
+    if label in models:
+        return {str(label): models[str(label)]}
+    if len(models) > 1:
+        return {f"{label or ''} {name}".strip() or stem or "forecasts": columns for name, columns in models.items()}
+    ((name, columns),) = models.items()
+    require(label or name or stem, "The table does not name its model. Give a label.")
+    return {label or name or stem: columns}

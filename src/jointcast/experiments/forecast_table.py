@@ -1,0 +1,206 @@
+"""Reading another tool's forecasts from a long table: which models its columns hold, and which cell each row is."""
+
+import logging
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import counted, listed, quoted
+from jointcast.errors import UserError, require
+from jointcast.io.export import PARQUET_ENDINGS, read_named
+from jointcast.store.backtest import Stamps
+from jointcast.tasks.task import Task
+
+log = logging.getLogger(__name__)
+
+KEYS = ["unique_id", "ds", "cutoff"]
+SHOWN = 3
+
+_QUANTILE = re.compile(r"(?:(?:(?P<model>.+)[-_])?(?:q|ql|q-))?(?P<level>0\.\d+)")  # q0.1, 0.1, Model-q0.1
+_PERCENTILE = re.compile(r"(?:(?P<model>.+)-)?q-(?P<percent>[1-9]\d?)")  # Nixtla's Model-q-10
+_INTERVAL = re.compile(r"(?:(?P<model>.+)-)?(?P<side>lo|hi)-(?P<width>\d{1,2}(\.\d+)?)")  # Nixtla's Model-lo-80
+_CENTRE = re.compile(r"(?:(?P<model>.+)-)?(?P<kind>mean|median)")
+_ROW_NUMBERS = re.compile(r"index|Unnamed: \d+")
+
+
+@dataclass
+class Columns:
+    """Where one model's forecasts are: in `value` for sample paths, or else in the rest."""
+
+    value: str | None = None
+    mean: str | None = None
+    quantiles: dict[float, str] = field(default_factory=dict)
+
+
+def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
+    if isinstance(source, Path):
+        require(source.is_file(), f"There is no file at {source}. Check forecasts=.")
+        try:
+            if source.name.lower().endswith(PARQUET_ENDINGS):
+                source = pd.read_parquet(source)
+            else:
+                source = read_named(source, "unique_id")
+        except (OSError, ValueError, EOFError) as error:
+            raise UserError(f"Cannot read {source} as CSV or Parquet: {str(error).splitlines()[0]}") from error
+    assert isinstance(source, pd.DataFrame)
+    table = source.reset_index(drop=not set(source.index.names) & set(KEYS)).rename(columns=str)
+    require(
+        table.columns.is_unique, f"The forecasts have two columns {listed(table.columns[table.columns.duplicated()])}."
+    )
+    lacking = [key for key in KEYS if key not in table]
+    require(not lacking, f"The forecasts lack {listed(lacking)}. Their columns are {listed(table.columns)}.")
+    require(len(table), "The table of forecasts has no rows.")
+    return table
+
+
+def models_in(table: pd.DataFrame) -> dict[str, Columns]:
+    """By the name that the columns give a model, which may be empty."""
+    names = [name for name in table if name not in (*KEYS, "y") and not _ROW_NUMBERS.fullmatch(name)]
+    if "sample" in names:
+        require("value" in names, "The forecasts have a column 'sample', but none called 'value'.")
+        return {"": Columns(value="value")}
+    require(names, "The table has no column of forecasts: sample and value, quantiles such as q0.1, or a model's name.")
+    models: dict[str, Columns] = {}
+    points = []
+    forms = (_INTERVAL, _QUANTILE, _PERCENTILE, _CENTRE)
+    matches = {name: next(filter(None, (form.fullmatch(name) for form in forms)), None) for name in names}
+    named = {match["model"] for match in matches.values() if match}
+    for name, match in matches.items():
+        if not match or name in named:  # a model called 'rolling-mean' is known by its 'rolling-mean-lo-80'
+            points.append(name)
+        elif (level := _level(match.groupdict())) is None:
+            models.setdefault(match["model"] or "", Columns()).mean = name
+        else:
+            models.setdefault(match["model"] or "", Columns()).quantiles[level] = name
+    for name in points:  # one beside unnamed quantiles is theirs, as fev's 'predictions' is
+        columns = models.setdefault("" if list(models) == [""] and len(points) == 1 else name, Columns())
+        columns.mean = columns.mean or name
+        columns.quantiles.setdefault(0.5, name)
+        if name not in (*models, "predictions") and name in (columns.mean, columns.quantiles[0.5]):
+            log.warning("The column %s is scored as the point forecast. Drop it if it is not one.", quoted(name))
+    for columns in models.values():
+        if columns.mean and not columns.quantiles:
+            columns.quantiles[0.5] = columns.mean
+    return models
+
+
+class Placed:
+    """A table whose rows have been matched with a task's cells, by id and date and never by position."""
+
+    def __init__(self, table: pd.DataFrame, task: Task) -> None:
+        self._task, self._target, stamps = task, task.test_target(), Stamps.of(task)
+        self._cells, self._needed = stamps.cells(task.target_names), ~np.isnan(self._target).transpose(2, 0, 1).ravel()
+        keys = pd.DataFrame({key: _stamps(table[key], stamps.times) for key in KEYS[1:]})
+        keys.insert(0, "unique_id", self._ids(table["unique_id"]))
+        ours = keys["unique_id"].isin(task.target_names).to_numpy()
+        require(
+            ours.any(),
+            f"The forecasts are of {listed(keys['unique_id'].unique(), SHOWN)}, but the task's series are "
+            f"{listed(task.target_names, SHOWN)}.",
+        )
+        if not ours.all():
+            log.warning("Leaving out %s, which the task does not forecast.", listed(keys["unique_id"][~ours].unique()))
+        self._require_cutoffs(keys["cutoff"][ours], stamps)
+        cell = pd.MultiIndex.from_frame(self._cells).get_indexer(pd.MultiIndex.from_frame(keys))
+        self._table, self._cell = table[cell >= 0], cell[cell >= 0]
+        self._require_all(np.isin(np.arange(len(self._cells)), self._cell), "have no row")
+        if (beyond := int(np.sum(ours & (cell < 0)))) and not task.problem.last_step_only:
+            log.warning("Leaving out %s beyond the horizon of %d.", counted(beyond, "row"), task.problem.horizon)
+        if "y" in table:
+            self._require_same_truth()
+
+    def column(self, name: str) -> np.ndarray:
+        """`[window, step, series]`."""
+        return self._filled(name, np.zeros(len(self._cell), int), 1)[:, 0]
+
+    def samples(self, name: str) -> np.ndarray:
+        """`[window, sample, step, series]`. The rows of a window that share a `sample` are one path."""
+        numbers, distinct = pd.factorize(self._table["sample"], sort=True)
+        require((numbers >= 0).all(), "Some rows of the forecasts have no 'sample'.")
+        counts = np.bincount(self._cell, minlength=len(self._cells))
+        self._require_all(counts >= len(distinct), f"lack some of the {len(distinct):,} samples")
+        return self._filled(name, numbers, len(distinct))
+
+    def _filled(self, name: str, numbers: np.ndarray, count: int) -> np.ndarray:
+        repeated = pd.Index(self._cell * count + numbers).duplicated()
+        self._refuse(np.unique(self._cell[repeated]), "are given twice")
+        values = np.full((len(self._cells), count), np.nan)
+        values[self._cell, numbers] = pd.to_numeric(self._table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        self._require_all(np.isfinite(values).all(1), f"have no finite number in the column {quoted(name)}")
+        values[~np.isfinite(values)] = np.nan
+        windows, steps, series = self._target.shape
+        return values.reshape(series, windows, steps, count).transpose(1, 3, 2, 0).copy()
+
+    def _ids(self, ids: pd.Series) -> np.ndarray:
+        """A single series may go by any name, since a file of one series has no id."""
+        codes, distinct = pd.factorize(ids, use_na_sentinel=False)
+        names, panel = [str(each) for each in distinct], self._task.panel
+        if len(names) == len(self._task.target_names) == 1 and names[0] not in panel.names:
+            names = self._task.target_names
+        return np.array(names, dtype=object)[codes]
+
+    def _require_cutoffs(self, given: pd.Series, stamps: Stamps) -> None:
+        other = given[~given.isin(self._cells["cutoff"].unique())].unique()
+        require(
+            not len(other),
+            f"The forecasts have {counted(len(other), 'cutoff')} that the task has not: {listed(other, SHOWN)}. The "
+            f"task's are {listed(stamps.cutoffs, SHOWN)}. `jointcast score` without forecasts= lists them all; or "
+            "set task.horizon, task.windows and task.stride to those of the forecasts.",
+        )
+
+    def _require_same_truth(self) -> None:
+        """A different truth shows forecasts of other data, other units or shifted dates. float32 may round it."""
+        theirs = pd.to_numeric(self._table["y"], errors="coerce").to_numpy(float, na_value=np.nan)
+        by_series = self._target.transpose(2, 0, 1)
+        size = np.nan_to_num(np.abs(by_series)).max((1, 2), keepdims=True)
+        ours, slack = (each.ravel()[self._cell] for each in (by_series, np.abs(by_series) + size))
+        differs = np.abs(theirs - ours) > 1e-4 * slack
+        cure = "Score them on the data that they were made from, or drop the column."
+        self._refuse(np.unique(self._cell[differs]), "have another 'y' than the data", cure)
+
+    def _require_all(self, good: np.ndarray, fault: str) -> None:
+        """A cell whose truth is missing needs no forecast."""
+        self._refuse(np.flatnonzero(self._needed & ~good), fault)
+
+    def _refuse(self, cells: np.ndarray, fault: str, cure: str = "") -> None:
+        first = self._cells.iloc[cells[:SHOWN]].itertuples(index=False)
+        named = "; ".join(f"{quoted(name)} at {time} from the cutoff {cutoff}" for name, time, cutoff in first)
+        more = f"; and {len(cells) - SHOWN:,} more" * (len(cells) > SHOWN)
+        require(
+            not len(cells),
+            f"In the forecasts, {len(cells):,} of the task's cells {fault}: {named}{more}. {cure}".strip(),
+        )
+
+
+def _level(parts: dict[str, str]) -> float | None:
+    """None for the mean."""
+    if "kind" in parts:
+        return 0.5 if parts["kind"] == "median" else None
+    if "percent" in parts:
+        return int(parts["percent"]) / 100
+    if "side" in parts:
+        return round(0.5 + float(parts["width"]) / (200 if parts["side"] == "hi" else -200), 6)
+    return round(float(parts["level"]), 6)
+
+
+def _stamps(column: pd.Series, like: pd.Index) -> pd.Index:
+    """Dates or step numbers, as the task has them. Times without a zone are on the data's clock."""
+    codes, distinct = pd.factorize(column)
+    require((codes >= 0).all(), f"Some rows of the forecasts have no '{column.name}'.")
+    found = f"The forecasts' '{column.name}' holds {listed(distinct, SHOWN)}, but the data's steps are"
+    if not isinstance(like, pd.DatetimeIndex):
+        require(distinct.dtype.kind in "iuf", f"{found} numbers, such as {like[0]}.")
+        return distinct[codes]
+    try:
+        texts = distinct.to_timestamp() if isinstance(distinct, pd.PeriodIndex) else distinct.astype(str)
+        times = [pd.Timestamp(pd.to_datetime(text, format="ISO8601")) for text in texts]
+        clocked = [
+            time.tz_convert(like.tz) if time.tz and like.tz else time.tz_localize(None).tz_localize(like.tz)
+            for time in times
+        ]
+    except Exception as error:  # also that of a time which a clock change makes ambiguous, in several libraries
+        raise UserError(f"{found} dates. Write them as {like[0]}.") from error
+    return pd.DatetimeIndex(clocked).as_unit(like.unit)[codes]

@@ -1,0 +1,147 @@
+"""Scoring a fit on the test windows, and writing the results to its run folder."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jointcast._internal.diagnostic import Diagnostic
+from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, FORECAST_PLOT, PLOTS, RESULTS
+from jointcast._internal.registry import registered_metrics
+from jointcast.errors import require
+from jointcast.experiments.experiment import Experiment, Setup
+from jointcast.experiments.folds import Folds
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.reference import best_naive
+from jointcast.plots import figures
+from jointcast.scores.scaled import seasonal_error
+from jointcast.store.backtest import Quantiles
+from jointcast.store.checkpoint import save_fit
+from jointcast.store.folder import RunFolder
+from jointcast.tasks.evaluation import Evaluation, evaluate_folds
+from jointcast.tasks.groups import numbers_of
+from jointcast.tasks.task import Task
+from jointcast.tasks.training_data import spread_evenly
+from jointcast.tasks.windows import Windows
+
+log = logging.getLogger(__name__)
+
+Diagnostics = Callable[[], list[Diagnostic]]
+
+KEPT_SAMPLE_BYTES = 256 * 2**20
+REFERENCE_SAMPLES = 100
+
+
+class Reference(NamedTuple):
+    """What a run's scores are held against: the units of the scaled ones, and the naive model's."""
+
+    units: tuple[np.ndarray, np.ndarray]
+    model: str
+    metrics: dict[str, float]
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Reference":
+        task, data = setup.task, setup.task.training_data()
+        problem, origins = task.problem, task.split.test_origins
+        spread = np.where(data.varies, data.moments[1], np.nan)[list(problem.targets)]
+        units = spread, seasonal_error(task.panel.values, problem.targets, origins, problem.season, task.panel.breaks)
+        model, naive = best_naive(data)
+        evaluation = _on_the_test([(naive, task.windows, origins)], task, REFERENCE_SAMPLES, setup.config["seed"])
+        return cls(units, model, _metrics(evaluation, units))
+
+
+def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
+    """The folds are trained as their windows come up. The checkpoint and the diagnostics are the last one's."""
+    reference = Reference.of(experiment)  # first, so that its scorecard is gone when the model's is made
+    config, start = experiment.config, time.process_time()
+    evaluation = _on_the_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
+    folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
+    folder.reserve(CHECKPOINT)
+    save_fit(folds.fit, folder.path / CHECKPOINT)
+    others = {} if folds.val_crps is None else {"val_crps": folds.val_crps}
+    others |= {"train_seconds": folds.fit.train_seconds, "sample_seconds": evaluation.sample_seconds}
+    finish(
+        experiment,
+        reference,
+        evaluation,
+        others,
+        folder,
+        diagnostics=partial(_diagnostics, folds.fit.forecaster, folds.task),
+    )
+
+
+def finish(
+    setup: Setup,
+    reference: Reference,
+    evaluation: Evaluation,
+    others: dict[str, float],
+    folder: RunFolder,
+    quantiles: Quantiles | None = None,
+    diagnostics: Diagnostics = list,
+) -> None:
+    """Write the scores of the test forecasts and the `others`, beside those of the naive reference."""
+    task, units = setup.task, reference.units
+    metrics = _metrics(evaluation, units) | others
+    if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
+        evaluation, quantiles = evaluation._replace(samples=None), None
+    if metrics["coverage_90"] < 0.5:
+        log.warning(
+            "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
+        )
+
+    folder.reserve(*RESULTS)
+    folder.write_forecast(task, evaluation, quantiles)
+    folder.write_tables(task, evaluation, *units)
+    _draw(setup, diagnostics, evaluation, folder)
+    folder.finish(metrics, reference.model, reference.metrics)
+
+
+def _on_the_test(
+    folds: Iterable[tuple[Forecaster, Windows, np.ndarray]], task: Task, count: int, seed: int, keep_bytes: int = 0
+) -> Evaluation:
+    """A plugin's metric needs all of the samples."""
+    kept = sys.maxsize if registered_metrics() else keep_bytes
+    return evaluate_folds(folds, task.test_target(), count, seed, kept, numbers_of(task.groups))
+
+
+def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
+    """Our scores, then the plugins'. These get arrays that they cannot change."""
+    metrics = evaluation.scorecard.metrics(*units)
+    if evaluation.samples is None:
+        return metrics | dict.fromkeys(registered_metrics(), np.nan)
+    for name, metric in registered_metrics().items():
+        require(
+            name not in (*metrics, "val_crps", "train_seconds", "sample_seconds"),
+            f"The metric '{name}' is registered twice: jointcast has one of that name. Register it under another.",
+        )
+        arrays = (evaluation.samples, evaluation.scorecard.cells.target)
+        value = np.asarray(metric(*(np.broadcast_to(array, array.shape) for array in arrays)))
+        require(value.ndim == 0 and value.dtype.kind in "fiub", f"The metric '{name}' must return one number.")
+        metrics[name] = float(value)
+    return metrics
+
+
+def _diagnostics(forecaster: Forecaster, task: Task) -> list[Diagnostic]:
+    shown = int(np.clip(2_000_000 // (forecaster.context * task.panel.series), 1, 64))
+    origins = spread_evenly(task.split.test_origins, shown)
+    return forecaster.diagnostics(task.windows.history(origins, forecaster.context))
+
+
+def _draw(setup: Setup, diagnostics: Diagnostics, evaluation: Evaluation, folder: RunFolder) -> None:
+    task, scorecard = setup.task, evaluation.scorecard
+    drawings: dict[str, Callable[[str, Path], object]] = {
+        FORECAST_PLOT: partial(figures.draw_test_windows, task, scorecard)
+    }
+    if not np.isnan(scorecard.cells.rank).all():
+        drawings[CALIBRATION_PLOT] = partial(figures.draw_calibration, scorecard)
+    curves = [figures.single_step_curves(task, scorecard)] if task.problem.last_step_only else []
+    for diagnostic in (*curves, *diagnostics()):
+        drawings[f"{PLOTS}/{diagnostic.name}.png"] = partial(figures.draw_diagnostic, diagnostic)
+    folder.reserve(*drawings)
+    for name, draw in drawings.items():
+        draw(setup.title, folder.path / name)

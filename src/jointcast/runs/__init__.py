@@ -1,1 +1,0 @@
-"""One run: fitting, scoring, its folder and checkpoint, and forecasting from it."""

@@ -1,0 +1,1 @@
+"""Forecasting with a saved run: newer data, plans, sums and refits."""

@@ -1,0 +1,151 @@
+"""Reading tables for a saved run: its own data again, newer data, and plans."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.registry import registered_datasets
+from jointcast._internal.secrets import MissingSecretError, supplied
+from jointcast.config.compose import Config, compose
+from jointcast.data.dataset import LEFT_OUT
+from jointcast.data.panel import Panel
+from jointcast.data.roles import Roles
+from jointcast.errors import UserError, require
+from jointcast.io.inputs import data_file, file_stamp
+from jointcast.io.load import load_dataset
+from jointcast.serving.overlay import laid_covariate, positions
+from jointcast.serving.plans import PlannedInputs
+from jointcast.store.checkpoint import Fit
+
+# How to read a file carries over from a run to its newer data. Which file, and which part of it, does not.
+NOT_CARRIED = ("name", "path", "start", "end")
+# A plan is often written by another program, so it is read only with the keys that say what the cells mean.
+CARRIED_TO_PLANS = (
+    *("time_column", "id_columns", "categories", "na_values"),
+    *("dayfirst", "timezone", "freq", "resample", "aggregate"),
+)
+
+Selection = tuple[list[str], pd.DataFrame | None]  # the settings that select a table, and the frame if it is one
+
+
+class Source(NamedTuple):
+    """A table: the `dataset:` settings that read it, the frame if it is one, and its file's stamp when last read."""
+
+    settings: dict[str, Any]
+    frame: pd.DataFrame | None = None
+    stamp: list[int] | None = None
+
+    @property
+    def file(self) -> Path | None:
+        return data_file(self.settings) if self.frame is None else None
+
+    @property
+    def is_gone(self) -> bool:
+        return self.file is not None and not self.file.is_file()
+
+    @property
+    def has_changed(self) -> bool:
+        return self.file is not None and not self.is_gone and file_stamp(self.file) != self.stamp
+
+    def stamped(self) -> "Source":
+        """Call this before the file is read, so that a change during the read shows later."""
+        return self._replace(stamp=file_stamp(self.file))
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """Gives the columns of any table the roles that they had in the run. `secrets` are by dotted key."""
+
+    config: Config
+    fit: Fit
+    secrets: Mapping[str, Any]
+
+    @property
+    def panel_config(self) -> Config:
+        """The run's config for a panel that has been read, in which a column of targets has become all its series."""
+        names_series = set(Roles.of(self.config["task"]).target) <= set(self.fit.recent.names)
+        return self.config if names_series else self.config | {"task": self.config["task"] | {"target": None}}
+
+    def newer(self, data: Selection | None, reading: Sequence[str]) -> Source | None:
+        """The newer data, if any is given. `reading` are further settings for it."""
+        require(data or not reading, f"{', '.join(reading)} needs newer data: give dataset.path too.")
+        return self.source([*data[0], *reading], data[1]) if data else None
+
+    def source(self, words: Sequence[str], frame: pd.DataFrame | None, carried: Sequence[str] | None = None) -> Source:
+        """`words` select a table as on the command line. The run's other keys, or these of them, carry over."""
+        settings, given = compose(words)["dataset"], {word.partition("=")[0] for word in words}
+        for key, value in self.config["dataset"].items():
+            carries = key not in NOT_CARRIED if carried is None else key in carried
+            if carries and key in settings and f"dataset.{key}" not in given:
+                settings[key] = value
+        return Source(settings, frame)
+
+    def panel(self, source: Source, attributes: Sequence[str] = ()) -> Panel:
+        """With those of the `attributes` that the table has, beside the run's own."""
+        roles = Roles.of(self.config["task"])
+        roles = replace(roles, groups=(*roles.groups, *attributes))
+        if source.settings.get("value_columns") not in (None, self.config["dataset"].get("value_columns")):
+            roles = replace(roles, target=())  # this table calls it otherwise
+        is_plugin = source.settings["name"] in registered_datasets()
+        settings = supplied(source.settings, "dataset", self.secrets) if is_plugin else source.settings
+        return load_dataset(settings, self.config["data_dir"], source.frame, True, self.fit.recent, roles).panel
+
+    def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> PlannedInputs:
+        settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])
+        recent = self.fit.recent  # with no input shared, or one series' rows would fill the gaps in another's
+        unshared = {
+            name: replace(each, values=np.broadcast_to(each.values, (len(each.values), recent.series)))
+            for name, each in recent.covariates.items()
+        }
+        try:
+            trained_on = replace(recent, covariates=unshared)
+            table = load_dataset(settings, None, frame, True, trained_on, Roles(known=roles.known), planned=True)
+        except UserError as error:
+            raise UserError(str(error).replace("dataset.path", "future").replace("dataset.", "future.")) from None
+        in_use = {*recent.names, *recent.covariates, *roles.target}
+        unused = [name for name, role in table.columns.items() if role in (LEFT_OUT, "target") and name not in in_use]
+        names_series = "id" in table.columns.values()
+        return PlannedInputs(
+            None if frame is not None else data_file(settings),
+            table.panel,
+            table.columns if names_series else {},
+            unused,
+        )
+
+    def quietly(self, source: Source | None, attributes: Sequence[str] = ()) -> Panel | None:
+        """A table that the user has not named this time, if it can still be read."""
+        try:
+            with _quiet():
+                return None if source is None or source.is_gone else self.panel(source, attributes)
+        except MissingSecretError:
+            raise
+        except UserError:
+            return None
+
+    def with_attributes(self, source: Source | None, attributes: Sequence[str]) -> Fit:
+        """The fit with further attributes of its series, if the table that it was trained on has them."""
+        if not attributes or (table := self.quietly(source, attributes)) is None:
+            return self.fit
+        recent = self.fit.recent
+        columns = positions(recent.names, table.names)
+        static = {name: each for name, each in table.covariates.items() if each.static}
+        found = {name: laid_covariate(each, columns[:0], columns) for name, each in static.items()}
+        return replace(self.fit, recent=replace(recent, covariates=found | dict(recent.covariates)))
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The user has read the remarks on this table before."""
+    logger = logging.getLogger("jointcast")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,172 @@
+"""Training a saved run's model on all of the data, for `forecast refit=true`. The run itself is left as it is."""
+
+import copy
+import hashlib
+import logging
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jointcast._internal.locks import locked
+from jointcast._internal.settings import checked, checked_value
+from jointcast.config.compose import Config
+from jointcast.config.members import models_in
+from jointcast.data.dataset import Dataset
+from jointcast.data.panel import Panel, filled_steps
+from jointcast.errors import require
+from jointcast.experiments.capacity import require_models_fit
+from jointcast.experiments.experiment import Experiment, Seed
+from jointcast.experiments.fitting import cached, fitted
+from jointcast.experiments.folds import finished, nan_allowed
+from jointcast.pipeline.build import build_forecaster, coupling_steps
+from jointcast.serving.newer_data import continues
+from jointcast.store.checkpoint import Fit
+from jointcast.tasks.calendar import calendar_features
+from jointcast.tasks.covariates import Feature
+from jointcast.tasks.splits import VALIDATION_SHARE, Split, untested
+from jointcast.tasks.task import Task, build_task
+from jointcast.training.plan import Hardware, Plan, Schedule, ignore
+
+log = logging.getLogger(__name__)
+
+KEPT_REFITS = 3
+CODE = ("optimizer", "scheduler")  # the `train` keys that name code to run
+
+
+def refitted(
+    fit: Fit, config: Config, panel: Panel, first_row: int = 0, cache: Path | None = None, *, trusted: bool = False
+) -> Fit:
+    """A fit that has learned from all of `panel`.
+
+    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others, with
+    new categories or with another history, the model is trained anew: validated on the latest rows, then given those.
+
+    Args:
+        config: The run's settings.
+        first_row: The row of the run's data at which the panel begins.
+        cache: The folder that keeps this run's latest refits by their content, if it can be written.
+        trusted: Whether the settings are the caller's own. If not, no `_target_` in them is imported.
+    """
+    question, same = checked(build_task, config["task"], "task"), set(panel.names) == set(fit.recent.names)
+    question |= {"horizon": fit.forecaster.problem.horizon, "groups": None, "refit_every": None}
+    change = "new series" if not same else "new categories" if _has_new_categories(fit, panel) else None
+    change = change or (None if continues(fit.recent, panel) else "other values in the past")
+    with _kept_small(cache) as fits, nan_allowed():
+        config = _settings(fit, config, trusted)
+        if change is None:
+            place = {name: column for column, name in enumerate(panel.names)}
+            panel = panel.columns(np.array([place[name] for name in fit.recent.names]))
+            return _continued(fit, config, _task(panel, config, question, validated=False), first_row, fits)
+        log.info("The data has %s, so the model is validated and trained anew.", change)
+        experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)), fits)
+        return finished(experiment, fitted(experiment, ignore), ignore)
+
+
+def _has_new_categories(fit: Fit, panel: Panel) -> bool:
+    """Whether the model reads a column with a category that it has no weights for. A run's keep their numbers."""
+    covariates = panel.rows(0, filled_steps(panel.values)).covariates
+    features = (each for each in fit.forecaster.problem.features(*fit.forecaster.reads) if each.categories)
+    met = ((each, np.unique(covariates[each.name].values)) for each in features)
+    return any(not np.isin(values[~np.isnan(values)], feature.trained).all() for feature, values in met)
+
+
+def _with_all_categories(task: Task) -> Task:
+    """Also those that only the validation span has, since the model goes on to learn from that."""
+    features = tuple(
+        Feature.of(each.name, each.role, covariate, task.split.validation_end) if each.categories else each
+        for each, covariate in zip(task.problem.covariates, task.windows.covariates, strict=True)
+    )
+    return replace(task, windows=replace(task.windows, problem=replace(task.problem, covariates=features)))
+
+
+def _continued(fit: Fit, config: Config, task: Task, first_row: int, fits: Path) -> Fit:
+    """The model goes on reading the calendar and the covariates as it did."""
+    problem, state = fit.forecaster.problem, fit.forecaster.state()
+    calendar = calendar_features(task.panel, problem.cycles, problem.season, first_row)
+    task = replace(task, windows=replace(task.windows, problem=problem, calendar=calendar))
+    experiment = _experiment(config, task, fits)
+
+    def train(plan: Plan) -> Fit:
+        forecaster = experiment.forecaster.followed_by(coupling_steps(fit.coupling, problem))
+        forecaster.load_state({name: array.copy() for name, array in state.items()})
+        data = task.training_data()
+        log.info("Learning from all %d steps.", data.train_end)
+        held_out = min(_validation_steps(config["task"], data.train_end), data.train_end // 2)
+        forecaster.refit(replace(data, held_out=held_out), plan)
+        return Fit.of(config["model"], forecaster, task, 0.0)
+
+    digest = hashlib.sha256(repr((experiment.fit_id, first_row)).encode())
+    for name in sorted(state):
+        digest.update(name.encode() + state[name].tobytes())
+    new = cached(experiment, fits / digest.hexdigest()[:12], train, ignore)
+    new = Fit.of(config["model"], new.forecaster, task, new.train_seconds)
+    return replace(new, first_row=new.first_row + first_row)
+
+
+def _task(panel: Panel, config: Config, question: dict[str, Any], validated: bool) -> Task:
+    def split(steps: int, horizon: int) -> Split:
+        least = horizon + 2 + validated * (held_out := _validation_steps(question, steps))
+        require(steps >= least, f"The data has {steps} steps, and this refit needs {least}. Give more of the past.")
+        return untested(steps, validated * held_out)
+
+    return build_task(Dataset("refit", panel), config["seed"], split, **question)
+
+
+def _validation_steps(question: dict[str, Any], steps: int) -> int:
+    """As many as the run would hold out before a test that began now."""
+    if question.get("validation_steps") is not None:
+        return int(question["validation_steps"])
+    horizon, windows, most = question["horizon"], question.get("windows"), int(VALIDATION_SHARE * steps)
+    return max(horizon, min(most, (windows - 1) * (question.get("stride") or horizon) + horizon if windows else most))
+
+
+def _experiment(config: Config, task: Task, fits: Path) -> Experiment:
+    schedule = Schedule.of(config["train"])
+    hardware = Hardware.of(config["trainer"])
+    require_models_fit(config, task, hardware)
+    forecaster = build_forecaster(config["model"], task.problem, config["seed"])
+    return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware, fits)
+
+
+def _settings(fit: Fit, config: Config, trusted: bool) -> Config:
+    """The run's, on one device of this machine, without callbacks and loggers."""
+    model, train = fit.model, config["train"]
+    if not trusted:
+        model, train = copy.deepcopy((model, train))
+        schedules = [schedule for _, schedule in models_in(model, train)]
+        if any(schedule.get(key) for schedule in schedules for key in CODE):
+            log.warning("A saved run runs none of the code that it names, so the refit uses the default optimiser.")
+        for schedule in schedules:
+            schedule.update(dict.fromkeys(CODE))
+    trainer = {"accelerator": "cpu" if config["trainer"].get("accelerator") == "cpu" else "auto"}
+    own = {"model": model, "train": train, "trainer": trainer, "seed": checked_value("seed", config["seed"], Seed)}
+    return config | own | {"coupling": fit.coupling, "refit": True, "force": False}
+
+
+@contextmanager
+def _kept_small(cache: Path | None) -> Iterator[Path]:
+    """A folder for fits, which holds only the latest few once the block has ended."""
+    if cache is None or not _writable(cache):
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(folder)
+        return
+    with locked(cache):
+        yield cache
+        fits = sorted(cache.glob("[0-9a-f]" * 12), key=lambda fit: fit.stat().st_mtime_ns)
+        for fit in fits[:-KEPT_REFITS]:
+            shutil.rmtree(fit, ignore_errors=True)
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,162 @@
+"""Sampling a saved run's model from the end of the data."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from jointcast._internal.wording import listed
+from jointcast.data.holidays import with_holidays
+from jointcast.data.panel import Panel
+from jointcast.errors import NotApplicableError, UserError, require
+from jointcast.experiments.capacity import require_samples_fit
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.newcomers import serving
+from jointcast.pipeline.postprocess.rounding import whole_numbers
+from jointcast.serving import assortment, plans
+from jointcast.serving.newer_data import latest
+from jointcast.serving.overlay import recoded
+from jointcast.serving.periods import Every
+from jointcast.serving.result import Forecast
+from jointcast.serving.sums import summed
+from jointcast.store.checkpoint import Fit
+from jointcast.tasks.calendar import calendar_features
+from jointcast.tasks.evaluation import series_blocks, stream
+from jointcast.tasks.problem import Problem
+from jointcast.tasks.series_mapping import SeriesMapping
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import Windows
+
+log = logging.getLogger(__name__)
+
+
+def forecast(
+    fit: Fit,
+    newer: Panel | None,
+    count: int,
+    seed: int,
+    title: str,
+    *,
+    source: str | None = None,
+    inputs: Sequence[Path] = (),
+    future: Sequence[plans.PlannedInputs] = (),
+    ended_after: int | None = None,
+    integer: bool = False,
+    by: Sequence[str] = (),
+    every: Every | None = None,
+) -> Forecast:
+    """Sample from the last row in which a target has a value, of `newer` or else of the run's own data.
+
+    `source` is what to call that data, and `inputs` are the files that the forecast may not be saved over.
+    """
+    require_samples_fit(fit.forecaster, count)
+    panel, first_row, targets = latest(fit, newer)
+    origin = panel.steps - fit.forecaster.problem.horizon
+    if source:
+        log.info("Forecasting from %s, up to %s.", source, panel.index[origin - 1 : origin].astype(str)[0])
+    panel = with_holidays(panel, (feature.name for feature in fit.forecaster.problem.covariates))
+    panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
+    targets = _going_on(fit, panel, targets, have_plans, ended_after)
+    forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets)
+    plans.require_whole(panel, targets, forecaster)
+
+    problem, shown = forecaster.problem, panel if targets.all() else panel.columns(np.flatnonzero(targets))
+    assortment.warn_of_silent(shown.rows(max(0, origin - min(forecaster.context, problem.horizon)), origin))
+    windows = _windows(problem, panel, first_row)
+    _warn_of_events(forecaster, windows, origin, panel.names, targets)
+    shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
+
+    def blocks() -> Iterator[np.ndarray]:
+        wanted, rounding = targets[list(problem.targets)], np.random.default_rng(seed)
+        ((_, drawn),) = stream(forecaster, windows, np.array([origin]), count, seed)
+        for block, (samples,) in drawn:
+            columns = np.flatnonzero(wanted[block])
+            for part in series_blocks(len(columns), count * problem.horizon):
+                kept = samples[:, scored[:, None], columns[part]]
+                yield whole_numbers(kept, rounding) if integer else kept
+
+    return Forecast(summed(blocks, shown, count, len(scored), list(by), every), title, inputs)
+
+
+def _going_on(
+    fit: Fit, panel: Panel, targets: np.ndarray, have_plans: np.ndarray | None, ended_after: int | None
+) -> np.ndarray:
+    """The targets without those that have ended, or are new and empty. One whose rows begin ahead is a launch."""
+    problem = fit.forecaster.problem
+    origin = panel.steps - problem.horizon
+    past, is_new = panel.rows(0, origin), np.arange(panel.series) >= problem.series
+    begun = targets if panel.spans is None else targets & (panel.spans[0] < origin)
+    ended = begun & assortment.ended(past, problem.horizon, have_plans, ended_after)
+    assortment.warn_of_ended(list(compress(panel.names, ended)), int(targets.sum()))
+    if (empty := begun & ~ended & is_new & np.isnan(past.values).all(0)).any():
+        log.warning("Left out new series that have no value: %s.", listed(compress(panel.names, empty), 20))
+    require((targets & ~ended & ~empty).any(), "No series is left to forecast. Raise ended_after.")
+    return targets & ~ended & ~empty
+
+
+def _with_new_series(
+    fit: Fit, panel: Panel, first_row: int, targets: np.ndarray
+) -> tuple[Forecaster, Panel, np.ndarray]:
+    """The model for all the run's series and the new targets, or if it cannot forecast those, for the run's alone."""
+    forecaster, fitted = fit.forecaster, fit.forecaster.problem
+    old, new = np.arange(fitted.series), fitted.series + np.flatnonzero(targets[fitted.series :])
+    young = assortment.just_begun(fit.recent) & targets[old]
+    if len(new) or young.any():
+        names, columns = listed((panel.names[column] for column in new), 20), np.r_[old, new]
+        problem = replace(fitted, series=len(columns), targets=(*fitted.targets, *range(len(old), len(columns))))
+        wider, origin = panel.columns(columns), panel.steps - fitted.horizon
+        data = TrainingData(_windows(problem, wider, first_row).until(origin), origin)
+        learned = np.r_[np.where(young, -1, old), np.full(len(new), -1)]
+        try:
+            other = serving(forecaster, SeriesMapping(fitted, learned, data))
+        except NotApplicableError as error:
+            if not targets[old].any():
+                raise UserError(f"The data has only series that the run does not know: {names}. {error}") from None
+            if len(new):
+                log.warning("Left out %s new series, which are in no sum: %s. %s", f"{len(new):,}", names, error)
+        else:
+            if len(new):
+                log.info("Forecasting %s series that the model was not trained on: %s.", f"{len(new):,}", names)
+            return other, wider, targets[columns]
+    return forecaster, panel if panel.series == len(old) else panel.columns(old), targets[old]
+
+
+def _warn_of_events(
+    forecaster: Forecaster, windows: Windows, origin: int, names: Sequence[str], wanted: np.ndarray
+) -> None:
+    """Name the `wanted` series whose forecasts rest on an event. Both `wanted` and `names` go by column."""
+    affected = defaultdict(list)
+    for target, event in sorted(forecaster.recent_events(windows, origin).items()):
+        column = windows.problem.targets[target]
+        if wanted[column]:
+            affected[event].append(names[column])
+    if affected:
+        log.warning(
+            "The recent past of %s of %s series is unlike the training data: %s. The forecasts allow for this, with "
+            "wider intervals where it may go on. model.events=false leaves it to the model.",
+            f"{sum(map(len, affected.values())):,}",
+            f"{wanted.sum():,}",
+            "; ".join(f"{event} in {listed(series)}" for event, series in affected.items()),
+        )
+
+
+def _windows(problem: Problem, panel: Panel, first_row: int) -> Windows:
+    calendar = calendar_features(panel, problem.cycles, problem.season, first_row)
+    covariates = tuple(recoded(panel.covariates[each.name], each.categories) for each in problem.covariates)
+    return Windows(problem, panel.values, panel.values, calendar, (), panel.clock_shifts, covariates)
+
+
+def _without_skipped_hours(panel: Panel, steps: int) -> tuple[Panel, np.ndarray]:
+    """The panel, and which of its last `steps` remain.
+
+    Opening hours have a row even where a clock change skips it, under the time of the next.
+    """
+    static = {name: each for name, each in panel.covariates.items() if each.static}
+    panel, kept = replace(panel, covariates=static, spans=None), ~panel.index.duplicated(keep="last")
+    if panel.times is None or kept.all():
+        return panel, np.arange(steps)
+    return replace(panel, values=panel.values[kept], times=panel.times[kept]), np.flatnonzero(kept[-steps:])

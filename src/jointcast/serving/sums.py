@@ -1,0 +1,88 @@
+"""Gathering a forecast's samples, summed within each path as they are drawn."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.memory import require_memory
+from jointcast.data.calendars import Counted
+from jointcast.data.panel import Panel
+from jointcast.scores.marginal import observed_total
+from jointcast.scores.sums import observed_sums_by, sums_by
+from jointcast.serving.draws import Draws
+from jointcast.serving.levels import SERIES, Levels
+from jointcast.serving.periods import Every, Periods
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Sample paths with their labels. A series may be a group, and a step a period.
+
+    Attributes:
+        panel: The series' recent past, then one empty row for each step up to the horizon.
+        series: A row for each: `unique_id`, and whatever else describes it.
+        steps: What describes each step, beside its time.
+        past_total: `[row, 1]`, the sum of all single series in the panel's rows.
+    """
+
+    draws: Draws
+    panel: Panel
+    series: pd.DataFrame
+    steps: dict[str, np.ndarray]
+    past_total: np.ndarray
+
+    @property
+    def is_summed(self) -> bool:
+        return bool(self.steps) or "level" in self.series
+
+
+def summed(
+    draw: Callable[[], Iterable[np.ndarray]], panel: Panel, count: int, steps: int, by: list[str], every: Every | None
+) -> Paths:
+    """`draw` gives the samples `[count, steps, some series]` of the panel's last rows. Only their sums are kept."""
+    levels = Levels.of(panel, by) if by else None
+    periods = None if every is None else Periods.of(panel, steps, every)
+    series = pd.DataFrame({SERIES: np.array(panel.names, dtype=object)}) if levels is None else levels.keys
+    shape = (count, steps if periods is None else len(periods.starts), len(series))
+    past_total = np.array([observed_total(row) for row in panel.values])[:, None]
+    if levels is None and periods is None:
+        return Paths(Draws(draw, shape), panel, series, {}, past_total)
+
+    require_memory(8 * count * shape[1] * shape[2], f"samples={count}", "Ask for fewer samples.")
+    samples, total = _gathered(draw(), shape, levels, periods)
+    draws = Draws(partial(list, [samples]), shape, total)
+    if levels is not None:
+        values = np.concatenate([observed_sums_by(sums, panel.values) for sums in levels.sums], axis=1)
+        panel = replace(panel, values=values, names=tuple(series[SERIES]), covariates={}, spans=None)
+    if periods is None:
+        return Paths(draws, panel, series, {}, past_total)
+    described = {"steps": np.diff(periods.starts, append=steps), "complete": periods.complete}
+    return Paths(draws, _by_period(panel, periods), series, described, periods.sum_past(past_total))
+
+
+def _gathered(
+    blocks: Iterable[np.ndarray], shape: tuple[int, int, int], levels: Levels | None, periods: Periods | None
+) -> tuple[np.ndarray, np.ndarray]:
+    start = 0
+    for block in blocks:
+        if not start:
+            kind = np.result_type(block.dtype, np.int64)  # whole numbers stay so, and any others are summed in float64
+            samples, total = np.zeros(shape, kind), np.zeros((*shape[:2], 1), kind)
+        columns, values = slice(start, start := start + block.shape[-1]), block.astype(kind, copy=False)
+        values = values if periods is None else np.add.reduceat(values, periods.starts, axis=1)
+        total += values.sum(-1, keepdims=True)
+        if levels is None:
+            samples[..., columns] = values
+        for sums in () if levels is None else levels.sums[:, columns]:
+            samples[..., np.unique(sums)] += sums_by(sums, values)
+    return samples, total
+
+
+def _by_period(panel: Panel, periods: Periods) -> Panel:
+    values, labels = periods.sum_past(panel.values), periods.labels
+    if isinstance(labels, pd.DatetimeIndex):
+        return Panel(values, panel.names, labels)
+    return Panel(values, panel.names, counter=Counted(labels[0], labels[1] - labels[0] if len(labels) > 1 else 1))

@@ -1,0 +1,195 @@
+"""Bringing a checkpoint, and the dates of a backtest, from an earlier format to today's.
+
+An array that moves needs a rule here. So does a new setting whose default is not what the model did before: the rule
+writes the old value, so that the default can be the best one.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from jointcast.config.members import models_in
+from jointcast.data.panel import Panel
+
+Weights = dict[str, Tensor]
+Settings = Mapping[str, Any]
+
+WRAPPED = ("manf", "lstnet", "feedforward", "dlinear", "patchtst", "transformer", "informer", "autoformer")
+
+OLD_DEFAULTS: dict[str, Settings] = {"chronos": {"together": False, "known_series": False}}
+
+# What format 2 had for each transform, outermost first: its name now, its setting, and an array that shows it is there.
+TRANSFORMS = (
+    ("events", "events", "extremes"),
+    ("regression", "regression", "effects.coefficients"),
+    ("trend", "events", "forms"),
+)
+
+
+def upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    if content["format_version"] == 1:
+        content = content | {"state": _each_network(content["state"], content["model"], _from_format_1)}
+    if content["format_version"] <= 2:
+        content = _from_format_2(content)
+    return content
+
+
+def times_of_format_1(rows: np.ndarray, horizon: int, recent: Panel, first_row: int) -> tuple[pd.Index, pd.Index]:
+    """The cutoffs and times of the scored `rows`, counted back from the end of the data."""
+    cutoffs, last = rows[:, -1] - horizon, first_row + recent.steps - 1
+    if recent.times is None:
+        return pd.Index(cutoffs), pd.Index(rows.ravel())
+    times = pd.date_range(end=recent.times[-1], periods=last - cutoffs[0] + 1, freq=recent.freq)
+    return times[cutoffs - cutoffs[0]], times[rows.ravel() - cutoffs[0]]
+
+
+def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
+    """In format 2 a pipeline was a stack of wrappers, each of which held the next one's state under `model.`."""
+    model, state, problem = content["model"], content["state"], content["problem"]
+    coupling: Weights = {}
+    if content["coupling"] == "ranks":
+        own, state = _unwrapped(state)
+        coupling = _under("coupling", {"shifts": torch.empty(0, len(problem["targets"]))} | own)
+    if "members" in model and "chosen" in state:
+        shards, state = _unwrapped(state)
+        state = _under("model", shards | _under("model", _pipeline_state(state, model, problem["series"])))
+    else:
+        state = _pipeline_state(state, model, problem["series"])
+
+    # The revision tells whether a plugin was edited. The events' part of it rose by one with format 3.
+    revision = content["revision"] + sum(bool(each.get("events")) for each, _ in models_in(model, {}))
+    return content | {
+        "model": _with_old_defaults(model),
+        "state": state | coupling,
+        "recent": _whole_recent(content["recent"]),
+        "revision": revision,
+    }
+
+
+def _pipeline_state(state: Weights, model: Settings, series: int) -> Weights:
+    """Take the wrappers off, from the outermost in. Each becomes a named part of the pipeline."""
+    parts: dict[str, Weights] = {}
+    for name, setting, mark in TRANSFORMS:
+        if model.get(setting) and mark in state:
+            own, state = _unwrapped(state)
+            parts.setdefault("floor", {"never_negative": own.pop("never_negative")})
+            parts[name] = {_renamed(key, {r"effects\.": "", "unrest": "volatility"}): own[key] for key in own}
+    if "residuals" in state:
+        own, state = _unwrapped(state)
+        never_negative = own.get("never_negative", torch.zeros(series, dtype=torch.bool))  # format 1 had no floor
+        parts["residuals"] = {"paths": own["residuals"], "never_negative": never_negative}
+
+    # Each model of ours clipped and calibrated for itself. A user's arrays are one level further in, and stay there.
+    state = dict(state)
+    if "never_negative" in state:
+        parts["clipping"] = {"never_negative": state.pop("never_negative")}
+    if "widening" in state and model["name"] != "boosted_trees":
+        parts["calibration"] = {"widening": state.pop("widening")}
+    if "members" in model:
+        parts["rounding"] = {"counts": state.pop("counts", torch.tensor(False))}
+        state = _blend_state(state, model, series)
+    if model["name"] == "chronos":
+        state = _chronos_state(state, model)
+    parts["model"] = state
+    return {key: tensor for name, part in parts.items() for key, tensor in _under(name, part).items()}
+
+
+def _blend_state(state: Weights, model: Settings, series: int) -> Weights:
+    result = {"weights": state["weights"]}
+    for number, member in enumerate(model["members"].values()):
+        if state["weights"][number] > 0:
+            _, own = _unwrapped(state, f"members.{number}.")
+            result |= _under(f"members.{number}", _pipeline_state(own, member["model"], series))
+    return result
+
+
+def _chronos_state(state: Weights, model: Settings) -> Weights:
+    """Early runs read each series alone over the whole context, and did not record the version of the weights."""
+    state = {"version": torch.empty(0, dtype=torch.uint8)} | state
+    return state if "reading" in state else state | {"reading": torch.tensor([model["context"], 0])}
+
+
+def _with_old_defaults(model: Settings) -> dict[str, Any]:
+    """The settings, with the value that each one had before it existed."""
+    model = {**OLD_DEFAULTS.get(model["name"], {}), **model}
+    if "members" in model:
+        members = model["members"].items()
+        model["members"] = {label: each | {"model": _with_old_defaults(each["model"])} for label, each in members}
+    return model
+
+
+def _whole_recent(recent: dict[str, Any]) -> dict[str, Any]:
+    """The end of the data, with the fields that were added later. Format 1 did not say how its rows are numbered."""
+    if recent["start"] is None and "counter" in recent and recent["counter"] is None:
+        recent = recent | {"counter": (recent["first_row"],)}
+    return {"counter": None, "offsets": {}, "covariates": {}, "spans": None} | recent
+
+
+def _unwrapped(state: Weights, prefix: str = "model.") -> tuple[Weights, Weights]:
+    """A wrapper's own arrays, and those of what it wraps."""
+    own = {key: tensor for key, tensor in state.items() if not key.startswith(prefix)}
+    return own, {key.removeprefix(prefix): tensor for key, tensor in state.items() if key not in own}
+
+
+def _under(name: str, state: Weights) -> Weights:
+    return {f"{name}.{key}": tensor for key, tensor in state.items()}
+
+
+def _each_network(state: Weights, model: Settings, change: Callable[[Weights, Settings], Weights]) -> Weights:
+    """The state with the weights of the model's network changed, or those of each of a blend's members."""
+    members = [member["model"] for member in model.get("members", {}).values()]
+    networks: dict[str, Weights] = {}
+    others = {}
+    for key, tensor in state.items():
+        if found := re.fullmatch(r"((?:model\.|members\.\d+\.)*network\.)(.+)", key):
+            networks.setdefault(found[1], {})[found[2]] = tensor
+        else:
+            others[key] = tensor
+    for prefix, weights in networks.items():
+        member = re.search(r"members\.(\d+)", prefix)
+        changed = change(weights, members[int(member[1])] if member else model)
+        others |= {prefix + key: tensor for key, tensor in changed.items()}
+    return others
+
+
+def _from_format_1(weights: Weights, model: Settings) -> Weights:
+    """In format 1 a network held the paper's weights and those of its aids side by side."""
+    name = model["name"]
+    for scaler in [key.removesuffix("choice") for key in weights if key.endswith("scaler.choice")]:
+        choices = [weights.pop(scaler + key).long() for key in ("choice", "wanders")]
+        weights[scaler + "_extra_state"] = torch.stack(choices)
+    rules = {r"(gain|shift_gain)$": r"damping.\1", r"scaler\.": r"\g<0>"}
+    if name == "manf":
+        vectors = weights.pop("series_embedding").clone()
+        vectors[1] *= weights["gain"]  # damping now acts on the values, and leaves the gaps' vectors alone
+        embedding = {
+            "vectors": vectors,
+            "mean": torch.zeros(vectors.shape[1]),
+            "deviation": torch.ones(vectors.shape[1]),
+        }
+        weights |= {f"series_embedding.{key}": tensor for key, tensor in embedding.items()}
+        rules |= {r"mixer\.": "head.", r"calendar_embedding\.": "inner.core.time_embedding.", "": "inner.core."}
+    elif name in WRAPPED:
+        weights |= {"gain": torch.tensor(1.0), "shift_gain": torch.tensor(1.0)}
+        rules |= {"": "inner."}
+    elif name == "mrn":
+        weights = {key: tensor for key, tensor in weights.items() if model["aligned"] or not key.endswith("alignment")}
+        rules |= {r"windows\.": r"\g<0>", r"fusion\.reduce": "core.reduce", r"fusion\.": "core.fusion_", "": "core."}
+    elif name in ("vmf", "tlae"):
+        rules |= {r"mixer\.": "core.head.", "": "core."}
+    else:
+        rules |= {r"mixer\.": "marginal."}
+    return {_renamed(key, rules): tensor for key, tensor in weights.items()}
+
+
+def _renamed(key: str, rules: Mapping[str, str]) -> str:
+    """By the first rule whose pattern begins the key."""
+    for pattern, replacement in rules.items():
+        if found := re.match(pattern, key):
+            return found.expand(replacement) + key[found.end() :]
+    return key
