@@ -11,7 +11,7 @@ import jointcast
 from jointcast.cli.main import main
 from jointcast.data.dataset import Dataset
 from jointcast.data.panel import Panel
-from jointcast.experiments.forecast_table import Columns, Placed, models_in
+from jointcast.experiments.forecast_table import ForecastColumns, Placed, models_in
 from jointcast.store.backtest import Stamps
 from jointcast.tasks.task import build_task
 
@@ -115,12 +115,12 @@ def test_a_run_that_kept_no_samples_has_a_backtest_of_quantiles(settings, monkey
 @pytest.mark.parametrize(
     ("columns", "expected"),
     [
-        (["y", "sample", "value"], {"": Columns(value="value")}),
-        (["Unnamed: 0", "mean"], {"": Columns(mean="mean", quantiles={0.5: "mean"})}),
-        (["mean", "q0.1"], {"": Columns(mean="mean", quantiles={0.1: "q0.1"})}),
-        (["predictions", "0.1", "0.5"], {"": Columns(mean="predictions", quantiles={0.1: "0.1", 0.5: "0.5"})}),
-        (["A", "A-median", "A-lo-95"], {"A": Columns(mean="A", quantiles={0.5: "A-median", 0.025: "A-lo-95"})}),
-        (["A-1", "A-1-hi-80"], {"A-1": Columns(mean="A-1", quantiles={0.5: "A-1", 0.9: "A-1-hi-80"})}),
+        (["y", "sample", "value"], {"": ForecastColumns(value="value")}),
+        (["Unnamed: 0", "mean"], {"": ForecastColumns(mean="mean", quantiles={0.5: "mean"})}),
+        (["mean", "q0.1"], {"": ForecastColumns(mean="mean", quantiles={0.1: "q0.1"})}),
+        (["predictions", "0.1", "0.5"], {"": ForecastColumns(mean="predictions", quantiles={0.1: "0.1", 0.5: "0.5"})}),
+        (["A", "A-median", "A-lo-95"], {"A": ForecastColumns(mean="A", quantiles={0.5: "A-median", 0.025: "A-lo-95"})}),
+        (["A-1", "A-1-hi-80"], {"A-1": ForecastColumns(mean="A-1", quantiles={0.5: "A-1", 0.9: "A-1-hi-80"})}),
     ],
 )
 def test_columns_are_read_by_their_names(columns, expected):

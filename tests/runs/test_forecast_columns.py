@@ -1,4 +1,4 @@
-"""Columns of another tool's table whose names could be misread."""
+"""ForecastColumns of another tool's table whose names could be misread."""
 
 import pandas as pd
 import pytest
@@ -6,7 +6,7 @@ from support import config_of
 
 from jointcast.experiments.experiment import load_task
 from jointcast.experiments.external import read_external
-from jointcast.experiments.forecast_table import Columns, models_in
+from jointcast.experiments.forecast_table import ForecastColumns, models_in
 from jointcast.store.backtest import Stamps
 
 
@@ -16,7 +16,7 @@ def models(*columns):
 
 @pytest.mark.parametrize("name", ["SES-0.1", "rolling-mean", "rolling-median"])
 def test_a_models_name_may_end_like_a_quantile(name):
-    assert models(name, f"{name}-lo-80") == {name: Columns(mean=name, quantiles={0.1: f"{name}-lo-80", 0.5: name})}
+    assert models(name, f"{name}-lo-80") == {name: ForecastColumns(mean=name, quantiles={0.1: f"{name}-lo-80", 0.5: name})}
 
 
 def test_settings_in_models_names_are_not_levels():
@@ -25,7 +25,7 @@ def test_settings_in_models_names_are_not_levels():
 
 @pytest.mark.parametrize("column", ["A-q0.1", "A-q-0.1", "A-ql0.1", "A_ql0.1", "A-q-10"])
 def test_a_named_models_quantile_has_several_spellings(column):
-    assert models("A", column) == {"A": Columns(mean="A", quantiles={0.1: column, 0.5: "A"})}
+    assert models("A", column) == {"A": ForecastColumns(mean="A", quantiles={0.1: column, 0.5: "A"})}
 
 
 def test_a_stray_column_is_not_silently_taken_for_the_point_forecast(caplog):

@@ -13,7 +13,7 @@ from jointcast._internal.wording import listed, quoted
 from jointcast.config.compose import Config
 from jointcast.errors import require
 from jointcast.experiments.experiment import Setup, load_task
-from jointcast.experiments.forecast_table import Columns, Placed, models_in, read_forecasts
+from jointcast.experiments.forecast_table import ForecastColumns, Placed, models_in, read_forecasts
 from jointcast.experiments.scoring import Reference, finish
 from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
@@ -86,7 +86,7 @@ def read_external(
     return externals
 
 
-def _labelled(models: dict[str, Columns], label: str | None, stem: str) -> dict[str, Columns]:
+def _labelled(models: dict[str, ForecastColumns], label: str | None, stem: str) -> dict[str, ForecastColumns]:
     """A label names the only model, picks one of several, or else goes before the name of each."""
     if label in models:
         return {str(label): models[str(label)]}

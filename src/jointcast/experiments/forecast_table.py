@@ -27,7 +27,7 @@ _ROW_NUMBERS = re.compile(r"index|Unnamed: \d+")
 
 
 @dataclass
-class Columns:
+class ForecastColumns:
     """Where one model's forecasts are: in `value` for sample paths, or else in the rest."""
 
     value: str | None = None
@@ -56,14 +56,14 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def models_in(table: pd.DataFrame) -> dict[str, Columns]:
+def models_in(table: pd.DataFrame) -> dict[str, ForecastColumns]:
     """By the name that the columns give a model, which may be empty."""
     names = [name for name in table if name not in (*KEYS, "y") and not _ROW_NUMBERS.fullmatch(name)]
     if "sample" in names:
         require("value" in names, "The forecasts have a column 'sample', but none called 'value'.")
-        return {"": Columns(value="value")}
+        return {"": ForecastColumns(value="value")}
     require(names, "The table has no column of forecasts: sample and value, quantiles such as q0.1, or a model's name.")
-    models: dict[str, Columns] = {}
+    models: dict[str, ForecastColumns] = {}
     points = []
     forms = (_INTERVAL, _QUANTILE, _PERCENTILE, _CENTRE)
     matches = {name: next(filter(None, (form.fullmatch(name) for form in forms)), None) for name in names}
@@ -72,11 +72,11 @@ def models_in(table: pd.DataFrame) -> dict[str, Columns]:
         if not match or name in named:  # a model called 'rolling-mean' is known by its 'rolling-mean-lo-80'
             points.append(name)
         elif (level := _level(match.groupdict())) is None:
-            models.setdefault(match["model"] or "", Columns()).mean = name
+            models.setdefault(match["model"] or "", ForecastColumns()).mean = name
         else:
-            models.setdefault(match["model"] or "", Columns()).quantiles[level] = name
+            models.setdefault(match["model"] or "", ForecastColumns()).quantiles[level] = name
     for name in points:  # one beside unnamed quantiles is theirs, as fev's 'predictions' is
-        columns = models.setdefault("" if list(models) == [""] and len(points) == 1 else name, Columns())
+        columns = models.setdefault("" if list(models) == [""] and len(points) == 1 else name, ForecastColumns())
         columns.mean = columns.mean or name
         columns.quantiles.setdefault(0.5, name)
         if name not in (*models, "predictions") and name in (columns.mean, columns.quantiles[0.5]):

@@ -227,7 +227,7 @@ def _check_categories(panel: Panel, feature: Feature, origin: int, targets: np.n
     if feature.role == "known" and (planned := unseen(covariate.values[origin:])):
         raise UserError(
             f"{quoted(feature.name)} is planned as {listed(planned)}, which the model has never seen. It knows "
-            f"{listed(feature.categories, 20)}. PlannedInputs one of these, or add refit=true once the data has the new one."
+            f"{listed(feature.categories, 20)}. Plan one of these, or add refit=true once the data has the new one."
         )
     trained = [feature.categories[number] for number in feature.trained]
     if feature.role == "known" and (untrained := unseen(covariate.values[origin:], trained)):

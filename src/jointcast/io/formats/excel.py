@@ -16,7 +16,7 @@ from jointcast.errors import UserError, require
 from jointcast.io.limits import Limits
 from jointcast.io.settings import Settings
 from jointcast.io.tables.header import HEAD_ROWS, Row, find_header, is_datum
-from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, Block, choose_table
+from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, RowBlock, choose_table
 from jointcast.io.tables.table import Table, label_text, make_table, pick
 
 log = logging.getLogger(__name__)
@@ -88,10 +88,10 @@ def _is_far(positions: np.ndarray) -> np.ndarray:
     return positions >= ordered[after[0]] if len(after) else np.zeros(len(positions), dtype=bool)
 
 
-def _blocks(sheet: pd.DataFrame) -> Iterator[Block]:
+def _blocks(sheet: pd.DataFrame) -> Iterator[RowBlock]:
     edges = np.flatnonzero(np.diff(sheet.notna().any(axis=1).to_numpy(int), prepend=0, append=0))
     for start, stop in edges.reshape(-1, 2)[:MOST_BLOCKS].tolist():
-        yield Block(start, _head(sheet.iloc[start : min(stop, start + BLOCK_ROWS)].dropna(axis=1, how="all")))
+        yield RowBlock(start, _head(sheet.iloc[start : min(stop, start + BLOCK_ROWS)].dropna(axis=1, how="all")))
 
 
 def _head(sheet: pd.DataFrame) -> list[Row]:

@@ -30,7 +30,7 @@ from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.header import HEAD_COLUMNS, HEAD_ROWS, Kind, Row, find_header, kind
 from jointcast.io.tables.numbers import crosses_a_thousand, decimal_mark, is_number, may_be_grouped
-from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, Block, choose_table
+from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, RowBlock, choose_table
 from jointcast.io.tables.table import Table, make_table
 from jointcast.io.times.dates import ISO
 
@@ -99,7 +99,7 @@ def _one_table(content: bytes, separator: str, settings: Settings) -> tuple[byte
         line += content.count(b"\n", before, start)
         texts = content[start : min(stop, start + HEAD_BYTES)].split(b"\n", BLOCK_ROWS)[:BLOCK_ROWS]
         texts = [text[:2000].decode(errors="ignore").encode() for text in texts]
-        blocks.append(Block(line, _split(texts, separator)[0]))
+        blocks.append(RowBlock(line, _split(texts, separator)[0]))
         offsets[line] = start
     first, following = choose_table(blocks, settings)
     return content[offsets[first] : None if following is None else offsets[following]], first

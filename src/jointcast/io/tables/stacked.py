@@ -17,7 +17,7 @@ MOST_BLOCKS = 1000
 FEWEST_ROWS = 4  # a shorter table at the top is a note on the one below
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """The first rows after an empty one. `start` counts the file's rows from 0."""
 
     start: int
@@ -31,7 +31,7 @@ class _Table(NamedTuple):
     titled: bool
 
 
-def choose_table(blocks: Iterable[Block], settings: Settings) -> tuple[int, int | None]:
+def choose_table(blocks: Iterable[RowBlock], settings: Settings) -> tuple[int, int | None]:
     """The first row of the table to read, and that of the next table if there is one."""
     tables = _tables(blocks)
     starts: list[int] = [0, *(table.start for table in tables[1:])]
@@ -52,7 +52,7 @@ def choose_table(blocks: Iterable[Block], settings: Settings) -> tuple[int, int 
     return starts[chosen], starts[chosen + 1] if chosen + 1 < len(starts) else None
 
 
-def _tables(blocks: Iterable[Block]) -> list[_Table]:
+def _tables(blocks: Iterable[RowBlock]) -> list[_Table]:
     """A table begins with column names after an empty row, unless it only goes on under the same ones."""
     tables: list[_Table] = []
     start, above = None, []

@@ -20,18 +20,18 @@ MAX_DRAW = 1e3  # in scaled units; a path that runs away stays finite
 MAX_FEATURE = 3.0  # the marginal head is quadratic in its inputs, so a large draw would feed a larger one
 
 
-class Cells(NamedTuple):
+class StepInputs(NamedTuple):
     """What is read for a run of steps. In sampling, one step's paths take the place of the steps."""
 
     own: Tensor  # [batch, feature, step, series]: each series' lagged values, then the scaler's lag features
     shared: Tensor  # [batch, step, feature]: the covariates
     series: Tensor  # the places among the targets
 
-    def last(self, steps: int) -> "Cells":
+    def last(self, steps: int) -> "StepInputs":
         return self._replace(own=self.own[:, :, -steps:], shared=self.shared[:, -steps:])
 
 
-class Window(NamedTuple):
+class UnrolledWindow(NamedTuple):
     scaled: ScaledWindow
     scores: NormalScores | None
     past: Tensor  # [batch, longest lag + context, series], after the scaling and the copula
@@ -89,7 +89,7 @@ class Autoregressive(ScalingNetwork):
             now = slice(self.context + step, self.context + step + 1)
             lagged = torch.stack([rows[-lag] for lag in self.lag_steps], dim=1)
             own = torch.cat([lagged, window.features[:, :, now].expand(-1, -1, count, -1)], dim=1)
-            cells = Cells(own, window.shared[:, now].expand(-1, count, -1), series)
+            cells = StepInputs(own, window.shared[:, now].expand(-1, count, -1), series)
             x = self._draw(advance(self._embed(cells)), cells)
             x = kept[step] * rows[-1] + fresh[step] * x if self._from_last_value else x
             rows.append(x.clamp(-MAX_DRAW, MAX_DRAW))
@@ -98,14 +98,14 @@ class Autoregressive(ScalingNetwork):
             paths = window.scores.inverse(paths.flatten(1, 2)).unflatten(1, (count, horizon))
         return window.scaled.restore(window.scaled.clamp(paths))
 
-    def _embed(self, cells: Cells) -> Tensor:
+    def _embed(self, cells: StepInputs) -> Tensor:
         """The sequence model's inputs `[sequence, step, feature]`."""
         raise NotImplementedError
 
-    def _cell_loss(self, states: Tensor, cells: Cells, x: Tensor, observed: Tensor) -> Tensor:
+    def _cell_loss(self, states: Tensor, cells: StepInputs, x: Tensor, observed: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def _draw(self, states: Tensor, cells: Cells) -> Tensor:
+    def _draw(self, states: Tensor, cells: StepInputs) -> Tensor:
         """One step of each path, `[batch, path, series]`."""
         raise NotImplementedError
 
@@ -125,7 +125,7 @@ class Autoregressive(ScalingNetwork):
         length = torch.arange(1, future.shape[1] + 1, device=future.device)[:, None]
         return (1 - 1 / length).sqrt(), length.rsqrt()
 
-    def _read(self, batch: Batch, series: Tensor) -> Window:
+    def _read(self, batch: Batch, series: Tensor) -> UnrolledWindow:
         whole = len(series) == self.problem.series
         scaled: ScaledWindow = self.scaler(batch if whole else batch.columns(self.get_buffer("_targets")[series]))
         past, scores = scaled.past[:, -self.context - self.lag_steps[-1] :], None
@@ -134,12 +134,12 @@ class Autoregressive(ScalingNetwork):
             scores = NormalScores(scaled.past[:, recent], scaled.observed[:, recent], tails=scaled.through_asinh)
             past = scores(past, break_ties=self.training) * scaled.observed[:, -past.shape[1] :]
         shared = covariates(batch, list(self.problem.known), self.context)
-        return Window(scaled, scores, past, lag_features(scaled, self.context), shared)
+        return UnrolledWindow(scaled, scores, past, lag_features(scaled, self.context), shared)
 
-    def _cells(self, window: Window, values: Tensor, series: Tensor, steps: int) -> Cells:
+    def _cells(self, window: UnrolledWindow, values: Tensor, series: Tensor, steps: int) -> StepInputs:
         """The first `steps` steps from the context's start, with which `values` end."""
         lagged = torch.stack([values[:, -steps - lag : -lag] for lag in self.lag_steps], dim=1)
-        return Cells(torch.cat([lagged, window.features[:, :, :steps]], dim=1), window.shared[:, :steps], series)
+        return StepInputs(torch.cat([lagged, window.features[:, :, :steps]], dim=1), window.shared[:, :steps], series)
 
 
 class VectorAutoregressive(Autoregressive):
@@ -173,23 +173,23 @@ class VectorAutoregressive(Autoregressive):
         """A draw from that density."""
         raise NotImplementedError
 
-    def _embed(self, cells: Cells) -> Tensor:
+    def _embed(self, cells: StepInputs) -> Tensor:
         lagged = cells.own[:, : len(self.lag_steps)].transpose(1, 2).flatten(2)
         return torch.cat([self.damping(lagged), cells.shared], dim=-1)
 
-    def _cell_loss(self, states: Tensor, cells: Cells, x: Tensor, observed: Tensor) -> Tensor:
+    def _cell_loss(self, states: Tensor, cells: StepInputs, x: Tensor, observed: Tensor) -> Tensor:
         own = x.new_zeros(())
         if self.marginal is not None:
             own, x = self._affine(self.marginal, states, cells).fit(x, observed)
         return own - self._log_prob(states, x, observed).sum() / observed.sum().clamp_min(1)
 
-    def _draw(self, states: Tensor, cells: Cells) -> Tensor:
+    def _draw(self, states: Tensor, cells: StepInputs) -> Tensor:
         if self.marginal is None:
             return self._noise(states)
         affine = self._affine(self.marginal, states, cells)
         return affine.restore(self._noise(states)[:, None])[:, 0]
 
-    def _affine(self, head: MarginalAffine, states: Tensor, cells: Cells) -> CellAffine:
+    def _affine(self, head: MarginalAffine, states: Tensor, cells: StepInputs) -> CellAffine:
         own = cells.own.clamp(-MAX_FEATURE, MAX_FEATURE)
         common = own[:, :1].mean(-1, keepdim=True).expand(-1, -1, -1, self.target_count)
         return head(torch.cat([own, common], dim=1), states, self.damping)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Natural, Share
 from jointcast.errors import NotApplicableError
-from jointcast.models.baselines.autoregressive import Autoregressive, Cells, VectorAutoregressive
+from jointcast.models.baselines.autoregressive import Autoregressive, StepInputs, VectorAutoregressive
 from jointcast.models.baselines.inputs import LagSteps, covariate_count
 from jointcast.models.baselines.low_rank import LowRankNormal
 from jointcast.models.baselines.sequence import Recurrent
@@ -98,17 +98,17 @@ class GPLSTM(Autoregressive):
     def _series_to_train(self, batch: Batch) -> Tensor:
         return torch.randperm(self.target_count, device=batch.zero.device)[: self.series_per_step].sort().values
 
-    def _embed(self, cells: Cells) -> Tensor:
+    def _embed(self, cells: StepInputs) -> Tensor:
         own = cells.own.transpose(1, 3)
         parts = (own, cells.shared[:, None], self.embedding[cells.series, None])
         return torch.cat([part.expand(*own.shape[:3], -1) for part in parts], dim=-1).flatten(0, 1)
 
-    def _cell_loss(self, states: Tensor, cells: Cells, x: Tensor, observed: Tensor) -> Tensor:
+    def _cell_loss(self, states: Tensor, cells: StepInputs, x: Tensor, observed: Tensor) -> Tensor:
         return -self._normal(states, cells).log_prob(x, observed).sum() / observed.sum().clamp_min(1)
 
-    def _draw(self, states: Tensor, cells: Cells) -> Tensor:
+    def _draw(self, states: Tensor, cells: StepInputs) -> Tensor:
         return self._normal(states, cells).sample()
 
-    def _normal(self, states: Tensor, cells: Cells) -> LowRankNormal:
+    def _normal(self, states: Tensor, cells: StepInputs) -> LowRankNormal:
         outputs = self.from_state(states).unflatten(0, (-1, len(cells.series))).transpose(1, 2)
         return LowRankNormal.of(outputs + self.from_series(self.embedding[cells.series]))

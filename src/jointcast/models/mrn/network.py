@@ -15,7 +15,7 @@ from jointcast.models.mrn.core import MRN, Fusion, Reading, output_layers
 from jointcast.models.mrn.diagnostics import diagnostics, filter_taps
 from jointcast.models.mrn.initialisation import initialise_as_authors
 from jointcast.models.mrn.recurrent import InputAttentionEncoder, TemporalAttentionDecoder
-from jointcast.models.mrn.windows import DriverScaling, DriverWindows, Window
+from jointcast.models.mrn.windows import DriverScaling, DriverWindow, DriverWindows
 from jointcast.nn.network import Batch, Future, Network, masked_mean
 from jointcast.tasks.problem import Problem
 
@@ -117,9 +117,9 @@ class MRNNetwork(Network):
     def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         return diagnostics(self._read(self.windows(batch)), self.core.wavelets)
 
-    def _residuals(self, window: Window) -> Tensor:
+    def _residuals(self, window: DriverWindow) -> Tensor:
         """`[head, batch, scored step, target]`: the forecasts, from the centre and in units."""
         return self._read(window).forecasts.unflatten(2, (-1, self.target_count)) * window.size * self.output_gain
 
-    def _read(self, window: Window) -> Reading:
+    def _read(self, window: DriverWindow) -> Reading:
         return self.core(window.values.index_select(2, self.drivers), window.values[..., self.targets])

@@ -16,7 +16,7 @@ LEAST_SIZE = 0.1  # in units, for each series
 RANDOM_WALK_UNIT = 0.25  # in training deviations
 
 
-class Window(NamedTuple):
+class DriverWindow(NamedTuple):
     """A series is `centre + unit * size * value`."""
 
     values: Tensor  # [batch, context, series], zero where unobserved
@@ -57,13 +57,13 @@ class DriverWindows(nn.Module):
         self.unit.copy_(torch.where(unit > 1e-6, unit, 1.0))
         self.is_random_walk = self.anchor == "last" and bool(self.unit[targets].median() < RANDOM_WALK_UNIT)
 
-    def forward(self, batch: Batch) -> Window:
+    def forward(self, batch: Batch) -> DriverWindow:
         residuals, centre = self._residuals(batch)
         if self.anchor == "none":
-            return Window(residuals, centre, torch.ones_like(centre[:, :1, :1]))
+            return DriverWindow(residuals, centre, torch.ones_like(centre[:, :1, :1]))
         values = residuals / self.unit
         size = ((values.square().mean((1, 2), keepdim=True) + LEAST_SIZE**2) * self.problem.series).sqrt()
-        return Window(values / size, centre, size)
+        return DriverWindow(values / size, centre, size)
 
     def _residuals(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The window less its anchor, and the anchor over the horizon."""

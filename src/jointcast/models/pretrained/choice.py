@@ -19,15 +19,15 @@ FEWEST_FORECASTS = 30  # series times origins, below which nothing is tried
 LEAST_GAIN = 0.01
 
 
-class Reading(NamedTuple):
+class InputChoice(NamedTuple):
     context: int
     together: bool
 
 
-Quantiles = Callable[[History, Reading], tuple[np.ndarray, np.ndarray]]
+Quantiles = Callable[[History, InputChoice], tuple[np.ndarray, np.ndarray]]
 
 
-def choose(readings: list[Reading], quantiles: Quantiles, data: TrainingData) -> Reading:
+def choose(readings: list[InputChoice], quantiles: Quantiles, data: TrainingData) -> InputChoice:
     """The first, unless another's loss is lower by `LEAST_GAIN` and by two standard errors."""
     origins, places = _sample(data, readings[0].context)
     if len(readings) == 1 or len(origins) * len(places) < FEWEST_FORECASTS:

@@ -15,8 +15,8 @@ from jointcast._internal.registry import register
 from jointcast._internal.secrets import expanded
 from jointcast._internal.settings import Count
 from jointcast.errors import JointcastError, import_extra
-from jointcast.models.pretrained.choice import Reading, choose
-from jointcast.models.pretrained.groups import GROUP_ROWS, Window, rows_of
+from jointcast.models.pretrained.choice import InputChoice, choose
+from jointcast.models.pretrained.groups import GROUP_ROWS, StandardisedWindow, rows_of
 from jointcast.models.pretrained.hub import fetch, load_pipeline, source_of, version_of
 from jointcast.pipeline.forecaster import State
 from jointcast.pipeline.quantile import QuantileForecaster
@@ -83,7 +83,7 @@ class Chronos(QuantileForecaster):
         if (self.problem.features(*self.reads) or self._known_series) and not self._takes_groups:
             log.warning("%s ignores the inputs, and forecasts without them. Chronos-2 reads them.", self._source)
         related = self._takes_groups and len(self.problem.targets) > 1
-        readings = [usual := Reading(self.context, self._open_together or bool(self.reading[1]))]
+        readings = [usual := InputChoice(self.context, self._open_together or bool(self.reading[1]))]
         readings += [usual._replace(together=False)] * (self._open_together and related)
         readings += [usual._replace(context=SHORT)] * (self._open_context and data.train_end >= LONG)
         chosen = choose(readings, self._quantiles, data)
@@ -102,7 +102,7 @@ class Chronos(QuantileForecaster):
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """A series without any value in its context takes its training moments."""
-        levels, values = self._quantiles(history, Reading(int(self.reading[0]), bool(self.reading[1])))
+        levels, values = self._quantiles(history, InputChoice(int(self.reading[0]), bool(self.reading[1])))
         fallback = self.mean[:, None] + self.deviation[:, None] * ndtri(levels)
         return levels, np.where(np.isnan(values), fallback, values)
 
@@ -142,7 +142,7 @@ class Chronos(QuantileForecaster):
     def _known_series(self) -> tuple[int, ...]:
         return self.problem.known if self.uses_known else ()
 
-    def _quantiles(self, history: History, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    def _quantiles(self, history: History, reading: InputChoice) -> tuple[np.ndarray, np.ndarray]:
         """Each series is standardised in float64 first. A constant stays where it is, and an empty one gets NaN.
 
         No group spans two windows, since the later one holds the future of the earlier.
@@ -157,7 +157,7 @@ class Chronos(QuantileForecaster):
 
         scaled = np.zeros((*centre.shape, self.problem.horizon, len(levels)))
         for number, targets in enumerate(rows):
-            window = Window(history, number, targets, history.targets, *covariates)
+            window = StandardisedWindow(history, number, targets, history.targets, *covariates)
             for families in window.passes(np.flatnonzero(spread[number] > 0), together):
                 members = [member for family in families for member in family.members]
                 scaled[number, members] = self._predicted(list(map(window.input, families)), together)

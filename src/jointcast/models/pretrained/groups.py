@@ -27,7 +27,7 @@ class Family(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class StandardisedWindow:
     """One window of a history, standardised.
 
     Attributes:

@@ -35,7 +35,7 @@ class TLAENetwork(ScalingNetwork):
         context: Count | None = 194,
         span: Annotated[float, Field(gt=1)] | None = 2.0,
         layers: list[Count] = [96, 64],  # noqa: B006
-        latent: Count | None = 32,
+        latent: Count | None = None,
         lstm_width: Count = 32,
         lstm_layers: Count = 4,
         probabilistic: bool = True,

@@ -20,7 +20,7 @@ class Examples(NamedTuple):
     floor: np.ndarray
 
 
-class Sampler:
+class ExampleSampler:
     """Draws about `rows` observed cells of the data. `deviation` is each series' in training."""
 
     def __init__(self, data: TrainingData, read: CellReader, deviation: np.ndarray, rng: np.random.Generator) -> None:

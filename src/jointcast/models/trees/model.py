@@ -12,7 +12,7 @@ from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Positive
 from jointcast.errors import NotApplicableError
 from jointcast.models.trees.boosting import LEVELS, Rows, Tree, grown, loss_of, predicted
-from jointcast.models.trees.examples import Examples, Sampler
+from jointcast.models.trees.examples import Examples, ExampleSampler
 from jointcast.models.trees.features import CellReader, Cells, one_series_each
 from jointcast.models.trees.linear import median_regression, regressors
 from jointcast.pipeline.postprocess.calibration import FACTORS
@@ -90,7 +90,7 @@ class BoostedTrees(QuantileForecaster):
 
     def _grow(self, data: TrainingData, plan: Plan, most: int) -> None:
         rng, self.deviation = np.random.default_rng(plan.seed), data.moments[1]
-        sampler = Sampler(data, self._read, self.deviation, rng)
+        sampler = ExampleSampler(data, self._read, self.deviation, rng)
         cells, values, _ = training = sampler.training(self._rows)
         if len(values) < FEWEST_ROWS:
             raise NotApplicableError("The training span has too few values to grow trees on. Use more data.")
