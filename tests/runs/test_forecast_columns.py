@@ -1,4 +1,4 @@
-"""ForecastColumns of another tool's table whose names could be misread."""
+"""Columns of another tool's table whose names could be misread."""
 
 import pandas as pd
 import pytest
@@ -16,7 +16,9 @@ def models(*columns):
 
 @pytest.mark.parametrize("name", ["SES-0.1", "rolling-mean", "rolling-median"])
 def test_a_models_name_may_end_like_a_quantile(name):
-    assert models(name, f"{name}-lo-80") == {name: ForecastColumns(mean=name, quantiles={0.1: f"{name}-lo-80", 0.5: name})}
+    assert models(name, f"{name}-lo-80") == {
+        name: ForecastColumns(mean=name, quantiles={0.1: f"{name}-lo-80", 0.5: name})
+    }
 
 
 def test_settings_in_models_names_are_not_levels():
