@@ -25,7 +25,6 @@ from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
-from jointcast.training.allocator import keep_freed_memory
 from jointcast.training.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -186,7 +185,6 @@ class Chronos(QuantileForecaster):
             options = {"cross_learning": together, "batch_size": (3 if together else 1) * GROUP_ROWS}
         else:
             given, options = [torch.tensor(each["target"][0]).float() for each in inputs], {}
-        keep_freed_memory()
         with torch.autocast(self._device.type, torch.bfloat16, enabled=self._halved):
             quantiles, _ = pipeline.predict_quantiles(given, horizon, pipeline.quantiles, **options)
         return torch.cat([each.reshape(-1, horizon, each.shape[-1]) for each in quantiles]).float().cpu().numpy()
