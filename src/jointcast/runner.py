@@ -50,15 +50,15 @@ def run(
 ) -> RunFolder:
     """Train, sample, score and log, skipping whatever an earlier call has finished.
 
-    Given `log_later`, MLflow is left alone, and that is called with the finished run.
+    If `log_later` is given, it is called with the finished run and nothing is logged to MLflow here.
     """
     hardware = Hardware.of(config["trainer"])
 
     def whole_run() -> Path:
         with within_memory(SMALLER):
             experiment = prepare(config, frame, hardware)
-            fetch_weights(experiment.config["model"])  # before the run is named, since their version is in its name
-            return _carry_out(experiment, partial(_train_and_score, experiment), group, log_later).path
+            fetch_weights(experiment.config["model"])  # first, since the weights' version is part of the run's id
+            return _run_and_log(experiment, partial(_train_and_score, experiment), group, log_later).path
 
     if hardware.num_nodes == 1:
         return RunFolder(whole_run())
@@ -73,11 +73,11 @@ def score_forecasts(
     """Score and log each model in a table of another tool's forecasts."""
     with within_memory("Give quantiles or fewer samples."):
         externals = read_external(config, forecasts, label, frame)
-        return [_carry_out(external, partial(_score_only, external)) for external in externals]
+        return [_run_and_log(external, partial(_score_only, external)) for external in externals]
 
 
-def _carry_out(setup: Setup, work: Work, group: Group | None = None, log_later: LogLater | None = None) -> RunFolder:
-    """Have `work` fill the run's folder unless it is finished, and keep its MLflow record in step."""
+def _run_and_log(setup: Setup, work: Work, group: Group | None = None, log_later: LogLater | None = None) -> RunFolder:
+    """Lock the run's folder, call `work` to fill it unless the run is finished, and log the run to MLflow."""
     labels = Labels.of(setup.stored_config, group)
     with claimed(setup) as folder:
         if folder.finished:
@@ -92,13 +92,16 @@ def _carry_out(setup: Setup, work: Work, group: Group | None = None, log_later: 
 
 
 def _track(setup: Setup, work: Work, folder: RunFolder, labels: Labels) -> None:
-    """A store that is away at the start stops the run. One that goes away later does not."""
-    from jointcast.tracking.record import TrackedRun, unless_store_is_away  # only now, so that mistakes show quickly
+    """Call `work` inside an MLflow run.
+
+    An MLflow store that is unreachable at the start stops the run. One that becomes unreachable later does not.
+    """
+    from jointcast.tracking.record import TrackedRun, unless_store_is_away  # late, so bad settings fail fast
     from jointcast.tracking.store import Store
 
     store = Store(setup.output_dir, labels.experiment)
     tracked = TrackedRun(store, folder, labels)
-    if tracked.finished:  # that record is of results which have left the folder
+    if tracked.finished:  # MLflow's record is of results that are no longer in the folder
         begin(folder, setup)
         tracked = TrackedRun(store, folder, labels)
     with unless_store_is_away(folder), tracked.running():
@@ -112,11 +115,11 @@ def _score_only(external: External, folder: RunFolder, _: object) -> None:
 
 def _train_and_score(experiment: Experiment, folder: RunFolder, report: Report) -> None:
     with nan_allowed():
-        _announce(experiment)
+        _log_start(experiment)
         score(experiment, Folds(experiment, report), folder)
 
 
-def _announce(experiment: Experiment) -> None:
+def _log_start(experiment: Experiment) -> None:
     panel, split = experiment.task.panel, experiment.task.split
     log.info(
         "%s: %d series; %d steps to train on, %d to validate on, and %d test windows of %d.",

@@ -1,6 +1,6 @@
 """Refusing a request that cannot fit in memory, before anything large is allocated.
 
-The estimates are on the low side: what they refuse would surely fail.
+The estimates are lower bounds, so a request that is refused would certainly have failed.
 """
 
 import math
@@ -24,20 +24,20 @@ from jointcast.tasks.problem import Problem
 from jointcast.tasks.task import Task
 from jointcast.training.plan import Hardware, Schedule
 
-FACTORS = ("layers", "blocks", "scales", "heads", "horizons", "seasons")  # endings of the settings that multiply others
+FACTORS = ("layers", "blocks", "scales", "heads", "horizons", "seasons")  # suffixes of settings that multiply sizes
 USUAL_FACTOR = 4
 LARGEST_FACTOR = 1000
 USUAL_SIZE = 64
 LARGEST_SIZE = 1_000_000
-USUAL_COVARIATES = 16  # columns in a batch, of which a categorical covariate takes many
-SAFE_GROWTH = 16  # memory is estimated only if a network's sizes together exceed the usual by more than this
+USUAL_COVARIATES = 16  # columns in a batch; a categorical covariate takes several
+SAFE_GROWTH = 16  # memory is estimated only if the product of the ratios size / usual size exceeds this
 PADDED_CONTEXT = 10_000  # a context may be this long even if the data is not
 REPEATING_BATCH = 65_536  # a batch may be this large even if the data has fewer windows
 PROCESS_BYTES = 300_000_000
 
 
 def require_models_fit(config: Config, task: Task, hardware: Hardware) -> None:
-    """To be asked before any model is built."""
+    """Check that each model fits in memory. Call this before any model is built."""
     for model, train in models_in(config["model"], config["train"]):
         _require_model_fits(model, task, Schedule.of(train), hardware)
 
@@ -50,7 +50,7 @@ def _require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule
         usual, largest = (USUAL_FACTOR, LARGEST_FACTOR) if factor else (USUAL_SIZE, LARGEST_SIZE)
         if key == "context":
             _require_context_in_data(size, task, "Lower model.context.")
-        elif is_ours(kind):  # a user's number need not be a size
+        elif is_ours(kind):  # an integer setting of a user's model may not be a size
             require(size <= largest, f"model.{key}={size} is too large to build. Keep it at or below {largest:,}.")
         growth[f"model.{key}={size}"] = size / usual
     if not issubclass(kind, Network):
@@ -62,7 +62,7 @@ def _require_model_fits(model: Mapping[str, Any], task: Task, schedule: Schedule
     growth["the number of covariates"] = task.problem.width(*ROLES) / USUAL_COVARIATES
     large = {setting: times for setting, times in growth.items() if times > 1}
     if math.prod(large.values()) > SAFE_GROWTH:
-        on_cpu = hardware.device.type == "cpu"  # a GPU that is full says so at the first step, and kills nothing
+        on_cpu = hardware.device.type == "cpu"  # a full GPU raises at the first step; no process is killed
         needed = training_bytes(model, task.problem, schedule if on_cpu else None)
         require_memory(needed, f"Training {model['name']}", f"Lower {' or '.join(large)}.")
 
@@ -84,7 +84,7 @@ def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:
 
 
 def history_bytes(problem: Problem, context: int) -> int:
-    """Of one window of all series. It holds every covariate for every series, even one that they share."""
+    """The memory of one history window of all series. Covariates are held per series, even shared ones."""
     known, past, static = (len(problem.features(role)) for role in ROLES)
     return problem.series * (24 * context + 8 * (context * (known + past) + problem.horizon * known + static))
 
@@ -103,7 +103,7 @@ def _scored_cells(task: Task) -> int:
 
 
 def _sizes(kind: type, model: Mapping[str, Any]) -> dict[str, int]:
-    """The settings that count something, each list by its largest entry."""
+    """The model's integer settings. A list of integers is represented by its maximum."""
     numeric = {key: value for key, value in model.items() if type(value) in (int, float, list)}
     numeric = {key: value for key, value in numeric.items() if key not in outer_keys(kind)}
     counts = {

@@ -1,4 +1,4 @@
-"""Which folder a run gets, and making it the run's own without losing what is there."""
+"""Choosing and locking a run's folder, without losing earlier results in it."""
 
 import hashlib
 import logging
@@ -21,24 +21,28 @@ log = logging.getLogger(__name__)
 
 
 def folder_for(setup: Setup) -> RunFolder:
-    """Equal data from two files, or from two cuts of one, shares a fit. Each has a run that follows its own."""
+    """Choose the run's folder.
+
+    Identical data from two files, or from two `start`/`end` ranges of one file, shares a fit. Each source still gets
+    its own run folder, which refers to that source.
+    """
     usual, dataset = RunFolder(setup.folder), setup.config["dataset"]
     if (file := data_file(dataset)) is None or setup.config["run_dir"]:
         return usual
-    source = file_facts(setup, usual.path)["relative_path"] or file, _cut_of(dataset)
+    source = file_facts(setup, usual.path)["relative_path"] or file, _time_range(dataset)
     suffix = hashlib.sha256(repr(source).encode()).hexdigest()[:6]
     twin = RunFolder(usual.path.with_name(f"{usual.path.name}-{suffix}"))
-    return twin if twin.path.exists() or _follows_other_data(usual, file, dataset) else usual
+    return twin if twin.path.exists() or _has_other_source(usual, file, dataset) else usual
 
 
 @contextmanager
 def claimed(setup: Setup) -> Iterator[RunFolder]:
-    """The run's folder, held against other processes. A finished run in it is never overwritten."""
+    """Lock the run's folder against other processes, and yield it. A finished run in it is never overwritten."""
     while True:
         folder = folder_for(setup)
-        folder.require_not_foreign()  # before even a lock is put there
+        folder.require_not_foreign()  # before a lock file is created in it
         with locked(folder.path):
-            if folder_for(setup).path == folder.path:  # else the run of an equal file has taken it meanwhile
+            if folder_for(setup).path == folder.path:  # else a run on an identical file took it meanwhile
                 _claim(folder, setup)
                 yield folder
                 return
@@ -57,7 +61,7 @@ def _claim(folder: RunFolder, setup: Setup) -> None:
     if folder.finished and not setup.config["force"]:
         cure = "Choose another run_dir, or add force=true, which keeps the earlier run beside it."
         require(is_same_run, f"{folder.path} already holds another run. {cure}")
-        _follow_data(folder, setup)
+        _update_data_source(folder, setup)
         return
 
     folder.require_free((*layout.RUN_FILES, layout.FORECAST_PLOT, layout.CALIBRATION_PLOT))
@@ -66,13 +70,13 @@ def _claim(folder: RunFolder, setup: Setup) -> None:
     elif not is_same_run:
         log.info("Taking over %s from a run that never finished.", folder.path)
     elif (folder.path / layout.CONFIG).exists():  # the attempt is resumed
-        _follow_data(folder, setup)
+        _update_data_source(folder, setup)
         return
     begin(folder, setup)
 
 
-def _follow_data(folder: RunFolder, setup: Setup) -> None:
-    """The same data may now come from another file. That is the one to forecast from, and to refit on."""
+def _update_data_source(folder: RunFolder, setup: Setup) -> None:
+    """Point the run at the file that its data now comes from. Forecasts and refits will read that file."""
     config, dataset = folder.config(), setup.stored_config["dataset"]
     if config["dataset"] != dataset:
         folder.write_config(config | {"dataset": dataset})
@@ -81,12 +85,12 @@ def _follow_data(folder: RunFolder, setup: Setup) -> None:
         folder.note({"data": current})
 
 
-def _follows_other_data(folder: RunFolder, file: Path, dataset: Config) -> bool:
+def _has_other_source(folder: RunFolder, file: Path, dataset: Config) -> bool:
     with suppress(UserError, KeyError):
         if (own := folder.data_file()) and own.is_file():
-            return not same_file(own, file) or _cut_of(folder.config()["dataset"]) != _cut_of(dataset)
+            return not same_file(own, file) or _time_range(folder.config()["dataset"]) != _time_range(dataset)
     return False
 
 
-def _cut_of(dataset: Config) -> list[object]:
+def _time_range(dataset: Config) -> list[object]:
     return [dataset.get("start"), dataset.get("end")]

@@ -1,4 +1,4 @@
-"""A config made concrete: the data read, the task cut, the model built, and the run named by its content."""
+"""Preparing a run: reading the data, building the task and the model, and hashing them into the run's id."""
 
 import hashlib
 import json
@@ -42,13 +42,22 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Folder = Annotated[str, Field(min_length=1)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Tags = Annotated[dict[Text, Annotated[str, BeforeValidator(as_text)]], BeforeValidator(lambda tags: tags or {})]
-KINDS: dict[str, Any] = {"seed": Seed, "samples": Count, "force": bool, "output_dir": Folder, "run_dir": Folder | None}
-KINDS |= {"experiment": Text | None, "tags": Tags, "log_model": bool, "refit": bool}
+KINDS: dict[str, Any] = {
+    "seed": Seed,
+    "samples": Count,
+    "force": bool,
+    "output_dir": Folder,
+    "run_dir": Folder | None,
+    "experiment": Text | None,
+    "tags": Tags,
+    "log_model": bool,
+    "refit": bool,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A run's settings, data and task, whoever makes its forecasts. `stamp` is that of the data's file."""
+    """A run's settings, data and task, without a model. `stamp` is the `file_stamp` of the data file."""
 
     config: Config
     dataset: Dataset
@@ -62,7 +71,7 @@ class Setup:
 
     @property
     def revision(self) -> int | None:
-        """Of the model's code, if it is known."""
+        """The revision of the model's code, if known."""
         return None
 
     @property
@@ -84,22 +93,22 @@ class Setup:
 
     @property
     def question(self) -> dict[str, str]:
-        """Fingerprints of the targets, by which runs compare, and of all that the model is shown to forecast them."""
+        """Fingerprints of the targets and of all the data that the model sees. Runs are compared by their targets."""
         panel, columns = self.task.panel, np.array(self.task.problem.targets)
         targets = panel if len(columns) == panel.series else panel.columns(columns)
-        steps = filled_steps(targets.values)  # later rows bear on no score
+        steps = filled_steps(targets.values)  # later rows affect no score
         covariates = sorted(each.rows(0, steps).fingerprint for each in self.task.windows.covariates)
         shown = _hash({"series": panel.fingerprint, "covariates": covariates}) if covariates else panel.fingerprint
         return {"targets": (targets if steps == panel.steps else targets.rows(0, steps)).fingerprint, "shown": shown}
 
     @cached_property
     def fit_id(self) -> str:
-        """The name of whatever makes the forecasts."""
+        """The id of the fitted model, or of the external forecasts."""
         raise NotImplementedError
 
     @cached_property
     def run_id(self) -> str:
-        """The fit, and how it is evaluated."""
+        """A hash of the fit's id and the evaluation settings."""
         evaluation = {key: self.config[key] for key in ("samples", "coupling")}
         evaluation["coupling_revision"] = None if self.config["coupling"] == "none" else Coupling.revision
         evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
@@ -110,7 +119,7 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Experiment(Setup):
-    """A setup with a model to train. Its fit is cached in `fits`, by default the folder of that name in the store."""
+    """A setup with a model to train. Its fit is cached in `fits`, by default `output_dir/fits`."""
 
     forecaster: Pipeline
     schedule: Schedule
@@ -127,7 +136,7 @@ class Experiment(Setup):
 
     @cached_property
     def fit_id(self) -> str:
-        """All that the fitted model depends on. Paths, hardware, labels and unset keys are left out."""
+        """A hash of all that the fitted model depends on. Paths, hardware, labels and unset keys are left out."""
         model, task = expanded(self.config["model"], "model"), self.task
         content = {
             "data": task.panel.fingerprint,
@@ -140,18 +149,18 @@ class Experiment(Setup):
             "revision": self.revision,
             "seed": self.config["seed"],
         }
-        if task.refit_every:  # this names the folds together, and each has a name of its own
+        if task.refit_every:  # the id of the whole backtest; each fold also has its own
             content["folds"] = [task.refit_every, task.split.test_origins.tolist(), self.config["refit"]]
         if self.forecaster.trains:
             schedule, callbacks = expanded(asdict(self.schedule), "train"), expanded(self.hardware.steering_callbacks)
             content |= {"schedule": schedule, "precision": self.hardware.precision}
             content |= {"tf32": self.hardware.tf32 or None, "callbacks": callbacks or None}
-            content |= {"sources": sorted(filter(None, map(digest_of_target, _targets(content)))) or None}
+            content |= {"sources": sorted(filter(None, map(digest_of_target, _hydra_targets(content)))) or None}
         return _hash(content)
 
 
 def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
-    """Read the data and cut the task. The config then holds what follows from them."""
+    """Read the data and build the task. The returned config includes the settings derived from them."""
     config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
     config["task"] = with_checked_holidays(config)
     question = checked(build_task, config["task"], "task")
@@ -173,7 +182,7 @@ def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
 def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardware | None = None) -> Experiment:
     """Check every setting and build every part. Nothing is trained or written.
 
-    `hardware` is the config's own, if the caller has checked that already.
+    Pass `hardware` if it has already been built from `config["trainer"]`.
     """
     hardware = hardware or Hardware.of(config["trainer"])
     setup = load_task(config, frame)
@@ -188,12 +197,12 @@ def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardwar
     return Experiment(config, setup.dataset, task, forecaster, schedule, hardware, stamp=setup.stamp)
 
 
-def _targets(value: Any) -> Iterator[str]:
+def _hydra_targets(value: Any) -> Iterator[str]:
     """Every `_target_` in nested settings."""
     if isinstance(value, dict) and "_target_" in value:
         yield str(value["_target_"])
     for each in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        yield from _targets(each)
+        yield from _hydra_targets(each)
 
 
 def _hash(content: dict[str, Any]) -> str:
@@ -201,7 +210,7 @@ def _hash(content: dict[str, Any]) -> str:
 
 
 def _canonical(value: Any) -> Any:
-    """Without unset keys, and with 1.0 as 1."""
+    """Normalise a value for hashing: drop keys that are None, and write 1.0 as 1."""
     if isinstance(value, dict):
         return {key: _canonical(each) for key, each in value.items() if each is not None}
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class External(Setup):
-    """Either `samples`, or `quantiles` and a `mean` that is NaN if it was not given."""
+    """Another tool's forecasts: either `samples`, or `quantiles` and a `mean` that is NaN if it was not given."""
 
     samples: np.ndarray | None
     quantiles: Quantiles
@@ -35,7 +35,7 @@ class External(Setup):
 
     @cached_property
     def fit_id(self) -> str:
-        """The question and the forecasts, whatever file and order they came in."""
+        """A hash of the data, the task and the forecasts. It does not depend on their file or row order."""
         task = [self.config["task"][key] for key in ("name", "horizon", "season", "nowcast", "hide_inputs")]
         question = self.task.panel.fingerprint, task, self.task.problem.targets, self.task.problem.known
         digest = hashlib.sha256(repr((question, self.config["seed"], list(self.quantiles))).encode())
@@ -59,7 +59,7 @@ class External(Setup):
 def read_external(
     config: Config, forecasts: Path | pd.DataFrame, label: str | None, frame: pd.DataFrame | None = None
 ) -> list[External]:
-    """One for each model in the table. All of it is checked before any of it is scored."""
+    """Read an `External` for each model in the table. The whole table is checked before any model is scored."""
     table = read_forecasts(forecasts)
     models = _labelled(models_in(table), label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
     setup = load_task(config, frame)
@@ -87,7 +87,7 @@ def read_external(
 
 
 def _labelled(models: dict[str, ForecastColumns], label: str | None, stem: str) -> dict[str, ForecastColumns]:
-    """A label names the only model, picks one of several, or else goes before the name of each."""
+    """Name the models. `label` renames a lone model, selects one of several, or else prefixes the name of each."""
     if label in models:
         return {str(label): models[str(label)]}
     if len(models) > 1:

@@ -28,11 +28,11 @@ Points = list[tuple[str, int, float]]
 Report = Callable[[Points], None]  # is called with the whole loss curve so far
 
 JOURNAL = "training.json"
-REFIT = "refit"  # inside a fit's folder, that of the same fit once it has learned from the validation span too
+REFIT = "refit"  # the subfolder of a fit that holds its refit on the training and validation spans
 
 
 def fitted(experiment: Experiment, report: Report) -> Fit:
-    """The fit that validation chose."""
+    """Fit on the training span with selection on the validation span, or load that fit from the cache."""
 
     def train(plan: Plan) -> Fit:
         experiment.forecaster.fit(experiment.task.training_data(), plan)
@@ -42,7 +42,7 @@ def fitted(experiment: Experiment, report: Report) -> Fit:
 
 
 def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -> Fit:
-    """Refits `fit.forecaster` in place. `fit` is what `fitted` gave."""
+    """Refit `fit.forecaster` in place on the training and validation spans. `fit` is the result of `fitted`."""
 
     def train(plan: Plan) -> Fit:
         data = experiment.task.training_data().whole()
@@ -52,15 +52,18 @@ def fitted_on_validation_too(experiment: Experiment, fit: Fit, report: Report) -
 
     folder = experiment.fit_folder
     before = _read_journal(folder / JOURNAL).curve
-    return cached(experiment, folder / REFIT, train, lambda points: report(before + _of_the_refit(points)))
+    return cached(experiment, folder / REFIT, train, lambda points: report(before + _with_refit_prefix(points)))
 
 
 def cached(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
-    """The fit in the folder, or else the one that `train` gives, with the time of all attempts added to its own."""
+    """Load the fit in `folder`, or else call `train` and save its result.
+
+    The time of all attempts, including interrupted ones, is added to the fit's `train_seconds`.
+    """
     with locked(folder):
-        fit = _saved(folder, experiment.config)
+        fit = _load_or_discard(folder, experiment.config)
         if fit is None:
-            fit = _trained(experiment, folder, train, report)
+            fit = _train_with_journal(experiment, folder, train, report)
             save_fit(fit, folder / CHECKPOINT)
         else:
             log.info("Reusing the fit in %s.", folder)
@@ -71,18 +74,21 @@ def cached(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], r
 
 def saved_curve(output_dir: Path, fit_id: str, refit: bool = False) -> Points:
     folder = fit_folder(output_dir, fit_id)
-    return _read_journal(folder / JOURNAL).curve + _of_the_refit(_read_journal(folder / REFIT / JOURNAL).curve) * refit
+    return (
+        _read_journal(folder / JOURNAL).curve
+        + _with_refit_prefix(_read_journal(folder / REFIT / JOURNAL).curve) * refit
+    )
 
 
 def saved_cpu_seconds(experiment: Experiment) -> float:
-    """What earlier runs and attempts have spent on the parts of the fit that this run will reuse."""
+    """The CPU time that earlier runs and attempts spent on the parts of the fit that this run will reuse."""
     folder, config = experiment.fit_folder, experiment.config
     folders = [] if config["force"] else [folder, folder / REFIT] if config["refit"] else [folder]
     return sum(_read_journal(each / JOURNAL).cpu_seconds for each in folders)
 
 
 def save_curve(output_dir: Path, fit_id: str, curve: Points) -> None:
-    """For a run in folds, whose own fit is no more than their curves."""
+    """Save the loss curves of a run's folds. They are all that the fit folder of such a run holds."""
     write_json(fit_folder(output_dir, fit_id) / JOURNAL, {"seconds": 0.0, "curve": curve})
 
 
@@ -90,12 +96,15 @@ def fit_folder(output_dir: Path, fit_id: str) -> Path:
     return output_dir / FITS / fit_id
 
 
-def _of_the_refit(points: Points) -> Points:
+def _with_refit_prefix(points: Points) -> Points:
     return [(f"{REFIT}/{name}", step, value) for name, step, value in points]
 
 
-def _saved(folder: Path, config: Config) -> Fit | None:
-    """The finished fit. One that is damaged or not wanted is removed, with all that led to it or came of it."""
+def _load_or_discard(folder: Path, config: Config) -> Fit | None:
+    """Load the finished fit, or return None.
+
+    If it is damaged or `force` is set, it is deleted along with its training state, journal and refit.
+    """
     if not (folder / CHECKPOINT).exists():
         return None
     if not config["force"]:
@@ -110,7 +119,7 @@ def _saved(folder: Path, config: Config) -> Fit | None:
     return None
 
 
-def _trained(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
+def _train_with_journal(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit], report: Report) -> Fit:
     models = models_in(experiment.config["model"], experiment.config["train"])
     if experiment.forecaster.trains and any(schedule["steps"] for _, schedule in models):
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
@@ -120,18 +129,18 @@ def _trained(experiment: Experiment, folder: Path, train: Callable[[Plan], Fit],
     return replace(fit, train_seconds=fit.train_seconds + journal.seconds())
 
 
-class _Past(NamedTuple):
+class _JournalContent(NamedTuple):
     seconds: float
     curve: Points
     cpu_seconds: float
 
 
-def _read_journal(path: Path) -> _Past:
+def _read_journal(path: Path) -> _JournalContent:
     try:
         journal = json.loads(path.read_bytes())
-        return _Past(journal["seconds"], journal["curve"], journal.get("cpu_seconds", 0.0))
+        return _JournalContent(journal["seconds"], journal["curve"], journal.get("cpu_seconds", 0.0))
     except (OSError, ValueError):
-        return _Past(0.0, [], 0.0)
+        return _JournalContent(0.0, [], 0.0)
 
 
 class _Journal:

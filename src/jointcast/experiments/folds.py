@@ -34,19 +34,19 @@ from jointcast.tasks.windows import Windows
 
 log = logging.getLogger(__name__)
 
-MAX_RUNS = 32
+MAX_RUNS = 32  # the most groups of consecutive test origins in `_with_late_series`
 VALIDATION_SAMPLES = 100
-EXPENSIVE_VALIDATION = 1000  # the most series and inputs, times windows, that an expensive model spends on `val_crps`
-USUAL_CONTEXT = 512  # a longer one counts for more, in proportion
+EXPENSIVE_VALIDATION = 1000  # an expensive model skips `val_crps` above this many (series and inputs) x windows
+USUAL_CONTEXT = 512  # a longer context raises the cost of validation in proportion
 
 
 class Folds:
     """Iterating trains each fold in turn, and yields a forecaster with its windows and origins.
 
     Attributes:
-        task, fit: Those of the latest fold. The fit's time is that of all folds so far.
-        val_crps: The first fold's, since the others validate on test windows. None if there is none.
-        reused_cpu_seconds: What the fits that were found finished, or begun, had cost.
+        task, fit: The latest fold's task and fit. `fit.train_seconds` covers all folds so far.
+        val_crps: The first fold's validation CRPS, or None. Later folds validate on test windows, so are not used.
+        reused_cpu_seconds: The CPU time spent earlier on the fits that were reused or resumed.
     """
 
     task: Task
@@ -69,11 +69,14 @@ class Folds:
             fit = finished(fold, fit, report)
             seconds += fit.train_seconds
             self.task, self.fit = fold.task, replace(fit, train_seconds=seconds)
-            for forecaster, origins in _with_newcomers(fold, fit.forecaster):
+            for forecaster, origins in _with_late_series(fold, fit.forecaster):
                 yield forecaster, fold.task.windows, origins
 
     def _experiments(self) -> Iterator[Experiment]:
-        """A fold is the run that the data up to its last window would give, and shares that run's fit."""
+        """Yield an experiment for each fold.
+
+        A fold equals a run on the data up to the fold's last window, and shares that run's cached fit.
+        """
         whole, task = self._experiment, self._experiment.task
         if not task.refit_every:
             yield whole
@@ -94,9 +97,9 @@ class Folds:
 
 
 def finished(experiment: Experiment, fit: Fit, report: Report) -> Fit:
-    """Add the run's `coupling` and `refit` to the fit that validation chose, which runs without them share.
+    """Apply the run's `coupling` and `refit` to the validated fit, which is shared with runs that use neither.
 
-    Coupling comes first: errors on rows that the model has learned from would not be like those of a forecast.
+    The coupling is fitted first: after the refit its errors would be in-sample, and unlike those of a forecast.
     """
     config, task = experiment.config, experiment.task
     data, steps = task.training_data(), coupling_steps(config["coupling"], task.problem)
@@ -114,7 +117,10 @@ def finished(experiment: Experiment, fit: Fit, report: Report) -> Fit:
 
 @contextmanager
 def nan_allowed() -> Iterator[None]:
-    """Training and sampling find NaN themselves, and say what to do. Torch's distributions would fail before that."""
+    """Turn off torch's validation of distribution arguments.
+
+    Training and sampling detect NaN themselves and say what to do. Torch would raise its own error first.
+    """
     before = Distribution._validate_args
     Distribution.set_default_validate_args(False)
     try:
@@ -124,14 +130,16 @@ def nan_allowed() -> Iterator[None]:
 
 
 def validation_windows(task: Task) -> int:
-    """The same for every model, so that `val_crps` compares them."""
+    """The number of validation windows. It does not depend on the model, so `val_crps` is comparable across models."""
     affordable = 500_000 // (task.problem.horizon * len(task.problem.targets))
     return int(np.clip(affordable, 1, np.clip(len(task.split.test_origins), 16, 1000)))
 
 
-def _with_newcomers(experiment: Experiment, forecaster: Forecaster) -> Iterator[tuple[Forecaster, np.ndarray]]:
-    """The test origins in runs, each with its forecaster. With `refit`, series that begin too late to be learned
-    are served as a forecast serves new ones: from their values up to the run's first origin.
+def _with_late_series(experiment: Experiment, forecaster: Forecaster) -> Iterator[tuple[Forecaster, np.ndarray]]:
+    """Yield groups of consecutive test origins, each with its forecaster.
+
+    With `refit`, series that begin too late to be trained on are treated as `jointcast forecast` treats new series.
+    They are forecast from their values up to the group's first origin.
     """
     task, origins = experiment.task, experiment.task.split.test_origins
     targets, seen = np.array(task.problem.targets), ~np.isnan(task.windows.values)

@@ -1,4 +1,4 @@
-"""Reading another tool's forecasts from a long table: which models its columns hold, and which cell each row is."""
+"""Reading another tool's forecasts from a long table: matching its columns to models and its rows to test cells."""
 
 import logging
 import re
@@ -28,7 +28,7 @@ _ROW_NUMBERS = re.compile(r"index|Unnamed: \d+")
 
 @dataclass
 class ForecastColumns:
-    """Where one model's forecasts are: in `value` for sample paths, or else in the rest."""
+    """The columns of one model's forecasts: `value` for sample paths, or else `mean` and `quantiles`."""
 
     value: str | None = None
     mean: str | None = None
@@ -57,7 +57,7 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
 
 
 def models_in(table: pd.DataFrame) -> dict[str, ForecastColumns]:
-    """By the name that the columns give a model, which may be empty."""
+    """The forecast columns of each model, by the model name in their headers, which may be empty."""
     names = [name for name in table if name not in (*KEYS, "y") and not _ROW_NUMBERS.fullmatch(name)]
     if "sample" in names:
         require("value" in names, "The forecasts have a column 'sample', but none called 'value'.")
@@ -69,13 +69,13 @@ def models_in(table: pd.DataFrame) -> dict[str, ForecastColumns]:
     matches = {name: next(filter(None, (form.fullmatch(name) for form in forms)), None) for name in names}
     named = {match["model"] for match in matches.values() if match}
     for name, match in matches.items():
-        if not match or name in named:  # a model called 'rolling-mean' is known by its 'rolling-mean-lo-80'
+        if not match or name in named:  # a model called 'rolling-mean' is recognised by 'rolling-mean-lo-80'
             points.append(name)
         elif (level := _level(match.groupdict())) is None:
             models.setdefault(match["model"] or "", ForecastColumns()).mean = name
         else:
             models.setdefault(match["model"] or "", ForecastColumns()).quantiles[level] = name
-    for name in points:  # one beside unnamed quantiles is theirs, as fev's 'predictions' is
+    for name in points:  # a lone point forecast belongs with unnamed quantiles, as fev's 'predictions' does
         columns = models.setdefault("" if list(models) == [""] and len(points) == 1 else name, ForecastColumns())
         columns.mean = columns.mean or name
         columns.quantiles.setdefault(0.5, name)
@@ -93,7 +93,7 @@ class Placed:
     def __init__(self, table: pd.DataFrame, task: Task) -> None:
         self._task, self._target, stamps = task, task.test_target(), Stamps.of(task)
         self._cells, self._needed = stamps.cells(task.target_names), ~np.isnan(self._target).transpose(2, 0, 1).ravel()
-        keys = pd.DataFrame({key: _stamps(table[key], stamps.times) for key in KEYS[1:]})
+        keys = pd.DataFrame({key: _parse_times(table[key], stamps.times) for key in KEYS[1:]})
         keys.insert(0, "unique_id", self._ids(table["unique_id"]))
         ours = keys["unique_id"].isin(task.target_names).to_numpy()
         require(
@@ -113,18 +113,18 @@ class Placed:
             self._require_same_truth()
 
     def column(self, name: str) -> np.ndarray:
-        """`[window, step, series]`."""
-        return self._filled(name, np.zeros(len(self._cell), int), 1)[:, 0]
+        """A column's values as `[window, step, series]`."""
+        return self._to_array(name, np.zeros(len(self._cell), int), 1)[:, 0]
 
     def samples(self, name: str) -> np.ndarray:
-        """`[window, sample, step, series]`. The rows of a window that share a `sample` are one path."""
+        """A column's values as `[window, sample, step, series]`. A window's rows with one `sample` form a path."""
         numbers, distinct = pd.factorize(self._table["sample"], sort=True)
         require((numbers >= 0).all(), "Some rows of the forecasts have no 'sample'.")
         counts = np.bincount(self._cell, minlength=len(self._cells))
         self._require_all(counts >= len(distinct), f"lack some of the {len(distinct):,} samples")
-        return self._filled(name, numbers, len(distinct))
+        return self._to_array(name, numbers, len(distinct))
 
-    def _filled(self, name: str, numbers: np.ndarray, count: int) -> np.ndarray:
+    def _to_array(self, name: str, numbers: np.ndarray, count: int) -> np.ndarray:
         repeated = pd.Index(self._cell * count + numbers).duplicated()
         self._refuse(np.unique(self._cell[repeated]), "are given twice")
         values = np.full((len(self._cells), count), np.nan)
@@ -135,7 +135,7 @@ class Placed:
         return values.reshape(series, windows, steps, count).transpose(1, 3, 2, 0).copy()
 
     def _ids(self, ids: pd.Series) -> np.ndarray:
-        """A single series may go by any name, since a file of one series has no id."""
+        """The series name of each row. A lone series may have any id, since a file of one series has no id column."""
         codes, distinct = pd.factorize(ids, use_na_sentinel=False)
         names, panel = [str(each) for each in distinct], self._task.panel
         if len(names) == len(self._task.target_names) == 1 and names[0] not in panel.names:
@@ -152,7 +152,10 @@ class Placed:
         )
 
     def _require_same_truth(self) -> None:
-        """A different truth shows forecasts of other data, other units or shifted dates. float32 may round it."""
+        """Check the column `y` against the data, allowing for float32 rounding.
+
+        A mismatch means that the forecasts are of other data, in other units or on shifted dates.
+        """
         theirs = pd.to_numeric(self._table["y"], errors="coerce").to_numpy(float, na_value=np.nan)
         by_series = self._target.transpose(2, 0, 1)
         size = np.nan_to_num(np.abs(by_series)).max((1, 2), keepdims=True)
@@ -162,7 +165,7 @@ class Placed:
         self._refuse(np.unique(self._cell[differs]), "have another 'y' than the data", cure)
 
     def _require_all(self, good: np.ndarray, fault: str) -> None:
-        """A cell whose truth is missing needs no forecast."""
+        """Require `good` in every cell that has an actual value. The others need no forecast."""
         self._refuse(np.flatnonzero(self._needed & ~good), fault)
 
     def _refuse(self, cells: np.ndarray, fault: str, cure: str = "") -> None:
@@ -176,7 +179,7 @@ class Placed:
 
 
 def _level(parts: dict[str, str]) -> float | None:
-    """None for the mean."""
+    """The quantile level that a parsed column name stands for, or None for the mean."""
     if "kind" in parts:
         return 0.5 if parts["kind"] == "median" else None
     if "percent" in parts:
@@ -186,8 +189,8 @@ def _level(parts: dict[str, str]) -> float | None:
     return round(float(parts["level"]), 6)
 
 
-def _stamps(column: pd.Series, like: pd.Index) -> pd.Index:
-    """Dates or step numbers, as the task has them. Times without a zone are on the data's clock."""
+def _parse_times(column: pd.Series, like: pd.Index) -> pd.Index:
+    """Parse a column as dates or step numbers, to match `like`. Naive times are taken to be in the data's time zone."""
     codes, distinct = pd.factorize(column)
     require((codes >= 0).all(), f"Some rows of the forecasts have no '{column.name}'.")
     found = f"The forecasts' '{column.name}' holds {listed(distinct, SHOWN)}, but the data's steps are"
@@ -201,6 +204,6 @@ def _stamps(column: pd.Series, like: pd.Index) -> pd.Index:
             time.tz_convert(like.tz) if time.tz and like.tz else time.tz_localize(None).tz_localize(like.tz)
             for time in times
         ]
-    except Exception as error:  # also that of a time which a clock change makes ambiguous, in several libraries
+    except Exception as error:  # broad, since libraries raise different errors for a time that DST makes ambiguous
         raise UserError(f"{found} dates. Write them as {like[0]}.") from error
     return pd.DatetimeIndex(clocked).as_unit(like.unit)[codes]

@@ -1,4 +1,4 @@
-"""Inputs that will not do what the user expects of them."""
+"""Warnings about inputs that are ignored, constant, or likely to leak the target."""
 
 import logging
 
@@ -13,8 +13,8 @@ from jointcast.tasks.task import Task
 log = logging.getLogger(__name__)
 
 READ_ALL_INPUTS = ("blend", "shared_net", "ridge")  # among others
-LEAK = 0.98  # a correlation with the target that no plan has
-SAMPLED = 100  # series
+LEAK = 0.98  # a known input that correlates with the target above this probably leaks it
+SAMPLED = 100  # about how many series are checked for leakage
 
 
 def warn_of_inputs(label: str, forecaster: Forecaster, task: Task) -> None:
@@ -24,7 +24,7 @@ def warn_of_inputs(label: str, forecaster: Forecaster, task: Task) -> None:
         trained = covariate.rows(0, end)
         if not np.fmin.reduce(trained.values, axis=None) < np.fmax.reduce(trained.values, axis=None):
             constant.append(feature.name)
-        elif feature.role == "known" and not feature.categories and _follows_target(trained, task):
+        elif feature.role == "known" and not feature.categories and _leaks_target(trained, task):
             log.warning(
                 "The input %s moves almost exactly with the target. If it is not truly known ahead, the scores are too "
                 "good: name it in task.past instead.",
@@ -46,8 +46,8 @@ def _warn_of_ignored(label: str, forecaster: Forecaster, task: Task) -> None:
         )
 
 
-def _follows_target(covariate: Covariate, task: Task) -> bool:
-    """As revenue follows sales, in most series."""
+def _leaks_target(covariate: Covariate, task: Task) -> bool:
+    """Whether the covariate is almost perfectly correlated with the target in most series, as revenue is with sales."""
     targets, correlations = task.problem.targets, []
     for column in targets[:: max(1, len(targets) // SAMPLED)]:
         own = covariate.values[:, 0 if covariate.shared else column]

@@ -1,6 +1,6 @@
 """Estimating a network's training memory with fake tensors, which have a shape but no storage.
 
-That happens in a process of its own, so that no such tensor can be left behind in a library's cache.
+The estimate runs in a subprocess, so that no fake tensor is left in a library's cache.
 """
 
 import subprocess
@@ -23,12 +23,12 @@ from jointcast.pipeline.build import build_network
 from jointcast.tasks.problem import Problem
 from jointcast.training.plan import Schedule
 
-COPIES_IN_TRAINING = 5  # of each weight: itself, its gradient, Adam's two moments and the best so far
+COPIES_IN_TRAINING = 5  # per weight: its value, its gradient, Adam's two moments and its best value so far
 PATIENCE = 60  # seconds
 
 
 def training_bytes(model: Mapping[str, Any], problem: Problem, schedule: Schedule | None) -> int:
-    """At least the memory of the weights, and with a schedule also of what one pass keeps for its gradient."""
+    """A lower bound on training memory: the weights and, given a `schedule`, the tensors saved for backward."""
     command = [sys.executable, "-P", "-c", "from jointcast.experiments.memory_estimate import serve; serve()"]
     request = packed((registered(model["name"]), model, problem, schedule, memory_limit()))
     with suppress(subprocess.TimeoutExpired, ValueError, IndexError):
@@ -37,23 +37,26 @@ def training_bytes(model: Mapping[str, Any], problem: Problem, schedule: Schedul
 
 
 def serve() -> None:
-    """Count until the limit is passed, or until some code needs the values of a tensor."""
+    """The subprocess: read a request from stdin, and print the bytes counted.
+
+    Counting stops early if the memory limit is exceeded, or if some code needs a tensor's real values.
+    """
     from torch._subclasses import FakeTensorMode
 
     kind, model, problem, schedule, limit = unpacked(sys.stdin.buffer)
     register(model["name"])(kind)
-    tally = _Tally(limit)
+    tally = _ByteCounter(limit)
     with suppress(Exception), FakeTensorMode(allow_non_fake_inputs=True, allow_fallback_kernels=False), _AlwaysOne():
         nn.modules.module.register_module_parameter_registration_hook(tally.add_weight)
         network = build_network(expanded(model, "model"), problem)
         if schedule is not None:
             windows = schedule.windows_per_step(problem.series if network.joint else 1, problem.horizon)
             with torch.autograd.graph.saved_tensors_hooks(tally.add, lambda tensor: tensor):
-                network.loss(*_blank_batch(network, min(windows, network.max_windows)))
+                network.loss(*_dummy_batch(network, min(windows, network.max_windows)))
     print(tally.bytes)
 
 
-class _Tally:
+class _ByteCounter:
     def __init__(self, limit: int) -> None:
         self.bytes, self._limit = 0, limit
         self._seen: dict[int, torch.UntypedStorage] = {}
@@ -72,7 +75,7 @@ class _Tally:
 
 
 class _AlwaysOne(TorchFunctionMode):
-    """Answers 1 when asked for a tensor's values, so that code which depends on them can go on."""
+    """Returns 1 for any read of a tensor's values, so that data-dependent code can run on fake tensors."""
 
     def __torch_function__(self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None) -> Any:
         if func in (Tensor.bincount, torch.bincount):
@@ -83,7 +86,7 @@ class _AlwaysOne(TorchFunctionMode):
         return answers[func] if func in answers else func(*args, **kwargs or {})
 
 
-def _blank_batch(network: Network, size: int) -> tuple[Batch, Future]:
+def _dummy_batch(network: Network, size: int) -> tuple[Batch, Future]:
     problem, known = network.problem, len(network.problem.known)
     series = problem.series if network.joint else 1 + known
 

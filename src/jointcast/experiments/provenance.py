@@ -1,4 +1,4 @@
-"""What `run.json` says of a run: its names, its data and the software that made it."""
+"""The content of `run.json`: a run's ids, its data and the software that made it."""
 
 import os
 import platform
@@ -42,9 +42,9 @@ def new_record(setup: Setup, folder: Path) -> dict[str, Any]:
 
 
 def file_facts(setup: Setup, folder: Path) -> dict[str, Any]:
-    """The data file's stamp, and its path from the run folder, which stays true in a copy of the project.
+    """The data file's stamp, and its path from the run folder, which stays valid in a copy of the project.
 
-    `inputs` are all the files that the settings named, so that none is ever written over.
+    `inputs` are all the files that the settings named, so that none is ever overwritten.
     """
     path, relative = data_file(setup.config["dataset"]), None
     with suppress(ValueError):  # on another drive
@@ -54,7 +54,7 @@ def file_facts(setup: Setup, folder: Path) -> dict[str, Any]:
 
 
 def _git_state() -> dict[str, Any] | None:
-    """Of the repository in which the command was given, if any. It is dirty if a tracked file has changed."""
+    """The commit of the working directory's git repository, if any, and whether a tracked file has changed."""
     status = ["git", "--no-optional-locks", "status", "--porcelain=v2", "--branch", "--untracked-files=no"]
     try:
         lines = subprocess.run(status, capture_output=True, check=True, timeout=10).stdout.splitlines()

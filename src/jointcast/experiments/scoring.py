@@ -38,7 +38,7 @@ REFERENCE_SAMPLES = 100
 
 
 class Reference(NamedTuple):
-    """What a run's scores are held against: the units of the scaled ones, and the naive model's."""
+    """The denominators of the scaled scores (`units`), and the name and scores of the best naive model."""
 
     units: tuple[np.ndarray, np.ndarray]
     model: str
@@ -51,15 +51,18 @@ class Reference(NamedTuple):
         spread = np.where(data.varies, data.moments[1], np.nan)[list(problem.targets)]
         units = spread, seasonal_error(task.panel.values, problem.targets, origins, problem.season, task.panel.breaks)
         model, naive = best_naive(data)
-        evaluation = _on_the_test([(naive, task.windows, origins)], task, REFERENCE_SAMPLES, setup.config["seed"])
+        evaluation = _evaluate_on_test([(naive, task.windows, origins)], task, REFERENCE_SAMPLES, setup.config["seed"])
         return cls(units, model, _metrics(evaluation, units))
 
 
 def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
-    """The folds are trained as their windows come up. The checkpoint and the diagnostics are the last one's."""
-    reference = Reference.of(experiment)  # first, so that its scorecard is gone when the model's is made
+    """Score the test windows and write the run's results.
+
+    Each fold is trained when its windows are reached. The checkpoint and the diagnostics are the last fold's.
+    """
+    reference = Reference.of(experiment)  # first, so that its scorecard is freed before the model's is allocated
     config, start = experiment.config, time.process_time()
-    evaluation = _on_the_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
+    evaluation = _evaluate_on_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
     folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
     folder.reserve(CHECKPOINT)
     save_fit(folds.fit, folder.path / CHECKPOINT)
@@ -84,7 +87,7 @@ def finish(
     quantiles: Quantiles | None = None,
     diagnostics: Diagnostics = list,
 ) -> None:
-    """Write the scores of the test forecasts and the `others`, beside those of the naive reference."""
+    """Write the test forecasts, plots and scores, with the further metrics in `others` and the naive model's scores."""
     task, units = setup.task, reference.units
     metrics = _metrics(evaluation, units) | others
     if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
@@ -101,16 +104,16 @@ def finish(
     folder.finish(metrics, reference.model, reference.metrics)
 
 
-def _on_the_test(
+def _evaluate_on_test(
     folds: Iterable[tuple[Forecaster, Windows, np.ndarray]], task: Task, count: int, seed: int, keep_bytes: int = 0
 ) -> Evaluation:
-    """A plugin's metric needs all of the samples."""
+    """Evaluate on the test windows. All samples are kept if a plugin's metric is registered, since it needs them."""
     kept = sys.maxsize if registered_metrics() else keep_bytes
     return evaluate_folds(folds, task.test_target(), count, seed, kept, numbers_of(task.groups))
 
 
 def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
-    """Our scores, then the plugins'. These get arrays that they cannot change."""
+    """The built-in scores, then the plugins' metrics, which are given read-only arrays."""
     metrics = evaluation.scorecard.metrics(*units)
     if evaluation.samples is None:
         return metrics | dict.fromkeys(registered_metrics(), np.nan)

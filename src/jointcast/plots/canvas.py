@@ -1,4 +1,4 @@
-"""Figures in one style, whose names can be read in any script. Without pyplot, so no window opens."""
+"""Figures in one style, with fonts for names in any script. pyplot is not used, so no window opens."""
 
 import functools
 import io
@@ -17,9 +17,11 @@ from matplotlib.text import Text
 
 log = logging.getLogger(__name__)
 
-INK, BLUE, ORANGE = "#222222", "#1f6fb2", "#d9822b"
+INK = "#222222"
+BLUE = "#1f6fb2"
+ORANGE = "#d9822b"
 PNG_METADATA = {"Software": "jointcast"}
-PNG_SIGNATURE = b"Software\0jointcast"  # how a file holds that
+PNG_SIGNATURE = b"Software\0jointcast"  # `PNG_METADATA` as it appears in the file
 STYLE: Any = {
     "text.parse_math": False,  # a series may be named "$x$"
     "date.converter": "concise",
@@ -63,7 +65,10 @@ def svg(figure: Figure) -> bytes:
 
 
 def folded(name: str, width: int, most: int = 2) -> str:
-    """A name in lines of `width` Latin letters. One too long loses its middle, since names often differ at the end."""
+    """Wrap a name into at most `most` lines, each `width` Latin letters wide.
+
+    A name that is too long loses its middle, since names often differ at the end.
+    """
     lines, used = [""], 0
     for sign in " ".join(name.split()):
         size = 2 if unicodedata.east_asian_width(sign) in "WF" else 1
@@ -80,9 +85,9 @@ def folded(name: str, width: int, most: int = 2) -> str:
 
 
 def choose_fonts(figure: Figure, texts: Iterable[Text] | None = None) -> None:
-    """Draw the signs that the usual font lacks with an installed font that has them, or else spell out their codes.
+    """Add fallback fonts for characters that the default font lacks, or show their escape codes if no font has them.
 
-    Naming the `texts` that may hold such signs spares a search, which makes every tick.
+    Pass the `texts` that may hold such characters to avoid searching the figure, which creates every tick.
     """
     for text in figure.findobj(Text) if texts is None else texts:
         families = {sign: _family_with(sign) for sign in text.get_text() if not sign.isascii()}
@@ -95,7 +100,7 @@ def choose_fonts(figure: Figure, texts: Iterable[Text] | None = None) -> None:
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # it remarks on every fallback's weight
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # it warns of each fallback font's weight
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
@@ -107,7 +112,7 @@ def _family_with(sign: str) -> str | None:
     if usual.get_char_index(ord(sign)):
         return usual.family_name
     for path in _installed_fonts():
-        with suppress(OSError, RuntimeError, NotImplementedError):  # a damaged font, or one of bitmaps
+        with suppress(OSError, RuntimeError, NotImplementedError):  # a damaged font, or a bitmap font
             if (font := FT2Font(path)).get_char_index(ord(sign)) and "last" not in font.family_name.lower():
                 _register(path)
                 return font.family_name
@@ -116,7 +121,7 @@ def _family_with(sign: str) -> str | None:
 
 @functools.cache
 def _installed_fonts() -> list[str]:
-    """Asked of the system, since Matplotlib's own list misses what was installed after its first use."""
+    """The system's fonts, likely CJK ones first. Matplotlib's own list misses those installed after its first use."""
     likely = ("cjk", "hei", "gothic", "pingfang", "msyh", "unicode")
     return sorted(font_manager.findSystemFonts(), key=lambda path: (not any(w in path.lower() for w in likely), path))
 

@@ -27,7 +27,7 @@ WIDTH = 12  # inches
 
 
 class Fan(NamedTuple):
-    """One panel: what happened over `rows`, and forecasts as (rows, 5% quantile, median, 95% quantile)."""
+    """One fan chart: the actual values over `rows`, and forecasts as (rows, 5% quantile, median, 95% quantile)."""
 
     title: str
     rows: np.ndarray
@@ -44,7 +44,7 @@ def shown_series(count: int) -> list[int]:
 
 
 def shown_windows(starts: np.ndarray, steps: int, most: int) -> np.ndarray:
-    """The first windows that do not overlap; of single steps, a whole curve."""
+    """The windows to plot: the first that do not overlap, or for single-step windows enough to form a curve."""
     apart = np.arange(len(starts))[:: math.ceil(steps / max(1, int(np.diff(starts[:2]).sum())))]
     return apart[:400] if steps == 1 else apart[: max(1, min(most, 720 // steps))]
 
@@ -56,7 +56,7 @@ def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = Non
     with _figure(len(fans), title, path) as (figure, panels):
         for axes, fan in zip(panels, fans, strict=True):
             axes.plot(x(fan.rows), fan.actual, color=INK, label="actual")
-            rows, low, median, high = _in_one_line(fan.forecasts)
+            rows, low, median, high = _joined_with_gaps(fan.forecasts)
             alone = len(fan.forecasts[0][0]) == 1
             axes.fill_between(x(rows), low, high, color=BLUE, alpha=0.25, lw=6 * alone, label="90% interval")
             axes.plot(x(rows), median, color=BLUE, marker="o" if alone else "", label="median")
@@ -96,7 +96,7 @@ def single_step_curves(task: Task, scorecard: Scorecard) -> Diagnostic:
 
 
 def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
-    """Where the truth falls among the quantiles, flat if calibrated; and the coverage at each step."""
+    """Draw rank histograms, which are flat for a calibrated forecast, and the 90% coverage at each step."""
     with _figure(3, title, path, columns=3) as (_, (single, total, by_step)):
         for axes, name, summary in ((single, "Single series", scorecard.cells), (total, "Total", scorecard.totals)):
             ranks = summary.rank[~np.isnan(summary.rank)]
@@ -115,7 +115,7 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
 
 
 def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path | None = None) -> Figure:
-    """A label has one colour in all panels, which share one legend."""
+    """Draw a diagnostic's panels. They share one legend, and a label has the same colour in all of them."""
     lines: dict[str, Any] = {}
     with _figure(len(diagnostic.panels), f"{diagnostic.title}: {title}", path, fitted=True) as (figure, panels):
         for axes, (name, content) in zip(panels, diagnostic.panels.items(), strict=True):
@@ -134,8 +134,8 @@ def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path | None = None
     return figure
 
 
-def _in_one_line(forecasts: list[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
-    """The forecasts end to end, with a gap between each two."""
+def _joined_with_gaps(forecasts: list[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    """Concatenate the forecasts, with NaN between them to break the line."""
     gaps = ([rows[-1:], *[np.full(1, np.nan)] * 3] for rows, *_ in forecasts)
     pieces = [piece for pair in zip(forecasts, gaps, strict=True) for piece in pair][:-1]
     return [np.concatenate(each) for each in zip(*pieces, strict=True)]
@@ -145,7 +145,10 @@ def _in_one_line(forecasts: list[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
 def _figure(
     count: int, title: str, path: Path | None, columns: int = 2, fitted: bool = False
 ) -> Iterator[tuple[Figure, list[Axes]]]:
-    """The margins are fixed unless they are to be `fitted` to the content, which takes three times as long."""
+    """Yield a figure with `count` panels, then save it to `path` if one is given.
+
+    Margins are fixed unless `fitted` asks for constrained layout, which takes three times as long.
+    """
     columns, title = min(columns, count), folded(title, 120)
     rows = math.ceil(count / columns)
     with canvas(WIDTH, height := 1.2 + 2.3 * rows, "constrained" if fitted else None) as figure:
@@ -163,9 +166,9 @@ def _figure(
 
 
 def _panel(figure: Figure, rows: int, columns: int, index: int) -> Axes:
-    """With room for a title of two lines, and for the ticks and labels. Sizes are in inches.
+    """Add axes with room for a two-line title, ticks and labels. Sizes are in inches.
 
-    A label with a place of its own, like a title with a `y`, spares a layout of the ticks.
+    Positioning a label explicitly, like giving a title a `y`, saves Matplotlib from laying out the ticks.
     """
     (row, column), (width, height) = divmod(index, columns), figure.get_size_inches()
     across, down = width / columns, (height - 0.65) / rows

@@ -1,4 +1,4 @@
-"""Which series are still to be forecast."""
+"""Detecting series that have ended or only just begun."""
 
 import logging
 from itertools import compress
@@ -11,18 +11,20 @@ from jointcast.data.panel import Panel
 
 log = logging.getLogger(__name__)
 
-LATE_SECONDS, LATE_STEPS = 3 * DAY, 2  # a value may come in as late as the longer of these
-FEWEST_VALUES = 8
+# A value may be reported late by up to the longer of these two delays.
+LATE_SECONDS = 3 * DAY
+LATE_STEPS = 2
+FEWEST_VALUES = 8  # a series that begins late and has fewer values is treated as new
 
 
 def ended(past: Panel, horizon: int, planned: np.ndarray | None, after: int | None) -> np.ndarray:
-    """Which series have ended, rather than being late, or having a gap.
+    """A mask of the series that have ended, as opposed to being reported late or having a gap.
 
     Args:
         past: The latest steps.
         horizon: The steps to forecast.
-        planned: Whether each series has some planned value of its own. None if none has.
-        after: The steps without a value after which the user takes a series to have ended.
+        planned: Whether each series has a planned input value of its own. None if no series has.
+        after: The user's `ended_after`: a series has ended after this many steps without a value.
     """
     seen = ~np.isnan(past.values)
     silence = np.where(seen.any(0), seen[::-1].argmax(0), np.inf)
@@ -36,7 +38,7 @@ def ended(past: Panel, horizon: int, planned: np.ndarray | None, after: int | No
 
 
 def just_begun(recent: Panel) -> np.ndarray:
-    """Which series began so late that a model can have learned nothing of them."""
+    """A mask of the series that began too late for the model to have learned anything about them."""
     if recent.spans is None:
         return np.zeros(recent.series, bool)
     return (recent.spans[0] > 0) & (np.count_nonzero(~np.isnan(recent.values), axis=0) < FEWEST_VALUES)
@@ -53,7 +55,7 @@ def warn_of_ended(names: list[str], series: int) -> None:
 
 
 def warn_of_silent(latest: Panel) -> None:
-    """Of series that are forecast although their last values, or all of these rows, are missing."""
+    """Warn of series that are forecast although their last value, or every value in `latest`, is missing."""
     missing = np.isnan(latest.values)
     if silent := list(compress(latest.names, missing.all(0))):
         log.warning(
@@ -70,7 +72,7 @@ def warn_of_silent(latest: Panel) -> None:
 
 
 def _longest_gap(seen: np.ndarray, first: np.ndarray | int) -> np.ndarray:
-    """The most steps that each series, since its `first` row, was without a value and then had one again."""
+    """Each series' longest run of missing values since its `first` row, not counting a run at the end."""
     gap, longest = np.zeros((2, seen.shape[1]), int)
     for row, has_value in enumerate(seen):
         longest = np.where(has_value, np.maximum(longest, gap), longest)

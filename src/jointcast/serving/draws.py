@@ -1,4 +1,4 @@
-"""A forecast's sample paths: held if they are few, and else drawn again, alike, each time that they are read."""
+"""A forecast's sample paths: kept in memory if small, and otherwise redrawn identically each time they are read."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +11,7 @@ from jointcast._internal.memory import require_memory
 from jointcast.plots.figures import shown_series
 
 HELD_CELLS = 2**27
-PART_CELLS = 500_000  # tables are made from so many sampled values at a time
+PART_CELLS = 500_000  # the number of sampled values that are turned into a table at a time
 
 
 class Glimpse(NamedTuple):
@@ -22,11 +22,11 @@ class Glimpse(NamedTuple):
 
 
 class Draws:
-    """Paths of this `shape`, `[sample, step, series]`.
+    """Sample paths of the given `shape`, `[sample, step, series]`.
 
     Args:
-        draw: Gives them a run of series at a time.
-        total: `[sample, step, 1]`, if it is not the sum of these paths.
+        draw: Yields the paths, one block of series at a time.
+        total: The paths of the total, `[sample, step, 1]`, if it is not the sum of these paths.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class Draws:
         return self._whole
 
     def parts(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Whole numbers stay so, and any others are in float64."""
+        """Yield blocks of series with their paths. Integers stay integers, and floats become float64."""
         wanted, shown, total = np.array(shown_series(self.shape[2])), [], np.zeros((), np.int64)
         start, size = 0, max(1, PART_CELLS // (self.shape[0] * self.shape[1]))
         for drawn in self._draw():
@@ -65,7 +65,7 @@ class Draws:
         )
 
     def glimpse(self) -> Glimpse:
-        """It costs nothing once the parts have been read."""
+        """The paths that a plot needs. No sampling is needed once `parts` has been read to the end."""
         while self._glimpse is None:
             for _ in self.parts():
                 pass

@@ -10,7 +10,8 @@ from jointcast._internal.settings import checked_value
 from jointcast.data.panel import Panel
 from jointcast.tasks.groups import CROSS, Grouping, attributes_of, grouping
 
-SERIES, TOTAL = "unique_id", "total"
+SERIES = "unique_id"
+TOTAL = "total"
 OUR_COLUMNS = ("unique_id", "level", "ds", "steps", "complete", "mean", "sample", "value")
 
 By = str | Sequence[str]
@@ -18,10 +19,10 @@ By = str | Sequence[str]
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Several divisions of the same series, whose sums follow one another.
+    """Several groupings of the same series. Their sums are numbered consecutively, level after level.
 
     Attributes:
-        sums: `[level, series]`: the sum that a series belongs to on each level.
+        sums: `[level, series]`: the index of the sum that a series belongs to on each level.
         keys: A row for each sum: `unique_id`, `level`, and the attributes that all of its series share by definition.
     """
 
@@ -68,6 +69,6 @@ def unused(name: str, taken: Collection[str]) -> str:
 
 
 def _names(groups: Grouping) -> list[str]:
-    """`store=3/brand=1`, since a store and a brand may have the same value."""
+    """Names such as `store=3/brand=1`. They include the attribute, since a store and a brand may share a value."""
     parts = ([f"{attribute}={value}" for value in values] for attribute, values in groups.values.items())
     return [CROSS.join(each) for each in zip(*parts, strict=True)]

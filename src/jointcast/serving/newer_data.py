@@ -26,7 +26,7 @@ class Latest(NamedTuple):
     Attributes:
         panel: The run's series in the run's order, then any new ones.
         first_row: The row of the run's data at which the panel begins.
-        targets: Whether each series is there to be forecast.
+        targets: Whether each series is a target that is present in the data.
     """
 
     panel: Panel
@@ -35,7 +35,10 @@ class Latest(NamedTuple):
 
 
 def latest(fit: Fit, newer: Panel | None) -> Latest:
-    """From the last row in which a target has a value, of `newer` or else of the run's own data."""
+    """The data around the forecast origin.
+
+    The origin follows the last row in which a target has a value, in `newer` or else in the run's own data.
+    """
     problem, trained = fit.forecaster.problem, fit.recent
     steps = max(fit.forecaster.context, useful_history(problem))
     targets = [trained.names[column] for column in problem.targets]
@@ -43,7 +46,7 @@ def latest(fit: Fit, newer: Panel | None) -> Latest:
     if newer is not None:
         panel, first_row = on_the_calendar_of(trained, newer), _first_row(newer, fit)
         new = _new_targets(panel, fit)
-        targets, names = _present(targets + new, panel, fit), (*names, *new)
+        targets, names = _present_targets(targets + new, panel, fit), (*names, *new)
     origin = int(observed_rows(panel, tuple(positions(targets, panel.names)))[-1]) + 1
     start = first_needed(panel, origin, steps)
     panel, first_row, origin = panel.rows(start, origin + problem.horizon), first_row + start, origin - start
@@ -59,8 +62,8 @@ def latest(fit: Fit, newer: Panel | None) -> Latest:
 def to_train_on(fit: Fit, newer: Panel, older: Callable[[], Panel | None] | None) -> tuple[Panel, int]:
     """The data for a refit, and the row of the run's data at which it begins.
 
-    It has all of the run's series, so that nothing learned of them is lost, and the new ones that have a value.
-    Given `older`, which reads the run's own data if it can, data that begins later than that is joined to it.
+    It has all of the run's series, so that nothing learned about them is lost, and the new ones that have a value.
+    `older` reads the run's own data if it can. If it is given and `newer` begins later, the two are joined.
     """
     panel, first_row = on_the_calendar_of(fit.recent, newer), _first_row(newer, fit)
     new = (positions(panel.names, fit.recent.names) < 0) & ~np.isnan(panel.values).all(0)
@@ -81,11 +84,11 @@ def to_train_on(fit: Fit, newer: Panel, older: Callable[[], Panel | None] | None
 
 
 def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reach: int) -> Panel:
-    """These series of the newer data, each with the older data's rows before those that it lists for them.
+    """The series `names` of the newer data, each filled in from the older data before its own first row.
 
     Args:
         origin: No row from this one on is taken from the older data.
-        reach: The most rows to put before the first.
+        reach: The most rows to prepend to the newer data.
     """
     own, theirs, shift = positions(names, newer.names), positions(names, older.names), rows_between(older, newer)
     first, stop = np.array([[0], [newer.steps]]).repeat(newer.series, 1) if newer.spans is None else newer.spans
@@ -124,11 +127,13 @@ def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reac
     has_earlier = (earlier & ~np.isnan(values)).any(0)
     began = np.where(has_earlier, (0 if older.spans is None else older.spans[0, theirs]) - shift, first)
     spans = (np.stack([began, np.where(own < 0, first, stop[own])]) + lead).clip(0)
-    return replace(_led(newer, older, shift, lead), values=values, names=names, covariates=covariates, spans=spans)
+    return replace(
+        _with_earlier_labels(newer, older, shift, lead), values=values, names=names, covariates=covariates, spans=spans
+    )
 
 
 def continues(trained: Panel, newer: Panel) -> bool:
-    """False if most values differ at the times that both have."""
+    """Whether the newer data continues the run's. False if most values differ where the two overlap."""
     newer = on_the_calendar_of(trained, newer)
     shift = rows_between(trained, newer)
     return shift is None or _agree(trained, newer, shift)
@@ -151,11 +156,11 @@ def on_the_calendar_of(trained: Panel, newer: Panel) -> Panel:
         f"The run was trained on steps of {trained.freq}, but this data has {newer.freq or 'rows without times'}. "
         "Give data with the same step, or set dataset.freq or dataset.resample.",
     )
-    return replace(newer, times=_on_the_clock_of(trained, newer.times))
+    return replace(newer, times=_in_time_zone_of(trained, newer.times))
 
 
 def _new_targets(newer: Panel, fit: Fit) -> list[str]:
-    """Further series are forecast if the run forecasts all that it has."""
+    """The new series to forecast. There are none unless the run forecasts all of its own series."""
     problem, is_new = fit.forecaster.problem, positions(newer.names, fit.recent.names) < 0
     if len(problem.targets) + len(problem.known) == problem.series and not problem.last_step_only:
         return list(compress(newer.names, is_new))
@@ -164,7 +169,7 @@ def _new_targets(newer: Panel, fit: Fit) -> list[str]:
     return []
 
 
-def _present(targets: list[str], newer: Panel, fit: Fit) -> list[str]:
+def _present_targets(targets: list[str], newer: Panel, fit: Fit) -> list[str]:
     """Those of the targets that the newer data has."""
     absent = list(compress(fit.recent.names, positions(fit.recent.names, newer.names) < 0))
     present = list(compress(targets, positions(targets, newer.names) >= 0))
@@ -178,7 +183,10 @@ def _present(targets: list[str], newer: Panel, fit: Fit) -> list[str]:
 
 
 def _agree(older: Panel, newer: Panel, shift: int) -> bool:
-    """Revisions change a few values. Data in other units, or of other things, differs in most that are not zero."""
+    """Whether the two panels mostly agree where they overlap.
+
+    Revisions change only a few values. Data in other units, or of other series, differs in most non-zero values.
+    """
     rows = np.arange(max(0, -shift), min(newer.steps, older.steps - shift))
     old, new = laid(older.values, rows + shift, positions(newer.names, older.names)), newer.values[rows]
     compared = np.abs(old) + np.abs(new) > 0
@@ -186,8 +194,8 @@ def _agree(older: Panel, newer: Panel, shift: int) -> bool:
     return differing.sum() <= max(3, compared.sum() / 2)
 
 
-def _led(newer: Panel, older: Panel, shift: int, lead: int) -> Panel:
-    """With the labels of `lead` earlier steps."""
+def _with_earlier_labels(newer: Panel, older: Panel, shift: int, lead: int) -> Panel:
+    """Extend the newer panel's times or step numbers back by `lead` steps. Its values are not changed."""
     if not lead:
         return newer
     if newer.times is not None and older.times is not None:
@@ -198,7 +206,7 @@ def _led(newer: Panel, older: Panel, shift: int, lead: int) -> Panel:
 
 
 def _with_closed_steps(newer: Panel, trained: Panel) -> Panel:
-    """A run whose calendar has no closed hours gets them as missing values."""
+    """Insert the newer data's closed hours or days as missing values, if the run's calendar includes them."""
     calendar, times = newer.calendar, newer.times
     never_closed = calendar.alias if isinstance(calendar, OpeningHours) else "D" if newer.freq == "B" else None
     if times is None or never_closed is None or trained.freq != never_closed:
@@ -212,7 +220,10 @@ def _with_closed_steps(newer: Panel, trained: Panel) -> Panel:
 
 
 def _first_row(newer: Panel, fit: Fit) -> int:
-    """Counted steps tell it, and with it the place in the season. Other data is taken to start where the run's did."""
+    """The row of the run's data at which the newer data begins, which fixes its position in the season.
+
+    It follows from the step numbers if both have them. Other data is taken to start where the run's did.
+    """
     own, theirs = fit.recent.counter, newer.counter
     if own is None or theirs is None:
         return 0
@@ -223,8 +234,8 @@ def _first_row(newer: Panel, fit: Fit) -> int:
     return fit.first_row + round((theirs.first - own.first) / own.stride)
 
 
-def _on_the_clock_of(trained: Panel, times: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
-    """The model knows the time of day by the clock of its training data."""
+def _in_time_zone_of(trained: Panel, times: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
+    """Convert the times to the training data's time zone, in which the model learned the time of day."""
     if times is None or trained.times is None:
         return times
     if (times.tz is None) != (trained.times.tz is None):

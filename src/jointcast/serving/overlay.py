@@ -1,4 +1,4 @@
-"""Laying one panel's cells over another's: by the series' names, the rows' times and the categories' names."""
+"""Aligning and overlaying panels: series by name, rows by time, and categories by name."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,15 +10,15 @@ from jointcast.data.panel import Panel
 
 
 def positions(names: Sequence[str], among: Sequence[str]) -> np.ndarray:
-    """Where each name is among the others, or -1."""
+    """The index of each name in `among`, or -1."""
     position = {name: column for column, name in enumerate(among)}
     return np.array([position.get(name, -1) for name in names], dtype=int)
 
 
 def rows_between(first: Panel, second: Panel) -> int | None:
-    """The row of the first panel at which the second begins, counted on beyond its ends.
+    """The row of the first panel at which the second begins. It may be negative or past the end.
 
-    None if that cannot be told, or if more rows lie between the two than the earlier one has.
+    None if it cannot be determined, or if the gap between the panels is longer than the earlier one.
     """
     if first.times is None or second.times is None:
         if first.counter is None or second.counter is None:
@@ -35,14 +35,14 @@ def rows_between(first: Panel, second: Panel) -> int | None:
 
 
 def laid(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """These rows and columns of the values, NaN at those that they lack."""
+    """Select rows and columns, with NaN for rows that are out of range and for negative columns."""
     result = values[np.ix_(rows.clip(0, len(values) - 1), columns)]
     result[(rows < 0) | (rows >= len(values))] = result[:, columns < 0] = np.nan
     return result
 
 
 def laid_covariate(covariate: Covariate, rows: np.ndarray, columns: np.ndarray) -> Covariate:
-    """What is stored once stays so."""
+    """Apply `laid` to a covariate. A static one keeps its single row, and a shared one its single column."""
     only = np.zeros(1, int)
     values = laid(covariate.values, only if covariate.static else rows, only if covariate.shared else columns)
     return replace(covariate, values=values)
@@ -55,7 +55,7 @@ def covered(under: Covariate, over: Covariate, where: np.ndarray) -> Covariate:
 
 
 def recoded(covariate: Covariate, categories: tuple[str, ...]) -> Covariate:
-    """With each category numbered by its place among these. One that is not among them is missing."""
+    """Renumber the covariate's categories by their position in `categories`. Any other category becomes missing."""
     if not covariate.categories or covariate.categories == categories:
         return covariate
     numbers = np.r_[positions(covariate.categories, categories), -1]

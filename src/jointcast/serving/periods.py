@@ -1,4 +1,4 @@
-"""The periods of `every=`: calendar periods, or runs of so many steps."""
+"""The periods of `every=`: calendar periods, or blocks of a fixed number of steps."""
 
 import logging
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ Every = int | str
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The periods into which a forecast's steps fall, after those that lie wholly in its past.
+    """The periods that a forecast's steps fall into, preceded by the complete periods of its history.
 
     Attributes:
         past: The panel's row at which each past period begins, and the row after the last.
         starts: The first step of the forecast in each period.
-        labels: What the periods are called, the past ones first.
+        labels: The label of each period, the past ones first.
         complete: For each of the forecast's periods, whether the forecast has all of its steps.
     """
 
@@ -46,7 +46,7 @@ class Periods:
         return periods
 
     def sum_past(self, values: np.ndarray) -> np.ndarray:
-        """`[time, series]` to `[period, series]`, NaN in the forecast's periods."""
+        """Sum `[time, series]` to `[period, series]`, with NaN in the forecast's periods."""
         sums = np.add.reduceat(values, self.past)[:-1]
         return np.pad(sums, ((0, len(self.starts)), (0, 0)), constant_values=np.nan)
 
@@ -76,7 +76,7 @@ def checked_every(every: object) -> Every | None:
 
 
 def _labels(panel: Panel, first: int, every: Every) -> pd.Index:
-    """Each row's period, by the name that pandas gives it when it resamples. `first` is the forecast's first row."""
+    """The label of each row's period, as pandas' `resample` gives it. `first` is the forecast's first row."""
     if isinstance(every, int):
         rows, size = np.arange(panel.steps), min(every, panel.steps)
         return panel.index[np.maximum(0, rows - (rows - first) % size)]
@@ -87,14 +87,14 @@ def _labels(panel: Panel, first: int, every: Every) -> pd.Index:
     if isinstance(period, Pattern):
         return period.times(period.numbers(times), times.tz).as_unit(times.unit)
     clock, summer = times.tz_localize(None), np.ones(len(times), bool)
-    labels = clock.floor(every) if period.seconds < DAY else _counted_from(clock, first, every)
+    labels = clock.floor(every) if period.seconds < DAY else _anchored_labels(clock, first, every)
     if times.tz and period.seconds <= 3600:  # the hour that a clock change repeats is two periods
         summer = np.array([bool(time.dst()) for time in times])
     return labels.tz_localize(times.tz, ambiguous=summer, nonexistent="shift_forward").as_unit(times.unit)
 
 
-def _counted_from(clock: pd.DatetimeIndex, first: int, every: str) -> pd.DatetimeIndex:
-    """A multiple such as `2W` begins with the week of the row `first`."""
+def _anchored_labels(clock: pd.DatetimeIndex, first: int, every: str) -> pd.DatetimeIndex:
+    """Label each time with its period. A multiple such as `2W` is counted from the week of the row `first`."""
     offset = to_offset(every)
     sizes = pd.Series(0, clock).resample(offset.base).size()
     units = np.arange(len(sizes)).repeat(sizes)

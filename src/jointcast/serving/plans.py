@@ -33,8 +33,8 @@ class PlannedInputs(NamedTuple):
 
     Attributes:
         file: None for a DataFrame.
-        panel: Its columns as covariates, and as values any whole series that are known ahead.
-        columns: The role of each column. Empty if its rows name no series, and so hold for all.
+        panel: Its columns as covariates. The panel's values hold any series that are themselves known ahead.
+        columns: The role of each column. Empty if its rows name no series, and so apply to all.
         unused: The names of its columns that the run has no use for.
     """
 
@@ -45,18 +45,18 @@ class PlannedInputs(NamedTuple):
 
     @property
     def source(self) -> str:
-        """What to call it."""
+        """The plan's name in messages."""
         return self.file.name if self.file else "The plan"
 
 
 def planned(
     panel: Panel, targets: np.ndarray, plans: Sequence[PlannedInputs], forecaster: Forecaster
 ) -> tuple[Panel, np.ndarray | None]:
-    """The panel with the plans' values in its last horizon. A later plan overrules an earlier one, and the data.
+    """Write the plans' values into the panel's last `horizon` rows. A later plan overrides earlier ones and the data.
 
-    Also whether each series has some planned value of its own, or None if none has.
+    Also returns whether each series has a planned value of its own, or None if no series has.
     """
-    problem, features = forecaster.problem, _read_ahead(forecaster)
+    problem, features = forecaster.problem, _planned_features_used(forecaster)
     if not (features or (forecaster.uses_known and problem.known)):
         if plans:
             log.warning("The model reads no inputs ahead of time, so future= has no effect.")
@@ -81,8 +81,8 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
                 f"The run reads {listed(panel.names[column] for column in lacking)} ahead of time, but their values "
                 f"are lacking for some of the {problem.horizon} steps to forecast, first for {first}. {HOW}"
             )
-    gaps: dict[str, list[str]] = {}  # absent rows make the same gap in every column
-    for feature in _read_ahead(forecaster):
+    gaps: dict[str, list[str]] = {}  # columns by gap, since absent rows leave the same gap in each
+    for feature in _planned_features_used(forecaster):
         if gap := _gap(panel, feature.name, origin, targets):
             gaps.setdefault(gap, []).append(feature.name)
     told = (f"{listed(names, 20)} {'each lack' if names[1:] else 'lacks'} {gap}" for gap, names in gaps.items())
@@ -95,8 +95,11 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
         _check_categories(panel, feature, origin, targets)
 
 
-def _require_no_near_miss(plan: PlannedInputs, inputs: list[str]) -> None:
-    """A misspelled column would be ignored, and an earlier plan or the data's own used in its place."""
+def _require_no_misspelling(plan: PlannedInputs, inputs: list[str]) -> None:
+    """Refuse a column that looks like a misspelled input.
+
+    It would be ignored, and the values of an earlier plan or of the data used in its place.
+    """
     for name in inputs:
         near = [column for column in plan.unused if _resembles(column, name)]
         require(
@@ -107,22 +110,22 @@ def _require_no_near_miss(plan: PlannedInputs, inputs: list[str]) -> None:
 
 
 def _resembles(column: str, name: str) -> bool:
-    """As `prmo`, `promotion` and `new_promo` do `promo`."""
+    """Whether the column's name resembles `name`, as `prmo`, `promotion` and `new_promo` resemble `promo`."""
     column, name = column.casefold(), name.casefold()
     begins_a_word = len(name) > 2 and re.search(rf"(?<![^\W_]){re.escape(name)}", column)
     return bool(begins_a_word) or SequenceMatcher(None, column, name).ratio() >= 0.75
 
 
-def _to_plan(problem: Problem) -> list[Feature]:
+def _features_to_plan(problem: Problem) -> list[Feature]:
     return [feature for feature in problem.features("known") if not is_holidays(feature.name)]
 
 
-def _read_ahead(forecaster: Forecaster) -> list[Feature]:
-    return _to_plan(forecaster.problem) if "known" in forecaster.reads else []
+def _planned_features_used(forecaster: Forecaster) -> list[Feature]:
+    return _features_to_plan(forecaster.problem) if "known" in forecaster.reads else []
 
 
 def _with_plan(panel: Panel, targets: np.ndarray, plan: PlannedInputs, problem: Problem) -> tuple[Panel, np.ndarray]:
-    """Also whether the plan has some value for each series by name."""
+    """Apply one plan to the panel. Also returns, for each series, whether the plan names it and gives it a value."""
     origin, theirs = panel.steps - problem.horizon, plan.panel
     rows = np.r_[np.full(origin, -1), _rows_in(theirs, panel.rows(origin, panel.steps))]
     require(
@@ -132,9 +135,12 @@ def _with_plan(panel: Panel, targets: np.ndarray, plan: PlannedInputs, problem: 
     )
     columns, by_group = _columns_in(plan, panel)
     whole_series = np.where(np.isin(np.arange(panel.series), problem.known), columns, -1)
-    names = [feature.name for feature in _to_plan(problem) if feature.name in theirs.covariates]
-    wanted = [*(feature.name for feature in _to_plan(problem)), *(panel.names[column] for column in problem.known)]
-    _require_no_near_miss(plan, wanted)
+    names = [feature.name for feature in _features_to_plan(problem) if feature.name in theirs.covariates]
+    wanted = [
+        *(feature.name for feature in _features_to_plan(problem)),
+        *(panel.names[column] for column in problem.known),
+    ]
+    _require_no_misspelling(plan, wanted)
     require(names or (whole_series >= 0).any(), f"{plan.source} has none of the run's known inputs, {listed(wanted)}.")
     if plan.columns and (others := list(compress(theirs.names, ~np.isin(np.arange(theirs.series), columns)))):
         log.warning(
@@ -188,7 +194,7 @@ def _rows_in(plan: Panel, ahead: Panel) -> np.ndarray:
 
 
 def _gap(panel: Panel, name: str, origin: int, targets: np.ndarray) -> str | None:
-    """Which planned values a column lacks, in words."""
+    """Describe the planned values that a column lacks, or return None if it lacks none that are required."""
     covariate, names = panel.covariates[name], list(compress(panel.names, targets))
     blank = np.isnan(covariate.columns(np.flatnonzero(targets)).values)
     past, ahead = blank[:origin], blank[origin:]
@@ -215,7 +221,11 @@ def _gap(panel: Panel, name: str, origin: int, targets: np.ndarray) -> str | Non
 
 
 def _check_categories(panel: Panel, feature: Feature, origin: int, targets: np.ndarray) -> None:
-    """A planned category that the run has never met may be misspelled. One in the history cannot be helped."""
+    """Check for categories that the model has not seen.
+
+    An unknown one in the plan is an error, since it may be misspelled. One in the history is only a warning, since the
+    user cannot change it.
+    """
     covariate = panel.covariates[feature.name].columns(np.flatnonzero(targets))
 
     def unseen(values: np.ndarray, among: Sequence[str] = feature.categories) -> list[str]:

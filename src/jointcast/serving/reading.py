@@ -23,7 +23,7 @@ from jointcast.serving.overlay import laid_covariate, positions
 from jointcast.serving.plans import PlannedInputs
 from jointcast.store.checkpoint import Fit
 
-# How to read a file carries over from a run to its newer data. Which file, and which part of it, does not.
+# Newer data inherits the run's `dataset` settings, except those that choose the file and the time range.
 NOT_CARRIED = ("name", "path", "start", "end")
 # A plan is often written by another program, so it is read only with the keys that say what the cells mean.
 CARRIED_TO_PLANS = (
@@ -35,7 +35,7 @@ Selection = tuple[list[str], pd.DataFrame | None]  # the settings that select a 
 
 
 class Source(NamedTuple):
-    """A table: the `dataset:` settings that read it, the frame if it is one, and its file's stamp when last read."""
+    """A table: its `dataset:` settings, the DataFrame if it is one, and its file's stamp when last read."""
 
     settings: dict[str, Any]
     frame: pd.DataFrame | None = None
@@ -54,13 +54,13 @@ class Source(NamedTuple):
         return self.file is not None and not self.is_gone and file_stamp(self.file) != self.stamp
 
     def stamped(self) -> "Source":
-        """Call this before the file is read, so that a change during the read shows later."""
+        """A copy with the file's current stamp. Call it before reading, so that a change during the read shows."""
         return self._replace(stamp=file_stamp(self.file))
 
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Gives the columns of any table the roles that they had in the run. `secrets` are by dotted key."""
+    """Reads tables, giving their columns the roles that they had in the run. `secrets` are by dotted key."""
 
     config: Config
     fit: Fit
@@ -68,17 +68,23 @@ class Reader:
 
     @property
     def panel_config(self) -> Config:
-        """The run's config for a panel that has been read, in which a column of targets has become all its series."""
+        """The run's config, for use with a panel that is already loaded.
+
+        If `task.target` named a column of values, all series of the panel are targets, so that setting is cleared.
+        """
         names_series = set(Roles.of(self.config["task"]).target) <= set(self.fit.recent.names)
         return self.config if names_series else self.config | {"task": self.config["task"] | {"target": None}}
 
     def newer(self, data: Selection | None, reading: Sequence[str]) -> Source | None:
-        """The newer data, if any is given. `reading` are further settings for it."""
+        """The source of the newer data, if any is given. `reading` holds further overrides for reading it."""
         require(data or not reading, f"{', '.join(reading)} needs newer data: give dataset.path too.")
         return self.source([*data[0], *reading], data[1]) if data else None
 
     def source(self, words: Sequence[str], frame: pd.DataFrame | None, carried: Sequence[str] | None = None) -> Source:
-        """`words` select a table as on the command line. The run's other keys, or these of them, carry over."""
+        """The table that the command-line overrides in `words` select.
+
+        It inherits the run's other `dataset` settings, or only those in `carried` if that is given.
+        """
         settings, given = compose(words)["dataset"], {word.partition("=")[0] for word in words}
         for key, value in self.config["dataset"].items():
             carries = key not in NOT_CARRIED if carried is None else key in carried
@@ -87,18 +93,18 @@ class Reader:
         return Source(settings, frame)
 
     def panel(self, source: Source, attributes: Sequence[str] = ()) -> Panel:
-        """With those of the `attributes` that the table has, beside the run's own."""
+        """Read a table with the run's own attributes, and with those of `attributes` that it has."""
         roles = Roles.of(self.config["task"])
         roles = replace(roles, groups=(*roles.groups, *attributes))
         if source.settings.get("value_columns") not in (None, self.config["dataset"].get("value_columns")):
-            roles = replace(roles, target=())  # this table calls it otherwise
+            roles = replace(roles, target=())  # the target has another name in this table
         is_plugin = source.settings["name"] in registered_datasets()
         settings = supplied(source.settings, "dataset", self.secrets) if is_plugin else source.settings
         return load_dataset(settings, self.config["data_dir"], source.frame, True, self.fit.recent, roles).panel
 
     def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> PlannedInputs:
         settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])
-        recent = self.fit.recent  # with no input shared, or one series' rows would fill the gaps in another's
+        recent = self.fit.recent  # inputs are made per series, or one series' rows would fill another's gaps
         unshared = {
             name: replace(each, values=np.broadcast_to(each.values, (len(each.values), recent.series)))
             for name, each in recent.covariates.items()
@@ -119,7 +125,7 @@ class Reader:
         )
 
     def quietly(self, source: Source | None, attributes: Sequence[str] = ()) -> Panel | None:
-        """A table that the user has not named this time, if it can still be read."""
+        """Read a table that the user did not name this time, without warnings. None if it can no longer be read."""
         try:
             with _quiet():
                 return None if source is None or source.is_gone else self.panel(source, attributes)
@@ -141,7 +147,7 @@ class Reader:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """The user has read the remarks on this table before."""
+    """Silence the log below errors. The user saw this table's warnings when it was first read."""
     logger = logging.getLogger("jointcast")
     level = logger.level
     logger.setLevel(logging.ERROR)

@@ -42,34 +42,35 @@ CODE = ("optimizer", "scheduler")  # the `train` keys that name code to run
 def refitted(
     fit: Fit, config: Config, panel: Panel, first_row: int = 0, cache: Path | None = None, *, trusted: bool = False
 ) -> Fit:
-    """A fit that has learned from all of `panel`.
+    """Refit on all of `panel`.
 
-    With the run's own series it goes on from the run's fit, and keeps what validation chose then. With others, with
-    new categories or with another history, the model is trained anew: validated on the latest rows, then given those.
+    If the series are the run's own, training continues from the run's fit and keeps the choices made on validation.
+    With other series, new categories or different past values, the model is trained from scratch: it is validated on
+    the latest rows, then refitted with them included.
 
     Args:
         config: The run's settings.
         first_row: The row of the run's data at which the panel begins.
-        cache: The folder that keeps this run's latest refits by their content, if it can be written.
+        cache: The folder that caches this run's latest refits by content hash. Not used if it is not writable.
         trusted: Whether the settings are the caller's own. If not, no `_target_` in them is imported.
     """
     question, same = checked(build_task, config["task"], "task"), set(panel.names) == set(fit.recent.names)
     question |= {"horizon": fit.forecaster.problem.horizon, "groups": None, "refit_every": None}
     change = "new series" if not same else "new categories" if _has_new_categories(fit, panel) else None
     change = change or (None if continues(fit.recent, panel) else "other values in the past")
-    with _kept_small(cache) as fits, nan_allowed():
-        config = _settings(fit, config, trusted)
+    with _pruned_cache(cache) as fits, nan_allowed():
+        config = _refit_config(fit, config, trusted)
         if change is None:
             place = {name: column for column, name in enumerate(panel.names)}
             panel = panel.columns(np.array([place[name] for name in fit.recent.names]))
-            return _continued(fit, config, _task(panel, config, question, validated=False), first_row, fits)
+            return _continue_training(fit, config, _task(panel, config, question, validated=False), first_row, fits)
         log.info("The data has %s, so the model is validated and trained anew.", change)
         experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)), fits)
         return finished(experiment, fitted(experiment, ignore), ignore)
 
 
 def _has_new_categories(fit: Fit, panel: Panel) -> bool:
-    """Whether the model reads a column with a category that it has no weights for. A run's keep their numbers."""
+    """Whether an input that the model reads has a category it was not trained on. Old categories keep their codes."""
     covariates = panel.rows(0, filled_steps(panel.values)).covariates
     features = (each for each in fit.forecaster.problem.features(*fit.forecaster.reads) if each.categories)
     met = ((each, np.unique(covariates[each.name].values)) for each in features)
@@ -77,7 +78,7 @@ def _has_new_categories(fit: Fit, panel: Panel) -> bool:
 
 
 def _with_all_categories(task: Task) -> Task:
-    """Also those that only the validation span has, since the model goes on to learn from that."""
+    """Include the categories that occur only in the validation span, since the model is later refitted on it."""
     features = tuple(
         Feature.of(each.name, each.role, covariate, task.split.validation_end) if each.categories else each
         for each, covariate in zip(task.problem.covariates, task.windows.covariates, strict=True)
@@ -85,8 +86,8 @@ def _with_all_categories(task: Task) -> Task:
     return replace(task, windows=replace(task.windows, problem=replace(task.problem, covariates=features)))
 
 
-def _continued(fit: Fit, config: Config, task: Task, first_row: int, fits: Path) -> Fit:
-    """The model goes on reading the calendar and the covariates as it did."""
+def _continue_training(fit: Fit, config: Config, task: Task, first_row: int, fits: Path) -> Fit:
+    """Continue training from the run's fit, with the calendar and the covariates encoded as they were."""
     problem, state = fit.forecaster.problem, fit.forecaster.state()
     calendar = calendar_features(task.panel, problem.cycles, problem.season, first_row)
     task = replace(task, windows=replace(task.windows, problem=problem, calendar=calendar))
@@ -119,7 +120,7 @@ def _task(panel: Panel, config: Config, question: dict[str, Any], validated: boo
 
 
 def _validation_steps(question: dict[str, Any], steps: int) -> int:
-    """As many as the run would hold out before a test that began now."""
+    """The number of steps that the run would hold out for validation if its test began after `steps` steps."""
     if question.get("validation_steps") is not None:
         return int(question["validation_steps"])
     horizon, windows, most = question["horizon"], question.get("windows"), int(VALIDATION_SHARE * steps)
@@ -134,8 +135,8 @@ def _experiment(config: Config, task: Task, fits: Path) -> Experiment:
     return Experiment(config, Dataset("refit", task.panel), task, forecaster, schedule, hardware, fits)
 
 
-def _settings(fit: Fit, config: Config, trusted: bool) -> Config:
-    """The run's, on one device of this machine, without callbacks and loggers."""
+def _refit_config(fit: Fit, config: Config, trusted: bool) -> Config:
+    """The run's settings for a refit: on one device of this machine, without callbacks and loggers."""
     model, train = fit.model, config["train"]
     if not trusted:
         model, train = copy.deepcopy((model, train))
@@ -150,8 +151,8 @@ def _settings(fit: Fit, config: Config, trusted: bool) -> Config:
 
 
 @contextmanager
-def _kept_small(cache: Path | None) -> Iterator[Path]:
-    """A folder for fits, which holds only the latest few once the block has ended."""
+def _pruned_cache(cache: Path | None) -> Iterator[Path]:
+    """Yield a folder for fits, and afterwards delete all but the latest `KEPT_REFITS` in it."""
     if cache is None or not _writable(cache):
         with tempfile.TemporaryDirectory() as folder:
             yield Path(folder)

@@ -37,24 +37,24 @@ class Forecast:
 
     @property
     def samples(self) -> np.ndarray:
-        """`[sample, step, series]`."""
+        """The sample paths, as `[sample, step, series]`."""
         return self._paths.draws.whole()
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The series, or their groups."""
+        """The names of the series, or of their groups."""
         return self._paths.panel.names
 
     @property
     def times(self) -> pd.Index:
-        """The time of each step. Without times, the file's own count of steps, or else the row number."""
+        """The time of each step. If the data has no times, the file's step number or else the row number."""
         return self._paths.panel.index[self._rows]
 
     def sum(self, by: By | None = None, every: Every | None = None) -> "Forecast":
         """Sum within each sample path, so that all sums of one forecast add up.
 
         Args:
-            by: The levels to give: attributes, crosses such as `store/brand`, `total`, and `unique_id` for the series.
+            by: The levels to sum to: attributes, crosses such as `store/brand`, `total`, and `unique_id` for the series.
             every: A calendar period such as `W` or `MS`, or a number of steps.
         """
         require(not self._paths.is_summed, "This forecast holds sums already. Sum the one of single series and steps.")
@@ -79,7 +79,7 @@ class Forecast:
         return pd.concat(self._path_tables(total), ignore_index=True)
 
     def save(self, path: str | Path, quantiles: Sequence[float] = QUANTILES, total: bool = False) -> None:
-        """Write `to_frame` as CSV or Parquet, or its figures as arrays to an `.npz` file."""
+        """Write `to_frame` as CSV or Parquet, or its values as arrays to an `.npz` file."""
         levels = checked_levels(quantiles)
         if not is_arrays(path := guarded(path, self._inputs)):
             return write_parts(self._summaries(levels, total), path)
@@ -91,7 +91,7 @@ class Forecast:
         """Write `paths` as CSV or Parquet, or the `samples` to an `.npz` file."""
         if not is_arrays(path := guarded(path, self._inputs)):
             return write_parts(self._path_tables(total), path)
-        samples = np.concatenate([self.samples, self._total], -1) if self._adds(total) else self.samples
+        samples = np.concatenate([self.samples, self._total], -1) if self._appends_total(total) else self.samples
         return write_arrays(self._axes(total) | {"samples": samples}, path)
 
     def plot(self, path: str | Path | None = None) -> Figure:
@@ -111,7 +111,7 @@ class Forecast:
 
         shown, drawn = figures.shown_series(len(self.names)), paths.draws.glimpse().shown
         fans = [fan(self.names[each], paths.panel.values[:, each], drawn[..., at]) for at, each in enumerate(shown)]
-        if len(self.names) > 1 and not set(shown) & set(self._totals):
+        if len(self.names) > 1 and not set(shown) & set(self._total_positions):
             fans.append(fan("Total", paths.past_total[:, 0], self._total[..., 0]))
         return figures.draw_fans(fans, paths.panel, title, path)
 
@@ -128,25 +128,25 @@ class Forecast:
         return self._paths.draws.glimpse().total
 
     @property
-    def _totals(self) -> np.ndarray:
-        """Where the total is among the sums, if it is."""
+    def _total_positions(self) -> np.ndarray:
+        """The position of the total among the sums. Empty if it is not one of them."""
         return np.flatnonzero(self._paths.series.get("level", pd.Series()) == TOTAL)
 
-    def _adds(self, total: bool) -> bool:
-        return total and not len(self._totals)
+    def _appends_total(self, total: bool) -> bool:
+        return total and not len(self._total_positions)
 
     def _series(self, total: bool) -> pd.DataFrame:
         series = self._paths.series
-        if not self._adds(total):
+        if not self._appends_total(total):
             return series
         row = pd.DataFrame({SERIES: [unused(TOTAL, self.names)], "level": TOTAL}).reindex(columns=series.columns)
         return pd.concat([series, row.astype(series.dtypes)], ignore_index=True)
 
     def _parts(self, total: bool) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-        """A run of series at a time: their keys, and their samples."""
+        """Yield the keys and the samples of one block of series at a time."""
         for block, samples in self._paths.draws.parts():
             yield self._paths.series.iloc[block], samples
-        if self._adds(total):
+        if self._appends_total(total):
             yield self._series(total).iloc[-1:], self._total
 
     def _summaries(self, levels: list[float], total: bool) -> Iterator[pd.DataFrame]:
@@ -162,7 +162,7 @@ class Forecast:
             yield self._keys(series, count).assign(sample=numbers, value=samples.transpose(2, 0, 1).ravel())
 
     def _keys(self, series: pd.DataFrame, repeats: int) -> pd.DataFrame:
-        """`ds` is on each series' own day of the step, so that it joins the user's table."""
+        """The key columns of a long table. `ds` has each series' own day within the step, to match the user's table."""
         times, offsets, names = self.times, self._paths.panel.offsets, series[SERIES]
         own = {name: shifted(times, offsets[name]) for name in names if name in offsets}
         block = {name: number for number, name in enumerate(own, 1)}
@@ -172,7 +172,7 @@ class Forecast:
         return keys.assign(ds=ds, **{name: np.tile(each, len(starts)) for name, each in self._paths.steps.items()})
 
     def _axes(self, total: bool) -> dict[str, Any]:
-        """As in a run's `forecast.npz`, times with a zone are in UTC."""
+        """The labels for an `.npz` file. As in a run's `forecast.npz`, times with a zone are in UTC."""
         arrays = {"names": self._series(total)[SERIES].tolist(), "times": self.times.values, **self._paths.steps}
         return arrays | ({"timezone": str(self.times.tz)} if getattr(self.times, "tz", None) else {})
 
@@ -182,5 +182,5 @@ def checked_levels(quantiles: object) -> list[float]:
 
 
 def _quantiles(samples: np.ndarray, levels: list[float]) -> np.ndarray:
-    """`[sample, ...]` to `[level, ...]`."""
+    """Quantiles over the first axis: `[sample, ...]` to `[level, ...]`."""
     return np.moveaxis(sample_quantiles(samples[None], np.array(levels))[0], -1, 0)

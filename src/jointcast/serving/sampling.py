@@ -49,9 +49,9 @@ def forecast(
     by: Sequence[str] = (),
     every: Every | None = None,
 ) -> Forecast:
-    """Sample from the last row in which a target has a value, of `newer` or else of the run's own data.
+    """Forecast from the last row in which a target has a value, in `newer` or else in the run's own data.
 
-    `source` is what to call that data, and `inputs` are the files that the forecast may not be saved over.
+    `source` describes that data in the log. `inputs` are the files that saving the forecast must not overwrite.
     """
     require_samples_fit(fit.forecaster, count)
     panel, first_row, targets = latest(fit, newer)
@@ -60,7 +60,7 @@ def forecast(
         log.info("Forecasting from %s, up to %s.", source, panel.index[origin - 1 : origin].astype(str)[0])
     panel = with_holidays(panel, (feature.name for feature in fit.forecaster.problem.covariates))
     panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
-    targets = _going_on(fit, panel, targets, have_plans, ended_after)
+    targets = _active_targets(fit, panel, targets, have_plans, ended_after)
     forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets)
     plans.require_whole(panel, targets, forecaster)
 
@@ -82,10 +82,13 @@ def forecast(
     return Forecast(summed(blocks, shown, count, len(scored), list(by), every), title, inputs)
 
 
-def _going_on(
+def _active_targets(
     fit: Fit, panel: Panel, targets: np.ndarray, have_plans: np.ndarray | None, ended_after: int | None
 ) -> np.ndarray:
-    """The targets without those that have ended, or are new and empty. One whose rows begin ahead is a launch."""
+    """Drop the targets that have ended, or are new and have no value.
+
+    A series whose first row lies in the horizon is a launch, and is kept.
+    """
     problem = fit.forecaster.problem
     origin = panel.steps - problem.horizon
     past, is_new = panel.rows(0, origin), np.arange(panel.series) >= problem.series
@@ -101,7 +104,10 @@ def _going_on(
 def _with_new_series(
     fit: Fit, panel: Panel, first_row: int, targets: np.ndarray
 ) -> tuple[Forecaster, Panel, np.ndarray]:
-    """The model for all the run's series and the new targets, or if it cannot forecast those, for the run's alone."""
+    """Extend the model to the new targets, and return it with the matching panel and target mask.
+
+    If the model cannot forecast new series, all three cover only the run's own.
+    """
     forecaster, fitted = fit.forecaster, fit.forecaster.problem
     old, new = np.arange(fitted.series), fitted.series + np.flatnonzero(targets[fitted.series :])
     young = assortment.just_begun(fit.recent) & targets[old]
@@ -128,7 +134,10 @@ def _with_new_series(
 def _warn_of_events(
     forecaster: Forecaster, windows: Windows, origin: int, names: Sequence[str], wanted: np.ndarray
 ) -> None:
-    """Name the `wanted` series whose forecasts rest on an event. Both `wanted` and `names` go by column."""
+    """Warn of the `wanted` series whose forecasts are affected by a recent event.
+
+    `wanted` and `names` are indexed by panel column.
+    """
     affected = defaultdict(list)
     for target, event in sorted(forecaster.recent_events(windows, origin).items()):
         column = windows.problem.targets[target]
@@ -151,9 +160,9 @@ def _windows(problem: Problem, panel: Panel, first_row: int) -> Windows:
 
 
 def _without_skipped_hours(panel: Panel, steps: int) -> tuple[Panel, np.ndarray]:
-    """The panel, and which of its last `steps` remain.
+    """Drop the rows of hours that a clock change skips. Also return which of the last `steps` rows remain.
 
-    Opening hours have a row even where a clock change skips it, under the time of the next.
+    A calendar of opening hours has a row for such an hour, labelled with the time of the next row.
     """
     static = {name: each for name, each in panel.covariates.items() if each.static}
     panel, kept = replace(panel, covariates=static, spans=None), ~panel.index.duplicated(keep="last")

@@ -26,10 +26,10 @@ log = logging.getLogger(__name__)
 
 
 class SavedRun:
-    """Nothing in its folder is executed.
+    """A finished run, opened for forecasting. Nothing in its folder is executed.
 
     Attributes:
-        source: The data that it was trained on, unless that was a DataFrame which is no longer at hand.
+        source: The data that it was trained on, or None if that was a DataFrame which is no longer available.
         secrets: By dotted key, the settings that were not stored and have been given again.
         output_dir: Where its refits are kept, if anywhere.
         trusted: Whether its settings are the caller's own, so that the code which they name may run.
@@ -49,7 +49,7 @@ class SavedRun:
 
     @classmethod
     def just_trained(cls, path: Path, config: dict[str, Any], frame: pd.DataFrame | None) -> "SavedRun":
-        """For the caller who gave the `config`, and the `frame` if the data was one."""
+        """Open a run that the caller has just trained from `config`, and from `frame` if the data was a DataFrame."""
         run = cls(path)
         run.output_dir = Path(config["output_dir"]).expanduser().resolve()
         run.secrets, run.trusted = leaves(config), True
@@ -59,7 +59,7 @@ class SavedRun:
 
     @property
     def folder(self) -> RunFolder:
-        """Where its files are now: training over its folder moves them to one beside it."""
+        """The folder that holds this run now. Training into its folder again moves it to a numbered sibling."""
         for folder in RunFolder(self.path).with_earlier():
             if folder.finished and folder.record().get("attempt") == self.record.get("attempt"):
                 return folder
@@ -95,13 +95,13 @@ class SavedRun:
             raise
 
     def take(self, overrides: Sequence[str], *groups: str) -> list[list[str]]:
-        """Keep the secrets among the overrides, and return the others by group. Any further setting is refused."""
+        """Store the overrides that supply secrets, and return the others by group. Refuse any outside the `groups`."""
         require(not isinstance(overrides, str), f"overrides is a list of settings, such as ['{overrides}'].")
         taken: dict[str, list[str]] = {group: [] for group in groups}
         for word in overrides:
             key = word.partition("=")[0].lstrip("+")
             group, _, name = key.partition(".")
-            if name and self._withholds(key):
+            if name and self._is_secret(key):
                 self.secrets |= leaves(parsed([word])[0].value(), key)
                 continue
             require(
@@ -112,9 +112,9 @@ class SavedRun:
             taken[group].append(word)
         return list(taken.values())
 
-    def _withholds(self, key: str) -> bool:
+    def _is_secret(self, key: str) -> bool:
         """Whether this setting, or one inside it, was not stored."""
         stored = leaves(self.config["model"], "model")
-        if self.config["dataset"]["name"] != "file":  # which has no secrets, though *** may mark its missing values
+        if self.config["dataset"]["name"] != "file":  # a file has no secrets, and *** may mark its missing values
             stored |= leaves(self.config["dataset"], "dataset")
         return any(is_withheld(value) and f"{each}.".startswith(f"{key}.") for each, value in stored.items())

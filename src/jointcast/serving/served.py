@@ -1,4 +1,4 @@
-"""The model that answers for a saved run: the one that was scored, or a refit of it."""
+"""The model that a saved run forecasts with: the one that was scored, or a refit of it."""
 
 import logging
 from collections.abc import Sequence
@@ -26,11 +26,11 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """A fit that has learned from `source`.
+    """A fit that was refitted on `source`.
 
     Attributes:
-        newer: That data, if it lacks some of the series that the fit has.
-        joined: All that the fit has learned from, if that may reach back further than the data.
+        newer: The data of `source`, kept only if it lacks some of the fit's series.
+        joined: All of the refit's training data, kept only if it may include history from before `source` begins.
     """
 
     fit: Fit
@@ -50,7 +50,7 @@ class Served:
 
     @property
     def source(self) -> Source | None:
-        """The data that the model last learned from."""
+        """The data that the model was last trained on."""
         return self.refit.source if self.refit else self.run.source
 
     def inputs(self) -> list[Path]:
@@ -60,7 +60,7 @@ class Served:
     def forecast(
         self, data: Selection | None, future: Sequence[Selection], overrides: Sequence[str], **asked: Any
     ) -> Forecast:
-        """From `data`, or else from the model's own as it is now. `asked` is as `sampling.forecast` takes it."""
+        """Forecast from `data`, or else from the model's own data as it is now. `asked` goes to `sampling.forecast`."""
         for_data, for_plans = self.run.take(overrides, "dataset", "future")
         require(future or not for_plans, f"{', '.join(for_plans)} needs a plan: give future too.")
         reader, attributes = self._reader(self.fit), attributes_in(asked["by"])
@@ -78,7 +78,7 @@ class Served:
         return forecast(fit, newer, title=title, source=described, inputs=inputs, future=plans, **asked)
 
     def refitted(self, data: Selection | None, overrides: Sequence[str]) -> "Served":
-        """Always from the fit that was scored, so that a refit does not depend on earlier ones."""
+        """Refit on `data`. It always starts from the scored fit, so that a refit does not depend on earlier ones."""
         run = self.run
         (for_data,) = run.take(overrides, "dataset")
         reader = self._reader(run.fit)
@@ -106,7 +106,7 @@ class Served:
         return Reader(self.run.config, fit, self.run.secrets)
 
     def _history(self, newer: Source) -> Panel | None:
-        """What to put before a refit's data that begins late. Without it, the end that the fit has kept is used."""
+        """The history to prepend to refit data that begins late. If None, the end stored in the fit is used."""
         if self.refit and self.refit.joined is not None:
             return self.refit.joined
         own = self.run.source
@@ -114,7 +114,7 @@ class Served:
         return None if is_newer else self._reader(self.run.fit).quietly(own)
 
     def _latest(self, named: Source | None, attributes: Sequence[str]) -> tuple[Panel | None, str | None]:
-        """The data to forecast from, or None if the fit holds it; and what to call that data."""
+        """The data to forecast from, or None to use the data stored in the fit; and its description for the log."""
         own = self.source
         source = named or (own if own and own.has_changed else None)
         if source is None:

@@ -1,4 +1,4 @@
-"""Gathering a forecast's samples, summed within each path as they are drawn."""
+"""Collecting a forecast's samples, and summing them over series or time within each path as they are drawn."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -23,8 +23,8 @@ class Paths:
 
     Attributes:
         panel: The series' recent past, then one empty row for each step up to the horizon.
-        series: A row for each: `unique_id`, and whatever else describes it.
-        steps: What describes each step, beside its time.
+        series: A row for each series: `unique_id` and any other key columns.
+        steps: The columns that describe each step, apart from its time.
         past_total: `[row, 1]`, the sum of all single series in the panel's rows.
     """
 
@@ -42,7 +42,10 @@ class Paths:
 def summed(
     draw: Callable[[], Iterable[np.ndarray]], panel: Panel, count: int, steps: int, by: list[str], every: Every | None
 ) -> Paths:
-    """`draw` gives the samples `[count, steps, some series]` of the panel's last rows. Only their sums are kept."""
+    """Sum the samples by the levels in `by` and the periods of `every`, keeping only the sums.
+
+    `draw` yields the samples of the panel's last rows in blocks of `[count, steps, some series]`.
+    """
     levels = Levels.of(panel, by) if by else None
     periods = None if every is None else Periods.of(panel, steps, every)
     series = pd.DataFrame({SERIES: np.array(panel.names, dtype=object)}) if levels is None else levels.keys
@@ -52,7 +55,7 @@ def summed(
         return Paths(Draws(draw, shape), panel, series, {}, past_total)
 
     require_memory(8 * count * shape[1] * shape[2], f"samples={count}", "Ask for fewer samples.")
-    samples, total = _gathered(draw(), shape, levels, periods)
+    samples, total = _sum_blocks(draw(), shape, levels, periods)
     draws = Draws(partial(list, [samples]), shape, total)
     if levels is not None:
         values = np.concatenate([observed_sums_by(sums, panel.values) for sums in levels.sums], axis=1)
@@ -63,13 +66,13 @@ def summed(
     return Paths(draws, _by_period(panel, periods), series, described, periods.sum_past(past_total))
 
 
-def _gathered(
+def _sum_blocks(
     blocks: Iterable[np.ndarray], shape: tuple[int, int, int], levels: Levels | None, periods: Periods | None
 ) -> tuple[np.ndarray, np.ndarray]:
     start = 0
     for block in blocks:
         if not start:
-            kind = np.result_type(block.dtype, np.int64)  # whole numbers stay so, and any others are summed in float64
+            kind = np.result_type(block.dtype, np.int64)  # integers stay integers; floats are summed in float64
             samples, total = np.zeros(shape, kind), np.zeros((*shape[:2], 1), kind)
         columns, values = slice(start, start := start + block.shape[-1]), block.astype(kind, copy=False)
         values = values if periods is None else np.add.reduceat(values, periods.starts, axis=1)

@@ -1,4 +1,4 @@
-"""A run's test forecasts beside what happened: `forecast.npz`, and the long table that other tools exchange."""
+"""A run's test forecasts and actual values: `forecast.npz`, and the long table exchanged with other tools."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -25,12 +25,12 @@ Quantiles = dict[float, np.ndarray]  # level to [window, step, series]
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """What the user's own table calls the test's steps: dates, or else numbers.
+    """The labels of the test steps as in the user's table: dates, or else step numbers.
 
     Attributes:
         cutoffs: Each window's last step of history.
         times: The scored steps, window after window.
-        offsets: As a panel has them.
+        offsets: See `Panel.offsets`.
     """
 
     cutoffs: pd.Index
@@ -44,7 +44,7 @@ class Stamps:
         return cls(index[origins - 1], index[(origins[:, None] + steps).ravel()], task.panel.offsets)
 
     def arrays(self) -> dict[str, Any]:
-        """As `forecast.npz` holds them."""
+        """The labels as arrays for `forecast.npz`."""
         arrays = {"cutoffs": self.cutoffs.values, "times": self.times.values.reshape(len(self.cutoffs), -1)}
         if getattr(self.times, "tz", None):
             arrays["timezone"] = zone_name(self.times) or str(timezone(self.times[-1].utcoffset()))
@@ -77,7 +77,7 @@ def stored_arrays(task: Task, evaluation: Evaluation, quantiles: Quantiles | Non
 
 
 class Backtest:
-    """A `forecast.npz`, read as far as it is needed. Format 1 kept its dates only in the `checkpoint`."""
+    """Reads a `forecast.npz` lazily. In format 1 the dates were stored only in the `checkpoint`."""
 
     def __init__(self, path: Path, checkpoint: Path, horizon: int) -> None:
         self._path, self._checkpoint, self._horizon = path, checkpoint, horizon
@@ -101,7 +101,7 @@ class Backtest:
         return Stamps(cutoffs, times, json.loads(str(self.array("offsets") or "{}")))
 
     def array(self, name: str) -> Any:
-        """None if the file has no such array."""
+        """Read one array, or return None if the file does not have it."""
         try:
             with np.load(self._path) as arrays:
                 require("origins" in arrays or "cutoffs" in arrays, "It holds no test forecasts.")
@@ -112,21 +112,21 @@ class Backtest:
             raise UserError(f"{self._path} is missing or damaged. Copy the run folder again.") from error
 
     def quantiles(self, levels: Sequence[float], series: Sequence[int] | slice = slice(None)) -> Quantiles:
-        """At those of the levels that the run has: any, if it kept its samples."""
+        """The quantiles at those `levels` that are available. All are, if the run kept its samples."""
         if (samples := self.array("samples")) is not None:
             values = sample_quantiles(samples[..., series], np.array(levels))
             return dict(zip(levels, np.moveaxis(values, -1, 0), strict=True))
-        return {level: values[..., series] for level, values in self._kept().items() if level in levels}
+        return {level: values[..., series] for level, values in self._stored_quantiles().items() if level in levels}
 
     def total_quantiles(self, levels: Sequence[float]) -> Quantiles:
-        """`[window, step]`, of the total of the observed series. It takes samples."""
+        """Quantiles `[window, step]` of the total of the observed series. Empty if the run kept no samples."""
         if (samples := self.array("samples")) is None:
             return {}
         totals = samples.sum(-1, where=~np.isnan(self.array("target"))[:, None])
         return dict(zip(levels, np.moveaxis(sample_quantiles(totals, np.array(levels)), -1, 0), strict=True))
 
     def to_frame(self, levels: Sequence[float] | None = None) -> pd.DataFrame:
-        """Every sample, or if there are none or `levels` are given, the mean and quantiles."""
+        """A long table of every sample, or of the mean and quantiles if there are no samples or `levels` is given."""
         target = self.array("target")
         require(target is not None, "A model from MLflow has no test forecasts. Open the run's folder instead.")
         table = self.stamps.cells(self.names).assign(y=_long(target))
@@ -141,14 +141,16 @@ class Backtest:
                 .reset_index(drop=True)
                 .assign(sample=numbers, value=values)
             )
-        quantiles = self._kept() if levels is None else self.quantiles(levels)
+        quantiles = self._stored_quantiles() if levels is None else self.quantiles(levels)
         if lacking := [level for level in levels or () if level not in quantiles]:
-            kept = f"only the quantiles {list(self._kept())}" if self._kept() else "no quantiles"
+            kept = (
+                f"only the quantiles {list(self._stored_quantiles())}" if self._stored_quantiles() else "no quantiles"
+            )
             raise UserError(f"The run has no quantile at {lacking[0]}: it kept no samples, and {kept}.")
         columns = {"mean": self.array("mean")} | {f"q{level:g}": values for level, values in quantiles.items()}
         return table.assign(**{name: _long(each) for name, each in columns.items() if not np.isnan(each).all()})
 
-    def _kept(self) -> Quantiles:
+    def _stored_quantiles(self) -> Quantiles:
         levels = self.array("levels")
         return {} if levels is None else dict(zip(levels.tolist(), self.array("quantiles"), strict=True))
 

@@ -17,7 +17,7 @@ OWN_KEYS = ("window", "step", "series")
 
 
 def scores_by(folder: RunFolder, by: str | Sequence[str] | None) -> pd.DataFrame:
-    """A row for each combination of the keys in `by`, and a column for each score that it has."""
+    """A table with a row for each combination of the keys in `by`, and a column for each score available there."""
     given = checked_value("by", by, str | Sequence[str] | None)
     keys = list(dict.fromkeys([given] if isinstance(given, str) else given or []))
     if not keys:
@@ -35,7 +35,7 @@ def scores_by(folder: RunFolder, by: str | Sequence[str] | None) -> pd.DataFrame
         if key not in (*OWN_KEYS, *stored.attributes) and not set(key.split(CROSS)) <= set(stored.attributes):
             error = unknown("key in by:", key, [*OWN_KEYS, *stored.attributes])
             raise type(error)(f"{error} Only the columns named in task.groups or task.static are attributes.")
-    return _computed(folder, stored, keys)
+    return _from_scorecard(folder, stored, keys)
 
 
 def _from_table(folder: RunFolder, key: str) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def _from_table(folder: RunFolder, key: str) -> pd.DataFrame:
     return table.drop(columns=["origin", "task"], errors="ignore")
 
 
-def _computed(folder: RunFolder, stored: StoredScores, keys: list[str]) -> pd.DataFrame:
+def _from_scorecard(folder: RunFolder, stored: StoredScores, keys: list[str]) -> pd.DataFrame:
     backtest, card = folder.backtest(), stored.scorecard()
     times = {0: {"cutoff": backtest.stamps.cutoffs}, 1: {"step": pd.Index(folder.table("per_step")["step"])}}
     kept = [axis for axis in times if OWN_KEYS[axis] in keys]

@@ -37,7 +37,7 @@ FORMAT_VERSION = 3
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`recent` is the end of the data, from the row `first_row` on."""
+    """A fitted pipeline and its settings. `recent` is the end of the data, from the row `first_row` on."""
 
     model: dict[str, Any]
     forecaster: Pipeline
@@ -54,12 +54,12 @@ class Fit:
 
     @property
     def coupling(self) -> str:
-        """The value of the config's key that gives this pipeline."""
+        """The value of the `coupling` setting that this pipeline corresponds to."""
         return "ranks" if "coupling" in self.forecaster.postprocess else "none"
 
 
 def useful_history(problem: Problem) -> int:
-    """The steps that serve even a model that reads fewer: for the plot, and to tell which series are new or over."""
+    """The steps of history to keep even if the model reads fewer: for the plot, and to detect new and ended series."""
     return max(4 * problem.horizon, 5 * problem.season + problem.horizon + 40)
 
 
@@ -72,7 +72,7 @@ def first_needed(panel: Panel, origin: int, steps: int) -> int:
 def save_fit(fit: Fit, path: Path) -> None:
     times = fit.recent.times
     zone = zone_name(times)
-    if times is not None and times.tz is not None and zone is None:  # a zone without a name keeps its latest offset
+    if times is not None and times.tz is not None and zone is None:  # store an unnamed zone as its latest UTC offset
         times = times.tz_convert(timezone(times[-1].utcoffset()))
     counter = fit.recent.counter or (Counted(fit.first_row) if times is None else None)
     content = {
@@ -92,7 +92,9 @@ def save_fit(fit: Fit, path: Path) -> None:
             "freq": fit.recent.freq,
             "counter": counter and astuple(counter),
             "offsets": {name: dict(offset) for name, offset in fit.recent.offsets.items()},
-            "covariates": {str(name): _stored(covariate) for name, covariate in fit.recent.covariates.items()},
+            "covariates": {
+                str(name): _stored_covariate(covariate) for name, covariate in fit.recent.covariates.items()
+            },
             "spans": None if fit.recent.spans is None else torch.tensor(fit.recent.spans),
         },
     }
@@ -101,9 +103,9 @@ def save_fit(fit: Fit, path: Path) -> None:
 
 
 def load_fit(path: Path, secrets: Mapping[str, Any] | None = None) -> Fit:
-    """Nothing in the file is run: it names a registered model and holds arrays.
+    """Load a fit. No code in the file is executed: it only names a registered model and holds arrays.
 
-    `secrets` has, by dotted key, those of the model's settings that were not stored.
+    `secrets` supplies, by dotted key, the model settings that were not stored.
     """
     with _opened(path) as content:
         model, recent, seconds = content["model"], content["recent"], content["train_seconds"]
@@ -111,26 +113,26 @@ def load_fit(path: Path, secrets: Mapping[str, Any] | None = None) -> Fit:
         problem, state = content["problem"], {name: tensor.numpy() for name, tensor in content["state"].items()}
         revision = content["revision"]
     model = supplied(model, "model", secrets or {})
-    whole = expanded(model, "model")  # here, so that a variable that is not set is not taken for damage
+    whole = expanded(model, "model")  # outside the `try`, so that an unset variable is not reported as damage
     try:
         forecaster = build_forecaster(whole, TypeAdapter(Problem).validate_python(problem), coupling=coupling)
         forecaster.load_state(state)
     except MemoryError:
         raise
-    except Exception as error:  # the file is whole, so a setting or a weight is missing, unknown or of another size
+    except Exception as error:  # the file is intact, so a setting or a weight is missing, unknown or of another size
         cause = f"It lacks {listed(error.args)}." if isinstance(error, KeyError) else " ".join(str(error).split())
         raise UserError(
             f"The model in {path} cannot be rebuilt from its settings and weights. {cause[:1000].rstrip('.')}. "
             "Open it with the jointcast and the plugins that trained it, or train again with force=true."
         ) from error
     names = set(names_in(model))
-    if (own := sorted(names & plugin_models().keys())) and revision != revision_of(model):  # ours are migrated
+    if (own := sorted(names & plugin_models().keys())) and revision != revision_of(model):  # built-ins migrate
         log.warning("The code of %s has changed since %s was saved, so the forecasts may differ.", listed(own), path)
     return Fit(model, forecaster, panel, first_row, seconds)
 
 
 def load_recent(path: Path) -> tuple[Panel, int]:
-    """The stored end of the data, and its first row in the whole. The model is not built."""
+    """Load the stored end of the data and the row at which it starts in the full data, without building the model."""
     with _opened(path) as content:
         return _panel(content["recent"]), content["recent"]["first_row"]
 
@@ -143,10 +145,10 @@ def require_known_format(version: int, path: Path) -> None:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[dict[str, Any]]:
-    """The content in today's format. Whatever fails while it is taken apart counts as damage."""
+    """Yield the checkpoint's content in the current format. An error inside the block is reported as a damaged file."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if archive.testzip():  # torch does not look at its own checksums
+            if archive.testzip():  # `torch.load` does not verify the checksums
                 raise zipfile.BadZipFile
         content = torch.load(path, map_location="cpu", weights_only=True)
         require_known_format(content["format_version"], path)
@@ -162,14 +164,14 @@ def _opened(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def _compact(values: np.ndarray) -> torch.Tensor:
-    """In float32, if that loses nothing."""
+    """The values as a tensor, in float32 if that is lossless."""
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)
     exact = all(np.array_equal(*rows, equal_nan=True) for rows in zip(single, values, strict=True))
     return torch.from_numpy(single) if exact else torch.tensor(values)
 
 
-def _stored(covariate: Covariate) -> dict[str, Any]:
+def _stored_covariate(covariate: Covariate) -> dict[str, Any]:
     categories = [str(category) for category in covariate.categories]
     return {"values": torch.tensor(covariate.values), "categories": categories, "static": bool(covariate.static)}
 

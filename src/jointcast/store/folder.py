@@ -1,4 +1,4 @@
-"""The run folder. `metrics.json` is written last, so a folder that has it is whole."""
+"""The run folder. `metrics.json` is written last, so a folder that has it is complete."""
 
 import glob
 import itertools
@@ -74,16 +74,16 @@ class RunFolder:
         return Backtest(self.path / FORECAST, self.path / CHECKPOINT, self.config()["task"]["horizon"])
 
     def with_earlier(self) -> Iterator["RunFolder"]:
-        """This folder, then those that `force` has set aside from it."""
+        """Yield this folder, then the numbered copies of earlier runs that `force` made beside it."""
         yield self
         yield from map(RunFolder, self.path.parent.glob(f"{glob.escape(self.path.name)}.[0-9]*"))
 
     def files(self) -> list[str]:
-        """Those that the run has written beside its record. Any others in the folder are the user's."""
+        """The files that the run has written, apart from its record. Any other file in the folder is the user's."""
         return [name for name in layout.files_of_run(self.path) if (self.path / name).is_file()]
 
     def data_file(self) -> Path | None:
-        """The user's file that the run was trained on. In a copy of the whole project, that is the copy's own."""
+        """The user's file that the run was trained on. If the whole project was copied, the file in the copy."""
         relative = self.record()["data"].get("relative_path")
         if isinstance(relative, str) and not layout.store_holding(self.path):
             beside = Path(os.path.normpath(self.path / relative))
@@ -92,14 +92,17 @@ class RunFolder:
         return data_file(self.config()["dataset"])
 
     def inputs(self) -> list[Path]:
-        """The user's files that the run was made from, as far as its folder still tells."""
+        """The user's files that the run was made from, as far as they can be read from its folder."""
         with suppress(UserError, KeyError, TypeError, AttributeError):
             named = map(Path, self.record()["data"].get("inputs", ()))
             return [*named, *input_files(self.config()), *filter(None, [self.data_file()])]
         return []
 
     def begin(self, record: dict[str, Any], config: Config) -> None:
-        """Start an attempt. The record stays throughout, since it marks the files as a run's."""
+        """Start an attempt by deleting the previous one's files.
+
+        The record is replaced but never absent, since it marks the folder's files as a run's.
+        """
         with writing(self.path):
             for name in self.files():
                 (self.path / name).unlink()
@@ -112,12 +115,12 @@ class RunFolder:
         self.note({"files": list(dict.fromkeys([*layout.files_of_run(self.path), *names]))})
 
     def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
-        """Without samples, the `quantiles` are kept: by default those that the scorecard has."""
+        """Write `forecast.npz`. Without samples it holds the `quantiles`, by default the scorecard's."""
         with replacing(self.path / FORECAST) as draft:
             np.savez(draft, **stored_arrays(task, evaluation, quantiles))
 
     def write_tables(self, task: Task, evaluation: Evaluation, *units: np.ndarray) -> None:
-        """`units` are as `Scorecard.breakdown` takes them."""
+        """Write `scores.npz` and the scores per window, step and series. `units` go to `Scorecard.breakdown`."""
         with replacing(self.path / SCORES) as draft:
             np.savez(draft, **score_arrays(task, evaluation.scorecard, *units))
         keys: tuple[dict[str, Any], ...] = (
@@ -138,12 +141,12 @@ class RunFolder:
         write_json(self.path / METRICS, _to_json(metrics))
 
     def require_not_foreign(self) -> None:
-        """A run may go here only if it would replace nothing but an earlier run's files."""
+        """Refuse the folder if a run in it would replace anything but an earlier run's files."""
         store = layout.store_holding(self.path)
         require(not store, f"{self.path} is a part of what is stored in {store}. Choose another run_dir.")
         taken = [name for name in (RECORD, *layout.RUN_FILES, layout.PLOTS) if os.path.lexists(self.path / name)]
         if RECORD in taken:
-            self.record()  # says so if it is damaged
+            self.record()  # raises if it is damaged
         require(
             not taken or layout.record_in(self.path),
             f"{self.path} holds {', '.join(taken)}, which a run would replace, and is no run folder of jointcast's. "
@@ -159,7 +162,10 @@ class RunFolder:
         write_text(self.path / CONFIG, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
     def set_aside(self) -> None:
-        """Copy the run to a folder that appears whole, so that at every moment some folder holds all of it."""
+        """Copy the run to a numbered folder beside this one.
+
+        The copy appears atomically, so that some folder holds the complete run at every moment.
+        """
         names = (self.path.with_name(f"{self.path.name}.{number}") for number in itertools.count(1))
         earlier = next(name for name in names if not name.exists())
         draft = self.path.with_name(f".draft-{self.path.name}")

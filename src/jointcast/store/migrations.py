@@ -1,7 +1,7 @@
-"""Bringing a checkpoint, and the dates of a backtest, from an earlier format to today's.
+"""Migrating a checkpoint, and the dates of a backtest, from an earlier format to the current one.
 
-An array that moves needs a rule here. So does a new setting whose default is not what the model did before: the rule
-writes the old value, so that the default can be the best one.
+Renaming or moving a stored array needs a rule here. So does a new setting whose default changes a model's behaviour:
+the rule gives old checkpoints the old value, which leaves the default free to be the best one.
 """
 
 import re
@@ -23,7 +23,7 @@ WRAPPED = ("manf", "lstnet", "feedforward", "dlinear", "patchtst", "transformer"
 
 OLD_DEFAULTS: dict[str, Settings] = {"chronos": {"together": False, "known_series": False}}
 
-# What format 2 had for each transform, outermost first: its name now, its setting, and an array that shows it is there.
+# The transforms of format 2, outermost first: (current name, setting that enables it, array that marks its presence).
 TRANSFORMS = (
     ("events", "events", "extremes"),
     ("regression", "regression", "effects.coefficients"),
@@ -54,25 +54,25 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     coupling: Weights = {}
     if content["coupling"] == "ranks":
         own, state = _unwrapped(state)
-        coupling = _under("coupling", {"shifts": torch.empty(0, len(problem["targets"]))} | own)
+        coupling = _prefixed("coupling", {"shifts": torch.empty(0, len(problem["targets"]))} | own)
     if "members" in model and "chosen" in state:
         shards, state = _unwrapped(state)
-        state = _under("model", shards | _under("model", _pipeline_state(state, model, problem["series"])))
+        state = _prefixed("model", shards | _prefixed("model", _pipeline_state(state, model, problem["series"])))
     else:
         state = _pipeline_state(state, model, problem["series"])
 
-    # The revision tells whether a plugin was edited. The events' part of it rose by one with format 3.
+    # The revision tells whether a plugin was edited. Format 3 added one to it for each model with events.
     revision = content["revision"] + sum(bool(each.get("events")) for each, _ in models_in(model, {}))
     return content | {
         "model": _with_old_defaults(model),
         "state": state | coupling,
-        "recent": _whole_recent(content["recent"]),
+        "recent": _with_later_fields(content["recent"]),
         "revision": revision,
     }
 
 
 def _pipeline_state(state: Weights, model: Settings, series: int) -> Weights:
-    """Take the wrappers off, from the outermost in. Each becomes a named part of the pipeline."""
+    """Unwrap a format 2 state from the outermost wrapper in. Each wrapper becomes a named part of the pipeline."""
     parts: dict[str, Weights] = {}
     for name, setting, mark in TRANSFORMS:
         if model.get(setting) and mark in state:
@@ -84,7 +84,7 @@ def _pipeline_state(state: Weights, model: Settings, series: int) -> Weights:
         never_negative = own.get("never_negative", torch.zeros(series, dtype=torch.bool))  # format 1 had no floor
         parts["residuals"] = {"paths": own["residuals"], "never_negative": never_negative}
 
-    # Each model of ours clipped and calibrated for itself. A user's arrays are one level further in, and stay there.
+    # Built-in models did their own clipping and calibration. A user model's arrays are one level deeper, and stay put.
     state = dict(state)
     if "never_negative" in state:
         parts["clipping"] = {"never_negative": state.pop("never_negative")}
@@ -96,7 +96,7 @@ def _pipeline_state(state: Weights, model: Settings, series: int) -> Weights:
     if model["name"] == "chronos":
         state = _chronos_state(state, model)
     parts["model"] = state
-    return {key: tensor for name, part in parts.items() for key, tensor in _under(name, part).items()}
+    return {key: tensor for name, part in parts.items() for key, tensor in _prefixed(name, part).items()}
 
 
 def _blend_state(state: Weights, model: Settings, series: int) -> Weights:
@@ -104,7 +104,7 @@ def _blend_state(state: Weights, model: Settings, series: int) -> Weights:
     for number, member in enumerate(model["members"].values()):
         if state["weights"][number] > 0:
             _, own = _unwrapped(state, f"members.{number}.")
-            result |= _under(f"members.{number}", _pipeline_state(own, member["model"], series))
+            result |= _prefixed(f"members.{number}", _pipeline_state(own, member["model"], series))
     return result
 
 
@@ -115,7 +115,7 @@ def _chronos_state(state: Weights, model: Settings) -> Weights:
 
 
 def _with_old_defaults(model: Settings) -> dict[str, Any]:
-    """The settings, with the value that each one had before it existed."""
+    """Fill in the settings that were added later, with the values that keep the earlier behaviour."""
     model = {**OLD_DEFAULTS.get(model["name"], {}), **model}
     if "members" in model:
         members = model["members"].items()
@@ -123,25 +123,25 @@ def _with_old_defaults(model: Settings) -> dict[str, Any]:
     return model
 
 
-def _whole_recent(recent: dict[str, Any]) -> dict[str, Any]:
-    """The end of the data, with the fields that were added later. Format 1 did not say how its rows are numbered."""
+def _with_later_fields(recent: dict[str, Any]) -> dict[str, Any]:
+    """Fill in the fields of `recent` that were added later. Format 1 did not store how its rows are numbered."""
     if recent["start"] is None and "counter" in recent and recent["counter"] is None:
         recent = recent | {"counter": (recent["first_row"],)}
     return {"counter": None, "offsets": {}, "covariates": {}, "spans": None} | recent
 
 
 def _unwrapped(state: Weights, prefix: str = "model.") -> tuple[Weights, Weights]:
-    """A wrapper's own arrays, and those of what it wraps."""
+    """Split a state into the wrapper's own arrays and those of the wrapped model."""
     own = {key: tensor for key, tensor in state.items() if not key.startswith(prefix)}
     return own, {key.removeprefix(prefix): tensor for key, tensor in state.items() if key not in own}
 
 
-def _under(name: str, state: Weights) -> Weights:
+def _prefixed(name: str, state: Weights) -> Weights:
     return {f"{name}.{key}": tensor for key, tensor in state.items()}
 
 
 def _each_network(state: Weights, model: Settings, change: Callable[[Weights, Settings], Weights]) -> Weights:
-    """The state with the weights of the model's network changed, or those of each of a blend's members."""
+    """Apply `change` to the weights of the model's network, or to those of each network in a blend."""
     members = [member["model"] for member in model.get("members", {}).values()]
     networks: dict[str, Weights] = {}
     others = {}
@@ -188,7 +188,7 @@ def _from_format_1(weights: Weights, model: Settings) -> Weights:
 
 
 def _renamed(key: str, rules: Mapping[str, str]) -> str:
-    """By the first rule whose pattern begins the key."""
+    """Rename a key by the first rule whose pattern matches its start."""
     for pattern, replacement in rules.items():
         if found := re.match(pattern, key):
             return found.expand(replacement) + key[found.end() :]

@@ -1,4 +1,4 @@
-"""The fields that reports read of a stored run. A run that lacks one, or has another type there, is damaged."""
+"""The schema of the fields that reports read from a stored run. A missing or mistyped field marks a damaged run."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`scores.npz`: what it takes, beside `forecast.npz`, to break a run's scores down in any way."""
+"""`scores.npz`: the arrays that are needed, with `forecast.npz`, to compute any breakdown of a run's scores."""
 
 import zipfile
 from pathlib import Path
@@ -13,7 +13,7 @@ from jointcast.tasks.groups import Attribute, attributes_of
 from jointcast.tasks.task import Task
 
 QUANTILES = {0.05: "crps.q05", 0.5: "crps.q50", 0.9: "crps.q90", 0.95: "crps.q95"}
-LEFT_OUT = ("crps.mean", *QUANTILES.values(), "crps.rank")  # the backtest has them, or no score needs them
+LEFT_OUT = ("crps.mean", *QUANTILES.values(), "crps.rank")  # in `forecast.npz` already, or needed by no score
 
 
 def score_arrays(task: Task, card: Scorecard, spread: np.ndarray, seasonal_error: np.ndarray) -> dict[str, Any]:

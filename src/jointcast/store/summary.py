@@ -32,7 +32,7 @@ OF_THE_TASK = {
 
 
 def summary(folder: RunFolder) -> str:
-    """The run's scores beside the naive reference's, and where the rest is."""
+    """The run's scores beside the naive model's, and where to find its other results."""
     config, record, metrics, naive = folder.config(), folder.record(), folder.metrics(), folder.reference_metrics()
     task, external = config["task"], config["model"]["name"] == EXTERNAL
     groupings = [name for name in metrics if name.startswith(BY_GROUP) and not name.endswith(OVER_SPANS)]
