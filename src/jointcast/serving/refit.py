@@ -26,6 +26,7 @@ from jointcast.experiments.fitting import cached, fitted
 from jointcast.experiments.folds import finished, nan_allowed
 from jointcast.pipeline.build import build_forecaster, coupling_steps
 from jointcast.serving.newer_data import continues
+from jointcast.serving.overlay import positions
 from jointcast.store.checkpoint import Fit
 from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.covariates import Feature
@@ -61,8 +62,7 @@ def refitted(
     with _pruned_cache(cache) as fits, nan_allowed():
         config = _refit_config(fit, config, trusted)
         if change is None:
-            place = {name: column for column, name in enumerate(panel.names)}
-            panel = panel.columns(np.array([place[name] for name in fit.recent.names]))
+            panel = panel.columns(positions(fit.recent.names, panel.names))
             return _continue_training(fit, config, _task(panel, config, question, validated=False), first_row, fits)
         log.info("The data has %s, so the model is validated and trained anew.", change)
         experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)), fits)
