@@ -54,7 +54,7 @@ class Forecast:
         """Sum within each sample path, so that all sums of one forecast add up.
 
         Args:
-            by: The levels to sum to: attributes, crosses such as `store/brand`, `total`, and `unique_id` for the series.
+            by: The levels to give: attributes, crosses such as `store/brand`, `total`, and `unique_id` for the series.
             every: A calendar period such as `W` or `MS`, or a number of steps.
         """
         require(not self._paths.is_summed, "This forecast holds sums already. Sum the one of single series and steps.")
