@@ -17,11 +17,11 @@ from jointcast.tasks.windows import History
 
 GROUP_ROWS = 100  # as in its authors' leaderboard entries
 SERIES_PER_PASS = 32
-OPEN_FAMILIES = 8  # a series is compared with so many: a table lists related series near each other
+RECENT_FAMILIES = 8  # a series is compared with only this many, as tables list related series close together
 
 
 class Family(NamedTuple):
-    members: list[int]  # places among the window's targets
+    members: list[int]  # positions among the window's targets
     past: np.ndarray  # [past, feature]
     future: np.ndarray  # [step, known feature]
 
@@ -32,8 +32,8 @@ class StandardisedWindow:
 
     Attributes:
         targets: `[past, target]`, NaN where missing.
-        columns: Each target's place among the history's series.
-        features: The covariates to give, which are the first of the history's.
+        columns: Each target's position among the history's series.
+        features: The covariates to pass to the model. They are the leading covariates of the history.
         known_series: The whole series to give as known covariates.
     """
 
@@ -44,10 +44,10 @@ class StandardisedWindow:
     features: tuple[Feature, ...]
     known_series: tuple[int, ...]
 
-    def passes(self, places: np.ndarray, together: bool) -> Iterator[list[Family]]:
-        """The targets at `places`, in runs that go through the model at once."""
+    def passes(self, positions: np.ndarray, together: bool) -> Iterator[list[Family]]:
+        """Split the targets at `positions` into batches of families, one for each call of the model."""
         singles = []
-        for family in self._families(places) if together else map(self._alone, places):
+        for family in self._families(positions) if together else map(self._single_family, positions):
             if len(family.members) == 1:
                 singles.append(family)
             else:
@@ -56,65 +56,65 @@ class StandardisedWindow:
         yield from _split(singles, math.ceil(GROUP_ROWS / rows) if together else SERIES_PER_PASS)
 
     def input(self, family: Family) -> dict[str, Any]:
-        """Without the leading steps at which nothing was observed: the model masks them, but they cost as much."""
-        past, future = _named(family.past, self.features), _named(family.future, self.features)
-        for place, column in enumerate(self.known_series):
-            past[f"series_{place}"], future[f"series_{place}"] = self._known(place, column)
+        """The library's input for one family. Unobserved leading steps are cut, as masked steps still cost time."""
+        past, future = _covariate_dict(family.past, self.features), _covariate_dict(family.future, self.features)
+        for position, column in enumerate(self.known_series):
+            past[f"series_{position}"], future[f"series_{position}"] = self._standardised_known(position, column)
         target = self.targets[:, family.members]
-        others = [past[f"series_{place}"] for place in range(len(self.known_series))]
+        others = [past[f"series_{position}"] for position in range(len(self.known_series))]
         first = np.isnan(np.column_stack([target, family.past, *others])).all(1).argmin()
         past = {name: values[first:] for name, values in past.items()}
         return {"target": target[first:].T, "past_covariates": past, "future_covariates": future}
 
-    def _alone(self, place: int) -> Family:
-        cell, count = (self.number, slice(None), self.columns[place]), len(self.features)
+    def _single_family(self, position: int) -> Family:
+        cell, count = (self.number, slice(None), self.columns[position]), len(self.features)
         covariates = self.history.past_covariates, self.history.future_covariates
-        return Family([int(place)], *(each[cell][:, :count] for each in covariates))
+        return Family([int(position)], *(each[cell][:, :count] for each in covariates))
 
-    def _families(self, places: np.ndarray) -> list[Family]:
-        """A member may lack some of the family's past, as one does that began later."""
+    def _families(self, positions: np.ndarray) -> list[Family]:
+        """Group targets with equal covariates. A member may lack part of the family's past, e.g. if it began later."""
         families: list[Family] = []
-        for own in map(self._alone, places):
-            for at in reversed(range(len(families))[-OPEN_FAMILIES:]):
-                if _agree(families[at], own):
-                    families[at].members.extend(own.members)
-                    families[at] = families[at]._replace(past=np.fmax(families[at].past, own.past))
+        for single in map(self._single_family, positions):
+            for index in reversed(range(len(families))[-RECENT_FAMILIES:]):
+                if _same_covariates(families[index], single):
+                    families[index].members.extend(single.members)
+                    families[index] = families[index]._replace(past=np.fmax(families[index].past, single.past))
                     break
             else:
-                families.append(own)
+                families.append(single)
         return families
 
-    def _known(self, place: int, column: int) -> tuple[np.ndarray, np.ndarray]:
+    def _standardised_known(self, position: int, column: int) -> tuple[np.ndarray, np.ndarray]:
         history, number = self.history, self.number
         observed = history.past_observed[number, :, column]
         past = np.where(observed, history.past_values[number, :, column], np.nan)
-        future = history.future_known[number, :, place]
-        future = np.where(history.future_known_observed[number, :, place], future, np.nan)
+        future = history.future_known[number, :, position]
+        future = np.where(history.future_known_observed[number, :, position], future, np.nan)
         centre, spread = (past[observed].mean(), past[observed].std() or 1.0) if observed.any() else (0.0, 1.0)
         return (past - centre) / spread, (future - centre) / spread
 
 
 def rows_of(problem: Problem) -> int:
-    """The most that a window has: each target with its own covariates."""
+    """Maximum number of rows in a window: one for each target and for each of its covariates."""
     return len(problem.targets) * (1 + len(problem.features("known", "past")))
 
 
-def _agree(first: Family, second: Family) -> bool:
+def _same_covariates(first: Family, second: Family) -> bool:
     if not np.array_equal(first.future, second.future, equal_nan=True):
         return False
     differences = np.abs(first.past - second.past)
     return not differences.size or bool(np.fmax.reduce(differences, axis=None) == 0)
 
 
-def _named(values: np.ndarray, features: tuple[Feature, ...]) -> dict[str, np.ndarray]:
-    """Categories go as text, which the library encodes."""
+def _covariate_dict(values: np.ndarray, features: tuple[Feature, ...]) -> dict[str, np.ndarray]:
+    """Key the covariates by position. Numbers are standardised; categories become text, which the library encodes."""
     return {
         str(number): each.astype(str) if feature.categories else (each - feature.mean) / feature.deviation
         for number, (each, feature) in enumerate(zip(values.T, features, strict=False))
     }
 
 
-def _split(items: list[Any], most: int) -> list[list[Any]]:
-    """In as few runs as may be, of like length."""
-    runs = math.ceil(len(items) / most)
+def _split(items: list[Any], max_size: int) -> list[list[Any]]:
+    """Split the items into as few runs of at most `max_size` as possible, of nearly equal length."""
+    runs = math.ceil(len(items) / max_size)
     return [items[len(items) * run // runs : len(items) * (run + 1) // runs] for run in range(runs)]

@@ -1,1 +1,1 @@
-"""The classical baselines. They are fitted in one go, and the `train` settings do not bear on them."""
+"""The classical baselines. They are fitted in one go, and ignore the `train` settings."""

@@ -11,12 +11,12 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 
 MAX_DESIGN_CELLS = 40_000_000
-MAX_VALUE = 1e6  # in standard deviations; an explosive fit stays finite
+MAX_VALUE = 1e6  # in standard deviations; keeps the paths of an explosive fit finite
 RIDGE = 1e-6
 
 
 class Autoregression(Simulator):
-    """Models every series, so that those that are not targets still drive them. A gap takes the value before it.
+    """Models all series, so that non-target series also serve as predictors. Gaps are forward-filled.
 
     Attributes:
         coefficients: The A_l as `[lag, from, to]`, or as `[lag, series]` if each series reads only itself.
@@ -36,7 +36,10 @@ class Autoregression(Simulator):
 
     @abstractmethod
     def _regress(self, lagged: np.ndarray, calendar: np.ndarray, values: np.ndarray) -> np.ndarray | int:
-        """Set the parameters from `[row, lag, series]` and `[row, feature]`. Return how many each series spent."""
+        """Fit the parameters to `lagged[row, lag, series]` and `calendar[row, feature]`.
+
+        Returns the degrees of freedom used by each series.
+        """
 
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         values = (data.windows.inputs[: data.train_end] - self.mean) / self.deviation
@@ -44,13 +47,13 @@ class Autoregression(Simulator):
         filled, calendar = _filled(values[None])[0], data.windows.calendar[rows, : self.features].astype(float)
         start, _ = data.windows.segment_of(rows)
         lagged = filled[np.maximum(rows[:, None] - self.lags, start[:, None])]
-        spent = self._regress(lagged, calendar, filled[rows])
+        parameter_count = self._regress(lagged, calendar, filled[rows])
         errors = values[rows] - self._expected(list(lagged.swapaxes(0, 1)), calendar)
-        inflation = np.sqrt(len(rows) / np.maximum(len(rows) - spent, 1))  # errors in the fit are too small
+        inflation = np.sqrt(len(rows) / np.maximum(len(rows) - parameter_count, 1))  # in-sample errors are too small
         return gaps_filled(errors * inflation, rng), rows
 
     def _simulate(self, history: History, shocks: np.ndarray) -> np.ndarray:
-        """The past is held once for all samples, so a lag that reaches into it costs next to nothing."""
+        """Run the recursion. All samples share one copy of the past, so lags that fall in it are cheap."""
         rows = list(_filled(self._standardised(history)).swapaxes(0, 1)[:, :, None])
         for step in range(self.problem.horizon):
             expected = self._expected([rows[-lag] for lag in self.lags], history.future_calendar[:, step, None])
@@ -58,7 +61,7 @@ class Autoregression(Simulator):
         return np.stack([row[..., history.targets] for row in rows[-self.problem.horizon :]], axis=2)
 
     def _past_errors(self, history: History) -> np.ndarray:
-        """The one-step errors `[batch, step, series]` of the past after its longest lag, NaN at a gap."""
+        """One-step errors `[batch, step, series]` at the past steps that have all their lags; NaN at gaps."""
         past, first = self._standardised(history), self.lags[-1]
         filled = _filled(past)
         lagged = [filled[:, first - lag : -lag] for lag in self.lags]
@@ -70,7 +73,7 @@ class Autoregression(Simulator):
 
 
 def least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """With a trace of ridge, for series that are constant or copies of each other."""
+    """Least squares with a tiny ridge penalty, in case series are constant or collinear."""
     return np.linalg.solve(design.T @ design + RIDGE * np.eye(design.shape[1]), design.T @ values)
 
 

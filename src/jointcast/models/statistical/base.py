@@ -1,4 +1,4 @@
-"""What the classical models that simulate paths have in common."""
+"""Base class and helpers for the classical models that simulate sample paths."""
 
 from abc import abstractmethod
 from typing import ClassVar, Literal
@@ -18,14 +18,14 @@ MAX_SHOCK_CELLS = 8_000_000
 
 
 class Simulator(Forecaster):
-    """Fits standardised series, and draws paths by running their recursion on shocks.
+    """Fits a model to standardised series, and samples paths by running its recursion on random shocks.
 
     Args:
-        shocks: `normal` draws them with the covariance of the one-step errors. `resampled` draws whole rows of
-            those errors, mostly from a like time of day, week and year.
+        shocks: `normal` draws Gaussian shocks with the covariance of the one-step errors. `resampled` draws whole rows
+            of those errors, mostly from a similar time of day, week and year.
 
     Attributes:
-        centres_shocks: Whether resampled shocks lose the mean of the rows that they are drawn from.
+        centres_shocks: Whether to subtract from resampled shocks the mean of the rows that they are drawn from.
     """
 
     centres_shocks: ClassVar[bool] = False
@@ -48,14 +48,14 @@ class Simulator(Forecaster):
 
     @abstractmethod
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Set the parameters. Return the shocks `[row, ...]` that training implies, without gaps, and their rows."""
+        """Fit the parameters. Return the in-sample shocks `[row, ...]`, without gaps, and their row indices."""
 
     @abstractmethod
     def _simulate(self, history: History, shocks: np.ndarray) -> np.ndarray:
-        """From shocks `[batch, count, step, ...]` to the targets' standardised paths."""
+        """Turn shocks `[batch, count, step, ...]` into standardised paths of the targets."""
 
     def _standardised(self, history: History) -> np.ndarray:
-        """The past, NaN where it was not observed."""
+        """The standardised past, NaN where it was not observed."""
         return np.where(history.past_observed, (history.past_values - self.mean) / self.deviation, np.nan)
 
     def _draw_shocks(self, calendar: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -64,7 +64,7 @@ class Simulator(Forecaster):
             return np.tensordot(rng.standard_normal((windows, count, steps, len(self.errors))), self.errors, 1)
         shocks = np.empty((windows, count, steps, self.errors.shape[1]))
         for window, features in enumerate(calendar):
-            # Calendar vectors all have one length, so this is a Gaussian kernel of their distance.
+            # All calendar vectors have the same norm, so this is a Gaussian kernel of their distance.
             weights = np.exp(features @ self.error_calendar.T, dtype=float)
             weights /= weights.sum(1, keepdims=True)
             rows = np.column_stack([rng.choice(len(each), count, p=each) for each in weights])
@@ -78,13 +78,13 @@ def end_of_training(data: TrainingData, steps: int) -> History:
 
 
 def latest(errors: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As many of the last errors, and their rows, as are worth keeping."""
+    """Keep the most recent errors and their row indices, within `MAX_SHOCKS` and `MAX_SHOCK_CELLS`."""
     count = int(np.clip(MAX_SHOCK_CELLS // errors.shape[1], 1, MAX_SHOCKS))
     return errors[-count:], rows[-count:]
 
 
 def gaps_filled(errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each NaN in `[row, series]` borrows another error of its series, or else a standard normal one."""
+    """Fill each NaN of `errors[row, series]` in place with a random error of its series, or N(0, 1) if it has none."""
     for column in errors.T:
         missing = np.isnan(column)
         if missing.any():

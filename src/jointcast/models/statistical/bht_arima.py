@@ -25,16 +25,16 @@ MAX_ORDER = 48
 class BHTARIMA(Forecaster):
     """Each step becomes a matrix X_t of all series at `delays` steps, which is compressed to a core G_t = UᵀX_t V.
 
-    The cores of the differenced series follow one ARMA model with scalar coefficients. All is estimated in turn, and
-    anew from each window's own past.
+    The cores of the differenced series follow one ARMA model with scalar coefficients. U, V and the coefficients are
+    estimated alternately, from each window's own past.
 
     Args:
         context: By default 14 times `ar_order`, and at least 128 steps.
-        rank: The columns of U. V is square.
+        rank: The number of columns of U. V is square.
         ar_order: By default a season, from 3 to 48 steps.
         differences: By default none if a seasonal profile is taken out, and else one.
-        standardise: Work on standardised series, so that the largest do not set U.
-        seasonal: Forecast the residual of the recent weeks' or seasons' profile, where there is a season.
+        standardise: Work on standardised series, so that the largest do not dominate U.
+        seasonal: If there is a season, subtract the profile of the recent weeks or seasons and forecast the residual.
     """
 
     point = True
@@ -58,18 +58,18 @@ class BHTARIMA(Forecaster):
         self._differences = int(not self._seasonal) if differences is None else differences
         ar_order = ar_order or min(max(3, problem.season), MAX_ORDER)
         context = context or max(128, 14 * ar_order)
-        least = delays + self._differences + ar_order + ma_order + 1
-        require(context >= least, f"With these delays and orders, model.context must be at least {least}.")
+        min_context = delays + self._differences + ar_order + ma_order + 1
+        require(context >= min_context, f"With these delays and orders, model.context must be at least {min_context}.")
         super().__init__(problem, max(context, lookback(problem)) if self._seasonal else context)
         self._steps, self._delays, self._rank, self._rounds = context, delays, rank, rounds
         self._orders, self._standardise = (ar_order, ma_order), standardise
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        self.mean, self.deviation = self._moments(data)
+        self.mean, self.deviation = self._mean_and_deviation(data)
 
     def for_series(self, mapping: SeriesMapping) -> Self:
         other = self._copy_for(mapping)
-        learned, fresh = (self.mean, self.deviation), self._moments(mapping.data)
+        learned, fresh = (self.mean, self.deviation), self._mean_and_deviation(mapping.data)
         other.mean, other.deviation = map(mapping.per_series, learned, fresh)
         return other
 
@@ -77,65 +77,65 @@ class BHTARIMA(Forecaster):
         values, observed = (history.past_values - self.mean) / self.deviation, history.past_observed
         profile = self._profile(values * observed, observed)
         past = np.where(observed, values, np.nan)[:, -self._steps :] - profile[:, : self._steps]
-        levels = [np.nan_to_num(forward_filled(forward_filled(past)[:, ::-1])[:, ::-1])]
+        differenced = [np.nan_to_num(forward_filled(forward_filled(past)[:, ::-1])[:, ::-1])]
         for _ in range(self._differences):
-            levels.append(np.diff(levels[-1], axis=1))
-        path = self._forecast(levels.pop())
-        for level in reversed(levels):
-            path = level[:, -1:] + path.cumsum(1)
+            differenced.append(np.diff(differenced[-1], axis=1))
+        path = self._forecast(differenced.pop())
+        for series in reversed(differenced):
+            path = series[:, -1:] + path.cumsum(1)
         path = (path + profile[:, self._steps :]) * self.deviation + self.mean
         return path[:, None][..., history.targets].repeat(count, axis=1)
 
-    def _moments(self, data: TrainingData) -> tuple[np.ndarray, np.ndarray]:
+    def _mean_and_deviation(self, data: TrainingData) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = data.moments
         return mean, deviation if self._standardise else np.ones_like(deviation)
 
     def _profile(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
-        """Over the steps that are read and the horizon."""
+        """The seasonal profile over the fitted steps and the horizon; zero if `seasonal` is off."""
         if not self._seasonal:
             return np.zeros((1, self._steps + self.problem.horizon, 1))
         anchors = Anchors(torch.tensor(values), torch.tensor(observed), self.problem)
         return repeated(anchors.weekly, -self._steps, self.problem.horizon).numpy()
 
     def _forecast(self, past: np.ndarray) -> np.ndarray:
-        """Of `[batch, step, series]`. The newest delay of a core is the one that lies in the future."""
+        """Forecast from `past[batch, step, series]`. Only the newest delay of each predicted core is a future value."""
         left, right = self._factors(past)
         cores = _cores(past @ left, right)
         ar, ma, errors = arma(cores, *self._orders)
         recent, shocks = list(cores.swapaxes(0, 1)), list(errors.swapaxes(0, 1))
         for _ in range(self.problem.horizon):
-            recent.append(_next(ar, recent) + _next(ma, shocks))
+            recent.append(_predict_next(ar, recent) + _predict_next(ma, shocks))
             shocks.append(np.zeros_like(shocks[-1]))
         newest = np.einsum("btrd,bd->btr", np.stack(recent[-self.problem.horizon :], axis=1), right[:, -1])
         return newest @ left.mT
 
     def _factors(self, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """U and V. A round draws the cores halfway to their ARMA predictions, and turns each factor to fit them."""
+        """Estimate U and V. Each round moves the cores halfway to their ARMA predictions and refits both factors."""
         left = np.linalg.svd(past, full_matrices=False).Vh[:, : self._rank].mT
         right, first = np.tile(np.eye(self._delays), (len(past), 1, 1)), sum(self._orders)
         for _ in range(self._rounds):
             cores = _cores(past @ left, right)
             _, ma, errors = arma(cores, *self._orders)
-            unexplained = errors[:, ma.shape[1] :] - _predicted(ma, errors)
-            drawn = cores[:, first:] - unexplained / 2
-            delayed, folded = drawn @ right.mT[:, None], np.zeros((len(past), past.shape[1] - first, left.shape[2]))
+            residuals = errors[:, ma.shape[1] :] - _predict_in_sample(ma, errors)
+            shrunk = cores[:, first:] - residuals / 2
+            delayed, folded = shrunk @ right.mT[:, None], np.zeros((len(past), past.shape[1] - first, left.shape[2]))
             for delay in range(self._delays):
-                folded[:, delay : delay + drawn.shape[1]] += delayed[..., delay]
+                folded[:, delay : delay + shrunk.shape[1]] += delayed[..., delay]
             left = _nearest_orthonormal(past[:, first:].mT @ folded)
             hankel = sliding_window_view(past[:, first:] @ left, self._delays, axis=1)
-            right = _nearest_orthonormal((hankel.mT @ drawn).sum(1))
+            right = _nearest_orthonormal((hankel.mT @ shrunk).sum(1))
         return left, right
 
 
 def arma(series: np.ndarray, ar_order: int, ma_order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The authors' estimate: an autoregression, and another of its errors. Returns both, and those errors."""
+    """The authors' ARMA estimate: an autoregression, then another on its errors. Returns (AR, MA, AR errors)."""
     ar = yule_walker(series, ar_order)
-    errors = series[:, ar_order:] - _predicted(ar, series)
+    errors = series[:, ar_order:] - _predict_in_sample(ar, series)
     return ar, yule_walker(errors, ma_order), errors
 
 
 def yule_walker(series: np.ndarray, order: int) -> np.ndarray:
-    """The coefficients `[batch, lag]` that all entries of `series[batch, step, ...]` share."""
+    """Yule-Walker AR coefficients `[batch, lag]`, shared by all entries of `series[batch, step, ...]`."""
     flat, lags = series.reshape(*series.shape[:2], -1), np.arange(order)
     moments = [np.einsum("btk,btk->b", flat[:, lag:], flat[:, : flat.shape[1] - lag]) for lag in range(order + 1)]
     correlations = np.stack(moments, axis=1) / (moments[0][:, None] + 1e-300)
@@ -147,12 +147,12 @@ def _cores(compressed: np.ndarray, right: np.ndarray) -> np.ndarray:
     return sliding_window_view(compressed, right.shape[1], axis=1) @ right[:, None]
 
 
-def _predicted(weights: np.ndarray, cores: np.ndarray) -> np.ndarray:
-    """Of each step that has all its lags."""
+def _predict_in_sample(weights: np.ndarray, cores: np.ndarray) -> np.ndarray:
+    """One-step predictions for every step that has all its lags."""
     return np.einsum("btrdl,bl->btrd", sliding_window_view(cores, weights.shape[1] + 1, axis=1)[..., -2::-1], weights)
 
 
-def _next(weights: np.ndarray, cores: list[np.ndarray]) -> np.ndarray:
+def _predict_next(weights: np.ndarray, cores: list[np.ndarray]) -> np.ndarray:
     terms = (weight[:, None, None] * core for weight, core in zip(weights.T, reversed(cores), strict=False))
     return sum(terms, np.zeros_like(cores[-1]))
 

@@ -1,4 +1,4 @@
-"""Orthogonal GARCH: the errors' main principal components each have a variance that follows their own past."""
+"""Orthogonal GARCH: each leading principal component of the errors follows its own GARCH(1, 1)."""
 
 import warnings
 
@@ -20,13 +20,14 @@ MIN_ROWS = 50
 
 @register("garch")
 class OrthogonalGARCH(Autoregression):
-    """Each series' mean follows its own lags. A component f has the variance h_{t+1} = ω + α f_t² + β h_t.
+    """Each series is regressed on its own lags. A component f has the variance h_{t+1} = ω + α f_t² + β h_t.
 
-    What the components leave over has a constant covariance. A shock is the standardised components, then that rest.
+    The part of the errors that the components do not explain has a constant covariance. A shock vector holds the
+    standardised components, followed by that remainder.
 
     Attributes:
-        loadings: `[component, series]`, from components of unit variance to errors.
-        projection: `[series, component]`, the other way.
+        loadings: `[component, series]`, maps components of unit variance to errors.
+        projection: `[series, component]`, maps errors to components.
         garch: ω, α and β, `[3, component]`.
     """
 
@@ -46,16 +47,16 @@ class OrthogonalGARCH(Autoregression):
         self._components = components
 
     def _regress(self, lagged: np.ndarray, calendar: np.ndarray, values: np.ndarray) -> int:
-        designs = (np.hstack([calendar, own]) for own in lagged.transpose(2, 0, 1))
+        designs = (np.hstack([calendar, own_lags]) for own_lags in lagged.transpose(2, 0, 1))
         weights = np.column_stack(list(map(least_squares, designs, values.T)))
         self.calendar_weights, self.coefficients = weights[: self.features], weights[self.features :]
         return len(weights)
 
     def _estimate(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         errors, rows = latest(*super()._estimate(data, rng))
-        _, sizes, directions = np.linalg.svd(errors / np.sqrt(len(errors)), full_matrices=False)
-        kept = min(self._components, np.count_nonzero(sizes > 1e-6))
-        self.loadings, self.projection = directions[:kept] * sizes[:kept, None], directions[:kept].T / sizes[:kept]
+        _, stds, directions = np.linalg.svd(errors / np.sqrt(len(errors)), full_matrices=False)
+        rank = min(self._components, np.count_nonzero(stds > 1e-6))
+        self.loadings, self.projection = directions[:rank] * stds[:rank, None], directions[:rank].T / stds[:rank]
         components = errors @ self.projection
         self.garch = np.reshape([_fit_garch(each) for each in components.T], (-1, 3)).T
         standardised = components / np.sqrt(self._variances(components[None])[0, :-1])
@@ -73,14 +74,14 @@ class OrthogonalGARCH(Autoregression):
         return super()._simulate(history, errors)
 
     def _variances(self, components: np.ndarray) -> np.ndarray:
-        """h before each step of `[batch, step, component]`, and after the last."""
+        """The conditional variance h at each step of `components[batch, step, component]`, and one step beyond."""
         variances = [np.ones_like(components[:, 0])]
         for step in range(components.shape[1]):
             variances.append(self._next_variance(variances[-1], components[:, step]))
         return np.stack(variances, axis=1)
 
     def _next_variance(self, variance: np.ndarray, component: np.ndarray) -> np.ndarray:
-        """At a gap, the expected square stands in for the square."""
+        """One GARCH update. At a gap, the squared component is replaced by its expectation, the variance."""
         omega, alpha, beta = self.garch
         return omega + alpha * np.where(np.isnan(component), variance, component**2) + beta * variance
 
@@ -89,7 +90,7 @@ def _fit_garch(component: np.ndarray) -> np.ndarray:
     """ω, α and β by maximum likelihood; a constant variance if the rows are too few or the search fails."""
     if len(component) >= MIN_ROWS:
         model = import_extra("arch", "baselines").arch_model(component, mean="Zero", rescale=False)
-        with warnings.catch_warnings():  # the library changes the filters
+        with warnings.catch_warnings():  # arch changes the global warning filters
             result = model.fit(disp="off", show_warning=False)
         if not result.convergence_flag:
             return result.params.to_numpy()

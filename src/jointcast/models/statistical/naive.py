@@ -1,4 +1,4 @@
-"""Forecasters with nothing to learn, which every other must beat."""
+"""Naive forecasters: the baselines that every other model must beat."""
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
-FEWEST_SEASONS = 5  # that show a spread
+MIN_SEASONS = 5  # needed to estimate a spread
 
 
 def forward_filled(values: np.ndarray) -> np.ndarray:
-    """Each NaN in `[batch, time, series]` takes the latest value before it, if there is one."""
+    """Replace each NaN in `values[batch, time, series]` with the latest value before it, if there is one."""
     missing = np.isnan(values)
     if not missing.any():
         return values
@@ -46,7 +46,7 @@ class Naive(BlockwiseForecaster):
             yield block, self._paths(past, np.where(np.isnan(last), self.fallback[block], last), choice)
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """`[batch, count]`: which stretch of the past each sample copies, the same for all series."""
+        """Choose the segment of the past that each sample copies, `[batch, count]`. All series share the choice."""
         return np.zeros((len(observed_rows), count), dtype=int)
 
     def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
@@ -67,14 +67,14 @@ class LastValue(Naive):
 
 @register("random_walk")
 class RandomWalk(Naive):
-    """The last value plus a whole past path of changes. A gap counts as no change until the next value.
+    """The last value plus the changes over a segment of the past. A gap counts as no change until the next value.
 
-    A series that began after the chosen stretch takes one of its own.
+    A series that began after the start of the chosen segment uses a segment of its own history instead.
     """
 
     def __init__(self, problem: Problem, *, context: Count | None) -> None:
-        usual = problem.affordable_context(500 + problem.horizon)
-        super().__init__(problem, max(context or usual, problem.horizon + 1))
+        default_context = problem.affordable_context(500 + problem.horizon)
+        super().__init__(problem, max(context or default_context, problem.horizon + 1))
         self.least_history += problem.horizon
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -83,13 +83,13 @@ class RandomWalk(Naive):
     def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
         steps, windows = np.arange(self.problem.horizon + 1), np.arange(len(past))[:, None, None]
         filled, first = forward_filled(past), np.isnan(past).argmin(1)[:, None]
-        stretches = filled[windows, choice[..., None] + steps]
-        young = np.flatnonzero((first > choice.min(1)[:, None, None]).any((0, 1)))
-        start, first = choice[..., None], first[..., young]
+        segments = filled[windows, choice[..., None] + steps]
+        late_series = np.flatnonzero((first > choice.min(1)[:, None, None]).any((0, 1)))
+        start, first = choice[..., None], first[..., late_series]
         start = np.where(start >= first, start, first + start % np.maximum(1, self.context - steps[-1] - first))
         rows = np.minimum(start[:, :, None] + steps[:, None], self.context - 1)
-        stretches[..., young] = filled[windows[..., None], rows, young]
-        return last[:, None, None] + np.nan_to_num(stretches[:, :, 1:] - stretches[:, :, :1], copy=False)
+        segments[..., late_series] = filled[windows[..., None], rows, late_series]
+        return last[:, None, None] + np.nan_to_num(segments[:, :, 1:] - segments[:, :, :1], copy=False)
 
 
 @register("seasonal_ensemble")
@@ -99,7 +99,7 @@ class SeasonalEnsemble(Naive):
     def __init__(self, problem: Problem, *, seasons: Count, context: Count | None) -> None:
         self.seasons = seasons if context is None else min(seasons, max(1, context // problem.season))
         super().__init__(problem, self.seasons * problem.season)
-        self.least_history = max(self.least_history, min(self.seasons, FEWEST_SEASONS) * problem.season)
+        self.least_history = max(self.least_history, min(self.seasons, MIN_SEASONS) * problem.season)
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         since_first_value = np.maximum.accumulate(observed_rows, axis=1)
@@ -114,6 +114,6 @@ class SeasonalEnsemble(Naive):
 
 
 def _draw_among(usable: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """For each row of `usable[batch, option]`, even draws of its usable options, or else the last option."""
+    """For each row of `usable[batch, option]`, draw evenly among its usable options; the last option if it has none."""
     options = (np.flatnonzero(row) if row.any() else np.array([len(row) - 1]) for row in usable)
     return np.stack([each[even_draws(len(each), count, rng)] for each in options])

@@ -1,4 +1,4 @@
-"""Prophet: Taylor and Letham 2018, Forecasting at Scale. Its own package fits it and draws its paths."""
+"""Prophet: Taylor and Letham 2018, Forecasting at Scale. The `prophet` package does the fitting and sampling."""
 
 import logging
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
-FEWEST_VALUES = 3
+MIN_VALUES = 3
 YEAR_HARMONICS = 10
 
 
@@ -29,8 +29,9 @@ YEAR_HARMONICS = 10
 class Prophet(BlockwiseForecaster):
     """A trend with changepoints, Fourier terms and the known inputs, fitted anew to each series in each window.
 
-    A history has no times, so each step counts as one hour, and the cycles are the task's. As in Prophet's own rule,
-    a cycle is used once it has been seen twice. A series with next to no values keeps its training moments.
+    A history has no timestamps, so each step is passed as one hour, with the task's seasonal periods. As in Prophet's
+    own rule, a cycle is used once it has been seen twice. A series with fewer than `MIN_VALUES` values is drawn from a
+    normal distribution with its training mean and deviation.
 
     Args:
         context: The steps that are fitted. By default as many as training has.
@@ -39,7 +40,9 @@ class Prophet(BlockwiseForecaster):
     """
 
     learned = ("mean", "deviation")
-    uses_known, reads, expensive = True, ("known",), True
+    uses_known = True
+    reads = ("known",)
+    expensive = True
 
     def __init__(
         self,
@@ -69,18 +72,18 @@ class Prophet(BlockwiseForecaster):
         for block in self._target_blocks(history, count):
             past, columns = history.past_targets(block), history.targets[block]
             samples = np.empty((len(past), count, self.problem.horizon, len(columns)))
-            for window, place in np.ndindex(len(past), len(columns)):
-                values, column = past[window, :, place], columns[place]
-                seen = values[~np.isnan(values)]
-                if len(seen) < FEWEST_VALUES:
+            for window, index in np.ndindex(len(past), len(columns)):
+                values, column = past[window, :, index], columns[index]
+                observed = values[~np.isnan(values)]
+                if len(observed) < MIN_VALUES:
                     paths = rng.normal(self.mean[column], self.deviation[column], samples.shape[1:3])
                 else:
                     paths = self._paths(values, self._regressors(history, window, column), count, rng)
-                samples[window, ..., place] = paths
+                samples[window, ..., index] = paths
             yield block, samples
 
     def _paths(self, past: np.ndarray, regressors: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """`[count, step]`, for one series."""
+        """Fit one series and return its sample paths `[count, step]`."""
         frame = pd.DataFrame(regressors).add_prefix("x")
         model = self._library.Prophet(
             growth=self._growth,
@@ -107,16 +110,19 @@ class Prophet(BlockwiseForecaster):
         """`[past + step, regressor]`: the known series, this series' known covariates, and the year's harmonics."""
         known, features = list(self.problem.known), self.problem.features("known")
         series = np.vstack([history.past_values[window][:, known], history.future_known[window]])
-        seen = np.vstack([history.past_observed[window][:, known], history.future_known_observed[window]])
+        mask = np.vstack([history.past_observed[window][:, known], history.future_known_observed[window]])
         own = [
             history.past_covariates[window, :, column, : len(features)],
             history.future_covariates[window, :, column],
         ]
-        parts = [(series - self.mean[known]) / self.deviation[known] * seen, encoded(np.vstack(own), features)]
-        return np.hstack([*parts, *self._year(history, window, column)])
+        parts = [(series - self.mean[known]) / self.deviation[known] * mask, encoded(np.vstack(own), features)]
+        return np.hstack([*parts, *self._year_harmonics(history, window, column)])
 
-    def _year(self, history: History, window: int, column: int) -> list[np.ndarray]:
-        """The sines and the cosines, from the calendar's first of each; none if the season is the year already."""
+    def _year_harmonics(self, history: History, window: int, column: int) -> list[np.ndarray]:
+        """Yearly sines and cosines, derived from the calendar's first harmonic.
+
+        Empty if under about two years were observed, or if the season already is the year.
+        """
         cycles, season = self.problem.cycles, self.problem.season
         if "year" not in cycles:
             return []
@@ -132,10 +138,10 @@ class Prophet(BlockwiseForecaster):
 
 @contextmanager
 def _quiet_and_seeded(seed: int) -> Iterator[None]:
-    """Prophet draws from NumPy's global generator, and it and Stan log each fit."""
+    """Temporarily seed NumPy's global generator, which Prophet draws from, and mute Prophet's and Stan's loggers."""
     loggers = [logging.getLogger(name) for name in ("prophet", "prophet.models", "cmdstanpy")]
     state = np.random.get_state()  # noqa: NPY002
-    were = [logger.disabled for logger in loggers]
+    previous = [logger.disabled for logger in loggers]
     np.random.seed(seed)  # noqa: NPY002
     for logger in loggers:
         logger.disabled = True
@@ -143,5 +149,5 @@ def _quiet_and_seeded(seed: int) -> Iterator[None]:
         yield
     finally:
         np.random.set_state(state)  # noqa: NPY002
-        for logger, was in zip(loggers, were, strict=True):
-            logger.disabled = was
+        for logger, disabled in zip(loggers, previous, strict=True):
+            logger.disabled = disabled

@@ -28,7 +28,7 @@ VALIDATION_ROWS = 10_000
 
 @register("ridge")
 class Ridge(BlockwiseForecaster):
-    """Regresses a target's change on its own past and on the drivers, each measured from its last value.
+    """Regresses a target's change on its own past and on other series (the drivers), each relative to its last value.
 
     A single target is driven by all other series. Several targets share one set of weights and are driven by the
     series that are known ahead, so the size of the regression does not grow with their number.
@@ -36,7 +36,7 @@ class Ridge(BlockwiseForecaster):
     Args:
         context: The steps of a target's own past. By default `driver_context`, or a week or seven seasons.
         driver_context: The latest steps of each driver; fewer if there are very many drivers.
-        penalty: On the squared weights, relative to the inputs' mean square. By default the one that validates best.
+        penalty: On the squared weights, relative to the inputs' mean square. By default chosen on validation.
     """
 
     learned = ("fallback", "unit", "weights", "penalty")
@@ -65,13 +65,13 @@ class Ridge(BlockwiseForecaster):
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         rng, (self.fallback, deviation) = np.random.default_rng(plan.seed), data.moments
-        self.unit = _usual_step(data.values, deviation)
+        self.unit = _mean_abs_change(data.values, deviation)
         gram, cross = self._normal_equations(data, rng)
-        spectrum, basis = np.linalg.eigh(gram)
-        cross, size = basis.T @ cross, spectrum.mean() or 1.0
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
+        cross, mean_eigenvalue = eigenvectors.T @ cross, eigenvalues.mean() or 1.0
 
         def solution(penalty: float) -> np.ndarray:
-            return basis @ (cross / (spectrum + penalty * size)[:, None])
+            return eigenvectors @ (cross / (eigenvalues + penalty * mean_eigenvalue)[:, None])
 
         origins = data.validation_origins(VALIDATION_ROWS)
         if len(self._penalties) == 1 or not len(origins):
@@ -94,27 +94,27 @@ class Ridge(BlockwiseForecaster):
         other, data = self._copy_for(mapping), mapping.data
         other._known = np.array(other.problem.known, dtype=int)
         other.fallback = mapping.per_series(self.fallback, data.moments[0])
-        other.unit = mapping.per_series(self.unit, _usual_step(data.values, data.moments[1]))
+        other.unit = mapping.per_series(self.unit, _mean_abs_change(data.values, data.moments[1]))
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        own, windows = self._own_context, len(history.past_values)
-        driven = self._driver_inputs(history, self._known) @ self.weights[own:]
-        for block in series_blocks(len(history.targets), windows * max(own, count * self.problem.horizon)):
+        own_steps, windows = self._own_context, len(history.past_values)
+        driver_effect = self._driver_inputs(history, self._known) @ self.weights[own_steps:]
+        for block in series_blocks(len(history.targets), windows * max(own_steps, count * self.problem.horizon)):
             columns = history.targets[block]
-            lags, last = self._from_last(history.past_targets(block)[:, -own:], columns)
-            forecast = last + self.unit[columns] * (self.weights[:own].T @ lags + driven[..., None])
+            lags, last = self._relative_to_last(history.past_targets(block)[:, -own_steps:], columns)
+            forecast = last + self.unit[columns] * (self.weights[:own_steps].T @ lags + driver_effect[..., None])
             yield block, forecast[:, None].repeat(count, 1)
 
     def _normal_equations(self, data: TrainingData, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """XᵀX and XᵀY over the training rows of which at least half is observed. A gap counts as no change."""
+        """XᵀX and XᵀY over the training rows with at least half the horizon observed. A gap counts as no change."""
         size = self._own_context + len(self._others) * self._driver_context + len(self._known) * self._known_context
         gram, cross = np.zeros((size, size)), np.zeros((size, self.problem.horizon))
         training = TrainingData(data.windows.until(data.train_end), data.train_end)
         origins = data.train_origins(self.context, self.problem.horizon)
         for inputs, changes, _ in self._rows(training, origins, TRAINING_ROWS, rng):
             weight = np.isnan(changes).mean(1, keepdims=True) <= 0.5
-            if self._shared:  # so that the most restless windows do not set the weights of all series
+            if self._shared:  # keep the most volatile windows from dominating the shared weights
                 weight = weight / (1 + np.abs(inputs[:, : self._own_context]).mean(1, keepdims=True))
             inputs = inputs * weight
             gram += inputs.T @ inputs
@@ -124,40 +124,40 @@ class Ridge(BlockwiseForecaster):
     def _rows(
         self, data: TrainingData, origins: np.ndarray, limit: int, rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Inputs, changes and units for up to `limit` pairs of origin and target, a part at a time."""
+        """Yield batches of (inputs, target changes, units) for up to `limit` random pairs of origin and target."""
         targets, horizon = np.array(self.problem.targets), self.problem.horizon
         pairs = len(origins) * len(targets)
         chosen = np.sort(rng.choice(pairs, min(pairs, limit), replace=False))
         cells = (self.context + horizon) * (1 + len(self._known) + len(self._others))
         for part in series_blocks(len(chosen), min(BATCH_CELLS, 4 * cells)):
-            at, series = origins[chosen[part] // len(targets)], targets[chosen[part] % len(targets)]
-            own = data.windows.history(at, self._own_context, 1, series).past_targets()
-            lags, last = self._from_last(own, series[:, None, None])
-            drivers = data.windows.history(at, self._driver_context, series=series if self._shared else None)
+            row_origins, series = origins[chosen[part] // len(targets)], targets[chosen[part] % len(targets)]
+            own_past = data.windows.history(row_origins, self._own_context, 1, series).past_targets()
+            lags, last = self._relative_to_last(own_past, series[:, None, None])
+            drivers = data.windows.history(row_origins, self._driver_context, series=series if self._shared else None)
             known = 1 + np.arange(len(self._known)) if self._shared else self._known
             unit = self.unit[series, None]
-            changes = (data.windows.future(at, np.arange(horizon), series) - last)[..., 0] / unit
+            changes = (data.windows.future(row_origins, np.arange(horizon), series) - last)[..., 0] / unit
             yield np.hstack([lags[..., 0], self._driver_inputs(drivers, known)]), changes, unit
 
     def _driver_inputs(self, history: History, known_columns: np.ndarray) -> np.ndarray:
-        """`[batch, input]`: the latest values of each driver. Those of a known one end with the horizon."""
+        """The latest values of each driver, `[batch, input]`. For a known driver they run to the end of the horizon."""
         recent = slice(-self._driver_context, None)
         past = np.where(history.past_observed[:, recent], history.past_values[:, recent], np.nan)
-        others, _ = self._from_last(past[..., self._others], self._others)
-        known, last = self._from_last(past[..., known_columns], self._known)
+        others, _ = self._relative_to_last(past[..., self._others], self._others)
+        known, last = self._relative_to_last(past[..., known_columns], self._known)
         ahead = (history.future_known - last) / self.unit[self._known] * history.future_known_observed
         known = np.concatenate([known, ahead], 1)[:, -self._known_context :]
         return np.hstack([others.reshape(len(past), -1), known.reshape(len(past), -1)])
 
-    def _from_last(self, past: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`past[batch, step, series]` from its last value, in units; and that value. Gaps take the value before."""
+    def _relative_to_last(self, past: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Forward-fill `past[batch, step, series]`. Return it minus its last value, over `unit`; and that value."""
         past = forward_filled(past)
         last = np.where(np.isnan(past[:, -1:]), self.fallback[columns], past[:, -1:])
         return np.nan_to_num((past - last) / self.unit[columns]), last
 
 
-def _usual_step(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+def _mean_abs_change(values: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     """Each series' mean absolute change in one step, or its deviation if it never moves."""
-    runs = series_blocks(values.shape[1], len(values))
-    step = np.concatenate([observed_mean(np.abs(np.diff(values[:, run], axis=0)), (0,)) for run in runs])
-    return np.where(step > 0, step, deviation)
+    blocks = series_blocks(values.shape[1], len(values))
+    change = np.concatenate([observed_mean(np.abs(np.diff(values[:, block], axis=0)), (0,)) for block in blocks])
+    return np.where(change > 0, change, deviation)

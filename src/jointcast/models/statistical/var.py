@@ -18,10 +18,10 @@ ROWS_PER_REGRESSOR = 10
 
 
 def _affordable_lags(problem: Problem, setting: LagSteps) -> list[int]:
-    """`many` falls back to `few` unless training has ample rows for them."""
+    """The lags for `setting`. `many` falls back to `few` if it gives too many regressors for the training data."""
     lags = lags_for(problem, setting)
-    ample = len(lags) * problem.series <= min(problem.train_steps / ROWS_PER_REGRESSOR, MAX_REGRESSORS / 2)
-    return lags if setting != "many" or ample else lags_for(problem, "few")
+    affordable = len(lags) * problem.series <= min(problem.train_steps / ROWS_PER_REGRESSOR, MAX_REGRESSORS / 2)
+    return lags if setting != "many" or affordable else lags_for(problem, "few")
 
 
 @register("var")
@@ -47,7 +47,7 @@ class VAR(Autoregression):
 class LassoVAR(Autoregression):
     """A series' L1 weight is `penalty` times σ sqrt(2 log p / n), the level at which noise is seldom selected.
 
-    σ is the error of its regression on its own lags. The calendar is not penalised.
+    σ is the residual standard deviation of its regression on its own lags. The calendar is not penalised.
     """
 
     def __init__(

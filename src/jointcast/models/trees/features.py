@@ -1,4 +1,4 @@
-"""What the trees are told of each future step of one series, in a form that is alike for all series."""
+"""The trees' features for each future step of one series, scaled to be comparable across series."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,34 +17,37 @@ CELLS_AT_ONCE = 500_000
 
 
 class Cells(NamedTuple):
-    """A row is one future step of one series. Its value is `base + unit * x`, and `shifts` are guesses at x."""
+    """Features with one row per future step of one series.
+
+    A row's value is `base + unit * x`. `shifts` are naive forecasts of x, and `traits` are the other features.
+    """
 
     base: np.ndarray
     unit: np.ndarray
     step: np.ndarray
-    shifts: np.ndarray  # [shift, row], NaN where the past holds too little
+    shifts: np.ndarray  # [shift, row], NaN where the history is too short
     traits: np.ndarray  # [trait, row], likewise
 
 
 class CellReader:
-    """The shared network's lag features, and those that it lacks: trends, the year before, and runs of zeros."""
+    """Computes the shared network's lag features, plus trends, last year's values and runs of zeros."""
 
     def __init__(self, problem: Problem, context: int | None) -> None:
         self._problem, self._lags = problem, LagReader(problem)
         self._recent = problem.week or problem.whole_seasons(7)
-        in_days = problem.season in (5, 6, 7) and not problem.week
-        self._year = WEEKS_IN_A_YEAR * problem.season if in_days else 0
-        self.past = max(self._lags.past, self._year + 4 * problem.season if in_days else 0)
+        is_daily = problem.season in (5, 6, 7) and not problem.week
+        self._year = WEEKS_IN_A_YEAR * problem.season if is_daily else 0
+        self.past = max(self._lags.past, self._year + 4 * problem.season if is_daily else 0)
         self.context = min(context or self.past, self.past)
 
     def parts(self, windows: int) -> list[slice]:
-        """Runs of windows whose features fit in memory together."""
+        """Split the windows into slices whose features fit in memory."""
         inputs = 1 + len(self._problem.known) + len(self._problem.covariates)
         size = max(1, CELLS_AT_ONCE // max(10 * self._problem.horizon, self.context * inputs // 2))
         return [slice(start, start + size) for start in range(0, windows, size)]
 
     def __call__(self, history: History, deviation: np.ndarray, kept: np.ndarray) -> Cells:
-        """The cells `kept[window, step]`. Each window holds one target, and then the known series."""
+        """Features of the cells where `kept[window, step]`. Each window holds one target, then the known series."""
         past, deviation = history.past_targets()[..., 0], deviation[:, None]
         past = np.pad(past, [(0, 0), (self.past - past.shape[1], 0)], constant_values=np.nan)
         centre = np.nan_to_num(_mean(past))
@@ -54,38 +57,43 @@ class CellReader:
         )
         change = np.nan_to_num(_mean(np.abs(np.diff(past))))
         unit = np.where(change > 0, 0.8 * error[:, None] + 0.2 * change, 0.2)
-        shifts = np.concatenate([shifts, _stacked(list(self._more_shifts(past, base)), base)]) / unit
-        sizes = [*scatters, *traits[..., None], base - zero, change]
-        told = [*(size / unit for size in sizes), unit * deviation, *self._zeros(past, zero), *self._inputs(history)]
+        shifts = np.concatenate([shifts, _stacked(list(self._extra_shifts(past, base)), base)]) / unit
+        magnitudes = [*scatters, *traits[..., None], base - zero, change]
+        features = [
+            *(size / unit for size in magnitudes),
+            unit * deviation,
+            *self._zero_features(past, zero),
+            *self._covariate_features(history),
+        ]
         window, step = np.nonzero(kept)
-        base, unit, traits = (centre + deviation * base)[kept], (deviation * unit)[window, 0], _stacked(told, base)
+        base, unit, traits = (centre + deviation * base)[kept], (deviation * unit)[window, 0], _stacked(features, base)
         return Cells(base, unit, step.astype(np.float32), shifts[:, kept], traits[:, kept])
 
-    def _more_shifts(self, past: np.ndarray, base: np.ndarray) -> Iterator[np.ndarray]:
+    def _extra_shifts(self, past: np.ndarray, base: np.ndarray) -> Iterator[np.ndarray]:
         steps, recent = np.arange(base.shape[1]), min(self._recent, self.past // 2)
         yield -base
         yield _mean(past[:, -4 * recent :]) - base
         for span in (recent, recent * min(3, self.past // 2 // recent)):
             yield (_mean(past[:, -span:]) - _mean(past[:, -2 * span : -span])) * np.minimum((steps + 1) / span, 2)
         if self._year:
-            then = self.past - self._year
+            year_ago = self.past - self._year
             weeks = np.stack(
-                [past.take(then + steps % self._year + lag, 1, mode="clip") for lag in (-recent, 0, recent)]
+                [past.take(year_ago + steps % self._year + lag, 1, mode="clip") for lag in (-recent, 0, recent)]
             )
             yield weeks[1] - base
             yield observed_mean(weeks, (0,)) - base
-            yield observed_mean(weeks, (0,)) - _mean(past[:, :then])
+            yield observed_mean(weeks, (0,)) - _mean(past[:, :year_ago])
 
-    def _zeros(self, past: np.ndarray, zero: np.ndarray) -> Iterator[np.ndarray]:
-        """How much of the past is zero or missing, and for how long it has been."""
-        seen, some = ~np.isnan(past), np.abs(past - zero) > 0
+    def _zero_features(self, past: np.ndarray, zero: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the recent and overall share of nonzero values, and the ages of the last nonzero and the last value."""
+        observed, nonzero = ~np.isnan(past), np.abs(past - zero) > 0
         for span in (self._recent, self.past):
-            yield some[:, -span:].sum(1, keepdims=True) / np.maximum(1, seen[:, -span:].sum(1, keepdims=True))
-        yield np.where(some.any(1), some[:, ::-1].argmax(1), self.past)[:, None]
-        yield seen[:, ::-1].argmax(1)[:, None]
+            yield nonzero[:, -span:].sum(1, keepdims=True) / np.maximum(1, observed[:, -span:].sum(1, keepdims=True))
+        yield np.where(nonzero.any(1), nonzero[:, ::-1].argmax(1), self.past)[:, None]
+        yield observed[:, ::-1].argmax(1)[:, None]
 
-    def _inputs(self, history: History) -> Iterator[np.ndarray]:
-        """The step's place in each cycle, and the covariates: as they are, and as changes."""
+    def _covariate_features(self, history: History) -> Iterator[np.ndarray]:
+        """Yield the step's phase in each calendar cycle, and the covariates, both as levels and as changes."""
         problem, first = self._problem, 1
         steps = np.arange(problem.horizon)
         for cycle in problem.cycles:
@@ -94,14 +102,14 @@ class CellReader:
         known = np.where(history.past_observed[..., 1:], history.past_values[..., 1:], np.nan)
         pasts = [*np.moveaxis(known, -1, 0), *np.moveaxis(history.past_covariates[:, :, 0], -1, 0)]
         known = np.where(history.future_known_observed, history.future_known, np.nan)
-        plans = [*np.moveaxis(known, -1, 0), *np.moveaxis(history.future_covariates[:, :, 0], -1, 0)]
-        for number, past in enumerate(pasts):
-            now, usual = plans[number] if number < len(plans) else past[:, -1:], _mean(past[:, -self._recent :])
-            yield from (now, now - usual, past[:, -1:] - usual)
-            if number < len(plans):
+        futures = [*np.moveaxis(known, -1, 0), *np.moveaxis(history.future_covariates[:, :, 0], -1, 0)]
+        for index, past in enumerate(pasts):
+            now, baseline = futures[index] if index < len(futures) else past[:, -1:], _mean(past[:, -self._recent :])
+            yield from (now, now - baseline, past[:, -1:] - baseline)
+            if index < len(futures):
                 for period in (problem.season, problem.week_or_season):
                     yield now - past.take(past.shape[1] - period + steps % period, 1, mode="clip")
-                yield _mean(now) - usual
+                yield _mean(now) - baseline
         yield from history.static_covariates[:, 0].T[..., None]
 
 

@@ -25,20 +25,20 @@ from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan
 
 VALIDATION_ROWS = 40_000
-FEWEST_ROWS = 8
+MIN_ROWS = 8
 CHECK_EVERY = 10
 PATIENCE = 10
-SIZE_WEIGHT = 0.5  # 0 would count all series alike, and 1 each by the size of its errors
+SIZE_WEIGHT = 0.5  # exponent of the row weights: 0 weights all series equally, and 1 by the size of their errors
 
 
 @register("boosted_trees")
 class BoostedTrees(QuantileForecaster):
-    """A linear median of naive forecasts, and trees for the quantiles of what it leaves.
+    """A median regression on naive forecasts, plus boosted trees for the quantiles of its residuals.
 
     Args:
-        trees: The most trees. Validation stops them earlier.
-        rate: The share of its Newton step that each tree takes.
-        rows: The most future steps to learn from.
+        trees: The maximum number of trees. Early stopping on validation may keep fewer.
+        rate: The learning rate: the share of its Newton step that each tree takes.
+        rows: The maximum number of future steps to train on.
     """
 
     learned = ("deviation", "linear", "widening", *Tree._fields)
@@ -64,7 +64,7 @@ class BoostedTrees(QuantileForecaster):
         self._grow(data, plan, self._trees)
 
     def refit(self, data: TrainingData, plan: Plan) -> None:
-        """More data bears a few more trees."""
+        """Refit with 20% more trees, since there is more data: at least a tenth of `trees`, and at most all of them."""
         self._grow(data, plan, min(self._trees, max(math.ceil(1.2 * len(self.leaves)), self._trees // 10)))
 
     def for_series(self, mapping: SeriesMapping) -> Self:
@@ -78,8 +78,8 @@ class BoostedTrees(QuantileForecaster):
         quantiles = np.empty((len(windows), horizon, len(LEVELS)))
         for part in self._read.parts(len(windows)):
             series = history.targets[targets[part]]
-            each = one_series_each(history, windows[part], series, self.problem.known)
-            cells = self._read(each, self.deviation[series], np.ones((len(series), horizon), bool))
+            single_series = one_series_each(history, windows[part], series, self.problem.known)
+            cells = self._read(single_series, self.deviation[series], np.ones((len(series), horizon), bool))
             features, median = self._features(cells)
             offsets = _expanded(_widened(predicted(trees, features), self.widening))
             quantiles[part] = (median[:, None] + cells.unit[:, None] * offsets).reshape(len(series), horizon, -1)
@@ -88,21 +88,23 @@ class BoostedTrees(QuantileForecaster):
     def window_bytes(self, count: int) -> int:
         return super().window_bytes(count) + 16 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
 
-    def _grow(self, data: TrainingData, plan: Plan, most: int) -> None:
+    def _grow(self, data: TrainingData, plan: Plan, max_trees: int) -> None:
         rng, self.deviation = np.random.default_rng(plan.seed), data.moments[1]
         sampler = ExampleSampler(data, self._read, self.deviation, rng)
         cells, values, _ = training = sampler.training(self._rows)
-        if len(values) < FEWEST_ROWS:
+        if len(values) < MIN_ROWS:
             raise NotApplicableError("The training span has too few values to grow trees on. Use more data.")
         self.linear = median_regression(regressors(cells), (values - cells.base) / cells.unit)
-        trees = islice(grown(self._rows_of(training), self._depth, self._rate, rng), most)
+        trees = islice(grown(self._rows_of(training), self._depth, self._rate, rng), max_trees)
         held_out = sampler.validation(VALIDATION_ROWS)
-        kept = self._validated(trees, self._rows_of(held_out), plan) if held_out else trees
+        kept = self._early_stopped(trees, self._rows_of(held_out), plan) if held_out else trees
         self.columns, self.thresholds, self.leaves = map(np.stack, zip(*kept, strict=True))
 
-    def _validated(self, trees: Iterator[Tree], rows: Rows, plan: Plan) -> list[Tree]:
-        """The trees up to the best check. Quantiles are too close on the rows that they were fitted to, so it also
-        finds the factor that they need, and takes half of it: a short span may have been unusually calm or restless.
+    def _early_stopped(self, trees: Iterator[Tree], rows: Rows, plan: Plan) -> list[Tree]:
+        """Return the trees up to the lowest validation loss, and set `widening`.
+
+        Quantiles are too narrow when fitted in sample, so this finds the widening factor that validates best. Only its
+        square root is applied, because a short validation span may have been unusually calm or volatile.
         """
         kept: list[Tree] = []
         losses: list[tuple[int, float]] = []
@@ -119,7 +121,7 @@ class BoostedTrees(QuantileForecaster):
         return kept[: losses[best][0]]
 
     def _features(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """`[feature, row]`, and the linear median in the data's units."""
+        """Return the trees' features `[feature, row]`, and the linear median in the data's units."""
         linear = self.linear @ regressors(cells)
         median = cells.base + cells.unit * linear
         features = [cells.shifts - linear, cells.traits, [cells.step, linear, median / cells.unit]]
@@ -134,7 +136,7 @@ class BoostedTrees(QuantileForecaster):
 
 
 def _compressed(errors: np.ndarray) -> np.ndarray:
-    """This tames the tails, and keeps the values' order and so their quantiles."""
+    """Compress the tails. The transform is monotonic, so it preserves quantiles."""
     return 2 * np.arcsinh(errors / 2)
 
 

@@ -1,4 +1,4 @@
-"""The aids, put around any network: scale, call the network, scale back."""
+"""Wraps any network in the aids: scale the window, call the network, and undo the scaling."""
 
 from dataclasses import dataclass, fields
 
@@ -36,9 +36,10 @@ def with_aids(network: Network, aids: Aids) -> Network:
 
 
 class Scaled(Network):
-    """The inner network sees a batch like any other, in scaled units.
+    """Applies the aids around an inner network, which receives an ordinary batch in scaled units.
 
-    If it reads known inputs, their columns are left standardised, so that their past and their future agree.
+    If the inner network reads known inputs, their columns stay standardised, so that their past and future values are
+    in the same units.
     """
 
     covariates: Tensor
@@ -85,18 +86,18 @@ class Scaled(Network):
                 window._replace(lags=None if window.lags is None else mix(window.lags)),
             )
         prediction = self.inner.predict(scaled)
-        if (cells := self._cells(window, prediction)) is not None:
-            own, target = cells.fit(target, observed)
-            loss, target = loss + own, zero_gaps(target, observed)
+        if (affine := self._cell_affine(window, prediction)) is not None:
+            head_loss, target = affine.fit(target, observed)
+            loss, target = loss + head_loss, zero_gaps(target, observed)
         return loss + prediction.loss(Future(target, observed))
 
     def sample(self, batch: Batch, count: int) -> Tensor:
         scaled, window = self._scaled(batch)
         prediction = self.inner.predict(scaled)
-        samples, cells = prediction.sample(count), self._cells(window, prediction)
-        wanted = (len(batch.past_values), count, self.problem.horizon, self.target_count)
-        require_shape(self.inner, samples, wanted, self.point)
-        samples = samples if cells is None else cells.restore(samples)
+        samples, affine = prediction.sample(count), self._cell_affine(window, prediction)
+        expected_shape = (len(batch.past_values), count, self.problem.horizon, self.target_count)
+        require_shape(self.inner, samples, expected_shape, self.point)
+        samples = samples if affine is None else affine.restore(samples)
         return window.restore(samples if self.point else window.clamp(samples))
 
     def watched(self) -> dict[str, float]:
@@ -106,11 +107,11 @@ class Scaled(Network):
         return self.inner.diagnostics(self._scaled(batch)[0])
 
     def _scaled(self, batch: Batch) -> tuple[Batch, ScaledWindow]:
-        """The inner network's batch, and the targets' window."""
+        """Return the scaled batch for the inner network, and the scaled window of the targets."""
         window: ScaledWindow = self.scaler(batch if self.joint else batch.columns(self.targets))
         window = window.without_asinh() if self.inner.heavy_tailed else window
         latest, centre, spread = slice(-self.inner.past, None), window.centre[:, :1], window.spread[:, :1]
-        zero, unit = (mark[..., : centre.shape[-1]] for mark in (batch.zero, batch.unit))
+        zero, unit = (part[..., : centre.shape[-1]] for part in (batch.zero, batch.unit))
         zero = (zero - centre) / spread
         scaled = batch._replace(
             past_values=self._with_covariates(self.damping(window.past), batch.past_values[:, latest]),
@@ -129,7 +130,7 @@ class Scaled(Network):
             return scaled
         return scaled.index_copy(2, self.covariates, standardised.index_select(2, self.covariates))
 
-    def _cells(self, window: ScaledWindow, prediction: Prediction) -> CellAffine | None:
+    def _cell_affine(self, window: ScaledWindow, prediction: Prediction) -> CellAffine | None:
         if self.head is None or window.lags is None:
             return None
         return self.head(with_common_features(window.lags), prediction.state, self.damping)

@@ -1,4 +1,4 @@
-"""Damping: learning more slowly whatever can memorise the training data."""
+"""Damping slows the learning of those parts of a network that can memorise the training data."""
 
 import math
 
@@ -9,7 +9,7 @@ from jointcast.nn.flows import Damped
 
 
 class Damping(nn.Module):
-    """Many series, or series that move like random walks, give a network much to memorise and little to learn.
+    """Gains that are lower for many series and for random walks, which offer much to memorise and little to learn.
 
     Attributes:
         gain: Multiplies the past that a network reads, and the marginal head's state. Its square damps a flow.

@@ -1,4 +1,4 @@
-"""Lag features: for each future cell, its series' recent residuals and where the other naive forecasts lie."""
+"""Lag features of each future cell: its series' recent residuals, and the offsets of the other naive forecasts."""
 
 import torch
 from torch import Tensor
@@ -39,5 +39,5 @@ def scaler_for(problem: Problem, scaling: Scaling, context: int, lags: bool) -> 
 
 
 def with_common_features(lags: Tensor) -> Tensor:
-    """Adds the cross-sectional means of two of the lag features: the residuals of the last step and last season."""
+    """Append two cross-series means: of the last step's residual, and of the mean residual over the last season."""
     return torch.cat([lags, lags[:, 0:3:2].mean(-1, keepdim=True).expand(-1, -1, -1, lags.shape[-1])], dim=1)

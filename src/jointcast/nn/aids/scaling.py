@@ -1,4 +1,4 @@
-"""Window-wise scaling: each series is measured from a centre, in units of a spread, both taken from its past."""
+"""Per-window scaling: subtract a centre from each series and divide by a spread, both estimated from its past."""
 
 from typing import Literal, NamedTuple
 
@@ -12,23 +12,23 @@ from jointcast.tasks.problem import Problem
 
 Scaling = Literal["none", "mean", "last", "seasonal", "weekly", "auto"]
 
-USUAL_RESIDUAL = 8.0  # after the asinh; about 55 spreads from the anchor
+MIN_CLAMP_LIMIT = 8.0  # after the asinh; about 55 spreads from the anchor
 
 
 def asinh(values: Tensor) -> Tensor:
-    """2 asinh(x / 2): nearly the identity up to 2, and logarithmic beyond, so Gaussian noise stands for heavy tails."""
+    """2 asinh(x / 2): nearly the identity up to 2 and logarithmic beyond, so Gaussian noise can model heavy tails."""
     half = values.abs() / 2
-    return 2 * torch.log(half + torch.sqrt(half * half + 1)).copysign(values)  # torch does not vectorise its own
+    return 2 * torch.log(half + torch.sqrt(half * half + 1)).copysign(values)  # torch.asinh is not vectorised
 
 
 def sinh(values: Tensor) -> Tensor:
     """The inverse of `asinh`, up to about 3,000 spreads."""
-    growth = (values.clamp(-16, 16) / 2).exp()
-    return growth - 1 / growth
+    exponential = (values.clamp(-16, 16) / 2).exp()
+    return exponential - 1 / exponential
 
 
 class ScaledWindow(NamedTuple):
-    """A window in scaled units, and the way back."""
+    """A window in scaled units, with the centre and spread that undo the scaling."""
 
     past: Tensor  # [batch, context, series], zero where unobserved
     observed: Tensor
@@ -53,14 +53,14 @@ class ScaledWindow(NamedTuple):
         return -self.spread.log() - (torch.cosh(scaled / 2).log() if self.through_asinh else 0)
 
     def clamp(self, samples: Tensor) -> Tensor:
-        """The sinh is exponential, and one path in a thousand that runs away would ruin the mean."""
+        """Clamp before the sinh, which is exponential: one extreme path in a thousand would ruin the mean."""
         if not self.through_asinh:
             return samples
-        limit = (self.past.abs().amax(1)[:, None, None] + 1).clamp_min(USUAL_RESIDUAL)
+        limit = (self.past.abs().amax(1)[:, None, None] + 1).clamp_min(MIN_CLAMP_LIMIT)
         return samples.clamp(-limit, limit)
 
     def restore(self, samples: Tensor) -> Tensor:
-        """Scaled samples `[batch, sample, step, series]` in the units of the batch."""
+        """Convert scaled samples `[batch, sample, step, series]` back to the units of the batch."""
         samples = sinh(samples) if self.through_asinh else samples
         return torch.addcmul(self.centre[:, None], samples, self.spread[:, None])
 
@@ -69,7 +69,7 @@ class Scaler(nn.Module):
     """Scales the last `context` steps of a batch, and the future with them.
 
     - `none` keeps the standardised values, and `mean` divides by the context's mean absolute value.
-    - `last`, `seasonal` and `weekly` measure from that naive forecast, the anchor, and take the asinh.
+    - `last`, `seasonal` and `weekly` subtract that naive forecast (the anchor), divide by a spread and take the asinh.
     - `auto` takes the anchor with the least error on training windows.
 
     Attributes:
@@ -93,7 +93,7 @@ class Scaler(nn.Module):
         return self.kind in ANCHORS
 
     def prepare(self, batch: Batch, future: Future) -> None:
-        """Choose the anchor and the least spread, from a training batch of the targets alone."""
+        """Choose the anchor and the minimum spread, from a training batch that holds only the targets."""
         if not self.anchored:
             return
         anchors = Anchors(batch.past_values, batch.past_observed, self.problem)
@@ -101,13 +101,13 @@ class Scaler(nn.Module):
         spread = anchors.step_spread if self.kind == "last" else anchors.seasonal_spread.mean(1)
         if (spread > 1e-6).any():
             self.floor.copy_(0.02 * spread[spread > 1e-6].median())
-        self.is_random_walk = self.kind == "last" and _momentum(self(batch), future) < 0.2
+        self.is_random_walk = self.kind == "last" and _max_lag_correlation(self(batch), future) < 0.2
 
     def forward(self, batch: Batch) -> ScaledWindow:
         return self._window(batch, Anchors(batch.past_values, batch.past_observed, self.problem), self.context)
 
     def get_extra_state(self) -> Tensor:
-        """The choices are plain values, so that no step reads them from a device. They are saved as a tensor."""
+        """Save the anchor and `is_random_walk` as a tensor. They are kept as Python values to avoid device reads."""
         return torch.tensor([ANCHORS.index(self.kind) if self.anchored else 0, self.is_random_walk], device="cpu")
 
     def set_extra_state(self, state: Tensor) -> None:
@@ -122,15 +122,16 @@ class Scaler(nn.Module):
         return ScaledWindow(past, observed, centre[:, context:], spread[:, context:], self.anchored)
 
     def _centre_and_spread(self, batch: Batch, anchors: Anchors, context: int, steps: int) -> tuple[Tensor, Tensor]:
-        """Both over the context and the future."""
+        """The centre and spread at each step of the context and the future."""
         kind, start, shape = self.kind, -context, (-1, context + steps, -1)
         if kind == "none":
             return torch.zeros_like(batch.zero).expand(shape), torch.ones_like(batch.zero).expand(shape)
         if kind == "mean":
             magnitudes = (batch.past_values[:, start:] - batch.zero).abs_()
-            size = masked_mean(magnitudes, batch.past_observed[:, start:], 1, True)
-            size = torch.where(size > 1e-3, size, batch.zero.abs() + 1)  # an all-zero window takes the series' size
-            return batch.zero.expand(shape), size.expand(shape)
+            mean_abs = masked_mean(magnitudes, batch.past_observed[:, start:], 1, True)
+            # An all-zero window uses the series' overall magnitude.
+            mean_abs = torch.where(mean_abs > 1e-3, mean_abs, batch.zero.abs() + 1)
+            return batch.zero.expand(shape), mean_abs.expand(shape)
         centre = repeated(anchors.profile(kind), start, steps)
         if kind == "last":
             distance = (torch.arange(start, steps, device=centre.device)[:, None] + 1 + anchors.staleness).abs()
@@ -151,13 +152,13 @@ class ScalingNetwork(Network):
         self.scaler.prepare(batch.columns(self.targets), future)
 
     def window(self, batch: Batch) -> ScaledWindow:
-        """Of the targets."""
+        """The scaled window of the targets."""
         return self.scaler(batch.columns(self.targets))
 
 
-def _momentum(window: ScaledWindow, future: Future) -> float:
-    """The strongest correlation of a past step's residual with the future's, soon or on average."""
+def _max_lag_correlation(window: ScaledWindow, future: Future) -> float:
+    """Largest absolute correlation of any past step's residual with the first or the mean future residual."""
     scaled = window.scale(future)
-    ahead = torch.stack([scaled[:, 0], scaled.mean(1)]).flatten(1)
-    behind = window.past.transpose(0, 1).flatten(1)
-    return float((F.normalize(behind, dim=1) @ F.normalize(ahead, dim=1).T).abs().max())
+    future_residuals = torch.stack([scaled[:, 0], scaled.mean(1)]).flatten(1)
+    past_residuals = window.past.transpose(0, 1).flatten(1)
+    return float((F.normalize(past_residuals, dim=1) @ F.normalize(future_residuals, dim=1).T).abs().max())

@@ -1,4 +1,4 @@
-"""How much each past value counts."""
+"""Weights that decay with the age of an observation."""
 
 import numpy as np
 
@@ -11,6 +11,6 @@ def staleness(values: np.ndarray) -> np.ndarray:
 
 
 def recency_weights(values: np.ndarray, half_life: float) -> np.ndarray:
-    """`[time, series]`: one at a series' last value, and zero in its gaps."""
+    """Exponentially decaying weights `[time, series]`: one at a series' last value, and zero in its gaps."""
     age = np.maximum(np.arange(len(values))[::-1, None] - staleness(values), 0)
     return ~np.isnan(values) * 0.5 ** (age / half_life)

@@ -1,39 +1,39 @@
-"""Box-Cox scales on which series of any size have like units."""
+"""Box-Cox transforms that put series of any magnitude in comparable units."""
 
 import numpy as np
 
-LOWEST = 0.1  # a series is lifted so that its zeros lie at this share of its mean
-HIGHEST = 4.0  # beyond so many times its largest value, the way back is a straight line
+ZERO_SHIFT = 0.1  # a series is shifted up so that its zeros lie at this share of its mean
+LINEAR_BEYOND = 4.0  # beyond this multiple of a series' maximum, the inverse transform is linear
 
 
 class BoxCox:
-    """A power of `values[time, series]` over their mean size. A series with a negative value keeps the power one.
+    """Box-Cox transform of `values[time, series]` over their mean magnitude. Signed series keep power one.
 
     Attributes:
-        applies: Whether each series has the power that was asked for.
-        log_slopes: The log of the transform's derivative at each value, but for the unit; zero in gaps.
+        applies: Whether the requested power was applied to each series.
+        log_slopes: The log of the transform's derivative at each value, ignoring the rescaling; zero in gaps.
     """
 
     def __init__(self, values: np.ndarray, power: float) -> None:
         lowest = np.nanmin(values, 0)
         self.applies, self._power = (lowest >= 0) | (power == 1), power
         self._unit = np.nanmean(np.abs(values), 0)
-        self._lift = np.where(lowest > 0.01 * LOWEST * self._unit, 0, LOWEST)
-        plain = values / self._unit + self._lift
-        bent = np.where(lowest >= 0, plain, 1)
-        self._top = HIGHEST * np.nanmax(bent, 0)
-        self.values = np.where(lowest >= 0, self._bend(bent), plain - 1)
-        self.log_slopes = np.nan_to_num((power - 1) * np.log(bent))
+        self._shift = np.where(lowest > 0.01 * ZERO_SHIFT * self._unit, 0, ZERO_SHIFT)
+        scaled = values / self._unit + self._shift
+        positive = np.where(lowest >= 0, scaled, 1)
+        self._linear_from = LINEAR_BEYOND * np.nanmax(positive, 0)
+        self.values = np.where(lowest >= 0, self._transform(positive), scaled - 1)
+        self.log_slopes = np.nan_to_num((power - 1) * np.log(positive))
 
     def invert(self, values: np.ndarray) -> np.ndarray:
-        """From `[step, series, level]` on this scale to the data's units."""
-        plain = values + 1
+        """Map `values[step, series, level]` from this scale back to the data's units."""
+        scaled = values + 1
         if self._power != 1:
-            inside = np.minimum(values, self._bend(self._top)[:, None])
-            bent = np.maximum(1 + self._power * inside, 0) ** (1 / self._power) if self._power else np.exp(inside)
-            bent += (values - inside) * self._top[:, None] ** (1 - self._power)
-            plain = np.where(self.applies[:, None], bent, plain)
-        return (plain - self._lift[:, None]) * self._unit[:, None]
+            capped = np.minimum(values, self._transform(self._linear_from)[:, None])
+            positive = np.maximum(1 + self._power * capped, 0) ** (1 / self._power) if self._power else np.exp(capped)
+            positive += (values - capped) * self._linear_from[:, None] ** (1 - self._power)
+            scaled = np.where(self.applies[:, None], positive, scaled)
+        return (scaled - self._shift[:, None]) * self._unit[:, None]
 
-    def _bend(self, values: np.ndarray) -> np.ndarray:
+    def _transform(self, values: np.ndarray) -> np.ndarray:
         return (values**self._power - 1) / self._power if self._power else np.log(values)

@@ -14,17 +14,17 @@ from jointcast.tasks.problem import Problem
 
 ALPHAS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.6, 0.8, 1.0])
 POWER = 0.25  # of the Box-Cox scale
-LEADS = 5  # at which errors are measured, from one step to the horizon
-TEMPER = 0.7  # the likelihood is flattened, since its terms are not independent
-STEADY = 100  # the weight of steady growth is R² to this power
-NEGLIGIBLE = 0.01  # below this weight it is skipped
-FITTED = 4  # errors within the history are too small, by about so many degrees of freedom
-THEORY = 3  # the errors, in leads, that the model's own variance counts for
+LEADS = 5  # number of lead times at which errors are measured, from one step to the horizon
+TEMPER = 0.7  # tempers the likelihood, since its terms are not independent
+STEADY_EXPONENT = 100  # the steady-growth forecast is weighted by the log-linear trend's R² to this power
+MIN_STEADY_WEIGHT = 0.01  # below this weight, that forecast is skipped
+FITTED_DOF = 4  # in-sample errors are too small, by about this many degrees of freedom
+MODEL_VARIANCE_PRIOR = 3  # weight of the theoretical variance as a prior, in errors per step of lead time
 
 
 @register("theta")
 class Theta(LocalForecaster):
-    """Its rate and its intervals follow from its errors at several leads within the history."""
+    """The smoothing rate and the intervals are estimated from in-sample errors at several lead times."""
 
     revision = 2
 
@@ -36,33 +36,33 @@ class Theta(LocalForecaster):
         result, logs = self._on_scale(BoxCox(past, POWER), weights, share=0.5), BoxCox(past, 0)
         # Half the slope is a hedge against a trend that may not last. Steady growth needs none.
         adjusted = logs.values - seasonal_indices(logs.values, self.periods, 0).indices
-        steady = logs.applies * _line(adjusted, weights)[1] ** STEADY
-        steady = np.where(steady > NEGLIGIBLE, np.minimum(steady, 1), 0)[:, None]
+        steady = logs.applies * _linear_trend(adjusted, weights)[1] ** STEADY_EXPONENT
+        steady = np.where(steady > MIN_STEADY_WEIGHT, np.minimum(steady, 1), 0)[:, None]
         return (1 - steady) * result + steady * self._on_scale(logs, weights, share=1) if steady.any() else result
 
     def _on_scale(self, scale: BoxCox, weights: np.ndarray, share: float) -> np.ndarray:
-        """The quantiles with this share of the line's slope as the drift."""
+        """Forecast quantiles on one Box-Cox scale, with `share` of the linear trend's slope as the drift."""
         steps, horizon = len(weights), self.problem.horizon
         season = seasonal_indices(scale.values, self.periods, horizon)
-        drift = share * _line(scale.values - season.indices[:steps], weights)[0]
-        known = season.indices + drift * np.arange(steps + horizon)[:, None]
-        rest = scale.values - known[:steps]
+        drift = share * _linear_trend(scale.values - season.indices[:steps], weights)[0]
+        deterministic = season.indices + drift * np.arange(steps + horizon)[:, None]
+        residual = scale.values - deterministic[:steps]
 
-        leads, levels = np.unique(np.geomspace(1, horizon, LEADS).round().astype(int)), _levels(rest)
-        squares, counts = _squares(rest, levels, weights, leads)
-        fit = -0.5 * np.einsum("l,ls,lsr->sr", 1 / leads / (1 / leads).sum(), counts, np.log(squares + TINY))
-        posterior = pooled_posterior(TEMPER * fit)
+        leads, levels = np.unique(np.geomspace(1, horizon, LEADS).round().astype(int)), _smoothed_levels(residual)
+        mse, counts = _mse_by_lead(residual, levels, weights, leads)
+        log_likelihood = -0.5 * np.einsum("l,ls,lsr->sr", 1 / leads / (1 / leads).sum(), counts, np.log(mse + TINY))
+        posterior = pooled_posterior(TEMPER * log_likelihood)
         level = (levels * posterior).sum(-1)
 
-        variance = _variance(rest, level, posterior @ ALPHAS, weights, leads) + season.variance
+        variance = _variance(residual, level, posterior @ ALPHAS, weights, leads) + season.variance
         lead = max(1, min(horizon // 4, steps // 8))
-        errors = np.zeros_like(rest)
-        errors[lead:] = np.nan_to_num(rest[lead:] - level[:-lead]) * np.logical_or.accumulate(weights > 0)[:-lead]
-        scores = standard_quantiles(errors, weights, self.problem.season, horizon)
-        return scale.invert((level[-1] + known[steps:])[..., None] + np.sqrt(variance)[..., None] * scores)
+        errors = np.zeros_like(residual)
+        errors[lead:] = np.nan_to_num(residual[lead:] - level[:-lead]) * np.logical_or.accumulate(weights > 0)[:-lead]
+        z_scores = standard_quantiles(errors, weights, self.problem.season, horizon)
+        return scale.invert((level[-1] + deterministic[steps:])[..., None] + np.sqrt(variance)[..., None] * z_scores)
 
 
-def _line(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _linear_trend(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each series' slope by weighted least squares, and the share of its variance that the line explains."""
     both = np.broadcast_arrays(np.arange(len(values))[:, None], np.nan_to_num(values))
     time, values = (each - np.average(each, 0, weights) for each in both)
@@ -71,8 +71,8 @@ def _line(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return slope, slope * cross / ((weights * values**2).sum(0) + TINY)
 
 
-def _levels(values: np.ndarray) -> np.ndarray:
-    """`[time, series, rate]`: the weighted mean of the values so far, or zero before the first."""
+def _smoothed_levels(values: np.ndarray) -> np.ndarray:
+    """The exponentially weighted mean so far, `[time, series, rate]`; zero before the first value."""
     levels = np.empty((*values.shape, len(ALPHAS)))
     level, weight = np.zeros((2, *levels.shape[1:]))
     seen, filled = ~np.isnan(values)[..., None], np.nan_to_num(values)[..., None]
@@ -82,10 +82,10 @@ def _levels(values: np.ndarray) -> np.ndarray:
     return levels
 
 
-def _squares(
+def _mse_by_lead(
     values: np.ndarray, levels: np.ndarray, weights: np.ndarray, leads: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean squared errors `[lead, series, rate]`, and the weight `[lead, series]` of the errors in them."""
+    """The mean squared errors `[lead, series, rate]`, and the total weight `[lead, series]` of the errors in each."""
     filled, begun = np.nan_to_num(values)[..., None], np.logical_or.accumulate(weights > 0)
     sums, counts = [], []
     for lead in leads:
@@ -98,13 +98,17 @@ def _squares(
 def _variance(
     values: np.ndarray, level: np.ndarray, alpha: np.ndarray, weights: np.ndarray, leads: np.ndarray
 ) -> np.ndarray:
-    """`[step, series]`: that of simple smoothing, moved toward the errors that were measured at the leads."""
-    squares, counts = _squares(values, level[..., None], weights, leads)
-    squares, steps = squares[..., 0], np.arange(1, leads[-1] + 1)
+    """Forecast variance `[step, series]`: that of simple smoothing, adjusted toward the errors measured at `leads`."""
+    mse, counts = _mse_by_lead(values, level[..., None], weights, leads)
+    mse, steps = mse[..., 0], np.arange(1, leads[-1] + 1)
 
-    def theory(lead: np.ndarray) -> np.ndarray:
-        return squares[0] * (1 + (lead - 1) * alpha**2) * (1 + (lead - 1) / weights.sum(0)) + TINY
+    def model_variance(lead: np.ndarray) -> np.ndarray:
+        return mse[0] * (1 + (lead - 1) * alpha**2) * (1 + (lead - 1) / weights.sum(0)) + TINY
 
-    ratios = 1 + counts / (counts + THEORY * leads[:, None]) * (squares / theory(leads[:, None]) - 1)
-    between = np.array([np.interp(steps, leads, row) for row in np.eye(len(leads))])
-    return theory(steps[:, None] + staleness(values)) * (between.T @ ratios) * (1 + FITTED / weights.sum(0))
+    ratios = 1 + counts / (counts + MODEL_VARIANCE_PRIOR * leads[:, None]) * (mse / model_variance(leads[:, None]) - 1)
+    interpolation = np.array([np.interp(steps, leads, row) for row in np.eye(len(leads))])
+    return (
+        model_variance(steps[:, None] + staleness(values))
+        * (interpolation.T @ ratios)
+        * (1 + FITTED_DOF / weights.sum(0))
+    )
