@@ -31,6 +31,7 @@ from jointcast.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
+SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # the one in C is several times faster
 EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose folder has no checkpoint
 
 
@@ -183,7 +184,7 @@ class RunFolder:
     def _read(self, name: str) -> dict[str, Any]:
         try:
             text = (self.path / name).read_text(encoding="utf-8")
-            return dict(yaml.safe_load(text) if name == CONFIG else json.loads(text))
+            return dict(yaml.load(text, SAFE_LOADER) if name == CONFIG else json.loads(text))
         except (OSError, ValueError, TypeError, yaml.YAMLError) as error:
             raise _damaged(self.path / name) from error
 
