@@ -14,7 +14,8 @@ RUN_FILES = (*RESULTS, CHECKPOINT, CONFIG)
 FORECAST_PLOT, CALIBRATION_PLOT = f"{PLOTS}/forecast.png", f"{PLOTS}/calibration.png"
 
 DATABASE = "mlflow.db"
-STORE_MARKS = (DATABASE, ".mlflow.lock", "fits")  # a store has no database of its own if it logs to a server
+FITS = "fits"
+STORE_MARKS = (DATABASE, ".mlflow.lock", FITS)  # a store has no database of its own if it logs to a server
 STORE_FOLDERS = re.compile(r"artifacts/([0-9a-f]{32}|models/m-\w+)|fits/(refits|[0-9a-f]{12})|sweeps/\d{4}-[\w-]+")
 MODEL_MARK = "MLmodel"
 

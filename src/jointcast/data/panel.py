@@ -92,6 +92,10 @@ class Panel:
             digest.update(np.where(np.isnan(rows), np.nan, rows + 0.0).astype("<f8").tobytes())  # one NaN, one zero
         return digest.hexdigest()[:16]
 
+    def label(self, row: int) -> str:
+        """A row's time or number, as messages show it."""
+        return self.index[[row]].astype(str)[0]
+
     def rows(self, start: int, stop: int) -> "Panel":
         """The rows `start` to `stop - 1`, without a copy."""
         times = None if self.times is None else self.times[start:stop]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
+from jointcast._internal.layout import FITS
 from jointcast._internal.outputs import expanded_path
 from jointcast._internal.registry import registered_datasets, registered_metrics, source_number
 from jointcast._internal.secrets import expanded, masked_config
@@ -36,7 +37,6 @@ from jointcast.training.plan import Hardware, Schedule
 
 log = logging.getLogger(__name__)
 
-FITS = "fits"
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Folder = Annotated[str, Field(min_length=1)]

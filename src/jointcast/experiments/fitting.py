@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jointcast._internal.files import write_json, writing
-from jointcast._internal.layout import CHECKPOINT
+from jointcast._internal.layout import CHECKPOINT, FITS
 from jointcast._internal.locks import locked
 from jointcast._internal.secrets import leaves
 from jointcast.config.compose import Config
 from jointcast.config.members import models_in
 from jointcast.errors import UserError
-from jointcast.experiments.experiment import FITS, Experiment
+from jointcast.experiments.experiment import Experiment
 from jointcast.store.checkpoint import Fit, load_fit, save_fit
 from jointcast.training.plan import UNFINISHED, Plan
 

@@ -67,7 +67,7 @@ def warn_of_silent(latest: Panel) -> None:
     if late := list(compress(latest.names, missing[-1] & ~missing.all(0))):
         log.info(
             "%s of %s series have no value at %s, and are forecast from their earlier ones: %s.",
-            *(f"{len(late):,}", f"{latest.series:,}", latest.index[-1:].astype(str)[0], listed(late)),
+            *(f"{len(late):,}", f"{latest.series:,}", latest.label(-1), listed(late)),
         )
 
 

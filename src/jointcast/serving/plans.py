@@ -76,7 +76,7 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
     if forecaster.uses_known:
         lacking = [column for column in problem.known if np.isnan(panel.values[origin:, column]).any()]
         if lacking:
-            first = _time(panel, origin + int(np.isnan(panel.values[origin:, lacking]).any(1).argmax()))
+            first = panel.label(origin + int(np.isnan(panel.values[origin:, lacking]).any(1).argmax()))
             raise UserError(
                 f"The run reads {listed(panel.names[column] for column in lacking)} ahead of time, but their values "
                 f"are lacking for some of the {problem.horizon} steps to forecast, first for {first}. {HOW}"
@@ -88,7 +88,7 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
     told = (f"{listed(names, 20)} {'each lack' if names[1:] else 'lacks'} {gap}" for gap, names in gaps.items())
     require(
         not gaps,
-        f"The model needs planned values from {_time(panel, origin)} to {_time(panel, panel.steps - 1)}, but "
+        f"The model needs planned values from {panel.label(origin)} to {panel.label(panel.steps - 1)}, but "
         f"{'; and '.join(told)}. {HOW}",
     )
     for feature in problem.features(*forecaster.reads):
@@ -130,8 +130,8 @@ def _with_plan(panel: Panel, targets: np.ndarray, plan: PlannedInputs, problem: 
     rows = np.r_[np.full(origin, -1), _rows_in(theirs, panel.rows(origin, panel.steps))]
     require(
         (rows >= 0).any(),
-        f"{plan.source} runs from {_time(theirs, 0)} to {_time(theirs, theirs.steps - 1)}, and has none of the steps "
-        f"to forecast, {_time(panel, origin)} to {_time(panel, panel.steps - 1)}.",
+        f"{plan.source} runs from {theirs.label(0)} to {theirs.label(theirs.steps - 1)}, and has none of the steps "
+        f"to forecast, {panel.label(origin)} to {panel.label(panel.steps - 1)}.",
     )
     columns, by_group = _columns_in(plan, panel)
     whole_series = np.where(np.isin(np.arange(panel.series), problem.known), columns, -1)
@@ -201,7 +201,7 @@ def _gap(panel: Panel, name: str, origin: int, targets: np.ndarray) -> str | Non
     if not ahead.any():
         return None
     lacking = np.flatnonzero(ahead.any(0))
-    first = _time(panel, origin + int(ahead[:, lacking[0]].argmax()))
+    first = panel.label(origin + int(ahead[:, lacking[0]].argmax()))
     count = counted(int(ahead.sum()), "value")
     if ahead.all():
         gap = "all values"
@@ -251,7 +251,3 @@ def _check_categories(panel: Panel, feature: Feature, origin: int, targets: np.n
             "The model has never seen %s in %s, and takes it as missing. refit=true learns it.",
             *(listed(earlier), quoted(feature.name)),
         )
-
-
-def _time(panel: Panel, row: int) -> str:
-    return panel.index[row : row + 1].astype(str)[0]

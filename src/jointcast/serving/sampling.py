@@ -57,7 +57,7 @@ def forecast(
     panel, first_row, targets = latest(fit, newer)
     origin = panel.steps - fit.forecaster.problem.horizon
     if source:
-        log.info("Forecasting from %s, up to %s.", source, panel.index[origin - 1 : origin].astype(str)[0])
+        log.info("Forecasting from %s, up to %s.", source, panel.label(origin - 1))
     panel = with_holidays(panel, (feature.name for feature in fit.forecaster.problem.covariates))
     panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
     targets = _active_targets(fit, panel, targets, have_plans, ended_after)

@@ -10,14 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from jointcast._internal.layout import CHECKPOINT
+from jointcast._internal.layout import CHECKPOINT, FITS
 from jointcast._internal.registry import is_registered, plugin_models
 from jointcast._internal.secrets import MissingSecretError, is_withheld, leaves, variables_in
 from jointcast._internal.wording import listed
 from jointcast.config.members import names_in
 from jointcast.config.overrides import parsed
 from jointcast.errors import UserError, require
-from jointcast.experiments.experiment import FITS
 from jointcast.serving.reading import Source
 from jointcast.store.checkpoint import Fit, load_fit
 from jointcast.store.folder import EXTERNAL, RunFolder

@@ -14,6 +14,7 @@ from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
+from jointcast._internal.layout import DATABASE
 from jointcast._internal.secrets import remember, scrubbed
 from jointcast.errors import JointcastError, UserError, WriteError, require, unknown
 from jointcast.tracking.database import BESIDE, client_of, copy_linked_models, follow_move, uri_of
@@ -22,7 +23,6 @@ from jointcast.tracking.view import view_tags
 log = logging.getLogger(__name__)
 
 EXPERIMENT, TABLES_EXPERIMENT = "jointcast", "jointcast tables"
-DATABASE = "mlflow.db"
 TRACKING, REGISTRY = "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jointcast.errors import UserError, import_extra, require
+from jointcast.io.inputs import file_stamp
 
 log = logging.getLogger(__name__)
 
@@ -75,8 +76,7 @@ def _cached_snapshot(name: str, commit: str = "") -> Path | None:
 
 def _digest(file: Path) -> str:
     """The file's SHA-256, cached in this process until the file changes."""
-    status = file.stat()
-    return _read_digest(file, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return _read_digest(file, tuple(file_stamp(file) or ()))
 
 
 @functools.cache
