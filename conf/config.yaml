@@ -16,6 +16,7 @@ seed: 0
 samples: 100
 coupling: none  # none | ranks: reorder the samples to follow past errors across series and steps
 refit: false    # before the test, learn from the validation span too
+init: null      # a run's folder: start from its network's weights
 
 model:               # each model's file adds its own settings
   regression: null   # true: take the effects of the inputs out of the history, and put them into the forecast

@@ -8,6 +8,8 @@ from jointcast import Network
 from jointcast.pipeline.network import NetworkForecaster
 from jointcast.training.plan import Hardware, Plan, Schedule
 
+ALONE = {"callbacks": [{"_target_": "pytorch_lightning.Callback"}]}  # any callback brings Lightning's own steps
+
 
 class Tiny(Network):
     """It reads nothing back from the device. `spoil(number, loss)` may replace the loss of each pass."""
@@ -27,10 +29,10 @@ class Tiny(Network):
         return self.spoil(self.passes, ((self.sample(batch, 1)[:, 0] - future.values) ** 2 * future.observed).mean())
 
 
-def trained(train=None, trainer=None, task=None, folder=None, report=lambda points: None, **network):
+def trained(train=None, trainer=None, task=None, folder=None, report=lambda points: None, kind=Tiny, **network):
     task = task or task_of(demo_values(), horizon=6, windows=2)
     torch.manual_seed(0)
-    forecaster = NetworkForecaster(Tiny(task.problem, **network))
+    forecaster = NetworkForecaster(kind(task.problem, **network))
     schedule = Schedule(**{"steps": 12, "checks": 4, "batch_size": 4, "lr": 0.02} | (train or {}))
     hardware = Hardware(accelerator="cpu", **trainer or {})
     forecaster.fit(task.training_data(), Plan(schedule, hardware, folder=folder, report=report))

@@ -10,25 +10,36 @@ from typing import TYPE_CHECKING, Any
 from jointcast.errors import JointcastError, NotApplicableError, UserError
 
 if TYPE_CHECKING:
+    from jointcast._internal.diagnostic import Diagnostic
     from jointcast._internal.registry import register, register_dataset, register_metric
     from jointcast.api import Forecast, Run, leaderboard, load, score, sweep, train
-    from jointcast.nn.network import Batch, Future, Network
+    from jointcast.nn.network import Batch, Future, Network, Prediction
     from jointcast.pipeline.forecaster import Forecaster
+    from jointcast.tasks.covariates import Feature
     from jointcast.tasks.problem import Problem
-    from jointcast.tasks.windows import History
+    from jointcast.tasks.series_mapping import SeriesMapping
+    from jointcast.tasks.training_data import TrainingData
+    from jointcast.tasks.windows import History, Windows
+    from jointcast.training.plan import Hardware, Plan, Schedule
 
 __version__ = "0.2.0"
 __all__ = ["Forecast", "JointcastError", "NotApplicableError", "Run", "UserError", "__version__", "load", "train"]
-__all__ += ["Batch", "Forecaster", "Future", "History", "Network", "Problem"]
+__all__ += ["Batch", "Diagnostic", "Feature", "Future", "Network", "Prediction", "Problem"]
+__all__ += ["Forecaster", "Hardware", "History", "Plan", "Schedule", "SeriesMapping", "TrainingData", "Windows"]
 __all__ += ["leaderboard", "score", "sweep"]
 __all__ += ["register", "register_dataset", "register_metric"]
 
 _HOMES = {  # of the names that are not in `api`
-    **dict.fromkeys(("Batch", "Future", "Network"), "nn.network"),
+    **dict.fromkeys(("Batch", "Future", "Network", "Prediction"), "nn.network"),
+    **dict.fromkeys(("Hardware", "Plan", "Schedule"), "training.plan"),
+    **dict.fromkeys(("History", "Windows"), "tasks.windows"),
     **dict.fromkeys(("register", "register_dataset", "register_metric"), "_internal.registry"),
+    "Diagnostic": "_internal.diagnostic",
+    "Feature": "tasks.covariates",
     "Forecaster": "pipeline.forecaster",
-    "History": "tasks.windows",
     "Problem": "tasks.problem",
+    "SeriesMapping": "tasks.series_mapping",
+    "TrainingData": "tasks.training_data",
 }
 
 # These libraries read their switches on import, and would otherwise call home or chatter.

@@ -1,14 +1,15 @@
 """One run, from its config to its results."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from jointcast._internal.memory import within_memory
+from jointcast._internal.turns import in_turns
 from jointcast._internal.wording import listed
 from jointcast.config.compose import Config
 from jointcast.experiments.claim import begin, claimed
@@ -21,9 +22,11 @@ from jointcast.pipeline.build import fetch_weights
 from jointcast.store.folder import RunFolder
 from jointcast.tracking.labels import Group, Labels
 from jointcast.training.plan import Hardware, ignore
+from jointcast.training.room import has_room
 
 log = logging.getLogger(__name__)
 
+Result = TypeVar("Result")
 Work = Callable[[RunFolder, Report], None]
 
 SMALLER = "Lower samples, train.batch_size, model.context or the model's size, or use less data."
@@ -65,6 +68,12 @@ def run(
     from jointcast.training.ranks import led_by_node_0  # Lightning takes seconds to import
 
     return RunFolder(led_by_node_0(whole_run, hardware))
+
+
+def in_packs(calls: Sequence[Callable[[], Result]], trainer: Config) -> list[Result]:
+    """Make calls that each carry out a run. Their fits train together, as far as the `trainer` settings allow."""
+    with nan_allowed():  # the runs would switch it off under one another
+        return in_turns(calls, partial(has_room, Hardware.of(trainer)))
 
 
 def score_forecasts(
@@ -116,6 +125,7 @@ def _score_only(external: External, folder: RunFolder, _: object) -> None:
 def _train_and_score(experiment: Experiment, folder: RunFolder, report: Report) -> None:
     with nan_allowed():
         _log_start(experiment)
+        folder.note({"device": experiment.hardware.device_name})
         score(experiment, Folds(experiment, report), folder)
 
 

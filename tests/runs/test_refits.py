@@ -17,7 +17,7 @@ from jointcast.serving.refit import refitted
 from jointcast.serving.sampling import forecast
 from jointcast.store.checkpoint import load_fit
 from jointcast.store.folder import RunFolder
-from jointcast.training.module import TrainingModule
+from jointcast.training.learner import Learner
 from jointcast.training.plan import ignore
 
 NET = (
@@ -81,15 +81,15 @@ def test_what_validation_chose_is_from_before_the_refit(folds_of, tmp_path, mode
 def test_a_refit_that_is_killed_resumes(folds_of, tmp_path, monkeypatch):
     settings, steps = (*NET, "train.lr=1e-4"), []
     whole, samples = folds_of(*settings, into=tmp_path / "unbroken")
-    step = TrainingModule.training_step
+    step = Learner.loss
 
-    def dying(module, batch):
-        steps.append(module.global_step)
+    def dying(learner, *batch):
+        steps.append(learner.step)
         if len(steps) == 20 + 3:
             raise KeyboardInterrupt
-        return step(module, batch)
+        return step(learner, *batch)
 
-    monkeypatch.setattr(TrainingModule, "training_step", dying)
+    monkeypatch.setattr(Learner, "loss", dying)
     with pytest.raises(KeyboardInterrupt):
         folds_of(*settings)
     resumed, again = folds_of(*settings)

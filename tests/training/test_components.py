@@ -110,4 +110,4 @@ def test_a_terminal_gets_a_bar_on_standard_error(monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     trained()
     printed = capsys.readouterr()
-    assert not printed.out and "check 4/4" in printed.err and "check_crps" in printed.err
+    assert not printed.out and "/12" in printed.err and "check_crps" in printed.err

@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 import pytorch_lightning as pl
 import torch
+from demand import demand_panel, demand_task
 from pytorch_lightning.plugins import MixedPrecision
 from support import demo_values, task_of
-from tiny import Tiny, trained, weights
+from tiny import ALONE, Tiny, trained, weights
 from torch.overrides import TorchFunctionMode
 
+from jointcast.data.covariates import Covariate
 from jointcast.errors import JointcastError
 from jointcast.pipeline.cross_section import _CrossSectionBatches
+from jointcast.tasks.covariates import ROLES
 from jointcast.training import arithmetic, batches, guard
 from jointcast.training.batches import Standardiser, TrainingBatches
 
@@ -87,6 +90,21 @@ def test_windows_gathered_on_the_device_are_the_same(kind, joint, clock_changes,
     assert all(tensor.is_meta for part in without_values for tensor in part)
 
 
+@pytest.mark.parametrize("joint", [True, False])
+def test_covariates_gathered_on_the_device_are_the_same(joint, as_on_a_gpu):
+    panel, rng = demand_panel(items=4, days=60), np.random.default_rng(0)
+    shared = np.where(rng.random((60, 1)) < 0.2, np.nan, rng.integers(3, size=(60, 1)))
+    panel = replace(panel, breaks=(15,), covariates=panel.covariates | {"event": Covariate(shared, ("a", "b", "c"))})
+    task = demand_task(panel, known=["promo", "event", "s1"], horizon=3)
+    network, data = Tiny(task.problem), task.training_data()
+    network.joint, network.reads = joint, ROLES
+    plain = TrainingBatches(network, data, Standardiser(*data.moments, task.problem.covariates))
+    as_on_a_gpu()
+    expected, given = (each.draw(200, np.random.default_rng(0)) for each in (plain, plain.on(torch.device("cpu"))))
+    torch.testing.assert_close(given, expected, rtol=0, atol=0)
+    assert [each.shape[-1] for each in given[0][-3:]] == [5, 4, 3]
+
+
 def test_a_gradient_scalers_overflows_are_no_bad_steps(monkeypatch):
     trainer, scalers = pl.Trainer, []
 
@@ -96,11 +114,11 @@ def test_a_gradient_scalers_overflows_are_no_bad_steps(monkeypatch):
 
     monkeypatch.setattr(pl, "Trainer", with_scaler)
     untrained = weights(trained({"steps": 0}))
-    after = weights(trained({"steps": 40}))
+    after = weights(trained({"steps": 40}, ALONE))
     assert scalers[0].get_scale() < 2.0 ** (45 - guard.MAX_BAD_STEPS)
     assert after != untrained and np.isfinite(after).all()
     with pytest.raises(JointcastError, match="overflows float16 at any scale"):
-        trained({"steps": 60}, spoil=lambda number, loss: loss + (0 * loss).sqrt())
+        trained({"steps": 60}, ALONE, spoil=lambda number, loss: loss + (0 * loss).sqrt())
 
 
 def test_tf32_and_determinism_hold_only_inside():

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from jointcast._internal.files import writing
+from jointcast._internal.turns import wait_until
 
 log = logging.getLogger(__name__)
 
@@ -16,16 +17,19 @@ log = logging.getLogger(__name__)
 def locked(folder: Path, wait: bool = True) -> Iterator[None]:
     """Create the folder and hold it. If another process holds it now, wait for that or raise `TimeoutError`."""
     lock = FileLock(folder / ".lock")
-    try:
-        with writing(folder):
+
+    def taken() -> bool:
+        with writing(folder), suppress(Timeout):
             folder.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire(timeout=0)
-            except Timeout:
-                if not wait:
-                    raise
-                log.info("Waiting for another process that is working on %s.", folder)
-                lock.acquire()
+            lock.acquire(timeout=0)
+        return lock.is_locked
+
+    try:
+        if not taken():
+            if not wait:
+                raise Timeout(lock.lock_file)
+            log.info("Waiting for another process that is working on %s.", folder)
+            wait_until(taken)  # it may also be another run of this process's pack
         yield
     finally:
         lock.release()

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
+from jointcast._internal.turns import Crowded, in_company
 from jointcast.errors import JointcastError, require
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -37,6 +38,8 @@ def within_memory(cure: str) -> Iterator[None]:
     except (MemoryError, RuntimeError) as error:
         if not (isinstance(error, MemoryError) or _TORCH_HAS_NONE.search(str(error))):
             raise
+        if in_company():
+            raise Crowded("The memory ran out beside other runs, so this one follows them.") from error
         raise JointcastError(f"The memory ran out. {cure}") from error
 
 

@@ -27,6 +27,7 @@ from jointcast.data.panel import filled_steps
 from jointcast.data.roles import Roles
 from jointcast.experiments.capacity import require_all_samples_fit, require_models_fit, require_test_fits
 from jointcast.experiments.input_warnings import warn_of_inputs
+from jointcast.experiments.warm_start import WarmStart
 from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
 from jointcast.pipeline.build import build_forecaster, coupling_steps, revision_of
@@ -52,6 +53,7 @@ KINDS: dict[str, Any] = {
     "tags": Tags,
     "log_model": bool,
     "refit": bool,
+    "init": Folder | None,
 }
 
 
@@ -125,6 +127,7 @@ class Experiment(Setup):
     schedule: Schedule
     hardware: Hardware
     fits: Path | None = None
+    warm_start: WarmStart | None = None
 
     @property
     def fit_folder(self) -> Path:
@@ -148,6 +151,7 @@ class Experiment(Setup):
             "model": {key: value for key, value in model.items() if key != "label"},
             "revision": self.revision,
             "seed": self.config["seed"],
+            "init": self.warm_start and self.warm_start.digest,
         }
         if task.refit_every:  # the id of the whole backtest; each fold also has its own
             content["folds"] = [task.refit_every, task.split.test_origins.tolist(), self.config["refit"]]
@@ -155,13 +159,14 @@ class Experiment(Setup):
             schedule, callbacks = expanded(asdict(self.schedule), "train"), expanded(self.hardware.steering_callbacks)
             content |= {"schedule": schedule, "precision": self.hardware.precision}
             content |= {"tf32": self.hardware.tf32 or None, "callbacks": callbacks or None}
+            content |= {"overfit": self.hardware.overfit or None, "profiler": self.hardware.profiler}
             content |= {"sources": sorted(filter(None, map(digest_of_target, _hydra_targets(content)))) or None}
         return _hash(content)
 
 
 def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     """Read the data and build the task. The returned config includes the settings derived from them."""
-    config = config | {key: checked_value(key, config[key], kind) for key, kind in KINDS.items()}
+    config = config | {key: checked_value(key, config.get(key), kind) for key, kind in KINDS.items()}
     config["task"] = with_checked_holidays(config)
     question = checked(build_task, config["task"], "task")
     file = data_file(config["dataset"])
@@ -194,7 +199,8 @@ def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardwar
     if registered_metrics():
         require_all_samples_fit(task, config["samples"])
     warn_of_inputs(config["model"]["label"], forecaster, task)
-    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware, stamp=setup.stamp)
+    start = WarmStart.of(config, forecaster, task) if config["init"] else None
+    return Experiment(config, setup.dataset, task, forecaster, schedule, hardware, warm_start=start, stamp=setup.stamp)
 
 
 def _hydra_targets(value: Any) -> Iterator[str]:

@@ -5,7 +5,6 @@ import json
 import logging
 import math
 import shutil
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -14,17 +13,20 @@ from typing import NamedTuple
 from jointcast._internal.files import write_json, writing
 from jointcast._internal.layout import CHECKPOINT, FITS
 from jointcast._internal.locks import locked
+from jointcast._internal.registry import registered_metrics
 from jointcast._internal.secrets import leaves
+from jointcast._internal.turns import Stopwatch
 from jointcast.config.compose import Config
 from jointcast.config.members import models_in
 from jointcast.errors import UserError
 from jointcast.experiments.experiment import Experiment
+from jointcast.scores.scorecard import is_score
 from jointcast.store.checkpoint import Fit, load_fit, save_fit
+from jointcast.training.curves import Points
 from jointcast.training.plan import UNFINISHED, Plan
 
 log = logging.getLogger(__name__)
 
-Points = list[tuple[str, int, float]]
 Report = Callable[[Points], None]  # is called with the whole loss curve so far
 
 JOURNAL = "training.json"
@@ -96,6 +98,11 @@ def fit_folder(output_dir: Path, fit_id: str) -> Path:
     return output_dir / FITS / fit_id
 
 
+def _curve_name(name: str) -> str:
+    """A loss that is logged as `mse`, say, must not pass for the test score of that name."""
+    return f"train/{name}" if is_score(name) or name in registered_metrics() else name
+
+
 def _with_refit_prefix(points: Points) -> Points:
     return [(f"{REFIT}/{name}", step, value) for name, step, value in points]
 
@@ -124,7 +131,8 @@ def _train_with_journal(experiment: Experiment, folder: Path, train: Callable[[P
     if experiment.forecaster.trains and any(schedule["steps"] for _, schedule in models):
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
     journal = _Journal(folder / JOURNAL, report)
-    fit = train(Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add))
+    plan = Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add)
+    fit = train(replace(plan, title=experiment.title, initial=experiment.warm_start and experiment.warm_start.state))
     journal.write()
     return replace(fit, train_seconds=fit.train_seconds + journal.seconds())
 
@@ -147,19 +155,18 @@ class _Journal:
     """The loss curve and the time spent, kept across interruptions."""
 
     def __init__(self, path: Path, report: Report) -> None:
-        seconds, self._curve, cpu_seconds = _read_journal(path)
-        self._path, self._report, self._start = path, report, time.perf_counter() - seconds
-        self._cpu_start = time.process_time() - cpu_seconds
+        self._before, self._stopwatch = _read_journal(path), Stopwatch()
+        self._path, self._report, self._curve = path, report, self._before.curve
         report(self._curve)
 
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        return self._before.seconds + self._stopwatch.seconds
 
     def add(self, points: Points) -> None:
-        self._curve += [point for point in points if math.isfinite(point[2])]
+        self._curve += [(_curve_name(name), step, value) for name, step, value in points if math.isfinite(value)]
         self.write()
         self._report(self._curve)
 
     def write(self) -> None:
-        spent = {"seconds": self.seconds(), "cpu_seconds": time.process_time() - self._cpu_start}
+        spent = {"seconds": self.seconds(), "cpu_seconds": self._before.cpu_seconds + self._stopwatch.cpu_seconds}
         write_json(self._path, {**spent, "curve": self._curve})

@@ -1,17 +1,21 @@
 """What every network receives and what it must offer."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 from jointcast._internal.diagnostic import Diagnostic
-from jointcast.errors import UserError
+from jointcast.errors import UserError, require
 from jointcast.tasks.covariates import Role
 from jointcast.tasks.problem import Problem
+
+CURVE_NAME = re.compile(r"[\w -]+([./][\w -]+)*")  # as MLflow allows
 
 
 class Batch(NamedTuple):
@@ -86,6 +90,7 @@ class Network(nn.Module):
         max_windows: The most windows that fit in one training pass. Larger batches accumulate gradients.
         max_paths: The most sample paths, over all windows, that fit in one call of `sample`.
         targets: The target columns of a batch.
+        capturable: A promise that `loss` makes the same operations at every step, so that a CUDA graph may replay it.
     """
 
     revision: ClassVar[int] = 1
@@ -100,6 +105,8 @@ class Network(nn.Module):
     likelihood: ClassVar[bool] = False
     state_width: int = 0
     max_paths: int = 8192
+    capturable: bool = False
+    _known_columns: Tensor
 
     def __init__(self, problem: Problem, past: int, future: int | None = None, max_windows: int = 1024) -> None:
         super().__init__()
@@ -107,6 +114,8 @@ class Network(nn.Module):
         self.max_windows = max(1, max_windows)
         self.target_count = len(problem.targets) if self.joint else 1
         self.register_buffer("_targets", torch.tensor(problem.targets), persistent=False)
+        self.register_buffer("_known_columns", torch.tensor(problem.known, dtype=torch.long), persistent=False)
+        self._logged: dict[str, Tensor] = {}
 
     @property
     def targets(self) -> Tensor | slice:
@@ -132,6 +141,15 @@ class Network(nn.Module):
         """What the aids call. Override it only to show the marginal head a state."""
         return Prediction(partial(self.loss, batch), partial(self.sample, batch))
 
+    def log(self, name: str, value: Tensor | float) -> None:
+        """Within `loss`, record a part of it or any other number. It becomes a curve in MLflow."""
+        require(CURVE_NAME.fullmatch(name), f"log({name!r}): a name is letters, digits, _ and -, with . or / between.")
+        if isinstance(value, Tensor):
+            require(value.numel() == 1, f"log({name!r}) was given the shape {list(value.shape)}, and takes one number.")
+            self._logged[name] = value.detach()
+        else:
+            self._logged[name] = self.get_buffer("_targets").new_full((), value, dtype=torch.float32)
+
     def watched(self) -> dict[str, float]:
         """Numbers to record with the loss at each check."""
         return {}
@@ -139,6 +157,11 @@ class Network(nn.Module):
     def diagnostics(self, batch: Batch) -> list[Diagnostic]:
         """Figures of the network's inner workings on some test windows."""
         return []
+
+
+def take_logged(networks: Iterable[Network]) -> dict[str, Tensor]:
+    """What they have logged since the last call."""
+    return {name: each._logged.pop(name) for each in networks for name in list(each._logged)}
 
 
 def require_shape(model: object, samples: object, wanted: tuple[int, ...], point: bool) -> None:
@@ -158,14 +181,19 @@ def as_weights(observed: Tensor, like: Tensor) -> Tensor:
     return (observed.view(torch.uint8) if as_bytes else observed).to(like.dtype)
 
 
-def complete(observed: Tensor) -> bool:
-    """Whether a boolean mask is known to have no gaps, so that it can be skipped.
+def numpy_can_read(tensor: Tensor) -> bool:
+    """Whether a shortcut through the host is open. It would stall a GPU, and traced code must serve any values."""
+    return (
+        not torch.compiler.is_compiling()
+        and type(tensor) is Tensor
+        and tensor.is_cpu
+        and not is_in_torch_dispatch_mode()
+    )
 
-    Only a mask in the host's memory is looked at. Reading from a GPU would stall it, and traced code must serve any.
-    """
-    if torch.compiler.is_compiling() or type(observed) is not Tensor or not observed.is_cpu:
-        return False
-    return observed.numel() > 0 and bool(observed.numpy().all())
+
+def complete(observed: Tensor) -> bool:
+    """Whether a boolean mask is known to have no gaps, so that it can be skipped."""
+    return numpy_can_read(observed) and observed.numel() > 0 and bool(observed.numpy().all())
 
 
 def zero_gaps(values: Tensor, observed: Tensor) -> Tensor:

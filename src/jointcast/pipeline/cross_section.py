@@ -10,7 +10,7 @@ from jointcast.pipeline.network import NetworkForecaster
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
-from jointcast.training.batches import Standardiser, TrainingBatches
+from jointcast.training.batches import Feed, Standardiser, TrainingBatches
 
 MEMBERS = 1000  # the most targets in the mean, evenly spread over all
 FURTHEST = 4.0  # standard deviations; no single series' spike may move the mean
@@ -19,7 +19,7 @@ FURTHEST = 4.0  # standard deviations; no single series' spike may move the mean
 class CrossSectionForecaster(NetworkForecaster):
     """The mean is the same for all series, as the calendar is, and so travels with it until a batch is made."""
 
-    def _training_batches(self, data: TrainingData) -> TrainingBatches:
+    def training_batches(self, data: TrainingData) -> TrainingBatches:
         return _CrossSectionBatches(self.network, data, self._standardiser)
 
     def _standardised(self, history: History) -> History:
@@ -39,8 +39,8 @@ class _CrossSectionBatches(TrainingBatches):
         windows = replace(data.windows, calendar=np.hstack([data.windows.calendar, mean]))
         super().__init__(network, TrainingData(windows, data.train_end), standardiser)
 
-    def draw(self, size: int, rng: np.random.Generator) -> tuple[Batch, Future]:
-        batch, future = super().draw(size, rng)
+    def gathered(self, feed: Feed) -> tuple[Batch, Future]:
+        batch, future = super().gathered(feed)
         return _with_mean_as_series(batch._replace(future_calendar=batch.future_calendar[..., :-1])), future
 
 

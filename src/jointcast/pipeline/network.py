@@ -21,7 +21,7 @@ from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 from jointcast.training.arithmetic import tf32
-from jointcast.training.batches import Standardiser, TrainingBatches, on_device
+from jointcast.training.batches import Standardiser, TrainingBatches
 from jointcast.training.plan import Plan
 
 Sample = Callable[[Batch, int], torch.Tensor]
@@ -65,7 +65,7 @@ class NetworkForecaster(BlockwiseForecaster):
         if self.best_step:
             from jointcast.training.fit import fit_network
 
-            fit_network(self.network, self._training_batches(data), plan.continued(int(self.best_step)), None)
+            fit_network(self.network, self.training_batches(data), plan.continued(int(self.best_step)), None)
         self.to(plan.hardware.device)
         _release_memory(data)
 
@@ -100,6 +100,9 @@ class NetworkForecaster(BlockwiseForecaster):
         most = 1024 if problem.last_step_only else 64
         return int(np.clip(cells // (len(problem.targets) * problem.horizon), 1, most))
 
+    def parameter_count(self) -> int:
+        return sum(weight.numel() for weight in self.network.parameters() if weight.requires_grad)
+
     def state(self) -> State:
         weights = {name: tensor.cpu().numpy() for name, tensor in self.network.state_dict().items()}
         return super().state() | nested("network", weights)
@@ -127,10 +130,13 @@ class NetworkForecaster(BlockwiseForecaster):
         return next(self.network.buffers()).device
 
     def _train(self, data: TrainingData, plan: Plan) -> None:
-        network, batches = self.network, self._training_batches(data)
+        network, batches = self.network, self.training_batches(data)
         windows = BATCH_CELLS * 4 // (network.past * (self.problem.series if network.joint else 1 + len(self._known)))
-        with torch.no_grad():
-            network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
+        if plan.initial is not None:
+            network.load_state_dict(plan.initial)
+        else:
+            with torch.no_grad():
+                network.prepare(*batches.draw(int(np.clip(windows, 1, 2048)), np.random.default_rng(plan.seed)))
 
         origins = data.validation_origins(self.check_windows())
         count = 1 if self.point else CHECK_SAMPLES
@@ -146,7 +152,7 @@ class NetworkForecaster(BlockwiseForecaster):
 
             self.best_step = fit_network(network, batches, plan, validate if len(origins) else None)
 
-    def _training_batches(self, data: TrainingData) -> TrainingBatches:
+    def training_batches(self, data: TrainingData) -> TrainingBatches:
         return TrainingBatches(self.network, data, self._standardiser)
 
     def _standardised(self, history: History) -> History:
@@ -177,7 +183,8 @@ class NetworkForecaster(BlockwiseForecaster):
         else:
             batch = standardiser.one_at_a_time(history, self._known, block)
             batch = batch._replace(series_id=torch.from_numpy(self._ids)[batch.series_id])
-        return on_device(batch if self.uses_known else batch.without_known_future(), self._device)
+        batch = batch if self.uses_known else batch.without_known_future()
+        return Batch(*(tensor.to(self._device) for tensor in batch))
 
     def _draw(self, batch: Batch, sample: Sample, count: int, rng: np.random.Generator) -> np.ndarray:
         """Sample in passes of bounded size, each with a seed of its own."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import torch
+from torch import nn
 
 from jointcast.training.plan import Hardware
 
@@ -23,12 +24,28 @@ def training_arithmetic(hardware: Hardware) -> Iterator[None]:
             stack.callback(torch.use_deterministic_algorithms, before, warn_only=warn_only)
             torch.use_deterministic_algorithms(True)
             _switch(stack, torch.backends.cudnn, "benchmark", False)
-        if hardware.precision == "bf16-mixed" and hardware.device.type == "cpu" and not _has_bfloat16():
-            log.warning(
-                "This processor has no bfloat16 instructions, so trainer.precision=bf16-mixed is several times "
-                "slower here than the default, 32-true."
-            )
+        if _emulates_bfloat16(hardware):
             _switch(stack, torch.backends.mkldnn, "enabled", False)  # torch would hand it LSTMs that it cannot create
+        yield
+
+
+def warn_if_slow(hardware: Hardware) -> None:
+    if _emulates_bfloat16(hardware):
+        log.warning(
+            "This processor has no bfloat16 instructions, so trainer.precision=bf16-mixed is several times "
+            "slower here than the default, 32-true."
+        )
+
+
+def has_recurrent_dropout(network: nn.Module) -> bool:
+    return any(isinstance(each, nn.RNNBase) and each.dropout and each.num_layers > 1 for each in network.modules())
+
+
+@contextmanager
+def without_cudnn() -> Iterator[None]:
+    """cuDNN draws the dropout between recurrent layers from one state for the device, which fits would share."""
+    with ExitStack() as stack:
+        _switch(stack, torch.backends.cudnn, "enabled", False)
         yield
 
 
@@ -44,6 +61,10 @@ def tf32(allowed: bool, device: torch.device) -> Iterator[None]:
 def _switch(stack: ExitStack, backend: object, name: str, value: bool) -> None:
     stack.callback(setattr, backend, name, getattr(backend, name))
     setattr(backend, name, value)
+
+
+def _emulates_bfloat16(hardware: Hardware) -> bool:
+    return hardware.precision == "bf16-mixed" and hardware.device.type == "cpu" and not _has_bfloat16()
 
 
 def _has_bfloat16() -> bool:

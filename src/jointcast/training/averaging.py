@@ -16,16 +16,19 @@ class WeightAverage:
 
     def __init__(self, weights: Sequence[Tensor], span: float) -> None:
         self._weights, self._span = list(weights) if span > 1 else [], span
-        self.values: list[Tensor] = []
+        self.values = [weight.detach().clone() for weight in self._weights]
+
+    def share_at(self, step: int) -> float:
+        """Of the weights after that step. The span grows as a quarter of the steps, so the first are soon forgotten."""
+        return 1 / max(1, min(self._span, 1 + step / 4))
 
     @torch.no_grad()
-    def update(self, step: int) -> None:
-        """The span grows as a quarter of the steps taken, so that the first weights are soon forgotten."""
-        if not self._weights:
-            return
-        if not self.values or self.values[0].device != self._weights[0].device:
-            self.values = [value.to(self._weights[0].device, copy=True) for value in self.values or self._weights]
-        torch._foreach_lerp_(self.values, self._weights, 1 / min(self._span, 1 + step / 4))
+    def update(self, share: Tensor | float) -> None:
+        """In three operations, since `_foreach_lerp_` takes no share that lies on the device."""
+        if self._weights:
+            changes = torch._foreach_sub(self._weights, self.values)
+            torch._foreach_mul_(changes, share)
+            torch._foreach_add_(self.values, changes)
 
     @contextmanager
     def applied(self) -> Iterator[None]:

@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 import torch
@@ -12,10 +12,10 @@ from jointcast.nn.network import Batch, Future, Network
 from jointcast.tasks.covariates import Feature, encoded
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History, masked
-from jointcast.training.plan import Schedule
+from jointcast.training.plan import Plan, Schedule
 from jointcast.training.resident import ResidentWindows, fits_on
 
-Tensors = TypeVar("Tensors", Batch, Future)
+Feed = list[torch.Tensor]
 
 PLAIN_FIELDS = [name for name in Batch._fields if name in History._fields and not name.endswith("covariates")]
 
@@ -104,33 +104,38 @@ class TrainingBatches:
             self._windows = replace(self._windows, problem=replace(self._windows.problem, covariates=()), covariates=())
         self._origins = data.train_origins(network.past, network.future)
         self._resident: ResidentWindows | None = None
+        self._device = torch.device("cpu")
 
     def on(self, device: torch.device) -> Self:
-        """The same batches, gathered on the device if the panel fits there and has no covariates."""
-        batches = copy.copy(self)
-        if fits_on(device, self._windows) and not self._windows.covariates:
-            batches._resident = ResidentWindows(self._windows, *self._standardiser.marks(), device)
+        """The same batches, gathered on the device if the panel fits there."""
+        batches, network = copy.copy(self), self._network
+        if fits_on(device, self._windows):
+            marks = self._standardiser.marks()
+            batches._resident = ResidentWindows(
+                self._windows, marks, network.past, network.future, network.joint, device
+            )
+        batches._device = device
         return batches
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Batch, Future]:
-        batch, future = self._gathered(size, rng)
-        return batch if self._network.uses_known else batch.without_known_future(), future
+        return self.gathered([each.to(self._device) for each in self.feed(size, rng)])
 
-    def _gathered(self, size: int, rng: np.random.Generator) -> tuple[Batch, Future]:
+    def feed(self, size: int, rng: np.random.Generator) -> Feed:
+        """What the host must send for a batch: the numbers of its windows, or the windows if only it has the panel."""
         network, problem = self._network, self._windows.problem
-        if network.joint:
-            origins, ids, series, columns = rng.choice(self._origins, size), None, None, None
-        else:
-            origins, ids = self._cells(size, rng)
-            series = np.array(problem.targets)[ids]
-            columns = with_known(series, np.array(problem.known, dtype=int))
+        origins, ids = (rng.choice(self._origins, size), None) if network.joint else self._cells(size, rng)
         if self._resident is not None:
-            return self._resident.cut(origins, network.past, network.future, ids)
+            return [self._resident.numbers(origins, ids)]
+        series = None if ids is None else np.array(problem.targets)[ids]
+        columns = None if series is None else with_known(series, np.array(problem.known, dtype=int))
         history = self._windows.history(origins, network.past, network.future, series)
-        values, observed = masked(self._windows.future(origins, np.arange(network.future), series))
-        return self._standardiser.batch(history, columns, ids), Future(
-            values=_tensor(values), observed=_tensor(observed)
-        )
+        future = masked(self._windows.future(origins, np.arange(network.future), series))
+        return [*self._standardiser.batch(history, columns, ids), *map(_tensor, future)]
+
+    def gathered(self, feed: Feed) -> tuple[Batch, Future]:
+        """The batch of a feed that is on the device."""
+        batch, future = self._resident.cut(*feed) if self._resident else (Batch(*feed[:-2]), Future(*feed[-2:]))
+        return batch if self._network.uses_known else batch.without_known_future(), future
 
     def _cells(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of origin and target, preferring those at which the series exists."""
@@ -140,15 +145,16 @@ class TrainingBatches:
         return origins[best], ids[best]
 
 
-def on_device(tensors: Tensors, device: torch.device) -> Tensors:
-    return type(tensors)(**{name: tensor.to(device) for name, tensor in tensors._asdict().items()})
-
-
 def pass_sizes(network: Network, schedule: Schedule, ranks: int = 1) -> list[int]:
     """The windows in each of the passes over which a process accumulates one step's gradient."""
     windows = schedule.windows_per_step(network.problem.series if network.joint else 1, network.problem.horizon)
     windows = math.ceil(windows / ranks)
     return [len(part) for part in np.array_split(range(windows), math.ceil(windows / network.max_windows))]
+
+
+def pass_rng(plan: Plan, rank: int, step: int, part: int) -> np.random.Generator:
+    """A pass's windows depend only on the seed, the process and the step."""
+    return np.random.default_rng([plan.seed, rank, 0 if plan.hardware.overfit else step, part])
 
 
 def with_known(series: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -31,8 +31,11 @@ class Guard:
         self._verdicts: list[Tensor] = []
         self.bad_steps = 0
 
-    def before_step(self, optimizer: Optimizer, loss: Tensor, step: int, scaler: GradScaler | None) -> None:
-        """A scaler overflows now and then by design, and skips those steps itself, so then only the loss counts."""
+    def before_step(self, optimizer: Optimizer, loss: Tensor, scaler: GradScaler | None = None) -> Tensor:
+        """Return whether the step is finite. If it is not, the optimiser will skip it.
+
+        A scaler overflows now and then by design, and skips those steps itself, so then only the loss counts.
+        """
         fused = getattr(optimizer, "_step_supports_amp_scaling", False)
         if scaler is not None and fused:
             scaler.unscale_(optimizer)  # Lightning does so for the others
@@ -41,17 +44,21 @@ class Guard:
         norm = get_total_norm(gradients, foreach=foreach)
         if not host or norm > self._max_norm:
             clip_grads_with_norm_(self._weights, self._max_norm, norm, foreach)
-        finite = torch.isfinite(loss if scaler is not None else norm + loss)
-        if scaler is not None or not host:
-            self._verdicts.append(finite)
-            if scaler is None:
-                _skip_unless(finite, optimizer, gradients, fused)
-            return
-        self._count(bool(finite), step)
-        if self.bad_steps:
+        if scaler is not None:
+            return torch.isfinite(loss)
+        finite = torch.isfinite(norm + loss)
+        if not host:
+            _skip_unless(finite, optimizer, gradients, fused)
+        elif not finite:
             optimizer.zero_grad(set_to_none=True)
+        return finite
 
-    def settle(self, step: int, scaler: GradScaler | None) -> None:
+    def note(self, finite: Tensor, step: int) -> None:
+        self._verdicts.append(finite)
+        if is_host(finite.device):
+            self.settle(step)
+
+    def settle(self, step: int, scaler: GradScaler | None = None) -> None:
         """Read the verdicts on the steps up to this one, and stop if too many in a row were bad."""
         verdicts = torch.stack(self._verdicts).tolist() if self._verdicts else []
         self._verdicts.clear()

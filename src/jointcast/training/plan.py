@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -103,6 +104,10 @@ class Hardware:
     compile: bool = False
     tf32: bool = False
     deterministic: bool = False
+    graphs: bool | Literal["auto"] = "auto"
+    pack: Count | Literal["auto"] = "auto"
+    overfit: bool = False
+    profiler: Literal["simple", "pytorch"] | None = None
     callbacks: Targets = field(default_factory=list)
     logger: Targets = field(default_factory=list)
 
@@ -149,6 +154,10 @@ class Hardware:
         return len(self.devices) if isinstance(self.devices, list) else self.devices
 
     @property
+    def device_name(self) -> str:
+        return torch.cuda.get_device_name(self.device) if self.device.type == "cuda" else self.device.type
+
+    @cached_property
     def device(self) -> torch.device:
         if self.accelerator == "cpu" or not _gpu_count():
             return torch.device("cpu")
@@ -167,6 +176,8 @@ class Plan:
     Attributes:
         folder: Where training keeps the checkpoint from which it resumes, if anywhere.
         report: Takes the points of the loss curves, as (name, step, value).
+        title: Tells the fit's progress from that of the others in its pack.
+        initial: The state that a network starts from, in place of random weights.
     """
 
     schedule: Schedule = field(default_factory=Schedule)
@@ -174,6 +185,8 @@ class Plan:
     seed: int = 0
     folder: Path | None = None
     report: Callable[[list[tuple[str, int, float]]], None] = ignore
+    title: str = ""
+    initial: Mapping[str, torch.Tensor] | None = None
 
     def continued(self, chosen_steps: int) -> "Plan":
         """A short, gentle schedule for going on from trained weights, with nothing to validate on.
@@ -189,7 +202,7 @@ class Plan:
         return replace(
             self,
             schedule=replace(schedule, decay="cosine", scheduler=None),
-            hardware=replace(self.hardware, callbacks=[], logger=[]),
+            hardware=replace(self.hardware, callbacks=[], logger=[], profiler=None),
             seed=self.seed + 1,
         )
 

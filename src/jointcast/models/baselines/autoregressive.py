@@ -133,7 +133,7 @@ class Autoregressive(ScalingNetwork):
             recent = slice(-self.copula, None)
             scores = NormalScores(scaled.past[:, recent], scaled.observed[:, recent], tails=scaled.through_asinh)
             past = scores(past, break_ties=self.training) * scaled.observed[:, -past.shape[1] :]
-        shared = covariates(batch, list(self.problem.known), self.context)
+        shared = covariates(batch, self._known_columns, self.context)
         return UnrolledWindow(scaled, scores, past, lag_features(scaled, self.context), shared)
 
     def _cells(self, window: UnrolledWindow, values: Tensor, series: Tensor, steps: int) -> StepInputs:

@@ -84,7 +84,7 @@ class DeepGLO(Network):
     def _covariates(self, batch: Batch, factors: Tensor, series: Tensor) -> Tensor:
         """The global forecast of each of these series, and what all series share."""
         forecast = _by_series(factors @ self.factorisation.loadings[series].T).detach()
-        shared = covariates(batch, list(self.problem.known), self.past).repeat_interleave(len(series), dim=0)
+        shared = covariates(batch, self._known_columns, self.past).repeat_interleave(len(series), dim=0)
         return torch.cat([forecast[..., None], shared], dim=-1)
 
 

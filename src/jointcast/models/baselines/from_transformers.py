@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+import torch
 from torch import Tensor
 
 from jointcast._internal.registry import register
@@ -77,7 +78,7 @@ class TransformersNetwork(Network):
     def _inputs(self, batch: Batch) -> dict[str, Tensor]:
         """The library wants a lone series without a dimension of its own."""
         past, targets = self.past, batch.columns(self.targets)
-        features = covariates(batch, list(self.problem.known), past)
+        features = covariates(batch, self._known_columns, past)
         return {
             "past_values": targets.past_values.squeeze(-1),
             "past_observed_mask": targets.past_observed.float().squeeze(-1),
@@ -152,6 +153,11 @@ class Autoformer(TransformersNetwork):
             problem, context, [0], width, layers, 1, dropout, label_length=shown, moving_average=moving_average
         )
         self.max_paths = Network.max_paths
+
+    def _given(self, batch: Batch, future: Tensor) -> StudentT:
+        """In float32 whatever the precision, since CUDA's FFT takes half precision only for powers of two."""
+        with torch.autocast(future.device.type, enabled=False):
+            return super()._given(batch, future)
 
     def sample(self, batch: Batch, count: int) -> Tensor:
         blank = batch.past_values.new_zeros(len(batch.past_values), self.problem.horizon, self.target_count)

@@ -115,7 +115,7 @@ class HMG(Network):
         return Prediction(loss, sample, states)
 
     def _future_states(self, batch: Batch) -> Tensor:
-        shown, past = covariates(batch, list(self.problem.known), self.past), self.past
+        shown, past = covariates(batch, self._known_columns, self.past), self.past
         x = torch.tanh(self.embedding(torch.cat([batch.past_values, shown[:, :past]], dim=-1)) + self.positions[:past])
         for layer in self.layers:
             x = layer(x)

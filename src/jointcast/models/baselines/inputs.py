@@ -32,7 +32,7 @@ def covariate_count(problem: Problem) -> int:
     return problem.calendar_features + 1 + len(problem.known)
 
 
-def covariates(batch: Batch, known: list[int] | slice, past: int) -> Tensor:
+def covariates(batch: Batch, known: Tensor | slice, past: int) -> Tensor:
     """`[batch, past + step, feature]`: the calendar, how near the origin a future step is, and the known columns."""
     calendar = torch.cat([batch.past_calendar[:, -past:], batch.future_calendar], dim=1)
     nearness = F.pad(torch.arange(1, batch.future_calendar.shape[1] + 1, device=calendar.device).rsqrt(), (past, 0))

@@ -94,7 +94,7 @@ class KVAE(Network):
         return StateSpace(transition, drift, state_scale, emission, offset, offset + math.sqrt(EMISSION_VARIANCE))
 
     def _controls(self, batch: Batch) -> Tensor:
-        return covariates(batch, list(self.problem.known), self.past).transpose(0, 1)
+        return covariates(batch, self._known_columns, self.past).transpose(0, 1)
 
     def _decoded(self, codes: Tensor) -> Normal:
         mean = self.decoder(codes)

@@ -83,7 +83,7 @@ class NKF(Network):
 
     def state_space(self, batch: Batch) -> StateSpace:
         """The models `[step, batch, series]`, over the past and the future."""
-        shown = covariates(batch, list(self.problem.known), self.past)
+        shown = covariates(batch, self._known_columns, self.past)
         hidden = self.recurrent(shown)[0].transpose(0, 1)[:, :, None] + self.embedding
         offset, persistence, scales = self.head(hidden.relu()).float().split([1, 1, 3], dim=-1)
         scale, walk, shock = (F.softplus(scales) + MIN_SCALE).split(1, dim=-1)

@@ -74,4 +74,4 @@ class VRNN(Network):
         return steps, memory
 
     def _covariates(self, batch: Batch) -> Tensor:
-        return covariates(batch, list(self.problem.known), self.past)
+        return covariates(batch, self._known_columns, self.past)

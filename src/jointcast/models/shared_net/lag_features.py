@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from jointcast._internal.sorting import middle
+from jointcast.nn.network import numpy_can_read
 from jointcast.tasks.problem import Problem
 
 SEASONS, WEEKS = 7, 4
@@ -37,7 +38,7 @@ class LagReader:
     """Reads a short cycle, the season, and a long one: the week if there is one, or else more seasons."""
 
     def __init__(self, problem: Problem) -> None:
-        self._steps, self._season = torch.arange(problem.horizon), min(problem.season, MAX_PAST // 3)
+        self._horizon, self._season = problem.horizon, min(problem.season, MAX_PAST // 3)
         self._recent = self._season * -(-7 // self._season)  # whole seasons, at least seven steps
         room = MAX_PAST - self._recent
         self._seasons = min(SEASONS, room // self._season)
@@ -48,7 +49,7 @@ class LagReader:
     def __call__(self, past: Tensor, zero: Tensor) -> LagFeatures:
         """`past[batch, time]` is NaN where missing. `zero[batch, 1]` is where the data's own zero lies."""
         past = F.pad(past, (self.past - past.shape[1], 0), value=torch.nan)
-        steps, recent = self._steps.to(past.device), past[:, -self._recent :]
+        steps, recent = torch.arange(self._horizon, device=past.device), past[:, -self._recent :]
         last = past.gather(1, self.past - 1 - past.isnan().flip(1).to(torch.uint8).argmin(1, keepdim=True))
         profiles, scatter = self._profiles(past, steps)
         base = profiles[0].where(~profiles[0].isnan(), last.nan_to_num())
@@ -84,11 +85,6 @@ class LagReader:
         return torch.stack(profiles), scatter
 
 
-def numpy_can_read(values: Tensor) -> bool:
-    plain = type(values) is Tensor and values.dtype in (torch.float32, torch.float64)
-    return plain and values.is_cpu and not torch.compiler.is_compiling()
-
-
 def _cycles(past: Tensor, period: int, count: int) -> Tensor:
     """`[batch, count, place]`: the last cycles, the latest last."""
     return past[:, -period * count :].unflatten(1, (count, period))
@@ -96,8 +92,10 @@ def _cycles(past: Tensor, period: int, count: int) -> Tensor:
 
 def _medians(values: Tensor) -> tuple[Tensor, Tensor]:
     """The lower and the upper median along the second axis, without the NaNs. On a CPU, NumPy sorts much faster."""
-    if not numpy_can_read(values):
-        return values.nanmedian(1).values, -(-values).nanmedian(1).values
+    if not numpy_can_read(values) or values.dtype == torch.bfloat16:
+        # `nanmedian` is not deterministic on CUDA. Sorting puts the NaNs last.
+        ordered, count = values.sort(1).values, (~values.isnan()).sum(1, keepdim=True)
+        return ordered.gather(1, (count - 1).clamp_min(0) // 2)[:, 0], ordered.gather(1, count // 2)[:, 0]
     lower, upper, _ = middle(np.moveaxis(values.numpy(), 1, -1))
     return torch.from_numpy(lower[..., 0]), torch.from_numpy(upper[..., 0])
 

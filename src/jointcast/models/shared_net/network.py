@@ -8,9 +8,9 @@ from torch.nn import functional as F
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count, Share
 from jointcast.models.shared_net.covariates import covariate_features, covariate_widths
-from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader, numpy_can_read
+from jointcast.models.shared_net.lag_features import SCATTERS, SHIFTS, TRAITS, LagReader
 from jointcast.nn.aids.scaling import asinh
-from jointcast.nn.network import Batch, Future, Network, masked_mean, zeroed
+from jointcast.nn.network import Batch, Future, Network, masked_mean, numpy_can_read, zeroed
 from jointcast.nn.quantiles import LEARNED_LEVELS, interpolation, strata
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem

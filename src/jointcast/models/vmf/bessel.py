@@ -1,6 +1,7 @@
 """The logarithm of the modified Bessel function of the first kind, differentiable and free of overflow."""
 
 import math
+from functools import reduce
 
 import torch
 from torch import Tensor
@@ -55,11 +56,9 @@ def _log_reduced(order: float, x: Tensor, bound: bool) -> Tensor:
 def _debye(order: float, x: Tensor) -> Tensor:
     """The expansion for a large order, uniform in x."""
     radius = torch.sqrt(order**2 + x * x)
-    powers = (order / radius)[..., None] ** (2 * torch.arange(len(_DEBYE) + 1, device=x.device))
-    series = torch.stack(
-        [
-            powers[..., : len(terms)] @ x.new_tensor(terms) / (denominator * radius**k)
-            for k, (terms, denominator) in enumerate(_DEBYE, start=1)
-        ]
-    ).sum(0)
+    square = (order / radius) ** 2
+    series = sum(
+        reduce(lambda total, term: total * square + term, reversed(terms), 0 * square) / (denominator * radius**k)
+        for k, (terms, denominator) in enumerate(_DEBYE, start=1)
+    )
     return radius - order * torch.log(order + radius) - torch.log(2 * math.pi * radius) / 2 + torch.log(1 + series)

@@ -96,7 +96,7 @@ def _wood(kappa: Tensor, size: int, count: int) -> Tensor:
 def _proposal(kappa: Tensor, size: int, generator: torch.Generator | None = None) -> tuple[Tensor, Tensor]:
     """One of Wood's proposals of 1 - t for each κ, in a form that keeps its precision near 0, and if it is accepted."""
     rest = size - 1
-    shapes = kappa.new_tensor([rest / 2, rest / 2, 1]).expand(*kappa.shape, 3)
+    shapes = F.pad(kappa.new_full((2,), rest / 2), (0, 1), value=1).expand(*kappa.shape, 3)
     left, right, exponential = torch._standard_gamma(shapes, generator).unbind(-1)
     b = rest / (2 * kappa + torch.sqrt(4 * kappa * kappa + rest**2))
     gap, mode = 2 * b * left / (right + b * left), 2 * b / (1 + b)

@@ -35,6 +35,11 @@ def with_aids(network: Network, aids: Aids) -> Network:
     return network
 
 
+def own_network(network: Network) -> Network:
+    """The network inside the aids."""
+    return network.inner if isinstance(network, Scaled) else network
+
+
 class Scaled(Network):
     """Applies the aids around an inner network, which receives an ordinary batch in scaled units.
 
