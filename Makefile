@@ -89,4 +89,5 @@ bench-scale: .venv/.developing
 	$(BENCH) scripts/bench/large.py million
 
 check-gpu: .venv/.developing
+	$(BIN)/python -W ignore scripts/bench/graphs.py $(ARGS)
 	$(BIN)/python -W ignore scripts/bench/devices.py $(ARGS)

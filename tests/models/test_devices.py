@@ -1,6 +1,7 @@
 """What can be known of a GPU without one: that no training step waits for it, and that Apple's has every operation."""
 
 import functools
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -111,11 +112,25 @@ def test_the_checks_see_what_they_are_meant_to():
     assert not interface.complete(torch.ones(3, dtype=torch.bool, device="meta"))
 
 
+def checked_on_a_gpu_if_any(script):
+    path = Path(__file__).parents[2] / "scripts" / "bench" / script
+    command = [sys.executable, path, "dataset.steps=400", "train.steps=4", "--models", "manf", "lstm_maf"]
+    environment = os.environ | {"CUDA_VISIBLE_DEVICES": os.environ["HIDDEN_GPUS"]}
+    done = subprocess.run(
+        command + ["--only=proof"] * ("graphs" in script), capture_output=True, text=True, env=environment
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
 @pytest.mark.slow
 def test_the_check_of_devices_has_a_row_for_each_precision():
-    script = Path(__file__).parents[2] / "scripts" / "bench" / "devices.py"
-    command = [sys.executable, script, "dataset.steps=400", "train.steps=4", "--models", "manf", "lstnet"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("| 32-true |") == done.stdout.count("| bf16-mixed |") == 2
-    assert ("no GPU" in done.stdout) != (torch.cuda.is_available() or torch.backends.mps.is_available())
+    printed = checked_on_a_gpu_if_any("devices.py")
+    assert printed.count("| 32-true |") == printed.count("| bf16-mixed |") == 2
+
+
+@pytest.mark.slow
+def test_graphs_and_packs_change_no_weight():
+    printed = checked_on_a_gpu_if_any("graphs.py")
+    assert printed.count("| 0 | 0 |") == 2
+    assert printed.count("| yes |") == 2 or "no GPU" in printed or "Apple" in printed

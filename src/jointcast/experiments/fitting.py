@@ -132,7 +132,8 @@ def _train_with_journal(experiment: Experiment, folder: Path, train: Callable[[P
         importlib.import_module("jointcast.training.fit")  # before the clock starts, since it takes seconds
     journal = _Journal(folder / JOURNAL, report)
     plan = Plan(experiment.schedule, experiment.hardware, experiment.config["seed"], folder, journal.add)
-    fit = train(replace(plan, title=experiment.title, initial=experiment.warm_start and experiment.warm_start.state))
+    initial = experiment.warm_start.state if experiment.warm_start else None
+    fit = train(replace(plan, title=experiment.title, initial=initial))
     journal.write()
     return replace(fit, train_seconds=fit.train_seconds + journal.seconds())
 

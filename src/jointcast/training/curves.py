@@ -31,7 +31,8 @@ class Curves:
                     by_name[name][step].append(value)
         self._passes.clear()
 
-        points, means = [], {}
+        points: Points = []
+        means: dict[str, float] = {}
         for name, by_step in by_name.items():
             curve = np.array([(step, sum(own) / len(own)) for step, own in sorted(by_step.items())])
             curve = curve[np.isfinite(curve[:, 1]) & (curve[:, 0] <= last_step)]  # a callback may stop within a step

@@ -55,7 +55,8 @@ class Learner:
 
     def __init__(self, network: Network, plan: Plan, validate: Validate | None, device: torch.device) -> None:
         self.network, self.plan, self.validate, self.device = network.to(device).train(), plan, validate, device
-        schedule, weights = plan.schedule, list(network.parameters())
+        schedule = plan.schedule
+        weights: list[Tensor] = list(network.parameters())
         self.optimizer = optimizer_for(weights, schedule, device)
         self.scheduler = scheduler_for(self.optimizer, schedule)
         self.average = WeightAverage(weights, schedule.averaging * schedule.steps)

@@ -23,7 +23,7 @@ def run_trainer(
     **settings: Any,
 ) -> None:
     """`settings` are the `Trainer`'s."""
-    usual = {"logger": False, "enable_model_summary": False, "plugins": [Rank(0, 1)]}
+    usual: dict[str, Any] = {"logger": False, "enable_model_summary": False, "plugins": [Rank(0, 1)]}
     usual |= {"enable_progress_bar": any(isinstance(each, ProgressBar) for each in callbacks)}
     with _quiet_lightning():
         try:

@@ -1,7 +1,6 @@
 """The logarithm of the modified Bessel function of the first kind, differentiable and free of overflow."""
 
 import math
-from functools import reduce
 
 import torch
 from torch import Tensor
@@ -56,9 +55,10 @@ def _log_reduced(order: float, x: Tensor, bound: bool) -> Tensor:
 def _debye(order: float, x: Tensor) -> Tensor:
     """The expansion for a large order, uniform in x."""
     radius = torch.sqrt(order**2 + x * x)
-    square = (order / radius) ** 2
-    series = sum(
-        reduce(lambda total, term: total * square + term, reversed(terms), 0 * square) / (denominator * radius**k)
-        for k, (terms, denominator) in enumerate(_DEBYE, start=1)
-    )
+    square, series = (order / radius) ** 2, torch.zeros_like(radius)
+    for k, (terms, denominator) in enumerate(_DEBYE, start=1):
+        polynomial = torch.zeros_like(square)
+        for term in reversed(terms):  # Horner's rule
+            polynomial = polynomial * square + term
+        series = series + polynomial / (denominator * radius**k)
     return radius - order * torch.log(order + radius) - torch.log(2 * math.pi * radius) / 2 + torch.log(1 + series)
