@@ -53,7 +53,7 @@ def test_on_a_cluster_of_one_node():
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")} | {INSIDE: "1"}
     command = [script, sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", __file__]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=1500)
-    assert done.returncode == 0 and "3 passed" in done.stdout, done.stdout[-6000:] + done.stderr[-3000:]
+    assert done.returncode == 0 and "4 passed" in done.stdout, done.stdout[-6000:] + done.stderr[-3000:]
 
 
 @pytest.fixture(scope="module")
@@ -145,3 +145,14 @@ def test_a_papers_table_goes_through_the_cluster(desk, capsys):
     assert len(runs) == len(list(desk.glob("outputs/sweeps/*/.submitit/*/*_log.out"))) == 4
     (crps,) = (crps for name, _, crps in runs if name.startswith("manf"))
     assert f"{crps:.4g}" in capsys.readouterr().out
+
+
+@on_the_cluster
+def test_a_table_is_tuned_on_the_cluster_and_resumes(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    row = "{settings: [model=seasonal_ensemble], tune: {model.seasons: [1, 3]}}"
+    Path("t.yaml").write_text(f"title: T\nmetrics: [crps]\ndatasets: [demo]\nnaive: false\nrows: {{Seasons: {row}}}")
+    for _ in range(2):
+        assert main(["reproduce", "table=t.yaml", *SMALL, *LAUNCHER]) == 0
+        assert "model.seasons=3" in capsys.readouterr().out
+        assert len(list(tmp_path.glob("outputs/sweeps/*/.submitit/*/*_log.out"))) == 2 + 1

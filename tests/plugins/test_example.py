@@ -1,8 +1,10 @@
 """The example project, used as docs/own-model.md says."""
 
+import json
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -74,6 +76,55 @@ def test_it_resumes_and_is_trained_again_once_edited(project, monkeypatch, caplo
     source.write_text(source.read_text().replace(".abs()", ".square()"))
     second = train()
     assert second.folder != first.folder and second.metrics["crps"] != first.metrics["crps"]
+
+
+@pytest.mark.slow
+def test_it_goes_through_tuning_to_a_latex_table(project, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
+    tiny = ["trials=2", "seeds=[0]", "train.steps=2", "train.checks=1", "samples=10", "refit=false", "log_model=false"]
+    tiny += ["task.windows=1", "task.horizon=4", "model.events=false", "model.calibrate=false"]
+    assert main(["reproduce", "table=paper.yaml", *tiny]) == 0
+    printed, tables = capsys.readouterr().out, project / "outputs/tables"
+    figures = pd.read_csv(tables / "paper-tuned-quick.csv").query("metric == 'crps'")
+    assert len(figures) == figures["value"].count() == len(list(project.glob("outputs/runs/*"))) == 5 * 2
+    assert set(figures["trials"]) == {2} and "differ" not in printed
+    for folder in project.glob("outputs/runs/*"):
+        run = jointcast.load(folder)
+        (search,) = json.loads((folder / "run.json").read_text())["searches"]
+        scores = json.loads((project / f"outputs/sweeps/{search['search']}.json").read_text()).values()
+        assert len(scores) == 2 and run.metrics["val_crps"] == min(scores)
+        assert f"train.lr={run.config['train']['lr']} " in printed
+
+    shutil.copytree(project / "outputs/runs", tmp_path / "other/runs")  # the winners alone, without their trials
+    assert main(["reproduce", "table=paper.yaml", *tiny, "run=false", f"output_dir={tmp_path / 'other'}"]) == 0
+    assert capsys.readouterr().out == printed
+
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex with booktabs: on Debian, the package texlive-latex-recommended")
+    page = (
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{paper-tuned-quick}\end{document}"
+    )
+    (tables / "page.tex").write_text(page)
+    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "page"], cwd=tables, capture_output=True, text=True)
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout[-2000:]
+
+
+@pytest.mark.slow
+def test_a_setting_that_only_affects_sampling_does_not_retrain(project, monkeypatch):
+    from jointcast.training import fit
+
+    trainings, fit_network = [], fit.fit_network
+    monkeypatch.setattr(fit, "fit_network", lambda *arguments: trainings.append(1) or fit_network(*arguments))
+
+    def train(*settings):
+        shared = ["plugins=[factors.py,shops.py]", *SHOPS[1:], "model.scaling=auto", "log_model=false"]
+        return jointcast.train(model="factors", overrides=[*shared, *settings])
+
+    cold, usual, calibrated = train("model.temperature=0"), train(), train("model.calibrate=true")
+    assert len(trainings) == 2  # the fit, and its refit on the validation span
+    assert np.ptp(cold.forecast().samples, axis=0).max() == 0 < np.ptp(usual.forecast().samples, axis=0).min()
+    assert train("model.calibrate=true", "output_dir=alone").metrics["crps"] == calibrated.metrics["crps"]
+    assert cold.metrics["train_seconds"] > usual.metrics["train_seconds"]
 
 
 def test_its_own_test_passes(project):

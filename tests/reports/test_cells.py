@@ -1,5 +1,7 @@
 """From a table's file and a command line to the settings of each run."""
 
+import textwrap
+
 import pytest
 from support import config_of, demo_values, task_of
 
@@ -42,6 +44,34 @@ def test_the_command_line_wins_but_leaves_the_naive_models_alone():
     gp, _, naive, *_ = cells("manf_main", models=["gp_scaling"], settings=settings)
     assert settings.items() <= gp.settings.items()
     assert "model.scaling" not in naive.settings and naive.settings["budget"] == "quick"
+
+
+def own_cells(tmp_path, text, **request):
+    (tmp_path / "own.yaml").write_text("title: Own\nmetrics: [mse]\ndatasets: [demo, solar, taxi]\n" + text)
+    return {(cell.row.label, cell.column.dataset): cell for cell in cells(str(tmp_path / "own.yaml"), **request)}
+
+
+def test_a_tables_model_settings_never_reach_the_naive_rows(tmp_path):
+    naive = own_cells(tmp_path, "settings: [model.width=8]\nrows: {Net: [model=manf]}")["last_value", "demo"]
+    assert "model.width" not in naive.settings and full_steps(naive, 8) == 0
+
+
+def test_a_row_may_have_settings_by_dataset_and_what_is_set_is_not_tuned(tmp_path):
+    text = """
+    naive: false
+    tune: {train.lr: [0.1, 0.2], model.width: "8,16", model.layers: "1,2"}
+    rows:
+      Net: {default: [model=manf, train.lr=0.3], solar: [model.width=4]}
+      Own: {settings: [model=manf], tune: {train.lr: "interval(0,1)"}}
+    """
+    found = own_cells(tmp_path, textwrap.dedent(text), settings={"model.layers": "3"})
+    assert {label for label, _ in found} == {"Net", "Own"}
+    assert {"model=manf", "model.width=4"} <= set(found["Net", "solar"].job(0))
+    assert found["Net", "taxi"].settings["train.lr"] == "0.3" and "train.lr" not in found["Net", "solar"].settings
+    assert (found["Net", "solar"].tune, found["Net", "taxi"].tune) == ({"train.lr": "0.1,0.2"}, {"model.width": "8,16"})
+    assert (
+        found["Own", "demo"].own_tune == {"train.lr": "interval(0,1)"} and "train.lr" not in found["Own", "demo"].tune
+    )
 
 
 def test_a_test_keeps_the_model_that_it_tests_against():
@@ -95,6 +125,12 @@ def test_a_mistake_in_the_request_is_named(name, asked, words):
         (OWN.replace("model=ridge", ""), "names a model"),
         (OWN + "tuned: [Lasso]", "tuned names Lasso"),
         (OWN + "versus: ridge", "p_value"),
+        (OWN + "versus: lasso", "no row's label or model"),
+        (OWN.replace("]}", "], Other: [model=ridge]}") + "versus: ridge", "by its label: Ridge, Other"),
+        (OWN.replace("[model=ridge]", "{default: [model=ridge], dmeo: []}"), "Did you mean 'demo'"),
+        (OWN.replace("[model=ridge]", "{default: [model=ridge], demo: [model=ets]}"), "several models"),
+        (OWN + "settings: [seed=1]", "seed cannot be set"),
+        (OWN + "headers: {msee: Error}", "Did you mean 'mse'"),
         (OWN + "published: {demo: {Ridge: [1]}}", "source"),
         (OWN + "source: S\npublished: {demo: {Rigde: [1]}}", "Did you mean 'Ridge'"),
         (OWN + "source: S\npublished: {solar: {Ridge: [1]}}", "column 'solar'"),

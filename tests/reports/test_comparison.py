@@ -9,6 +9,7 @@ from jointcast.config.compose import choices
 from jointcast.reports.cells import Request, cells_of
 from jointcast.reports.definitions import load_table
 from jointcast.reports.papers import comparison
+from jointcast.reports.papers.latex import paper_table
 from jointcast.reports.render import WIDTH, Block, as_latex, as_markdown, as_text, number
 
 
@@ -113,6 +114,44 @@ def test_a_row_is_tested_only_against_its_own_task():
     rows = rows_of(blocks[1])
     assert math.isnan(ours["MRN-CSG"]) and "too few seeds" in rows["MRN-SA"]
     assert "4.9e-11" in rows["DA-RNN"] and "8.1e-8" not in rows["LSTNet"]
+
+
+ABLATION = """
+title: Ablation
+metrics: [crps, p_value]
+datasets: [demo]
+rows: {Small: [model=manf, model.width=8], Full: [model=manf], Linear: [model=dlinear], Ridge: [model=ridge]}
+versus: Full
+"""
+
+
+def test_the_reference_is_the_row_that_versus_names(tmp_path):
+    (tmp_path / "own.yaml").write_text(ABLATION)
+    scores = {"Small": [1, 2, 4], "Full": [2, 4, 5], "Linear": [9, 8, 12]}
+    blocks, records = filled(str(tmp_path / "own.yaml"), scores)
+    ours = {each["method"]: each["value"] for each in records if each["metric"] == "p_value"}
+    for label in ("Small", "Linear"):
+        assert ours[label] == pytest.approx(stats.ttest_rel(scores[label], scores["Full"]).pvalue)
+    assert math.isnan(ours["Full"]) and any(note.endswith("against Full.") for note in blocks[0].notes)
+
+
+def test_a_table_says_how_its_rows_differ_in_the_latex_too(tmp_path):
+    (tmp_path / "own.yaml").write_text(ABLATION)
+    table = load_table(str(tmp_path / "own.yaml"))
+    small, full, linear, ridge, *_ = cells = cells_of(table, Request())
+
+    def texts():
+        return " ".join(comparison.blocks(table, Request(), cells)[0].notes), paper_table(table, Request(), cells)
+
+    for cell in (small, full, linear, ridge):
+        cell.scores = {seed: {"crps": 1.0 + seed} for seed in (0, 1)}
+        cell.steps, cell.aids = (0, None) if cell is ridge else (100, {"clip": "clip"})
+    assert not any("differ" in text for text in texts())
+    linear.steps, linear.aids, ridge.scores = 3500, {"scaling": "scaling=auto", "clip": "clip"}, {0: {"crps": 1.0}}
+    for text in texts():
+        assert "differ in aids: no other (Small, Full); scaling=auto (Linear)." in text
+        assert "differ in training steps: 100 (Small, Full); 3,500 (Linear)." in text
+        assert "differ in seeds: 2 (Small, Full, Linear); 1 (Ridge)." in text
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,17 @@ from jointcast.reports.papers.latex import paper_table
 from jointcast.reports.papers.verdict import value_of
 from jointcast.reports.render import as_latex
 
+OWN = """
+title: Mine
+caption: Errors in 100% of R&D.
+metrics: [mae, bias]
+datasets: [demo]
+rows: {"Mine, λ=0": [model=manf], Ridge: [model=ridge]}
+naive: false
+digits: {mae: 2}
+headers: {method: Model, mae: MAE ↓, bias: Bias, demo: Made up}
+"""
+
 
 def latex_of(name, scores=None, **asked):
     """Without `scores`, every cell gets three seeds near its published figures."""
@@ -42,7 +53,7 @@ def test_one_table_with_the_best_of_ours_and_of_the_published_in_bold():
     ours, published = text.split(r"\emph{Published}")
     assert bold_in(ours) == {"GARCH": [0, 1, 2, 3, 4, 5], "VES": [0, 1, 2, 3, 4, 5]}  # a tie, as printed
     assert bold_in(published) == {"Vec-LSTM-ind-scaling": [2], "MANF": [0, 3, 5]}  # as in the paper
-    assert "MANF & 0.00720$^{-}$" in ours and "worse than published" in ours
+    assert "MANF & 0.00720$^{-}$" in ours and "worse than published" in published
 
 
 def test_a_nowcast_is_not_ranked_against_a_forecast_and_a_correlation_is_best_when_highest():
@@ -55,6 +66,15 @@ def test_a_nowcast_is_not_ranked_against_a_forecast_and_a_correlation_is_best_wh
         r"last\_value, forecast": errors,
         "LSTNet, forecast": [4],
     }
+
+
+def test_a_users_table_needs_no_editing(tmp_path):
+    (tmp_path / "my table.yaml").write_text(OWN, encoding="utf-8")
+    text = latex_of(str(tmp_path / "my table.yaml"), {"Mine, λ=0": 0.25, "Ridge": 0.123456})
+    assert r"\caption{Errors in 100\% of R\&D.}\label{tab:my-table}" in text
+    assert r"Model & MAE $\downarrow$ & Bias \\" in text and r"\multicolumn{2}{c}{Made up}" in text
+    assert r"Mine, $\lambda$=0 & 0.25 & 0.250 \\" in text and r"Ridge & \textbf{0.12} & 0.123 \\" in text
+    assert not re.search("Ours|Measured|last.*value|tuned|recipe|seeds", text.split("\\begin", 1)[1])
 
 
 def test_figures_that_do_not_compare_say_so_and_get_no_mark():

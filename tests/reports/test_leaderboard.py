@@ -239,7 +239,11 @@ def test_a_seasonal_naive_forecast_gets_its_published_score(name, real, reproduc
     assert sorted(tasks_of(real)[name].ranked) == sorted(task.ranked)
     table = pd.read_parquet(long_file(name, task, files_of(name, task, real), tmp_path))
     as_fev(table, task.static).to_parquet(tmp_path / f"{name}.parquet")
-    settings = [f"model.lag={task.season}", f"model.width={int(name != 'm3_monthly')}", "samples=11"]
+    settings = [
+        f"model.lag={task.season}",
+        f"model.width={int(not task.leaderboard.startswith('chronos'))}",
+        "samples=11",
+    ]
     settings += [f"model.context={min(1000, task.shape.steps)}", "model=seasonal_naive", f"datasets={name}"]
     score = reproduce(*settings, f"data_dir={real}").loc[name, "score"]
     published = next(each.score for each in task.published if each.model.lower().replace("_", " ") == "seasonal naive")

@@ -10,6 +10,7 @@ import pytest
 from jointcast.cli.main import main
 from jointcast.config.compose import choices
 from jointcast.reports import fill
+from jointcast.reports.picture import is_our_picture
 from jointcast.reports.results import results_table
 from jointcast.sweeps.outcome import Outcome
 from jointcast.tracking.store import TABLES_EXPERIMENT, Store
@@ -35,6 +36,7 @@ published:
 @pytest.fixture
 def reproduce(tmp_path, output_dir, capsys, monkeypatch):
     monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
+    monkeypatch.setattr("jointcast.reports.papers.model_plots._side_by_side", lambda *_: None)
     monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("last_value", "random_walk"))
     (tmp_path / "own, new.yaml").write_text(OWN, encoding="utf-8")
 
@@ -90,14 +92,14 @@ def test_a_dry_run_downloads_and_writes_nothing(reproduce, downloads, tmp_path):
 def test_the_launcher_gets_the_missing_runs_and_a_failure_is_shown(reproduce, monkeypatch, tmp_path):
     asked = []
 
-    def run_all(jobs, output_dir, launcher):
-        asked.extend([len(jobs), *launcher])
-        return [Outcome(job, note="Out of memory.\nIn detail") for job in jobs]
+    def run_all(jobs, launcher):
+        asked.extend([len(jobs), launcher.kind, launcher.settings.hydra.launcher.n_jobs] if jobs else [])
+        return [Outcome(job.settings, note="Out of memory.\nIn detail") for job in jobs]
 
     monkeypatch.setattr(fill, "run_all", run_all)
     launcher = ["hydra/launcher=parallel", "hydra.launcher.n_jobs=2"]
     out = reproduce("datasets=[small]", "seeds=[5]", *launcher, f"out={tmp_path / 'a'}", "samples=7", status=1).out
-    assert asked == [2, *launcher] and "Walk; last_value: Out of memory.\n" in out and "samples=7" in out
+    assert asked == [2, "JoblibLauncher", 2] and "Walk; last_value: Out of memory.\n" in out and "samples=7" in out
 
 
 def test_a_varied_setting_is_drawn(reproduce, tmp_path, made_up):
@@ -106,6 +108,27 @@ def test_a_varied_setting_is_drawn(reproduce, tmp_path, made_up):
     path.write_text(f"title: V\nmetrics: [crps_sum]\ndatasets: [exchange]\n{rows}")
     out = reproduce(f"table={path}", f"data_dir={made_up('exchange', 400)}").out
     assert "Last, model.context=4" in out and (tmp_path / "varied-paper-smoke.png").read_bytes().startswith(b"\x89PNG")
+    assert all(is_our_picture(tmp_path / f"varied-paper-smoke.{ending}") for ending in ("pdf", "svg"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("Net: [model=manf, model.heads=5]}", "Net on small: model.width"),
+        ("Net: [model=ridge]}\nsettings: [model.width=8]", "Net on small: Unknown key 'model.width'"),
+        ("Net: {settings: [model=manf], tune: {model.heads: [1, 5, 2]}}}", "multiple of model.heads"),
+        ("Net: [model=manf, task.validation_steps=0]}\ntune: {model.width: [8, 16]}", "no validation span"),
+        ("Net: [model=ridge]}\ntune: {model.widht: [8, 16]}", "none of its models"),
+        ("Net: [model=ridge]}\ntune: {seed: [0, 1]}", "seed cannot be tuned"),
+    ],
+)
+def test_a_mistake_in_the_last_row_stops_the_table_before_its_first_run(more, words, reproduce, tmp_path):
+    (tmp_path / "t.yaml").write_text(
+        OWN.partition("  solar")[0] + "naive: false\nrows: {Walk: [model=random_walk], " + more
+    )
+    assert words in reproduce(f"table={tmp_path / 't.yaml'}", f"output_dir={tmp_path / 'fresh'}", status=2).err
+    assert not (tmp_path / "fresh").exists()
 
 
 def test_the_listing_gives_each_table_its_size_without_its_data(capsys, downloads, monkeypatch):

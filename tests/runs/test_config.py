@@ -1,10 +1,12 @@
 import pytest
-from support import config_of
+from support import config_of, demo_values, task_of
 
+from jointcast.config.aids import aids_of
 from jointcast.config.compose import choices, compose
 from jointcast.config.recipes import sized
 from jointcast.errors import UserError
 from jointcast.experiments.experiment import prepare
+from jointcast.pipeline.build import build_forecaster
 
 SMALL = ("dataset.steps=400", "dataset.series=2", "task.windows=2")
 
@@ -23,6 +25,29 @@ def test_the_command_line_beats_recipe_budget_and_dataset_in_any_order():
     for config in (compose(mine + others), compose(others + mine)):
         assert (config["train"]["steps"], config["train"]["lr"], config["model"]["heads"]) == (7, 0.5, 1)
         assert (config["task"]["validation_steps"], config["task"]["windows"], config["samples"]) == (9, 3, 5)
+
+
+def test_aids_are_the_same_for_every_network_that_takes_them():
+    def aids(*settings):
+        return aids_of(compose(settings)["model"])
+
+    assert aids("model=dlinear") != aids("model=manf")
+    assert aids("model=dlinear", "aids=tuned") == aids("model=manf", "recipe=paper", "aids=tuned") != {}
+    assert aids("model=manf", "aids=none") == {}
+    assert aids("model=manf", "model.scaling=last", "aids=none") == {"scaling": "scaling=last"}
+    assert compose(["model=theta", "aids=none"])["model"]["events"] is True  # it is no network
+
+
+@pytest.mark.slow
+def test_every_network_can_be_built_with_either_set_of_aids():
+    problem = task_of(demo_values(steps=1500), horizon=24).problem
+    for name in choices("model"):
+        for recipe, aids in (("paper", "tuned"), ("tuned", "none")):
+            model = config_of(f"model={name}", f"recipe={recipe}", f"aids={aids}")["model"]
+            if (found := aids_of(model)) is None:
+                break
+            assert bool(found) == (aids == "tuned"), name
+            build_forecaster(model, problem)
 
 
 def test_every_list_can_be_replaced_from_the_command_line():
@@ -80,6 +105,7 @@ def test_every_dataset_composes(name):
         ("model.heads=5", "multiple of model.heads"),
         ("model=3", "Unknown model"),
         ("train=3", "group of settings"),
+        ("aids=all", "Unknown aids"),
         ("budget=huge", "Unknown budget"),
         ("task.horizon=0", "task.horizon=0 is not allowed"),
         ("task.hide_inputs=1.5", "less than 1"),

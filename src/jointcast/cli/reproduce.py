@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from jointcast._internal.outputs import expanded_path
-from jointcast._internal.settings import checked_value
+from jointcast._internal.settings import Count, checked_value
 from jointcast.cli.lists import Names, Seeds
 from jointcast.config.compose import choices, compose
 from jointcast.config.overrides import parse_own_keys, parsed, quoted
@@ -27,6 +27,7 @@ KEYS: dict[str, tuple[Any, Any]] = {
     "models": (Names | None, None),
     "seeds": (Seeds | None, None),
     "tuned": (bool, True),
+    "trials": (Count | None, None),
     "dry_run": (bool, False),
     "run": (bool, True),
     "out": (str | None, None),
@@ -52,7 +53,8 @@ def main(arguments: list[str]) -> int:
     require(out.is_dir() or not out.exists(), f"Cannot write into {out}: it is a file. Name a folder.")
     log_picture = checked_value("log_model", shared["log_model"], bool)  # it may show the data
     require(keys["table"], f"Name a table with table=NAME. Choose from: {', '.join(choices('table'))}, {LEADERBOARD}.")
-    request = Request(keys["datasets"], keys["cases"], keys["models"], keys["seeds"], settings, keys["tuned"])
+    asked = {key: keys[key] for key in ("datasets", "cases", "models", "seeds", "tuned", "trials")}
+    request = Request(**asked, settings=settings)
     table, kind = _table_and_kind(keys["table"], request, shared["data_dir"])
     if keys["dry_run"]:
         print(as_text(kind.plan(table, request, output_dir, launcher)))
@@ -62,7 +64,8 @@ def main(arguments: list[str]) -> int:
     filled = kind.reproduce(table, request, output_dir, launcher, keys["run"])
     print(as_text(filled.blocks), flush=True)
     first, *others = save(filled, out, output_dir, shared["experiment"], log_picture)
-    log.info("Wrote %s, %s, and logged the table to MLflow.", first, ", ".join(path.suffix for path in others))
+    endings = ", ".join(path.name.removeprefix(filled.name) for path in others)
+    log.info("Wrote %s, %s, and logged the table to MLflow.", first, endings)
     return int(any(cell.state == "failed" for cell in filled.cells))
 
 
@@ -85,6 +88,7 @@ def details() -> str:
   datasets=[a,b]  cases=[a,b]  models=[a,b]  seeds=[0,1]   narrow or extend the table
   recipe=paper  budget=full  hydra/launcher=parallel       and any other setting of `jointcast train`
   tuned=false              leave out the extra rows with the tuned recipe
+  trials=N  aids=tuned     for a table that tunes, the trials of each cell; the same aids for every network
   dry_run=true             show the plan, and time a few steps to give its cost
   run=false                show the table from the runs that have finished
   out=DIR                  where the files go; by default output_dir/tables

@@ -46,16 +46,18 @@ def _without_cfg(arguments: list[str]) -> tuple[list[str], bool]:
 
 
 def _sweep(overrides: list[str]) -> int:
-    from jointcast.sweeps.launch import sweep
     from jointcast.sweeps.outcome import table
+    from jointcast.sweeps.sweep import sweep
 
     outcomes = sweep(overrides)
     print(table(outcomes))
-    log.info("In MLflow, filter these runs with: tags.group LIKE '%%%s%%'", outcomes[0].group)
-    validated = [outcome for outcome in outcomes if "val_crps" in outcome.metrics]
-    if validated and any(each.startswith("hydra/sweeper=") for each in overrides):
-        best = min(validated, key=lambda outcome: outcome.metrics["val_crps"])
-        print(f"\nBest by val_crps: {' '.join(best.settings)}")
+    winners = {outcome.group: outcome.settings for outcome in outcomes if outcome.chosen}
+    if winners:
+        print()
+    for settings in winners.values():
+        print("Best by val_crps:", *(each for each in settings if not each.startswith("seed=")))
+    for group in dict.fromkeys(outcome.group for outcome in outcomes if outcome.group):
+        log.info("In MLflow, filter these runs with: tags.group LIKE '%%%s%%'", group)
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
@@ -65,6 +67,7 @@ def details() -> str:
         "recipe=tuned | paper",
         "budget=quick | smoke | full",
         "coupling=none | ranks",
+        "aids=tuned | none",
         "refit=true | false",
         "seed=0  samples=100  output_dir=outputs",
     ]

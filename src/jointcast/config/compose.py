@@ -18,6 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from jointcast._internal.plugins import load_plugins
 from jointcast._internal.secrets import remember
 from jointcast.config import plugins
+from jointcast.config.aids import AIDS, with_aids
 from jointcast.config.environment import with_references
 from jointcast.config.members import spelled_out
 from jointcast.config.overrides import SEARCH_PATH, config_folders, parsed, spelled
@@ -31,7 +32,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
-    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit"),
+    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit", "aids"),
     *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "plugins"),
 )
 BUDGETS = ("smoke", "quick", "full")
@@ -53,7 +54,7 @@ def compose(arguments: Iterable[str], extra: Mapping[str, Any] | None = None) ->
 def compose_spelled(overrides: list[str], extra: Mapping[str, Any] | None = None) -> Config:
     """The same, from overrides that are in Hydra's grammar already."""
     own = [f"++{override}" if override.split("=")[0] in (extra or {}) else override for override in overrides]
-    return {**(extra or {}), **_resolved(compose_raw(own, extra or {}), extra or {}, config_folders(overrides))}
+    return {**(extra or {}), **_resolved(compose_raw(own, extra or {}), extra or {}, overrides)}
 
 
 def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictConfig:
@@ -64,12 +65,12 @@ def compose_raw(overrides: list[str], extra_keys: Iterable[str] = ()) -> DictCon
     for override, meaning in zip(overrides, parsed(overrides), strict=True):
         if not meaning.is_sweep_override():
             _require_choice(override, config_folders(overrides))
-    with prepared(overrides) as ready:
+    with _prepared(overrides) as ready:
         return _composed(ready, extra_keys)
 
 
 @contextmanager
-def prepared(overrides: list[str]) -> Iterator[list[str]]:
+def _prepared(overrides: list[str]) -> Iterator[list[str]]:
     """Inside the block Hydra knows the plugins that are loaded. Yield the overrides to give it."""
     folders = config_folders(overrides)
     for group in GROUPS:
@@ -96,7 +97,7 @@ def load_named_plugins(overrides: list[str]) -> None:
     load_plugins(_plain(OmegaConf.masked_copy(raw, "plugins"))["plugins"])
 
 
-def _resolved(raw: DictConfig, extra_keys: Iterable[str], folders: Sequence[Path]) -> Config:
+def _resolved(raw: DictConfig, extra_keys: Iterable[str], overrides: list[str]) -> Config:
     """Make each choice by budget and dataset, and give the task the dataset's defaults."""
     raw = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
     config = _plain(raw)
@@ -125,8 +126,13 @@ def _resolved(raw: DictConfig, extra_keys: Iterable[str], folders: Sequence[Path
     config = chosen(config, {"by_budget": config["budget"], "by_dataset": config["dataset"]["name"]})
     if config["coupling"] not in COUPLINGS:
         raise unknown("coupling", config["coupling"], COUPLINGS)
+    if config["aids"] is not None:
+        if config["aids"] not in list(AIDS):
+            raise unknown("aids", config["aids"], AIDS)
+        given = {each.partition("=")[0].lstrip("+") for each in overrides}
+        config["model"] = with_aids(config["model"], config["aids"], given)
     if "members" in config["model"]:
-        config |= spelled_out(config, partial(_alone, config, folders))
+        config |= spelled_out(config, partial(_alone, config, config_folders(overrides)))
     task = config["task"]
     for key, value in (config["dataset"].pop("tasks", None) or {}).get(task["name"], {}).items():
         if task.get(key) is None and not (key == "windows" and _horizon_differs(raw, task)):
@@ -197,10 +203,11 @@ def _plain(raw: DictConfig) -> Any:
 
 
 def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
-    """The settings that a model would have by itself, with the same dataset, recipe and budget."""
+    """The settings that a model would have by itself, with the same dataset, recipe, budget and aids."""
     if model not in choices("model", folders):
         raise unknown("member", model, choices("model", folders))
-    shared = [f"{key}={config[key]}" for key in ("recipe", "budget")] + [f"--config-dir={each}" for each in folders]
+    shared = [f"{key}={config[key]}" for key in ("recipe", "budget", "aids") if config[key]]
+    shared += [f"--config-dir={each}" for each in folders]
     files = {"model": model, "dataset": config["dataset"]["name"]}
     overrides = (*(f"{group}={name}" for group, name in files.items()), *shared)
     ours = not folders and all(name in _files(group, [CONF]) for group, name in files.items())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString, ValueType
 from hydra.errors import OverrideParseException
 
 from jointcast._internal.outputs import expanded_path
@@ -99,9 +99,11 @@ def quoted(argument: str, sweep: bool = False) -> str:
 
 
 def alternatives(override: str) -> list[str]:
-    """The settings that an override chooses among: `a=1` and `a=2` for `a=1,2`. Any other stands for itself."""
+    """The settings that an override chooses among: `a=1` and `a=2` for `a=1,2`. An interval stands for itself."""
     (meaning,), key = parsed([override]), override.partition("=")[0]
-    return [f"{key}={each}" for each in meaning.sweep_string_iterator()] if meaning.is_choice_sweep() else [override]
+    require(meaning.value_type != ValueType.GLOB_CHOICE_SWEEP, f"{override} cannot be expanded. List the values.")
+    listed = meaning.is_choice_sweep() or meaning.is_range_sweep()
+    return [f"{key}={each}" for each in meaning.sweep_string_iterator()] if listed else [override]
 
 
 def masked_words(overrides: list[str]) -> list[str]:

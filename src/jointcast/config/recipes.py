@@ -8,9 +8,8 @@ from hydra._internal.core_plugins import file_config_source
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from jointcast._internal.secrets import masked
 from jointcast.errors import require
 
 RECIPES = ("tuned", "paper")
@@ -18,10 +17,10 @@ WIDE = 10_000  # series
 
 
 @contextmanager
-def reading_files(recipe: str, masks_secrets: bool = False) -> Iterator[None]:
+def reading_files(recipe: str) -> Iterator[None]:
     """Inside the block, Hydra lays each file's block for the recipe over its plain settings as it reads the file.
 
-    So later files and overrides beat both. Hydra hands its sources to a sweep's workers, where the same then holds.
+    So later files and overrides beat both.
     """
 
     class FileConfigSource(file_config_source.FileConfigSource):  # Hydra takes no class of another name for file://
@@ -29,7 +28,6 @@ def reading_files(recipe: str, masks_secrets: bool = False) -> Iterator[None]:
             result = super().load_config(config_path)
             if isinstance(result.config, DictConfig) and not config_path.startswith("hydra/"):
                 result.config = _for_recipe(result.config, recipe)
-                result.config = _masked(result.config) if masks_secrets else result.config
             return result
 
     Plugins.instance()  # registers Hydra's own sources
@@ -68,9 +66,3 @@ def _for_recipe(file: DictConfig, recipe: str) -> DictConfig:
     blocks = {name: file.pop(name) for name in RECIPES if isinstance(file.get(name), DictConfig)}
     file.merge_with(blocks.get(recipe, {}))
     return file
-
-
-def _masked(file: DictConfig) -> DictConfig:
-    """Hydra needs its own settings whole."""
-    plain: Any = OmegaConf.to_container(file)
-    return OmegaConf.create({key: value if key == "hydra" else masked(value, key) for key, value in plain.items()})

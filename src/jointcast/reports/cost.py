@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
-from jointcast.config.compose import Config, compose
+from jointcast.config.compose import Config
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.errors import NotApplicableError
 from jointcast.experiments.experiment import Experiment, prepare
@@ -20,7 +20,7 @@ from jointcast.experiments.fitting import saved_curve
 from jointcast.experiments.folds import VALIDATION_SAMPLES, validation_windows
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
-from jointcast.reports.fill import without_warnings
+from jointcast.sweeps.trial import without_warnings
 from jointcast.tasks.evaluation import batches_of, evaluate
 from jointcast.training.plan import Plan
 
@@ -51,7 +51,7 @@ def time_missing(cells: list[Cell]) -> None:
         build = prepare if cell.downloaded else surrogate_experiment
         try:
             with without_warnings():
-                cell.seconds = seconds_left(cell, build(compose(cell.job(cell.seeds[0]))), counted_fits)
+                cell.seconds = seconds_left(cell, build(cell.config(cell.seeds[0])), counted_fits)
         except NotApplicableError:
             cell.seconds = 0.0
         except Exception:  # the run itself will meet the fault, and report it
@@ -59,12 +59,13 @@ def time_missing(cells: list[Cell]) -> None:
 
 
 def seconds_left(cell: Cell, experiment: Experiment, counted_fits: set[str]) -> float:
-    """For the cell's missing seeds. Fits `experiment.forecaster` in place.
+    """For the cell's missing trials and seeds. Fits `experiment.forecaster` in place.
 
     A fit counts once however many runs share it, and only from its checkpoint on.
     """
     timing = Timing(*_timed_fit(experiment), _timed_scoring(experiment))
-    schedule, seconds = experiment.schedule, 0.0
+    schedule = experiment.schedule
+    seconds = cell.trials_left * (schedule.steps * timing.step + schedule.checks * timing.check + timing.rest)
     for seed in cell.missing:
         fit_id = replace(experiment, config=experiment.config | {"seed": seed}).fit_id
         curve = [] if experiment.config["force"] else saved_curve(experiment.output_dir, fit_id)
@@ -91,7 +92,9 @@ def cost(table: TableDefinition, cells: list[Cell]) -> str:
     """A cell that was not timed is guessed from the table's `step_seconds`."""
     guessed = [cell for cell in cells if cell.missing and cell.seconds is None]
     seconds = sum(cell.seconds or 0 for cell in cells)
-    seconds += sum(len(cell.missing) * (RUN_SECONDS + cell.steps * table.step_seconds) for cell in guessed)
+    seconds += sum(
+        (len(cell.missing) + cell.trials_left) * (RUN_SECONDS + cell.steps * table.step_seconds) for cell in guessed
+    )
     unit = next((unit for unit, size in UNITS.items() if seconds >= 2 * size), "seconds")
     caveat = f"; {len(guessed)} of the cells could not be timed and are a guess" if guessed else ""
     return f"roughly {float(f'{seconds / UNITS[unit]:.2g}'):,g} {unit} on this machine, one at a time{caveat}"

@@ -1,5 +1,6 @@
 """A table as its YAML file defines it: which runs fill it, and which figures were published."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
@@ -11,6 +12,22 @@ from jointcast.config.compose import CONF, choices
 from jointcast.errors import UserError, require, unknown
 
 NO_FIGURE = "~"
+NAMES = {  # as a paper writes them
+    **{name: name.upper() for name in ("crps", "mse", "rmse", "mae", "rrse", "corr", "wape", "mape", "smape")},
+    **{name: name.upper() for name in ("mase", "sql", "wql")},
+    "crps_sum": "CRPS-sum",
+    "smape_mrn": "sMAPE",
+    "q50_risk": "q50 risk",
+    "q90_risk": "q90 risk",
+    "mae_standardised": "MAE (std.)",
+    "mse_standardised": "MSE (std.)",
+    "p_value": "p-value",
+    "coverage_90": "90% coverage",
+    "coverage_sum_90": "90% coverage of the sum",
+    "energy_score": "Energy score",
+    "variogram_score": "Variogram score",
+    "method": "Method",
+}
 _NUMBER = r"-?\d*\.?\d+(e[-+]?\d+)?"
 
 
@@ -32,7 +49,13 @@ def _as_map(names: object) -> object:
     return {str(name): [] for name in names} if isinstance(names, list) else names
 
 
+def _as_sweep(values: object) -> object:
+    return ",".join(map(str, values)) if isinstance(values, list) else values
+
+
 Overrides = Annotated[dict[str, str], BeforeValidator(by_key)]
+Space = dict[str, Annotated[str, BeforeValidator(_as_sweep)]]
+Decimals = Annotated[int, Field(ge=0, le=12)]
 PublishedFigure = Annotated[str, Field(pattern=rf"^({NO_FIGURE}|{_NUMBER}( ± {_NUMBER})?)$")]
 
 
@@ -73,6 +96,33 @@ class Row(NamedTuple):
         return self._replace(settings=self.settings | {"recipe": "tuned"}, tuned=True)
 
 
+class RowDefinition(BaseModel, extra="forbid", frozen=True):
+    """A method's settings, those for single datasets or by `default` for the others, and what to tune for it."""
+
+    settings: Overrides = {}
+    by_dataset: dict[str, Overrides] = {}
+    tune: Space = {}
+
+    def on(self, dataset: str) -> dict[str, str]:
+        """Its model may be named with any dataset, and holds for all."""
+        named = {key: value for each in self.by_dataset.values() for key, value in each.items() if key == "model"}
+        return named | self.settings | self.by_dataset.get(dataset, self.by_dataset.get("default", {}))
+
+
+def _as_row(row: object) -> object:
+    """From a list of settings, or a map with `settings`, `tune` and the names of datasets."""
+    if not isinstance(row, dict):
+        return {"settings": row}
+    if isinstance(row.get("settings"), dict):
+        row = row | {"settings": []} | row["settings"]
+    own = {key: row[key] for key in ("settings", "tune") if key in row}
+    return own | {"by_dataset": {key: each for key, each in row.items() if key not in own}}
+
+
+def task_of(settings: dict[str, str]) -> str:
+    return "nowcast" if settings.get("task.nowcast", "").lower() == "true" else "forecast"
+
+
 class TableDefinition(BaseModel, extra="forbid", frozen=True):
     """Each key is described in docs/reproducing.md. Published figures stay text, with the digits as printed."""
 
@@ -85,7 +135,10 @@ class TableDefinition(BaseModel, extra="forbid", frozen=True):
     settings: Overrides = {}
     datasets: Annotated[dict[str, Overrides], BeforeValidator(_as_map)] = {}
     cases: dict[str, Overrides] = {}
-    rows: dict[str, Overrides] = {}
+    rows: dict[str, Annotated[RowDefinition, BeforeValidator(_as_row)]] = {}
+    naive: bool = True
+    tune: Space = {}
+    trials: Count = 20
     vary: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
     tuned: list[str] = []
     versus: str = ""
@@ -93,11 +146,43 @@ class TableDefinition(BaseModel, extra="forbid", frozen=True):
     computed: Literal["", "bessel_bounds"] = ""
     differs: str = ""
     notes: list[str] = []
+    caption: str = ""
+    headers: dict[str, str] = {}
+    digits: Decimals | dict[str, Decimals] | None = None
     published: dict[str, dict[str, list[PublishedFigure]]] = {}
 
     @property
     def heading(self) -> str:
         return f"{self.name}: {self.title}"
+
+    def methods(self, dataset: str = "") -> dict[str, dict[str, str]]:
+        """Each row's settings on that dataset."""
+        return {method: row.on(dataset) for method, row in self.rows.items()}
+
+    @property
+    def references(self) -> list[str]:
+        """The rows that `versus` names: by its label, or else all of that model."""
+        if self.versus in self.rows:
+            return [self.versus]
+        return [method for method, settings in self.methods().items() if settings.get("model") == self.versus]
+
+    @property
+    def tested(self) -> str:
+        """The score that `p_value` is of."""
+        return next(name for name in self.metrics if name != "p_value")
+
+    def header(self, name: str) -> str:
+        return self.headers.get(name, name)
+
+    def typeset_name(self, name: str) -> str:
+        """A score's header in the LaTeX and the figures."""
+        return self.headers.get(name, NAMES.get(name, name))
+
+    def decimals(self, metric: str) -> int | None:
+        """None leaves a figure its significant digits."""
+        if isinstance(self.digits, dict):
+            return self.digits.get(metric)
+        return None if metric == "p_value" else self.digits
 
     def varied(self, rows: dict[str, dict[str, str]]) -> list[Row]:
         """The methods as they are, or each once for every value that the table varies."""
@@ -138,12 +223,24 @@ def first_problem(error: ValidationError) -> str:
 def _check(table: TableDefinition) -> None:
     if table.computed:
         return
-    models = [settings["model"] for settings in table.rows.values() if "model" in settings]
-    require(table.datasets and models, "it needs datasets, and a row that names a model.")
+    methods = {method: settings for method, settings in table.methods().items() if "model" in settings}
+    require(table.datasets and methods, "it needs datasets, and a row that names a model.")
     require(table.source or not table.published, "published figures need a source.")
-    require(not table.versus or table.versus in models, f"versus names {table.versus}, which is no row's model.")
+    for method, row in table.rows.items():
+        _check_row(method, row, table)
+    for settings in (table.settings, *table.datasets.values(), *table.cases.values()):
+        _check_settings(settings)
+    if table.versus:
+        _check_versus(table, methods)
     for method in table.tuned:
-        require("model" in table.rows.get(method, {}), f"tuned names {method}, which is no row with a model.")
+        require(method in methods, f"tuned names {method}, which is no row with a model.")
+    for key in table.tune.keys() & table.vary.keys():
+        raise UserError(f"{key} is under both tune and vary.")
+    scores = [*table.metrics, "crps", "crps_sum"]
+    for key, names in (("headers", [*scores, *table.datasets, *table.cases, "method"]), ("digits", scores)):
+        for name in given if isinstance(given := getattr(table, key), dict) else ():
+            if name not in names:
+                raise unknown(f"name in {key}:", name, dict.fromkeys(names))
     require(not table.vary or not (table.tuned or table.figure), "tuned and figure cannot go with vary.")
     tested = "p_value" in table.metrics and len(table.metrics) > 1
     require(
@@ -151,7 +248,7 @@ def _check(table: TableDefinition) -> None:
         "a test needs versus, the metric p_value and a score to test, and cannot go with vary.",
     )
     columns = [str(Column(dataset, case)) for dataset in table.datasets for case in table.cases or [""]]
-    labels = [row.label for row in table.varied(table.rows)]
+    labels = [row.label for row in table.varied(table.methods())]
     for column, rows in table.published.items():
         if column not in columns:
             raise unknown("published column", column, columns)
@@ -159,3 +256,33 @@ def _check(table: TableDefinition) -> None:
             if label not in labels:
                 raise unknown("published row", label, labels)
             require(len(figures) <= len(table.metrics), f"{label} has more figures on {column} than there are metrics.")
+
+
+def _check_settings(settings: dict[str, str]) -> None:
+    require("seed" not in settings, "seed cannot be set. Give the number of seeds, or seeds=[a,b] with the command.")
+    require("run_dir" not in settings, "its runs cannot share a run_dir.")
+
+
+def _check_row(method: str, row: RowDefinition, table: TableDefinition) -> None:
+    for dataset in row.by_dataset:
+        if dataset not in (*table.datasets, "default"):
+            raise unknown(f"key in the row {method}:", dataset, ["settings", "tune", "default", *table.datasets])
+    each_list = [row.settings, *row.by_dataset.values()]
+    models = {settings["model"] for settings in each_list if "model" in settings}
+    require(len(models) <= 1, f"the row {method} names several models. Give each a row.")
+    require(models or not row.tune, f"the row {method} has no model to tune.")
+    for settings in each_list:
+        _check_settings(settings)
+    for key in row.tune.keys() & {*row.settings, *table.vary}:
+        raise UserError(f"the row {method} tunes {key}, which is also set or varied.")
+
+
+def _check_versus(table: TableDefinition, methods: dict[str, dict[str, str]]) -> None:
+    """A nowcast and a forecast are never tested against each other, so each may have a row of the model."""
+    rows = [method for method in table.references if method in methods]
+    require(rows, f"versus names {table.versus}, which is no row's label or model. Choose from: {', '.join(methods)}.")
+    tasks = Counter(task_of(table.settings | methods[method]) for method in rows)
+    require(
+        max(tasks.values()) == 1,
+        f"versus names {table.versus}, which several rows have. Name one by its label: {', '.join(rows)}.",
+    )

@@ -19,11 +19,29 @@ _WHOLE_WORDS: dict[str, Any] = {
     "break_on_hyphens": False,
 }  # keeps paths whole
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|$~&]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is plain
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+_GREEK += " Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+_SYMBOLS = {  # pdflatex stops at these, and a paper's headers are full of them
+    **{sign: f"\\{name}" for sign, name in zip("αβγδεζηθκλμνξπρστφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)},
+    "↓": r"\downarrow",
+    "↑": r"\uparrow",
+    "→": r"\to",
+    "×": r"\times",
+    "−": "-",
+    "≈": r"\approx",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "∞": r"\infty",
+    "√": r"\surd",
+    "ℓ": r"\ell",
+}
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[]*"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {sign: f"${name}$" for sign, name in _SYMBOLS.items()}
 )
 
 
@@ -72,7 +90,7 @@ def as_latex(blocks: Iterable[Block]) -> str:
 def split_to_width(names: list[TextColumn], groups: Iterable[list[TextColumn]]) -> list[list[list[str]]]:
     """Lay groups of columns out in as few tables as fit the width. Each table starts with the `names` columns."""
     tables = [list(names)]
-    for group in groups:
+    for group in filter(None, groups):
         width = sum(max(map(len, column)) + 2 for column in tables[-1] + group) - 2
         if width > WIDTH and len(tables[-1]) > len(names):
             tables.append(list(names))
@@ -102,7 +120,9 @@ def formatted(value: float, specification: str) -> str:
     return format(value, specification) if math.isfinite(value) else ""
 
 
-def plus_minus(mean: float, spread: float) -> str:
+def plus_minus(mean: float, spread: float, decimals: int | None = None) -> str:
+    if decimals is not None:
+        return " ± ".join(filter(None, (formatted(each, f".{decimals}f") for each in (mean, spread))))
     rounding = spread < 1e-12 * abs(mean)
     return " ± ".join(filter(None, [number(mean), number(0 if rounding else spread, 2)]))
 

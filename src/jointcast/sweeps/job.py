@@ -1,87 +1,77 @@
-"""One run of a sweep, in whichever process the launcher has put it."""
+"""One run or trial among many, and the loop that carries out a list of them in one process."""
 
-import json
 import logging
 import math
-import os
-import socket
-from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+import traceback
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf
 
-from jointcast._internal.console import log_to_stderr
-from jointcast._internal.files import write_json
-from jointcast.config.compose import EXPERIMENT_KEY, compose_spelled
+from jointcast._internal.interrupts import raise_if_interrupted
+from jointcast._internal.secrets import scrubbed
+from jointcast.config.compose import Config, compose_spelled
 from jointcast.config.overrides import SEARCH_PATH, masked_words
-from jointcast.runner import Unlogged, run
-from jointcast.store.folder import RunFolder
-from jointcast.sweeps.groups import group_of
-from jointcast.sweeps.outcome import Outcome, attempt
-from jointcast.sweeps.secrets import Hidden
-from jointcast.tracking.labels import Group, Labels
+from jointcast.errors import JointcastError, NotApplicableError
+from jointcast.runner import LogLater, run
+from jointcast.sweeps.outcome import UNTESTED, Outcome
+from jointcast.sweeps.trial import validate
+from jointcast.tracking.labels import Group
 
-
-def _this_process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What Hydra calls for each run. It leaves the outcome in the sweep's folder, and gives a search its score.
+    """A composed config with what to do with it.
 
     Attributes:
-        command: The sweep's overrides, masked. They name its group.
-        cells: For a table, each run's overrides. Hydra then sweeps over `cell`, their number.
-        frame: Takes the place of the dataset.
-        logs_itself: False if the process that launched the sweep logs the finished runs to MLflow.
+        settings: The overrides that name it in messages, without their secrets.
+        trial: Whether it is only fitted and validated. It then has no run folder, and never sees the test windows.
     """
 
-    command: list[str]
-    hidden: Hidden
-    cells: list[list[str]] = field(default_factory=list)
-    frame: pd.DataFrame | None = None
-    logs_itself: bool = True
-    launcher: tuple[str, int] = field(default_factory=_this_process)
-    log_level: int = field(default_factory=lambda: logging.getLogger("jointcast").getEffectiveLevel())
+    settings: list[str]
+    config: Config
+    group: Group | None = None
+    trial: bool = False
 
-    def __call__(self, raw: DictConfig) -> float:
-        if self.launcher != _this_process():
-            log_to_stderr(self.log_level)
-        context = HydraConfig.get()
-        given: Any = OmegaConf.to_container(context.overrides)
-        own = [each.replace(f"++{EXPERIMENT_KEY}=", "experiment=") for each in given["task"]]
-        settings = self.hidden.restore(self.cells[raw.cell] if self.cells else own)
-        shown, search = masked_words(settings), not context.sweeper._target_.endswith("BasicSweeper")
-        group = None if self.cells else group_of(self.command, shown, search)
-        overrides = [*settings, *(each for each in given["hydra"] if each.startswith(f"{SEARCH_PATH}="))]
+    @classmethod
+    def of(cls, overrides: list[str], group: Group | None = None, trial: bool = False) -> "Job":
+        """From overrides in Hydra's grammar."""
+        return cls(shown(overrides), compose_spelled(overrides), group, trial)
 
-        path, name = Path(context.sweep.dir) / f"job-{context.job.num:06}.json", group.name if group else ""
-        log_later = None if self.logs_itself else partial(_write_unlogged, path.with_name(f"unlogged-{path.name}"))
-        write_json(path, asdict(Outcome(shown, group=name)))
-        outcome = attempt(shown, lambda: run(compose_spelled(overrides), self.frame, group, log_later))
-        write_json(path, asdict(replace(outcome, group=name)))
-        return outcome.metrics.get("val_crps", math.inf)
+    @property
+    def output_dir(self) -> Path:
+        return Path(str(self.config["output_dir"])).expanduser().resolve()
+
+    def stopped(self) -> Outcome:
+        """Its outcome until it has ended."""
+        return Outcome(self.settings, group=self.group.name if self.group else "")
 
 
-def outcomes_in(folder: Path) -> dict[int, Outcome]:
-    """By job number."""
-    paths = sorted(folder.glob("job-*.json"))
-    return {int(path.stem.removeprefix("job-")): Outcome(**json.loads(path.read_bytes())) for path in paths}
+def shown(overrides: list[str]) -> list[str]:
+    return masked_words([each for each in overrides if not each.startswith(f"{SEARCH_PATH}=")])
 
 
-def unlogged_in(folder: Path) -> list[Unlogged]:
-    runs = []
-    for path in sorted(folder.glob("unlogged-*.json")):
-        output_dir, run_dir, labels = json.loads(path.read_bytes())
-        group = labels["group"] and Group(**labels["group"])
-        runs.append(Unlogged(Path(output_dir), RunFolder(Path(run_dir)), Labels(**labels | {"group": group})))
-    return runs
+def run_here(jobs: list[Job], frame: pd.DataFrame | None = None, log_later: LogLater | None = None) -> list[Outcome]:
+    """Every job goes through this loop: in the command's own process, or in a launcher's worker."""
+    return [attempt(job, frame, log_later) for job in jobs]
 
 
-def _write_unlogged(path: Path, unlogged: Unlogged) -> None:
-    write_json(path, [str(unlogged.output_dir), str(unlogged.folder.path), asdict(unlogged.labels)])
+def attempt(job: Job, frame: pd.DataFrame | None, log_later: LogLater | None) -> Outcome:
+    """Carry out the job, and turn any failure into an outcome."""
+    outcome = job.stopped()
+    try:
+        if job.trial:
+            fit_id, score = validate(job.config, frame)
+            return replace(outcome, status="finished", note=UNTESTED, metrics={"val_crps": score}, fit_id=fit_id)
+        folder = run(job.config, frame, job.group, log_later)
+        metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
+        return replace(outcome, status="finished", note="", metrics=metrics, folder=str(folder.path))
+    except NotApplicableError as error:
+        return replace(outcome, status="not applicable", note=scrubbed(str(error)))
+    except Exception as error:
+        raise_if_interrupted()
+        cause = str(error) if isinstance(error, JointcastError | OSError) else traceback.format_exc()
+        log.warning("%s failed: %s", " ".join(job.settings), scrubbed(cause))
+        return replace(outcome, note=scrubbed(str(error)) or type(error).__name__)

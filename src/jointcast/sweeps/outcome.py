@@ -1,53 +1,39 @@
 """How one of many runs ended, and the table of them all."""
 
-import logging
-import math
-import traceback
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
-from jointcast._internal.interrupts import raise_if_interrupted
-from jointcast._internal.secrets import scrubbed
 from jointcast._internal.wording import aligned
 from jointcast.config.overrides import parsed
-from jointcast.errors import JointcastError, NotApplicableError
 from jointcast.store.folder import RunFolder
 from jointcast.store.summary import number
 
-log = logging.getLogger(__name__)
-
 COLUMNS = ("crps", "crps_sum", "mse", "coverage_90", "val_crps")
+STOPPED = "It was stopped before it ended. The same command resumes it."
+UNTESTED = "A trial, which is not tested."
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """By default, that of a run whose process died. `metrics` leaves out the undefined scores."""
+    """By default, that of a run whose process died.
+
+    Attributes:
+        folder: That of a finished run. A trial has none, and names its `fit_id`.
+        metrics: Without the undefined scores. A trial has only `val_crps`.
+        chosen: Whether it is a run of the settings that a search chose.
+    """
 
     settings: list[str]
     status: Literal["finished", "not applicable", "failed"] = "failed"
     folder: str | None = None
-    note: str = "It was stopped before it ended. The same command resumes it."
+    note: str = STOPPED
     metrics: dict[str, float] = field(default_factory=dict)
     group: str = ""
-
-
-def attempt(settings: list[str], run: Callable[[], RunFolder]) -> Outcome:
-    """Run, and turn any failure into an outcome. The `settings` name it, and are masked already."""
-    try:
-        folder = run()
-        metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}
-    except NotApplicableError as error:
-        return Outcome(settings, "not applicable", note=scrubbed(str(error)))
-    except Exception as error:
-        raise_if_interrupted()
-        expected = isinstance(error, JointcastError | OSError)
-        log.warning("%s failed: %s", " ".join(settings), scrubbed(str(error) if expected else traceback.format_exc()))
-        return Outcome(settings, "failed", note=scrubbed(str(error)) or type(error).__name__)
-    return Outcome(settings, "finished", str(folder.path), "", metrics)
+    fit_id: str = ""
+    chosen: bool = False
 
 
 def table(outcomes: list[Outcome]) -> str:
@@ -72,5 +58,5 @@ def as_frame(outcomes: list[Outcome]) -> pd.DataFrame:
         if outcome.folder:
             row["first_cutoff"], row["last_cutoff"] = RunFolder(Path(outcome.folder)).backtest().stamps.cutoffs[[0, -1]]
         rows.append(row)
-    last = {key: [getattr(outcome, key) for outcome in outcomes] for key in ("folder", "note", "group")}
-    return pd.DataFrame(rows).assign(**last)
+    last = ["chosen"] * any(outcome.chosen for outcome in outcomes) + ["folder", "note", "group"]
+    return pd.DataFrame(rows).assign(**{key: [getattr(outcome, key) for outcome in outcomes] for key in last})

@@ -1,40 +1,27 @@
-"""Keeping secrets from Hydra, which writes a sweep's settings to `multirun.yaml` and to the files of its jobs."""
+"""Keeping secrets out of the files in which submitit hands its jobs over. They travel in the environment instead."""
 
 import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-from jointcast.config.overrides import alternatives, masked_words
+from jointcast._internal.secrets import leaves, mapped, masked
+from jointcast.sweeps.job import Job
 
 VARIABLE = "JOINTCAST_SWEEP_SECRETS"
-STAND_IN = "+secret_"
 
 
-@dataclass
-class Hidden:
-    """For each override that holds a secret, the settings that it stands for: one, or those that it sweeps over."""
+def hidden(jobs: list[Job]) -> tuple[list[Job], dict[str, str]]:
+    """The jobs without their secrets, and the environment in which `restored` finds these."""
+    safe = [replace(job, config=masked(job.config)) for job in jobs]
+    secrets = []
+    for job, stored in zip(jobs, safe, strict=True):
+        written = leaves(stored.config)
+        secrets.append({key: value for key, value in leaves(job.config).items() if written[key] != value})
+    distinct = list({json.dumps(each): each for each in secrets}.values())  # a variable's size is limited
+    return safe, {VARIABLE: json.dumps([distinct, [distinct.index(each) for each in secrets]])}
 
-    words: list[list[str]] = field(default_factory=list)
 
-    def hide(self, overrides: list[str]) -> list[str]:
-        """With `+secret_0=0,1` in place of `model.api_key=a,b`."""
-        pairs = zip(overrides, masked_words(overrides), strict=True)
-        return [word if shown == word else self._stand_in(alternatives(word)) for word, shown in pairs]
-
-    def restore(self, overrides: list[str]) -> list[str]:
-        words = self.words or json.loads(os.environ.get(VARIABLE, "[]"))
-
-        def restored(word: str) -> str:
-            number, _, choice = word.removeprefix(STAND_IN).partition("=")
-            return words[int(number)][int(choice)]
-
-        return [restored(word) if word.startswith(STAND_IN) else word for word in overrides]
-
-    def as_variables(self) -> dict[str, str]:
-        """For jobs that are handed over in files: an empty `Hidden` finds the secrets in their environment."""
-        return {VARIABLE: json.dumps(self.words)}
-
-    def _stand_in(self, choices: list[str]) -> str:
-        if choices not in self.words:
-            self.words.append(choices)
-        return f"{STAND_IN}{self.words.index(choices)}={','.join(map(str, range(len(choices))))}"
+def restored(job: Job, number: int) -> Job:
+    """`number` is the job's place among those that were `hidden`."""
+    distinct, places = json.loads(os.environ[VARIABLE])
+    return replace(job, config=mapped(job.config, distinct[places[number]].get))

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
-from jointcast.reports.cells import Cell, Request, task_of
-from jointcast.reports.definitions import Column, Row, TableDefinition
+from jointcast.config.overrides import masked_settings
+from jointcast.reports.cells import Cell, Request
+from jointcast.reports.definitions import Column, Row, TableDefinition, task_of
 from jointcast.reports.metrics import mean_and_spread, paired_over_seeds
 from jointcast.reports.papers.verdict import VOID, Judgement, judge
 from jointcast.reports.render import TextColumn, p_value, plus_minus, unless_empty
@@ -31,6 +32,10 @@ class FilledColumn:
     column: Column
     cells: dict[str, Cell]
 
+    @property
+    def heading(self) -> str:
+        return " ".join(filter(None, map(self.table.header, self.column)))
+
     @cached_property
     def mismatch(self) -> str:
         """Why the published figures do not compare with ours. Empty if they do."""
@@ -47,7 +52,7 @@ class FilledColumn:
     @cached_property
     def rows(self) -> dict[str, Row]:
         """In the table's order, with each tuned row below its method's."""
-        own = {row.label: row for row in self.table.varied(self.table.rows)}
+        own = {row.label: row for row in self.table.varied(self.table.methods(self.column.dataset))}
         rows = own | {label: cell.row for label, cell in self.cells.items()}
         order = list(dict.fromkeys(row.published_label for row in rows.values()))
         return dict(sorted(rows.items(), key=lambda item: order.index(item[1].published_label)))
@@ -75,16 +80,17 @@ class FilledColumn:
     def verdicts(self, label: str) -> set[str]:
         return {kind for metric in self.table.metrics if (kind := self.judgement(label, metric).kind)}
 
+    def reference(self, label: str) -> Cell | None:
+        """The row that `versus` names, on the same task and recipe as this one."""
+        cell, named = self.cells[label], self.table.references
+        peers = (each for each in self.cells.values() if (each.task, each.row.tuned) == (cell.task, cell.row.tuned))
+        return next((each for each in peers if each.row.method in named), None)
+
     def test(self, label: str) -> Verdict:
-        """Against the `versus` model on the same task and recipe."""
-        cell = self.cells[label]
-        wanted = (self.table.versus, cell.task, cell.row.tuned)
-        baselines = (each for each in self.cells.values() if (each.row.model, each.task, each.row.tuned) == wanted)
-        baseline = next(baselines, cell)
-        if baseline is cell or not cell.scores:
+        cell, reference = self.cells[label], self.reference(label)
+        if reference is None or reference is cell or not cell.scores:
             return Verdict()
-        metric = next(name for name in self.table.metrics if name != "p_value")
-        return paired_over_seeds(cell.by_seed(metric), baseline.by_seed(metric))
+        return paired_over_seeds(cell.by_seed(self.table.tested), reference.by_seed(self.table.tested))
 
     def task(self, label: str, measured: bool = True) -> str:
         if measured and label in self.cells:
@@ -98,7 +104,7 @@ class FilledColumn:
 
     def names(self, labels: list[str], measured: bool = True) -> list[TextColumn]:
         """The columns that say what each row is."""
-        names = [["method", *labels]]
+        names = [[self.table.header("method"), *labels]]
         if self.has_nowcast:
             names.append(["task", *(self.task(each, measured) for each in labels)])
         if measured:
@@ -108,7 +114,7 @@ class FilledColumn:
     def figures(self, labels: list[str], metric: str) -> list[TextColumn]:
         """Ours, and where there are any, the published figures and the verdicts."""
         return [
-            [metric, *(self.text(label, metric) for label in labels)],
+            [self.table.header(metric), *(self.text(label, metric) for label in labels)],
             *unless_empty("published", (self.published_figure(label, metric) for label in labels)),
             *unless_empty("verdict", (self.judgement(label, metric).text for label in labels)),
         ]
@@ -127,8 +133,15 @@ class FilledColumn:
         return f"{label}, {self.task(label, measured)}" if self.has_nowcast else label
 
     def text(self, label: str, metric: str) -> str:
-        tested = metric == "p_value" and label in self.cells
-        return p_value(self.test(label)) if tested else plus_minus(*self.ours(label, metric))
+        decimals = self.table.decimals(metric)
+        if metric == "p_value" and label in self.cells and (decimals is None or self.test(label).why):
+            return p_value(self.test(label))
+        return plus_minus(*self.ours(label, metric), decimals)
+
+    def chosen(self, label: str) -> str:
+        """The settings that tuning chose for a row."""
+        chosen = masked_settings(self.cells[label].chosen) if label in self.cells else {}
+        return " ".join(f"{key.lstrip('+')}={value}" for key, value in chosen.items())
 
     def notes(self) -> list[str]:
         """Each reason once, with the rows that it holds for unless it holds for all."""

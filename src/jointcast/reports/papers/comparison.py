@@ -8,12 +8,14 @@ from jointcast.config.overrides import masked_settings
 from jointcast.reports.cells import Cell, Request, is_hyperparameter
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers.column import FilledColumn, filled_columns
+from jointcast.reports.papers.fairness import remarks
 from jointcast.reports.papers.verdict import LEGEND
 from jointcast.reports.render import Block, split_to_width, unless_empty
 
 Record = dict[str, Any]
 # Settings that the note on how a table was measured does not list as changes
 UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force", "experiment", "tags")
+SPREAD = "A cell is the mean ± standard deviation over seeds."
 TUNED = "A row marked (tuned) is not the paper's method as published: it has our tuned recipe, with its aids."
 
 
@@ -21,8 +23,11 @@ def blocks(table: TableDefinition, request: Request, cells: list[Cell]) -> list[
     """What the table is, and then each of its columns."""
     columns = list(filled_columns(table, request, cells))
     judged = any(column.verdicts(label) - {"void"} for column in columns for label in column.cells)
-    notes = [*provenance(table, request, cells), *([LEGEND] if judged else []), *table.notes]
-    return [Block(table.heading, [], notes), *(block for each in columns for block in _blocks(each))]
+    notes = [*provenance(table, request, cells), *remarks(columns), *([LEGEND] if judged else []), *table.notes]
+    return [
+        Block(table.heading, [], list(filter(None, [table.caption, *notes]))),
+        *(block for each in columns for block in _blocks(each)),
+    ]
 
 
 def records(table: TableDefinition, request: Request, cells: list[Cell]) -> list[Record]:
@@ -39,7 +44,7 @@ def provenance(table: TableDefinition, request: Request, cells: list[Cell]) -> l
         if key != "train.steps"
     )
     settings = " ".join([schedule(cells), *changed])
-    notes = [f"Measured with {settings}. A cell is the mean ± standard deviation over seeds."]
+    notes = [f"Measured with {settings}. {SPREAD}"]
     if table.source:
         notes.append(f"{'Published figures are from' if table.published else 'After'} {table.source}.")
     if altered and table.published:
@@ -71,12 +76,13 @@ def _metric_groups(table: TableDefinition) -> list[list[str]]:
 def _blocks(filled: FilledColumn) -> Iterator[Block]:
     table, published = filled.table, filled.published
     labels = [label for label in filled.rows if label in filled.cells or (label in published and not filled.mismatch)]
-    groups = ([each for metric in group for each in filled.figures(labels, metric)] for group in _metric_groups(table))
-    yield Block(str(filled.column), split_to_width(filled.names(labels), groups), filled.notes())
+    groups = [[each for metric in group for each in filled.figures(labels, metric)] for group in _metric_groups(table)]
+    groups.append(unless_empty("chosen", map(filled.chosen, labels)))
+    yield Block(filled.heading, split_to_width(filled.names(labels), groups), filled.notes())
 
     if filled.mismatch and published:
-        groups = (unless_empty(name, (each.get(name, "") for each in published.values())) for name in table.metrics)
-        heading = f"{filled.column}: published figures, not comparable with those above"
+        groups = [unless_empty(name, (each.get(name, "") for each in published.values())) for name in table.metrics]
+        heading = f"{filled.heading}: published figures, not comparable with those above"
         yield Block(heading, split_to_width(filled.names(list(published), measured=False), groups), [filled.mismatch])
 
 
@@ -86,7 +92,8 @@ def _records(filled: FilledColumn) -> Iterator[Record]:
 
     for label, cell in filled.cells.items():
         runs: Record = {key: cell.settings[key] for key in ("recipe", "budget")}
-        runs |= {"seeds": len(cell.scores), "coupling": cell.coupling}
+        runs |= {"seeds": len(cell.scores), "coupling": cell.coupling, "chosen": filled.chosen(label)}
+        runs |= {"trials": cell.choice and cell.choice.trials, "aids": " ".join((cell.aids or {}).values())}
         for metric in (metric for group in _metric_groups(filled.table) for metric in group):
             value, spread = filled.ours(label, metric)
             figure = {"kind": "measured", "value": value, "spread": spread}

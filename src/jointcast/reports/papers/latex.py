@@ -1,21 +1,25 @@
-"""A paper's table as one LaTeX table: ours above the published figures, and the best of each in bold."""
+"""A table as LaTeX for a paper: the best scores in bold, any published ones below, and the chosen settings."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from jointcast.config.overrides import masked_settings
 from jointcast.reports.cells import Cell, Request
-from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.definitions import NAMES, TableDefinition
 from jointcast.reports.metrics import HIGHER_IS_BETTER, is_two_sided
 from jointcast.reports.papers.column import SHORT, FilledColumn, filled_columns, with_crps
-from jointcast.reports.papers.comparison import provenance
+from jointcast.reports.papers.comparison import SPREAD, TUNED, provenance
+from jointcast.reports.papers.fairness import remarks
 from jointcast.reports.papers.verdict import value_of
-from jointcast.reports.render import latex_text, number
+from jointcast.reports.render import latex_text, number, plus_minus
 
 MOST_LINES = 100  # on one page
 MOST_COLUMNS = 18
 MOST_SPREADS = 12  # with more columns, each spread goes below its mean
+NARROW = 4  # columns of scores that fit one column of a page
 MARKS = {"agrees": "=", "better": "+", "worse": "-", "differs": r"\ne", "void": r"\circ"}
 MEANINGS = {
     "agrees": "agrees with the published figure, within its spread and rounding",
@@ -24,17 +28,6 @@ MEANINGS = {
     "differs": "differs from the published figure",
     "void": "a short budget makes the comparison void",
 }
-NAMES = {
-    **{name: name.upper() for name in ("crps", "mse", "rmse", "mae", "rrse", "corr", "wape", "mape", "smape")},
-    "crps_sum": "CRPS-sum",
-    "smape_mrn": "sMAPE",
-    "q50_risk": "q50 risk",
-    "q90_risk": "q90 risk",
-    "mae_standardised": "MAE (std.)",
-    "mse_standardised": "MSE (std.)",
-    "p_value": "p-value",
-}
-BOLD = "The best score of each panel and task is bold. Rows marked (tuned) do not compete."
 PREAMBLE = r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, a large table shrinks to fit its page."
 SHRINK = r"""\ifdefined\resizebox
 \ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi
@@ -62,24 +55,54 @@ def paper_table(table: TableDefinition, request: Request, cells: list[Cell]) -> 
     columns = list(filled_columns(table, request, cells))
     figures = [figure for ours in (True, False) for column in columns for figure in _figures(column, ours)]
     parts = [figures]
-    if len(_body(figures)) > MOST_LINES:
+    if len(_body(table, figures)) > MOST_LINES:
         cases = dict.fromkeys(figure.case for figure in figures)
         parts = [[figure for figure in figures if figure.case == case] for case in cases]
-    notes = [f"{table.title}.", *provenance(table, request, cells)]
+    measured, label = provenance(table, request, cells), re.sub(r"[^A-Za-z0-9_]+", "-", table.name)
+    caption, notes = latex_text(table.caption or f"{table.title.rstrip('.')}."), _notes(columns, figures, measured)
+    floats = [
+        _float(_body(table, part), caption, f"{label}-{number}" if number else label, [*notes, *_marks(part)])
+        for number, part in enumerate(parts)
+    ]
+    if any(cell.chosen for cell in cells):
+        caption = rf"Settings chosen on the validation span for Table~\ref{{tab:{label}}}."
+        floats.append(_float(_chosen(columns), caption, f"{label}-settings", []))
+    return "\n\n".join([f"{PREAMBLE}\n% {latex_text(measured[0])}", *floats]) + "\n"
+
+
+def _notes(columns: list[FilledColumn], figures: list[PrintedFigure], measured: list[str]) -> list[str]:
+    """What stands below the table. Only a table that follows a paper names our settings there."""
+    table, cells = columns[0].table, [cell for column in columns for cell in column.cells.values() if cell.scores]
+    seeds = {len(cell.scores) for cell in cells}
+    if table.source:
+        notes = list(measured)
+    else:
+        notes = [SPREAD.replace("seeds", f"{max(seeds)} seeds") if len(seeds) == 1 else SPREAD] * (seeds != {1})
+        notes += [TUNED] * any(cell.row.tuned for cell in cells)
+    panels = len({(figure.panel, figure.case) for figure in figures}) > 1 or any(each.has_nowcast for each in columns)
+    notes.append(f"The best score of each {'panel and task' if panels else 'column'} is bold.")
+    notes += ["Rows marked (tuned) do not compete."] * any(cell.row.tuned for cell in cells)
+    notes += remarks(columns, lambda metric: NAMES.get(metric, metric))
     notes += dict.fromkeys(f"Not comparable: {each.mismatch}" for each in columns if each.mismatch and each.published)
-    notes += dict.fromkeys(cell.note for cell in cells if cell.scores and cell.note)
-    undertrained = any(cell.scores and cell.undertrained for cell in cells)
-    if table.published and undertrained and not any(each.verdict == "void" for each in figures):
-        notes.append(SHORT)
-    return "\n\n".join([PREAMBLE, *(_float(part, notes) for part in parts)]) + "\n"
+    notes += dict.fromkeys(cell.note for cell in cells if cell.note)
+    if any(cell.undertrained for cell in cells) and not any(each.verdict == "void" for each in figures):
+        notes += [SHORT] * bool(table.published)
+    return list(map(latex_text, notes + table.notes * (not table.source)))
+
+
+def _marks(figures: list[PrintedFigure]) -> list[str]:
+    verdicts = {figure.verdict for figure in figures}
+    marks = [f"$^{{{MARKS[kind]}}}$~{meaning}" for kind, meaning in MEANINGS.items() if kind in verdicts]
+    return [f"Marks: {'; '.join(marks)}."] if marks else []
 
 
 def _figures(filled: FilledColumn, ours: bool) -> Iterator[PrintedFigure]:
-    panel = "Ours" if ours else "Published, not comparable" if filled.mismatch else "Published"
+    measured = "Measured" if filled.table.published else ""
+    panel = measured if ours else "Published, not comparable" if filled.mismatch else "Published"
     dataset, case = filled.column
     for metric in with_crps(filled.table.metrics):
         texts = {
-            label: _rounded(metric, *filled.ours(label, metric))
+            label: _rounded(filled.table, metric, *filled.ours(label, metric))
             if ours
             else filled.published.get(label, {}).get(metric, "")
             for label in filled.rows
@@ -94,9 +117,11 @@ def _figures(filled: FilledColumn, ours: bool) -> Iterator[PrintedFigure]:
             yield PrintedFigure(panel, case, method, dataset, metric, text, best, verdict, place)
 
 
-def _rounded(metric: str, mean: float, spread: float) -> str:
-    digits = 4 if metric in HIGHER_IS_BETTER else 3
+def _rounded(table: TableDefinition, metric: str, mean: float, spread: float) -> str:
     varies = math.isfinite(spread) and spread > 1e-12 * abs(mean)
+    if (decimals := table.decimals(metric)) is not None:
+        return plus_minus(mean, spread if varies else math.nan, decimals)
+    digits = 4 if metric in HIGHER_IS_BETTER else 3
     return f"{number(mean, digits)} ± {number(spread, 1)}" if varies else number(mean, digits)
 
 
@@ -108,6 +133,7 @@ def _is_best(metric: str, text: str, among: list[str]) -> bool:
 
 def _typeset(figure: PrintedFigure, stacked: bool) -> str:
     mean, _, spread = figure.text.partition(" ± ")
+    mean = re.sub("^-", "$-$", mean)
     if figure.best:
         mean = rf"\textbf{{{mean}}}"
     if figure.verdict:
@@ -118,25 +144,46 @@ def _typeset(figure: PrintedFigure, stacked: bool) -> str:
     return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{mean}\\[-3pt]{spread}\end{{tabular}}" if stacked else mean + spread
 
 
-def _float(figures: list[PrintedFigure], notes: list[str]) -> str:
-    verdicts = {figure.verdict for figure in figures}
-    marks = [f"$^{{{MARKS[kind]}}}$~{meaning}" for kind, meaning in MEANINGS.items() if kind in verdicts]
-    caption = [*map(latex_text, notes), BOLD]
-    if marks:
-        caption.append(f"Marks: {'; '.join(marks)}.")
-    tabular = "\n".join(_body(figures))
+def _float(tabular: list[str], caption: str, label: str, notes: list[str]) -> str:
+    """A wide table spans both columns of a page that has two."""
+    kind = "table*" if max(line.count(" & ") for line in tabular) > NARROW else "table"
+    body = "\n".join(tabular)
     return "\n".join(
         [
-            r"\begin{table*}[tp]\centering",
-            rf"\caption{{{' '.join(caption)}}}\smallskip",
-            rf"\sbox0{{\small\setlength{{\tabcolsep}}{{4pt}}{tabular}}}",
+            rf"\begin{{{kind}}}[tp]\centering",
+            rf"\caption{{{caption}}}\label{{tab:{label}}}\smallskip",
+            rf"\sbox0{{\small\setlength{{\tabcolsep}}{{4pt}}{body}}}",
             SHRINK,
-            r"\end{table*}",
+            *[rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize\sloppy {' '.join(notes)}}}"] * bool(notes),
+            rf"\end{{{kind}}}",
         ]
     )
 
 
-def _body(figures: list[PrintedFigure]) -> list[str]:
+def _chosen(columns: list[FilledColumn]) -> list[str]:
+    """A line for each row and tuned setting, and a column for each dataset."""
+    table = columns[0].table
+    values: dict[tuple[str, str], list[str]] = {}
+    for place, column in enumerate(columns):
+        for label, cell in column.cells.items():
+            for key, value in masked_settings(cell.chosen).items():
+                values.setdefault((label, key), ["--"] * len(columns))[place] = latex_text(value)
+    header = [table.typeset_name("method"), "Setting", *(column.heading for column in columns)]
+    lines = [
+        rf"\begin{{tabular}}{{{'l' * len(header)}}}",
+        r"\toprule",
+        _line(list(map(latex_text, header))),
+        r"\midrule",
+    ]
+    for label in dict.fromkeys(label for label, _ in values):
+        keys = [key for each, key in values if each == label]
+        for key in keys:
+            names = [label if key == keys[0] else "", key.lstrip("+").partition(".")[2]]
+            lines.append(_line([*map(latex_text, names), *values[label, key]]))
+    return [*lines, r"\bottomrule", r"\end{tabular}"]
+
+
+def _body(table: TableDefinition, figures: list[PrintedFigure]) -> list[str]:
     """A line for each method under the datasets and their scores, or the other way round if that is narrower."""
     if not figures:
         return ["No run has finished."]
@@ -148,42 +195,42 @@ def _body(figures: list[PrintedFigure]) -> list[str]:
     transposed = len(scores) > max(MOST_COLUMNS, len({figure.method for figure in figures}))
     stacked = not transposed and len(scores) > MOST_SPREADS
     methods = list(dict.fromkeys(figure.method for figure in sorted(figures, key=lambda figure: figure.place)))
-    header = _method_header(methods) if transposed else _score_header(scores)
+    header = _method_header(methods) if transposed else _score_header(table, scores)
     width = 2 + len(methods) if transposed else 1 + len(scores)
     lines = [rf"\begin{{tabular}}{{{'l' * width}}}", r"\toprule", *header]
     for panel, case in dict.fromkeys(figure[:2] for figure in figures):
         own = [figure for figure in figures if figure[:2] == (panel, case)]
         texts = {(figure.method, figure.dataset, figure.metric): _typeset(figure, stacked) for figure in own}
-        title = latex_text(f"{panel}: {case.replace('_', ' ')}" if case else panel)
-        lines += [r"\midrule", _line([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{title}}}}}"])]
+        title = latex_text(": ".join(filter(None, [panel, table.headers.get(case, case.replace("_", " "))])))
+        lines += [r"\midrule", *[_line([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{title}}}}}"])] * bool(title)]
         if transposed:
             rows = [
-                ([latex_text(dataset), _name(metric)], [texts.get((each, dataset, metric), "") for each in methods])
+                (
+                    [table.header(dataset), table.typeset_name(metric)],
+                    [texts.get((each, dataset, metric), "") for each in methods],
+                )
                 for dataset, metric in scores
             ]
         else:
-            rows = [([latex_text(each)], [texts.get((each, *score), "") for score in scores]) for each in methods]
-        lines += [_line([*names, *(each or "--" for each in row)]) for names, row in rows if any(row)]
+            rows = [([each], [texts.get((each, *score), "") for score in scores]) for each in methods]
+        lines += [_line([*map(latex_text, names), *(each or "--" for each in row)]) for names, row in rows if any(row)]
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
-def _score_header(scores: list[tuple[str, str]]) -> list[str]:
+def _score_header(table: TableDefinition, scores: list[tuple[str, str]]) -> list[str]:
     spans, rules, first = [""], "", 2
     for dataset, own in groupby(scores, lambda score: score[0]):
         count = len(list(own))
-        spans.append(rf"\multicolumn{{{count}}}{{c}}{{{latex_text(dataset)}}}")
+        spans.append(rf"\multicolumn{{{count}}}{{c}}{{{latex_text(table.header(dataset))}}}")
         rules += rf"\cmidrule(lr){{{first}-{first + count - 1}}}"
         first += count
-    return [_line(spans), rules, _line(["Method", *(_name(metric) for _, metric in scores)])]
+    names = [latex_text(table.typeset_name(each)) for each in ("method", *(metric for _, metric in scores))]
+    return [_line(spans), rules, _line(names)]
 
 
 def _method_header(methods: list[str]) -> list[str]:
     broken = (r"\\".join(map(latex_text, method.split(", "))) for method in methods)
     return [_line(["Dataset", "Score", *(rf"\shortstack[l]{{{each}}}" for each in broken)])]
-
-
-def _name(metric: str) -> str:
-    return latex_text(NAMES.get(metric, metric))
 
 
 def _line(texts: list[str]) -> str:

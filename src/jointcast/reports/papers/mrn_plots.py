@@ -11,9 +11,10 @@ from scipy.interpolate import CubicSpline
 
 from jointcast.experiments.fitting import saved_curve
 from jointcast.models.mrn.wavelets import DB2_HIGH, DB2_LOW
-from jointcast.plots.canvas import BLUE, INK, canvas, png
+from jointcast.plots.canvas import BLUE, INK, canvas
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
+from jointcast.reports.picture import Picture, picture
 from jointcast.store.folder import RunFolder
 
 RED = "#c0392b"
@@ -22,7 +23,7 @@ SHARES = (0.2, 0.6, 1.0)  # of the training: the paper's 10,000, 30,000 and 50,0
 STRETCH = 200  # steps of the series that the filters are shown on
 
 
-def draw_predictions(table: TableDefinition, cells: list[Cell]) -> bytes:
+def draw_predictions(table: TableDefinition, cells: list[Cell]) -> Picture:
     """Fig. 5: a line of panels for each method; in it, each column's predictions and their errors."""
     columns = {column: {cell.row.label: cell for cell in own} for column, own in groupby(cells, lambda c: c.column)}
     labels = list(dict.fromkeys(cell.row.label for cell in cells))
@@ -45,10 +46,10 @@ def draw_predictions(table: TableDefinition, cells: list[Cell]) -> bytes:
         for axes in grid[-1]:
             axes.set_xlabel("test origin")
         figure.legend(*legend, loc="outside lower center", ncols=2)
-        return png(figure)
+        return picture(figure)
 
 
-def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> bytes | None:
+def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> Picture | None:
     """Fig. 7, the filters during training, above Fig. 8, what they make of the start of the test span."""
     histories = ((cell, filter_history(_first_folder(cell))) for cell in cells)
     cell, history = next((each for each in histories if each[1]), (cells[0], {}))
@@ -83,7 +84,7 @@ def draw_wavelets(table: TableDefinition, cells: list[Cell]) -> bytes | None:
             first.set_title(name)
             last.set_xlabel("test origin")
         above.legend(*filters[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(stages))
-        return png(figure)
+        return picture(figure)
 
 
 def filter_history(folder: Path) -> dict[int, np.ndarray]:

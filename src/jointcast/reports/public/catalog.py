@@ -41,6 +41,7 @@ class PublicTask(BaseModel, frozen=True):
     horizon: Count
     windows: Count
     season: Count = 1
+    by_series: bool = False
     target: str = "y"
     known: list[str] = []
     past: list[str] = []

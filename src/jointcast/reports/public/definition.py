@@ -29,6 +29,7 @@ class PublicTable:
     @classmethod
     def of(cls, request: Request, data_dir: str | None) -> "PublicTable":
         require(not request.cases, "The leaderboard has no cases. Choose its tasks with datasets=[a,b].")
+        require(not request.trials, "The leaderboard tunes nothing. Leave trials= out.")
         methods, folder = _methods(request.models or ["blend"], request.settings), tasks_folder(data_dir)
         tasks = tasks_of(folder)
         for name in request.datasets or ():

@@ -17,6 +17,7 @@ from jointcast.reports.public.score import public_score
 from jointcast.reports.public.standings import FIELDS, LEGEND, compared, side_by_side, sources, standings
 from jointcast.reports.render import Block, as_text
 from jointcast.reports.save import FilledTable
+from jointcast.sweeps.launch import Launcher
 
 
 def plan(table: PublicTable, request: Request, output_dir: Path, launcher: Sequence[str] = ()) -> list[Block]:
@@ -37,10 +38,11 @@ def reproduce(
     cells = table.cells(request, copies=output_dir / "data")
     with_data, missing_data = [cell for cell in cells if not cell.state], _missing_data(cells)
     require(with_data, f"No task's data was found. Name its folder with data_dir=DIR.\n\n{as_text(missing_data)}")
-    look_up(with_data, download=False, elsewhere=bool(launcher))
+    where = Launcher.named(launcher)
+    look_up(with_data, download=False, elsewhere=where.on_slurm)
     take_results(with_data, output_dir, need_folders=True)
     if run:
-        run_missing(with_data, output_dir, launcher, need_folders=True)
+        run_missing(with_data, output_dir, where, need_folders=True)
 
     rows = [_line(table.tasks[cell.column.dataset], cell, seed) for cell in cells for seed in cell.seeds]
     lines = pd.DataFrame(rows, columns=[*FIELDS, "state"])

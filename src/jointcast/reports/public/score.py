@@ -8,12 +8,12 @@ from jointcast._internal.layout import SCORES
 from jointcast.config.compose import compose
 from jointcast.errors import require
 from jointcast.experiments.experiment import load_task
-from jointcast.reports.fill import without_warnings
 from jointcast.reports.public.catalog import PublicTask
-from jointcast.scores.marginal import pooled
+from jointcast.scores.marginal import observed_mean, pooled
 from jointcast.scores.scaled import scaled, seasonal_error
 from jointcast.store.folder import RunFolder
 from jointcast.store.stored_scores import StoredScores
+from jointcast.sweeps.trial import without_warnings
 
 
 def public_score(task: PublicTask, folder: Path, job: list[str]) -> float:
@@ -28,4 +28,7 @@ def public_score(task: PublicTask, folder: Path, job: list[str]) -> float:
     with without_warnings():
         data = load_task(compose(job)).task
     scale = seasonal_error(data.panel.values, data.problem.targets, data.split.test_origins, task.season)
-    return float(scaled(cells.decile_pinball if task.metric == "SQL" else np.abs(cells.target - cells.q50), scale))
+    losses = cells.decile_pinball if task.metric == "SQL" else np.abs(cells.target - cells.q50)
+    if task.by_series:  # so that a series with gaps weighs as much as the others
+        return float(observed_mean(observed_mean(observed_mean(losses / scale, (1,)), (1,))))
+    return float(scaled(losses, scale))
