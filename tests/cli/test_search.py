@@ -61,15 +61,16 @@ def test_a_search_goes_on_from_its_trials_as_an_unbroken_one(search, tmp_path):
     def rates():
         return [job.config["train"]["lr"] for jobs in search.lists for job in jobs if job.trial]
 
-    search(RATE, "hydra.sweeper.n_trials=3")
+    search(RATE, "hydra.sweeper.n_trials=11")
     first = rates()
-    search(RATE, "hydra.sweeper.n_trials=6")
+    search(RATE, "hydra.sweeper.n_trials=13")
     later = rates()
-    search(RATE, "hydra.sweeper.n_trials=6", f"output_dir={tmp_path / 'unbroken'}")
-    assert len(later) == 3 and first + later == rates() and len(set(rates())) == 6
+    search(RATE, "hydra.sweeper.n_trials=13", f"output_dir={tmp_path / 'unbroken'}")
+    assert len(later) == 2 and first + later == rates() and len(set(rates())) == 13
     assert search.lists[-1][0].config["train"]["lr"] == min(rates(), key=lambda rate: abs(math.log10(rate) + 2))
 
 
+@pytest.mark.slow
 def test_a_failed_trial_loses_and_a_stopped_one_leaves_the_choice_open(search):
     usual = search.outcome
     search.outcome = lambda job: job.stopped() if job.config["train"]["lr"] == 0.01 else usual(job)

@@ -9,7 +9,7 @@ import hydra
 import pytest
 
 from jointcast.cli.main import main
-from jointcast.sweeps import launch, remote, workers
+from jointcast.sweeps import launch, remote, secrets, workers
 from jointcast.sweeps.job import Job
 from jointcast.sweeps.launch import Launcher, run_all
 from jointcast.sweeps.sweep import sweep
@@ -58,6 +58,14 @@ def test_a_sweep_composes_each_job_once_and_runs_them_as_one_list(tmp_path, monk
     (jobs,) = lists
     assert [(job.config["seed"], job.config["task"]["target"]) for job in jobs] == list(product(range(3), ["a", "007"]))
     assert sum(any(each.startswith("seed=") for each in overrides) for overrides in composed) == 6
+
+
+def test_secrets_reach_a_job_through_its_environment(monkeypatch):
+    jobs = [Job([], {"model": {"api_key": f"MARK-{each}", "urls": [f"db://ana:MARK{each}@host"]}}) for each in "aba"]
+    safe, variables = secrets.hidden(jobs)
+    monkeypatch.setenv(secrets.VARIABLE, variables[secrets.VARIABLE])
+    assert "MARK" not in repr(safe)
+    assert [secrets.restored(job, number).config for number, job in enumerate(safe)] == [job.config for job in jobs]
 
 
 def jobs_with(*settings):

@@ -81,11 +81,18 @@ def test_it_resumes_and_is_trained_again_once_edited(project, monkeypatch, caplo
 @pytest.mark.slow
 def test_it_goes_through_tuning_to_a_latex_table(project, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
-    tiny = ["trials=2", "seeds=[0]", "train.steps=2", "train.checks=1", "samples=10", "refit=false", "log_model=false"]
-    tiny += ["task.windows=1", "task.horizon=4", "model.events=false", "model.calibrate=false"]
+    tiny = ["trials=2", "seeds=[0]", "budget=smoke", "train.steps=2", "samples=10", "refit=false", "log_model=false"]
+    tiny += [
+        "task.windows=1",
+        "task.horizon=4",
+        "model.events=false",
+        "model.calibrate=false",
+        "model.scaling=mean",
+        "model.lags=false",
+    ]
     assert main(["reproduce", "table=paper.yaml", *tiny]) == 0
     printed, tables = capsys.readouterr().out, project / "outputs/tables"
-    figures = pd.read_csv(tables / "paper-tuned-quick.csv").query("metric == 'crps'")
+    figures = pd.read_csv(tables / "paper-tuned-smoke.csv").query("metric == 'crps'")
     assert len(figures) == figures["value"].count() == len(list(project.glob("outputs/runs/*"))) == 5 * 2
     assert set(figures["trials"]) == {2} and "differ" not in printed
     for folder in project.glob("outputs/runs/*"):
@@ -102,7 +109,7 @@ def test_it_goes_through_tuning_to_a_latex_table(project, tmp_path, monkeypatch,
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex with booktabs: on Debian, the package texlive-latex-recommended")
     page = (
-        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{paper-tuned-quick}\end{document}"
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{paper-tuned-smoke}\end{document}"
     )
     (tables / "page.tex").write_text(page)
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "page"], cwd=tables, capture_output=True, text=True)
@@ -134,7 +141,8 @@ def test_its_own_test_passes(project):
 
 def test_the_page_shows_its_files(project):
     sources = "".join(path.read_text() for path in project.rglob("*.*"))
-    shown = re.findall(r"^```(?:python|yaml)\n(.*?)^```", (ROOT / "docs/own-model.md").read_text(), re.M | re.S)
+    pages = "".join((ROOT / "docs" / page).read_text() for page in ("own-model.md", "own-table.md"))
+    shown = re.findall(r"^```(?:python|yaml)\n(.*?)^```", pages, re.M | re.S)
     assert (
         len(shown) >= 4 and [block for block in shown if block not in sources and "jointcast.train" not in block] == []
     )

@@ -35,6 +35,7 @@ RUN = {  # the column that is trained; between them, every layout and kind of ta
 @pytest.mark.parametrize("name", [name for name in choices("table") if name != "vmf_bessel"])
 def test_every_row_runs_and_every_column_can_be_built(name, made_up, output_dir, tmp_path, downloads, monkeypatch):
     monkeypatch.setattr("jointcast.experiments.scoring._draw", lambda *_: None)
+    monkeypatch.setattr("jointcast.reports.papers.model_plots._side_by_side", lambda *_: None)
     table, (dataset, case) = load_table(name), RUN[name]
     for each in table.datasets:
         data_dir = made_up(each, STEPS.get(each, 500))

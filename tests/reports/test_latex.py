@@ -77,6 +77,11 @@ def test_a_users_table_needs_no_editing(tmp_path):
     assert not re.search("Ours|Measured|last.*value|tuned|recipe|seeds", text.split("\\begin", 1)[1])
 
 
+def test_a_row_without_a_score_does_not_vanish_unsaid(tmp_path):
+    (tmp_path / "t.yaml").write_text(OWN, encoding="utf-8")
+    assert "Ridge on demo: not run." in latex_of(str(tmp_path / "t.yaml"), {"Mine, λ=0": 0.25})
+
+
 def test_figures_that_do_not_compare_say_so_and_get_no_mark():
     text = latex_of("vmf_similarity")
     assert "Published, not comparable" in text and "nearest" in text and "$^" not in text

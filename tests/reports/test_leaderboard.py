@@ -26,9 +26,9 @@ from jointcast import Forecaster, register
 class SeasonalNaive(Forecaster):
     "Eleven samples have its deciles exactly."
 
-    def __init__(self, problem, *, lag: int = 1, context: int = 1000, width: float = 1.0):
+    def __init__(self, problem, *, lag: int = 1, context: int = 1000, width: float = 1.0, recent: int = 0):
         super().__init__(problem, context)
-        self.lag, self.width = lag, width
+        self.lag, self.width, self.recent = lag, width, recent
 
     def fit(self, data, plan):
         pass
@@ -37,6 +37,7 @@ class SeasonalNaive(Forecaster):
         past, steps = history.past_targets(), np.arange(self.problem.horizon)
         begun = np.maximum.accumulate(~np.isnan(past), axis=1)
         past = np.where(begun, np.stack([pd.DataFrame(each).ffill().to_numpy() for each in past]), np.nan)
+        past = past[:, -self.recent :]
         spread = np.sqrt(np.nanmean((past[:, self.lag :] - past[:, : -self.lag]) ** 2, 1))
         spread = self.width * spread[:, None, None] * np.sqrt(steps // self.lag + 1)[:, None]
         scores = ndtri(np.linspace(0, 1, count).clip(0.05, 0.95))[:, None, None]
@@ -242,9 +243,10 @@ def test_a_seasonal_naive_forecast_gets_its_published_score(name, real, reproduc
     settings = [
         f"model.lag={task.season}",
         f"model.width={int(not task.leaderboard.startswith('chronos'))}",
+        f"model.recent={1000 * task.leaderboard.startswith('fev')}",
         "samples=11",
     ]
-    settings += [f"model.context={min(1000, task.shape.steps)}", "model=seasonal_naive", f"datasets={name}"]
+    settings += [f"model.context={min(3000, task.shape.steps)}", "model=seasonal_naive", f"datasets={name}"]
     score = reproduce(*settings, f"data_dir={real}").loc[name, "score"]
     published = next(each.score for each in task.published if each.model.lower().replace("_", " ") == "seasonal naive")
     assert score == pytest.approx(published, rel=2e-4)

@@ -1,7 +1,7 @@
 import pytest
 from support import config_of, demo_values, task_of
 
-from jointcast.config.aids import aids_of
+from jointcast.config.aids import AIDS, aids_of, with_aids
 from jointcast.config.compose import choices, compose
 from jointcast.config.recipes import sized
 from jointcast.errors import UserError
@@ -42,11 +42,10 @@ def test_aids_are_the_same_for_every_network_that_takes_them():
 def test_every_network_can_be_built_with_either_set_of_aids():
     problem = task_of(demo_values(steps=1500), horizon=24).problem
     for name in choices("model"):
-        for recipe, aids in (("paper", "tuned"), ("tuned", "none")):
-            model = config_of(f"model={name}", f"recipe={recipe}", f"aids={aids}")["model"]
-            if (found := aids_of(model)) is None:
-                break
-            assert bool(found) == (aids == "tuned"), name
+        own = config_of(f"model={name}")["model"]
+        for aids in AIDS if aids_of(own) is not None else ():
+            model = with_aids(own, aids, given=())
+            assert bool(aids_of(model)) == (aids == "tuned"), name
             build_forecaster(model, problem)
 
 

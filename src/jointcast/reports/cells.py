@@ -128,7 +128,7 @@ def cells_of(table: TableDefinition, request: Request) -> list[Cell]:
         if request.tuned and (shared | request.settings)["recipe"] == "paper":
             rows = list(_with_tuned(rows, table.tuned))
         for row in rows:
-            defaults = _taken_by(row, shared) | row.settings
+            defaults = _without(_taken_by(row, shared) | row.settings, ["output_dir"])  # that is the command's
             settings = defaults | _taken_by(row, request.settings) | ({"recipe": "tuned"} if row.tuned else {})
             own = table.rows[row.method].tune if row.method in table.rows else {}
             tune = _without(_taken_by(row, table.tune), of_column | row.settings | request.settings | own)

@@ -17,7 +17,7 @@ from jointcast.sweeps.groups import group_of
 from jointcast.sweeps.job import Job, shown
 from jointcast.sweeps.launch import Launcher, run_all, with_hydra
 from jointcast.sweeps.outcome import Outcome
-from jointcast.sweeps.search import Effort, Study, tune
+from jointcast.sweeps.search import Choice, Effort, Study, tune
 from jointcast.sweeps.space import Axis, is_tunable
 
 
@@ -63,13 +63,7 @@ def _search(overrides: list[str], effort: Effort, launcher: Launcher, frame: pd.
 
     tune(studies, launcher, frame)
     choices = {study: choice for study in studies if (choice := study.choice)}
-    jobs = [
-        Job.of(
-            [*(each for each in study.settings(choice.point) if each not in seeds[0]), *seed], study.group(choice.point)
-        )
-        for study, choice in choices.items()
-        for seed in seeds
-    ]
+    jobs = [_winner(study, choice, seeds[0], seed) for study, choice in choices.items() for seed in seeds]
     runs, outcomes = iter(run_all([*jobs, *untuned], launcher, frame)), []
     for study in studies:
         choice = choices.get(study)
@@ -79,6 +73,12 @@ def _search(overrides: list[str], effort: Effort, launcher: Launcher, frame: pd.
             if choice and run.folder:
                 choice.note_in(RunFolder(Path(run.folder)))
     return [*outcomes, *runs, *declined]
+
+
+def _winner(study: Study, choice: Choice, tuned_with: list[str], seed: list[str]) -> Job:
+    """Each of the last two is a setting of `seed`, or empty if the command has none."""
+    other_seed = dict(zip(tuned_with, seed, strict=True))
+    return Job.of([other_seed.get(each, each) for each in study.settings(choice.point)], study.group(choice.point))
 
 
 def _combinations(overrides: list[str]) -> list[list[str]]:

@@ -39,7 +39,7 @@ def provenance(table: TableDefinition, request: Request, cells: list[Cell]) -> l
     """How our figures were made, and where the others are from."""
     changed = [f"{key}={value}" for key, value in masked_settings(request.settings).items() if key not in UNSTATED]
     altered = any(
-        (is_hyperparameter(key) or key == "recipe") and value != cells[0].defaults.get(key)
+        (is_hyperparameter(key) or key in ("recipe", "aids")) and value != cells[0].defaults.get(key)
         for key, value in request.settings.items()
         if key != "train.steps"
     )

@@ -85,6 +85,8 @@ def _notes(columns: list[FilledColumn], figures: list[PrintedFigure], measured: 
     notes += remarks(columns, lambda metric: NAMES.get(metric, metric))
     notes += dict.fromkeys(f"Not comparable: {each.mismatch}" for each in columns if each.mismatch and each.published)
     notes += dict.fromkeys(cell.note for cell in cells if cell.note)
+    absent = (cell for column in columns for cell in column.cells.values() if not (cell.scores or table.source))
+    notes += [f"{cell.row.label} on {cell.column}: {cell.state or 'not run'}." for cell in absent]
     if any(cell.undertrained for cell in cells) and not any(each.verdict == "void" for each in figures):
         notes += [SHORT] * bool(table.published)
     return list(map(latex_text, notes + table.notes * (not table.source)))
