@@ -15,6 +15,7 @@ budget: quick   # smoke | quick | full
 seed: 0
 samples: 100
 coupling: none  # none | ranks: reorder the samples to follow past errors across series and steps
+aids: null      # tuned | none: the same aids for every network; null leaves each those of its recipe
 refit: false    # before the test, learn from the validation span too
 init: null      # a run's folder: start from its network's weights
 

@@ -60,7 +60,7 @@ def redraw(
     picture = plots.draw(table, cells) if all(cell.folders for cell in cells) else None
     if picture:
         with replacing(results / f"{table.name}.png") as draft:
-            draft.write_bytes(picture)
+            draft.write_bytes(picture["png"])
     elif cells:
         print(f"{table.name}: not drawn. It needs the folders of all its runs, and their fits, in one command.")
 

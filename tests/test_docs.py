@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 DEMAND = ROOT / "docs" / "demand.md"  # its commands have a test of their own
 SMALLER = {"hydra/sweeper=search": ["hydra.sweeper.n_trials=2"], "table=sales.yaml": ["seeds=[0]", "cases=[week]"]}
+SMALLER["table=paper.yaml"] = ["trials=1", "seeds=[0]", "datasets=[shops]", "train.steps=2"]
 SMALLER["table=leaderboard"] = ["datasets=[australian_tourism]"]
 
 

@@ -28,6 +28,10 @@ class OtherKindOfDataError(NotApplicableError):
     """A model for one kind of data declines another. A blend holds such models on purpose, and does not warn."""
 
 
+class TooLargeError(UserError):
+    """The settings are sound, but this machine lacks the memory."""
+
+
 class WriteError(UserError):
     """The disk is full, or the place cannot be written."""
 

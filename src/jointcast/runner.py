@@ -73,7 +73,7 @@ def run(
 def in_packs(calls: Sequence[Callable[[], Result]], trainer: Config) -> list[Result]:
     """Make calls that each carry out a run. Their fits train together, as far as the `trainer` settings allow."""
     with nan_allowed():  # the runs would switch it off under one another
-        return in_turns(calls, partial(has_room, Hardware.of(trainer)))
+        return in_turns(calls, lambda fits: has_room(Hardware.of(trainer), fits))
 
 
 def score_forecasts(

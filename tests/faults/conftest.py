@@ -9,6 +9,7 @@ from jointcast.plots.canvas import PNG_SIGNATURE
 def quick_plots(monkeypatch):
     """Rendering takes most of a small run's time."""
     monkeypatch.setattr("jointcast.reports.rank.plots.svg", lambda figure: b"")
+    monkeypatch.setattr("jointcast.reports.papers.model_plots._side_by_side", lambda *_: None)
     monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: path.write_bytes(PNG_SIGNATURE * 50))
 
 

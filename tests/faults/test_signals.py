@@ -14,6 +14,7 @@ from mishaps import COMMAND, NAIVE, NETWORK, finished, statuses
 from jointcast._internal.interrupts import interruptible
 
 PARALLEL = [*NETWORK, "-m", "seed=0,1", "train.steps=100000", "train.checks=10000", "hydra/launcher=parallel"]
+PARALLEL += ["hydra.launcher.n_jobs=2"]
 
 
 @contextmanager

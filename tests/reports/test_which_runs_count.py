@@ -42,6 +42,7 @@ def trained(tmp_path_factory):
 def folders(trained, tmp_path, monkeypatch):
     """Those of seeds 0 and 1, in a project of the test's own. Their CRPS is 1 and 3, unlike that in MLflow."""
     monkeypatch.setattr("jointcast.reports.cells.NAIVE", ("random_walk",))
+    monkeypatch.setattr("jointcast.reports.papers.model_plots._side_by_side", lambda *_: None)
     monkeypatch.chdir(shutil.copytree(trained, tmp_path / "project"))
     folders = list(results_table(OUT.resolve())["folder"])
     for folder, crps in zip(folders, (1, 3), strict=True):

@@ -216,7 +216,9 @@ def test_sweeps_searches_and_tables_group_their_runs(out, tmp_path):
 
     trials = sweep("hydra/sweeper=search", "hydra.sweeper.n_trials=3", "model.seasons=range(4,12)")
     board = jointcast.leaderboard(out, by="task", group=trials["group"][0])
-    assert trials["folder"].nunique() > 1 and board["model"].tolist() == ["seasonal_ensemble (search)"]
+    assert trials["crps"].count() == trials["chosen"].sum() == 1 < len(trials) and board["model"].tolist() == [
+        "seasonal_ensemble (search)"
+    ]
     assert board["crps"][0] == trials["crps"][trials["val_crps"].idxmin()]
 
     (tmp_path / "t.md").write_text("a table")

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from jointcast._internal.turns import Crowded, in_company
-from jointcast.errors import JointcastError, require
+from jointcast.errors import JointcastError, TooLargeError
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
@@ -24,10 +24,10 @@ def memory_limit() -> int:
 
 
 def require_memory(needed: float, what: str, cure: str) -> None:
-    limit = memory_limit()
-    require(
-        needed < limit, f"{what} would need at least {_size(needed)} of memory, and there are {_size(limit)}. {cure}"
-    )
+    if not needed < (limit := memory_limit()):
+        raise TooLargeError(
+            f"{what} would need at least {_size(needed)} of memory, and there are {_size(limit)}. {cure}"
+        )
 
 
 @contextmanager

@@ -60,11 +60,12 @@ def sweep(
     The arguments are those of `train`, but each may have several values: `seed=[0, 1]`, `["train.lr=1e-3,1e-2"]`.
     A run that fails does not stop the rest: its row has the `status` and a `note`.
     """
-    from jointcast.sweeps import launch, outcome
+    from jointcast.sweeps import outcome
+    from jointcast.sweeps.sweep import sweep
 
     given = {"model": map(_model_name, _several(model)), "task.horizon": _several(horizon), "seed": _several(seed)}
     settings, frame = _settings(data, overrides, {key: ",".join(map(str, each)) or None for key, each in given.items()})
-    return outcome.as_frame(launch.sweep(settings, frame))
+    return outcome.as_frame(sweep(settings, frame))
 
 
 def score(

@@ -32,7 +32,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
-    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit", "aids"),
+    *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit", "aids", "init"),
     *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "plugins"),
 )
 BUDGETS = ("smoke", "quick", "full")

@@ -12,15 +12,9 @@ from torch.distributions import Distribution
 
 from jointcast._internal.wording import listed
 from jointcast.errors import NotApplicableError
+from jointcast.experiments.borrowing import fitted_or_borrowed, refitted_or_borrowed
 from jointcast.experiments.experiment import Experiment
-from jointcast.experiments.fitting import (
-    Points,
-    Report,
-    fitted,
-    fitted_on_validation_too,
-    save_curve,
-    saved_cpu_seconds,
-)
+from jointcast.experiments.fitting import Points, Report, save_curve, saved_cpu_seconds
 from jointcast.pipeline.build import build_forecaster, coupling_steps
 from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.newcomers import serving
@@ -63,7 +57,7 @@ class Folds:
         for number, fold in enumerate(self._experiments(), 1):
             report = partial(self._report_fold, number) if self._experiment.task.refit_every else self._report
             self.reused_cpu_seconds += saved_cpu_seconds(fold)
-            fit = fitted(fold, report)
+            fit = fitted_or_borrowed(fold, report)
             if number == 1:
                 self.val_crps = _val_crps(fold, fit.forecaster)
             fit = finished(fold, fit, report)
@@ -110,7 +104,7 @@ def finished(experiment: Experiment, fit: Fit, report: Report) -> Fit:
         step.fit(fit.forecaster, data, config["seed"])
         seconds += time.perf_counter() - start
     if config["refit"] and data.train_end < len(data.windows.values):
-        fit = fitted_on_validation_too(experiment, fit, report)
+        fit = refitted_or_borrowed(experiment, fit, report)
         fit.forecaster.to(experiment.hardware.device)
     return Fit.of(config["model"], fit.forecaster.followed_by(steps), task, fit.train_seconds + seconds)
 

@@ -75,6 +75,7 @@ class Network(nn.Module):
 
     Attributes:
         revision: Raised whenever the same settings give other results, so that old fits are not reused.
+        sampling_settings: Those of its settings that only `sample` reads. Runs that differ in them train once.
         joint: Whether a window holds all series or one.
         point: Whether `sample` returns a single path, which residual paths then turn into samples.
         gives_quantiles: Whether it has `quantiles`, which a blend then reads in place of samples.
@@ -94,6 +95,7 @@ class Network(nn.Module):
     """
 
     revision: ClassVar[int] = 1
+    sampling_settings: ClassVar[tuple[str, ...]] = ()
     joint: bool = True
     point: bool = False
     gives_quantiles: ClassVar[bool] = False

@@ -3,7 +3,7 @@
 history -> transforms -> model -> calibration, clipping, residual paths -> inverses -> floor, coupling -> samples
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Pipeline(Wrapper):
 
     def fit_transformed(self, data: TrainingData, transformed: TrainingData, plan: Plan) -> None:
         """Fit the model and the postprocessing, given what `fit_transforms` made of the data."""
-        self.model.fit(transformed, plan)
+        self._train(self.model.fit, transformed, plan)
         for step in self.postprocess.values():
             step.observe(transformed if step.before_inverses else data)
         for step in self.postprocess.values():
@@ -74,7 +74,7 @@ class Pipeline(Wrapper):
         return data
 
     def refit_transformed(self, data: TrainingData, transformed: TrainingData, plan: Plan) -> None:
-        self.model.refit(transformed, plan)
+        self._train(self.model.refit, transformed, plan)
         for step in self.postprocess.values():
             step.refit(self._source_of(step), transformed if step.before_inverses else data, plan.seed)
 
@@ -157,6 +157,13 @@ class Pipeline(Wrapper):
         steps = self._steps(before_inverses=True) if step.before_inverses else self.postprocess
         others = {name: each for name, each in steps.items() if each is not step}
         return Pipeline({} if step.before_inverses else self.transforms, self.model, others)
+
+    def _train(self, train: Callable[[TrainingData, Plan], None], data: TrainingData, plan: Plan) -> None:
+        if plan.trained is None:
+            train(data, plan)
+        else:
+            self.model.load_state(plan.trained)
+            self.model.to(plan.hardware.device)
 
     def _transformed(self, history: History, rng: np.random.Generator) -> tuple[History, list[Inverse]]:
         inverses = []

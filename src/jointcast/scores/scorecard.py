@@ -1,5 +1,6 @@
 """All scores of a set of windows, from samples that arrive a few windows and a block of series at a time."""
 
+import functools
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
@@ -159,6 +160,17 @@ class Scorecard:
     def _hierarchy_crps(self, axes: marginal.Axes) -> np.ndarray:
         size = np.sum([np.nansum(np.abs(self._summaries()[name].target), (1, 2)) for name in self._levels], 0)
         return marginal.pooled(self._hierarchy_loss, size, axes)
+
+
+def is_score(name: str) -> bool:
+    """Whether a run may have a metric of that name."""
+    others = ("val_crps", "train_seconds", "sample_seconds", "parameters")
+    return name in _usual_scores() or name in others or name.startswith(("crps_", "coverage_"))
+
+
+@functools.cache
+def _usual_scores() -> list[str]:
+    return list(Scorecard(np.ones((1, 1, 1))).metrics(1.0))
 
 
 def coverage_name(crps_name: str) -> str:

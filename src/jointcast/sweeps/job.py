@@ -4,6 +4,8 @@ import logging
 import math
 import traceback
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +15,7 @@ from jointcast._internal.secrets import scrubbed
 from jointcast.config.compose import Config, compose_spelled
 from jointcast.config.overrides import SEARCH_PATH, masked_words
 from jointcast.errors import JointcastError, NotApplicableError
-from jointcast.runner import LogLater, run
+from jointcast.runner import LogLater, in_packs, run
 from jointcast.sweeps.outcome import UNTESTED, Outcome
 from jointcast.sweeps.trial import validate
 from jointcast.tracking.labels import Group
@@ -55,7 +57,10 @@ def shown(overrides: list[str]) -> list[str]:
 
 def run_here(jobs: list[Job], frame: pd.DataFrame | None = None, log_later: LogLater | None = None) -> list[Outcome]:
     """Every job goes through this loop: in the command's own process, or in a launcher's worker."""
-    return [attempt(job, frame, log_later) for job in jobs]
+    outcomes = []
+    for trainer, alike in groupby(jobs, lambda job: job.config["trainer"]):
+        outcomes += in_packs([partial(attempt, job, frame, log_later) for job in alike], trainer)
+    return outcomes
 
 
 def attempt(job: Job, frame: pd.DataFrame | None, log_later: LogLater | None) -> Outcome:

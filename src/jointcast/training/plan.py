@@ -178,6 +178,7 @@ class Plan:
         report: Takes the points of the loss curves, as (name, step, value).
         title: Tells the fit's progress from that of the others in its pack.
         initial: The state that a network starts from, in place of random weights.
+        trained: The state of the same model after training, which a pipeline then loads in place of training it.
     """
 
     schedule: Schedule = field(default_factory=Schedule)
@@ -187,6 +188,7 @@ class Plan:
     report: Callable[[list[tuple[str, int, float]]], None] = ignore
     title: str = ""
     initial: Mapping[str, torch.Tensor] | None = None
+    trained: dict[str, Any] | None = None
 
     def continued(self, chosen_steps: int) -> "Plan":
         """A short, gentle schedule for going on from trained weights, with nothing to validate on.

@@ -152,7 +152,9 @@ def _with_searches(entries: list[BoardEntry]) -> list[BoardEntry]:
         best = min(scores, key=scores.__getitem__)
         varied = next((run.tags["varied"] for run in best.runs.values() if "varied" in run.tags), "")
         how = "the best by val_crps" if np.isfinite(scores[best]) else "the first, for want of a val_crps,"
-        description = f"{how} of the {len(tried)} settings that {search} tried"
+        noted = (each for entry in tried for run in entry.runs.values() for each in run.record.get("searches", []))
+        count = max([len(tried), *(each["trials"] for each in noted if each["search"] == search)])
+        description = f"{how} of the {count} settings that {search} tried"
         winners.setdefault(best, f"{description}: {varied}" if varied else description)
 
     def has_own_row(entry: BoardEntry) -> bool:
