@@ -140,7 +140,8 @@ def cells_of(table: TableDefinition, request: Request) -> list[Cell]:
 def _taken_by(row: Row, settings: dict[str, str]) -> dict[str, str]:
     if row.model not in NAIVE:
         return settings
-    return {key: value for key, value in settings.items() if key in row.settings or not is_hyperparameter(key)}
+    taken = (key for key in settings if key in row.settings or not (is_hyperparameter(key) or key == "init"))
+    return {key: settings[key] for key in taken}
 
 
 def _without(settings: dict[str, str], keys: Iterable[str]) -> dict[str, str]:
