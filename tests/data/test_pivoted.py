@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from support import config_of
 
 from jointcast import UserError
-from jointcast.io import read
+from jointcast.io.formats import file as read
+from jointcast.io.formats import pivoted
 from jointcast.io.load import load_dataset
-from jointcast.io.tables import pivoted
 
 IDS = {
     "numbers": lambda ids: 10 - ids,

@@ -17,9 +17,9 @@ from jointcast.data.panel import Panel, filled_steps
 from jointcast.data.roles import Roles
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, panel_table, write_table
+from jointcast.io.infer.inputs import keys_for
 from jointcast.io.inputs import input_files
 from jointcast.io.load import load_dataset
-from jointcast.io.tables.hints import keys_for
 from jointcast.tasks.roles import Assignment, assign
 from jointcast.tasks.task import build_task
 

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jointcast._internal.wording import listed
 from jointcast.data.calendars import Calendar, Counted, Regular, calendar_of
 from jointcast.data.clock import clock_shifts, zone_name
 from jointcast.data.covariates import Covariate
+from jointcast.data.schema import Schema
+from jointcast.errors import require
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +30,9 @@ class Panel:
         counter: Without times, how the file numbers its steps, if it does.
         offsets: By name, how `clock.shifted` gives the times of the series that have another day in each step.
         covariates: By name, the further columns that a task asked for.
-        spans: `[2, series]`: the first row that a long table lists for each series, and the row after its last.
+        spans: `[2, series]`: the first row that the table lists for each series, and the row after its last.
             So a series that has ended differs from one whose values are missing. None if all span the whole panel.
+        schema: How its table was read, if it came from one.
     """
 
     values: np.ndarray
@@ -40,6 +44,7 @@ class Panel:
     offsets: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     spans: np.ndarray | None = None
+    schema: Schema = field(default_factory=Schema)
 
     @property
     def steps(self) -> int:
@@ -116,6 +121,18 @@ class Panel:
             covariates={name: covariate.columns(columns) for name, covariate in self.covariates.items()},
             spans=None if self.spans is None else self.spans[:, columns],
         )
+
+    def with_covariates_of(self, names: tuple[str, ...]) -> "Panel":
+        """Those of these names that are whole series leave the panel, and all other series share them."""
+        moved = {name: self.names.index(name) for name in names if name in self.names and name not in self.covariates}
+        if not moved:
+            return self
+        require(
+            len(moved) < self.series, f"task.past names every series, {listed(moved)}, so none is left to forecast."
+        )
+        covariates = {name: Covariate(self.values[:, [column]]) for name, column in moved.items()}
+        rest = self.columns(np.setdiff1d(np.arange(self.series), list(moved.values())))
+        return replace(rest, covariates={**rest.covariates, **covariates})
 
     def extended(self, steps: int) -> "Panel":
         """This panel followed by `steps` empty rows, at the calendar's next steps."""

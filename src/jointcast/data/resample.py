@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data.calendars import DaysOfMonth, OpeningHours, Pattern
+from jointcast.data.clock import utc_offsets
 from jointcast.data.covariates import Covariate, pooled
 from jointcast.data.dataset import Dataset
 from jointcast.data.frequency import DAY, WEEK, step_seconds
@@ -19,10 +20,11 @@ log = logging.getLogger(__name__)
 PARTS = ["min", "max"]  # the first and the last row that a longer step is made of
 
 
-def resample(dataset: Dataset, freq: str | None, aggregate: str | None) -> Dataset:
+def resample(dataset: Dataset, freq: str | None, aggregate: str | None, local: bool = True) -> Dataset:
     """Means, or sums, over each longer step. A sum that lacks one of its parts is missing rather than too small.
 
-    A covariate takes its mean over the step, or its most frequent category.
+    A covariate takes its mean over the step, or its most frequent category. Unless `local` is false, steps keep
+    their times of day across a clock change.
     """
     panel = dataset.panel
     if freq is None or freq == panel.freq:
@@ -35,6 +37,12 @@ def resample(dataset: Dataset, freq: str | None, aggregate: str | None) -> Datas
         step >= (0.99 * own if isinstance(calendar, DaysOfMonth) else own),  # the mean month depends on the leap years
         f"dataset.resample={freq} is shorter than the data's step, {panel.freq}. Choose a longer one.",
     )
+    aggregate = "sum" if aggregate == "count" else aggregate
+    if not isinstance(calendar, OpeningHours) and local and (hours := by_local_clock(freq, panel.times)):
+        table = _combined(panel, freq, aggregate, local=True)
+        return replace(
+            dataset, panel=_longer(panel, table, hours.times(hours.numbers(table.index), panel.times.tz), hours.name)
+        )
     if isinstance(calendar, OpeningHours):
         return replace(dataset, panel=_while_open(panel, calendar, freq, aggregate))
     bounds = (0, *panel.breaks, panel.steps)
@@ -44,6 +52,15 @@ def resample(dataset: Dataset, freq: str | None, aggregate: str | None) -> Datas
     table = pd.concat(parts)
     breaks = tuple(np.cumsum([len(part) for part in parts[:-1]], dtype=int).tolist())
     return replace(dataset, panel=replace(_longer(panel, table, table.index, freq), breaks=breaks), split=None)
+
+
+def by_local_clock(freq: str, times: pd.DatetimeIndex) -> OpeningHours | None:
+    """The steps of `freq` from each local midnight, if the zone's clock changes would move even ones off them."""
+    step = step_seconds(freq)
+    if times.tz is None or not 3600 < step < DAY or DAY % step:
+        return None
+    offsets = utc_offsets(pd.date_range(times.min(), times.max() + pd.Timedelta(days=366), periods=50))
+    return OpeningHours(int(step), np.arange(0, int(WEEK), int(step))) if np.ptp(offsets % step) else None
 
 
 def _while_open(panel: Panel, hours: OpeningHours, freq: str, aggregate: str | None) -> Panel:
@@ -75,7 +92,9 @@ def _longer(panel: Panel, table: pd.DataFrame, times: pd.Index, freq: str) -> Pa
         start, stop = rows.searchsorted(spans)
         spans = np.where(start < stop, [steps.take(start, mode="clip"), steps[stop - 1] + 1], 0)
     values = np.array(table.iloc[:, : panel.series], order="C")
-    return Panel(values, panel.names, pd.DatetimeIndex(times), freq, covariates=covariates, spans=spans)
+    return Panel(
+        values, panel.names, pd.DatetimeIndex(times), freq, covariates=covariates, spans=spans, schema=panel.schema
+    )
 
 
 def _pooled(covariate: Covariate, rows: np.ndarray, steps: np.ndarray, count: int) -> Covariate:
@@ -89,12 +108,16 @@ def _pooled(covariate: Covariate, rows: np.ndarray, steps: np.ndarray, count: in
     return replace(covariate, values=values)
 
 
-def _combined(segment: Panel, freq: str, aggregate: str | None, start: int = 0) -> pd.DataFrame:
+def _combined(segment: Panel, freq: str, aggregate: str | None, start: int = 0, local: bool = False) -> pd.DataFrame:
     """A column for each series, and then the `PARTS`. The segment begins at the panel's row `start`."""
     table = pd.DataFrame(segment.values, index=segment.times, copy=False)
     rows = pd.Series(start + np.arange(segment.steps), index=segment.times)
+
+    def steps(cells: pd.DataFrame | pd.Series, **options: object) -> "pd.api.typing.Resampler":
+        return cells.tz_localize(None).resample(freq) if local else cells.resample(freq, **options)
+
     if aggregate != "sum":
-        return pd.concat([table.resample(freq).mean(), rows.resample(freq).agg(PARTS)], axis=1)
+        return pd.concat([steps(table).mean(), steps(rows).agg(PARTS)], axis=1)
     # One empty row on either side marks the first and last step as partial, if they are.
     calendar = segment.calendar
     if isinstance(calendar, Pattern):
@@ -103,7 +126,7 @@ def _combined(segment: Panel, freq: str, aggregate: str | None, start: int = 0) 
         before = table.index[0] - pd.tseries.frequencies.to_offset(segment.freq)
     padded = calendar.range(before, len(table) + 2).as_unit(table.index.unit)
     origin = table.index[0].normalize() if freq.endswith(("s", "min", "h")) else "start_day"
-    groups, parts = (each.reindex(padded).resample(freq, origin=origin) for each in (table, rows))
+    groups, parts = (steps(each.reindex(padded), origin=origin) for each in (table, rows))
     sums = groups.sum(min_count=1).where(groups.count().eq(groups.size(), axis=0)).iloc[1:-1]
     require(len(sums), f"The data holds no whole step of dataset.resample={freq}. Choose a shorter one.")
     return pd.concat([sums, parts.agg(PARTS).iloc[1:-1]], axis=1)

@@ -44,13 +44,15 @@ def new_record(setup: Setup, folder: Path) -> dict[str, Any]:
 def file_facts(setup: Setup, folder: Path) -> dict[str, Any]:
     """The data file's stamp, and its path from the run folder, which stays valid in a copy of the project.
 
-    `inputs` are all the files that the settings named, so that none is ever overwritten.
+    `inputs` are all the files that the settings named, so that none is ever overwritten. The `schema` is here and not
+    in the checkpoint, since two files with the same series share a fit.
     """
     path, relative = data_file(setup.config["dataset"]), None
     with suppress(ValueError):  # on another drive
         relative = path and Path(os.path.relpath(path, folder)).as_posix()
     inputs = input_files(setup.config)
-    return {"file": setup.stamp, "relative_path": relative, "inputs": [str(each.absolute()) for each in inputs]}
+    facts = {"file": setup.stamp, "relative_path": relative, "inputs": [str(each.absolute()) for each in inputs]}
+    return facts | {"schema": setup.dataset.panel.schema.record()}
 
 
 def _git_state() -> dict[str, Any] | None:

@@ -1,6 +1,4 @@
-"""The user's own data.
+"""The user's own data: `formats` give a table, `infer` guesses its schema, and `read` follows that to a panel.
 
-    source -> text, excel, frames -> table -> layouts -> readings -> calendar and grid -> panel
-
-A reader either knows, or guesses with a warning, or refuses; warnings and refusals name the key that settles it.
+There are three outcomes: the right reading, a harmless repair with a warning, or a refusal that names the key.
 """

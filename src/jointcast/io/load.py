@@ -1,6 +1,6 @@
 """From the `dataset:` settings to a dataset."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,12 @@ from jointcast.data.demo import DemoProcess
 from jointcast.data.panel import Panel
 from jointcast.data.resample import resample
 from jointcast.data.roles import Roles
-from jointcast.errors import UserError, unknown
-from jointcast.io.covariates import series_as_covariates
-from jointcast.io.read import read_file, read_frame
+from jointcast.errors import require, unknown
+from jointcast.io.formats.file import faults_of, read_file
+from jointcast.io.formats.frames import as_frame, from_frame
+from jointcast.io.formats.source import stem
+from jointcast.io.guesses import Guesses
+from jointcast.io.reader import dataset_of
 from jointcast.io.settings import Settings
 
 
@@ -40,7 +43,7 @@ def load_dataset(
         data_dir: Where benchmarks are looked for and downloaded to; if None, `$JOINTCAST_DATA` or the user's cache.
         frame: A table from Python, read like a file.
         keep_empty: Whether to keep series that have no value.
-        trained_on: The data of a saved run, on whose calendar this newer data is read.
+        trained_on: The data of a saved run, by whose schema this newer data is read.
         roles: What the task names. Its columns become the panel's covariates.
         planned: Whether the table holds only planned inputs. It then needs no target, nor every known column.
     """
@@ -48,23 +51,23 @@ def load_dataset(
     settings = expanded(settings, "dataset") if plugin else settings
     own = {key: value for key, value in settings.items() if plugin and key in keywords(plugin)}
     given = Settings.from_config({key: value for key, value in settings.items() if key not in own})
-    given = replace(given, keep_empty=keep_empty, trained_on=trained_on, roles=roles or Roles(), planned=planned)
+    guesses, name = Guesses(given, roles or Roles(), trained_on, planned), "frame"
     with within_memory("Use a part of the data, or a larger machine."):
-        whole = _from_plugin(plugin, own, given) if plugin and frame is None else _source(given, data_dir, frame)
-        whole = replace(whole, panel=series_as_covariates(whole.panel, () if planned else given.roles.past))
-        return resample(cut(whole, given.start, given.end), given.resample, given.aggregate)
+        if plugin and frame is None:
+            frame, name = as_frame(table := plugin(**checked(plugin, own, "dataset"))), given.name
+            kind = type(table).__name__
+            require(frame is not None, f"The dataset '{name}' must return a pandas DataFrame, not a {kind}.")
+        if frame is None:
+            whole = _stored(guesses, data_dir, keep_empty)
+        else:
+            whole = dataset_of(name, from_frame(frame, guesses), guesses, keep_empty)
+        whole = replace(whole, panel=whole.panel.with_covariates_of(() if planned else guesses.roles.past))
+        by_local_clock = not (trained_on and trained_on.freq == given.resample)
+        return resample(cut(whole, given.start, given.end), given.resample, given.aggregate, by_local_clock)
 
 
-def _from_plugin(function: Callable[..., object], own: Mapping[str, Any], settings: Settings) -> Dataset:
-    table = function(**checked(function, own, "dataset"))
-    if not isinstance(table, pd.DataFrame | pd.Series):
-        raise UserError(f"The dataset '{settings.name}' must return a pandas DataFrame, not a {type(table).__name__}.")
-    return read_frame(settings.name, pd.DataFrame(table), settings)
-
-
-def _source(settings: Settings, data_dir: Path | str | None, frame: pd.DataFrame | None) -> Dataset:
-    if frame is not None:
-        return read_frame("frame", frame, settings)
+def _stored(guesses: Guesses, data_dir: Path | str | None, keep_empty: bool) -> Dataset:
+    settings = guesses.settings
     if settings.name in BENCHMARKS:
         from jointcast.data.benchmarks.load import load_benchmark  # its network libraries are slow to import
 
@@ -72,7 +75,7 @@ def _source(settings: Settings, data_dir: Path | str | None, frame: pd.DataFrame
     if settings.name not in ("demo", "file"):
         raise unknown("dataset", settings.name, ["demo", "file", *BENCHMARKS])
     if settings.path is not None:
-        return read_file(settings.path, settings)
-    if settings.name == "file":
-        raise UserError("dataset=file needs a file. Add dataset.path=FILE.")
+        with faults_of(settings.path):
+            return dataset_of(stem(settings.path), read_file(settings.path, guesses), guesses, keep_empty)
+    require(settings.name == "demo", "dataset=file needs a file. Add dataset.path=FILE.")
     return Dataset("demo", DemoProcess(settings.series, settings.steps, settings.seed).panel())

@@ -2,11 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jointcast.data.covariates import Covariate
+
+
+class Groups(NamedTuple):
+    """The series of a long table: each row's number, and their names."""
+
+    codes: np.ndarray
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,6 @@ class Readings:
         freq: The step, if the file declares one.
         inputs: The covariates that vary, each `[reading, 1]`.
         attributes: The static ones, each `[1, series]`.
-        columns, candidates: As a dataset has them.
     """
 
     values: np.ndarray
@@ -35,8 +43,15 @@ class Readings:
     listed: np.ndarray | None = None
     inputs: Mapping[str, Covariate] = field(default_factory=dict)
     attributes: Mapping[str, Covariate] = field(default_factory=dict)
-    columns: Mapping[str, str] = field(default_factory=dict)
-    candidates: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, pd.Index]:
+        """The number of each reading's time, and the distinct times."""
+        return pd.factorize(self.times)
 
     @property
     def seen(self) -> np.ndarray:
@@ -59,6 +74,19 @@ class Readings:
             listed=None if self.listed is None else self.listed[rows],
             inputs={name: replace(each, values=each.values[rows]) for name, each in self.inputs.items()},
         )
+
+    def melted(self) -> "Readings":
+        """As a long table with one column of values, without its empty rows."""
+        rows, columns = np.nonzero(self.seen)
+        series = columns if self.groups is None else self.groups[rows] * self.width + columns
+        cells = replace(self, values=self.values[:, :0], listed=None).taken(rows)
+        return replace(cells, values=self.values[rows, columns, None], groups=series)
+
+    def gaps(self) -> np.ndarray:
+        """From each time to the next of its group."""
+        index = pd.Index(self.times)
+        ticks = pd.Series(index.asi8 if isinstance(index, pd.DatetimeIndex) else index).sort_values()
+        return (ticks if self.groups is None else ticks.groupby(self.groups[ticks.index])).diff().dropna().to_numpy()
 
     def describe(self, reading: int) -> str:
         time = "" if self.times is None else f" ({self.times[reading]})"

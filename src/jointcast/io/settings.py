@@ -1,7 +1,7 @@
 """The keys under `dataset:`, checked once so that the readers can trust them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from numbers import Real
 from pathlib import Path
@@ -12,15 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
 from jointcast._internal.outputs import expanded_path
 from jointcast._internal.settings import checked_value
 from jointcast.data.calendars import calendar_of
-from jointcast.data.covariates import Covariate
 from jointcast.data.frequency import canonical
-from jointcast.data.panel import Panel
-from jointcast.data.roles import Roles
 from jointcast.errors import require, unknown
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
-NOT_KEYS = ("keep_empty", "trained_on", "roles", "planned")
 
 
 def _as_typed(value: object) -> object:
@@ -50,7 +46,9 @@ class Settings:
     start: Text | None = None
     end: Text | None = None
     resample: Text | None = None
-    aggregate: Literal["mean", "sum"] | None = None
+    aggregate: Literal["mean", "sum", "count"] | None = None
+    absent: Literal["zero", "missing"] | None = None
+    keep_partial: StrictBool = False
     # The demo process
     series: Count = 8
     steps: Count = 4032
@@ -71,7 +69,7 @@ class Settings:
     categories: Texts | Off = ()
     align: Literal["start", "end"] | None = None
     decimal: Decimal | None = None
-    na_values: Texts = ()
+    na_values: Texts | Off = ()
     date_format: Text | None = None
     dayfirst: StrictBool | None = None
     timezone: Text | None = None
@@ -81,20 +79,6 @@ class Settings:
     max_expansion: Limit = 200
     max_cells: Limit = 500_000_000
     max_columns: Limit = 1_000_000
-    # No keys: newer data for a saved run keeps the series that have ended, and follows the run's calendar
-    keep_empty: bool = False
-    trained_on: Panel | None = None
-    # Nor these: the columns that the task names, and whether the table holds only planned inputs
-    roles: Roles = field(default_factory=Roles)
-    planned: bool = False
-
-    @property
-    def trained_names(self) -> tuple[str, ...]:
-        return () if self.trained_on is None else self.trained_on.names
-
-    @property
-    def trained_covariates(self) -> Mapping[str, Covariate]:
-        return {} if self.trained_on is None else self.trained_on.covariates
 
     @classmethod
     def from_config(cls, node: Mapping[str, Any]) -> "Settings":
@@ -104,7 +88,7 @@ class Settings:
                 continue
             if key not in _KINDS:
                 raise unknown("key under dataset", key, _KINDS)
-            given[key] = checked_value(f"dataset.{key}", value, Text if key == "path" else _KINDS[key])
+            given[key] = checked_value(f"dataset.{key}", value, _KINDS[key])
         if (path := given.get("path")) is not None:
             require("://" not in path, f"dataset.path must be a file on this machine. Download {path} first.")
             given["path"] = expanded_path(path)
@@ -114,6 +98,8 @@ class Settings:
                 len(given["separator"]) == 1,
                 "dataset.separator must be one character or one of comma, semicolon, tab, pipe and space.",
             )
+        if given.get("na_values") == ():
+            given["na_values"] = False
         if "resample" in given:
             given["resample"] = canonical(given["resample"], "dataset.resample")
         if given.get("freq", False) is not False:
@@ -121,4 +107,4 @@ class Settings:
         return cls(**given)
 
 
-_KINDS = {key: kind for key, kind in get_type_hints(Settings, include_extras=True).items() if key not in NOT_KEYS}
+_KINDS = get_type_hints(Settings, include_extras=True) | {"path": Text}

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from jointcast._internal.registry import registered_datasets
@@ -72,7 +71,9 @@ class Reader:
 
         If `task.target` named a column of values, all series of the panel are targets, so that setting is cleared.
         """
-        names_series = set(Roles.of(self.config["task"]).target) <= set(self.fit.recent.names)
+        target, recent = Roles.of(self.config["task"]).target, self.fit.recent
+        columns = recent.schema.value_columns if recent.schema.layout == "long" else ()
+        names_series = set(target) <= set(recent.names) - set(columns)
         return self.config if names_series else self.config | {"task": self.config["task"] | {"target": None}}
 
     def newer(self, data: Selection | None, reading: Sequence[str]) -> Source | None:
@@ -104,14 +105,9 @@ class Reader:
 
     def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> PlannedInputs:
         settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])
-        recent = self.fit.recent  # inputs are made per series, or one series' rows would fill another's gaps
-        unshared = {
-            name: replace(each, values=np.broadcast_to(each.values, (len(each.values), recent.series)))
-            for name, each in recent.covariates.items()
-        }
+        recent = self.fit.recent
         try:
-            trained_on = replace(recent, covariates=unshared)
-            table = load_dataset(settings, None, frame, True, trained_on, Roles(known=roles.known), planned=True)
+            table = load_dataset(settings, None, frame, True, recent, Roles(known=roles.known), planned=True)
         except UserError as error:
             raise UserError(str(error).replace("dataset.path", "future").replace("dataset.", "future.")) from None
         in_use = {*recent.names, *recent.covariates, *roles.target}

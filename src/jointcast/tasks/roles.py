@@ -54,10 +54,7 @@ def _covariate_roles(panel: Panel, asked: Roles, holidays: list[str]) -> dict[st
 def _target_series(dataset: Dataset, asked: Roles) -> tuple[str, ...]:
     """None are named if `task.target` names the columns that they were read from."""
     columns = {column.casefold() for column, role in dataset.columns.items() if role == "target"}
-    if not all(name.casefold() in columns for name in asked.target):
-        return asked.target
-    has_inputs = any(role in ("known", "past", "static") for role in dataset.columns.values())
-    return asked.target if set(asked.target) <= set(dataset.panel.names) and not has_inputs else ()
+    return () if all(name.casefold() in columns for name in asked.target) else asked.target
 
 
 def _series_roles(

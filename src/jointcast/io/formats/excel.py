@@ -1,22 +1,22 @@
-"""Workbooks: the sheet that holds the data, and the table within it."""
+"""Workbooks: the sheets that hold the data, and the table within each."""
 
 import logging
 import warnings
 import zipfile
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
-from jointcast._internal.wording import counted, listed, quoted
+from jointcast._internal.wording import counted, listed
 from jointcast.errors import UserError, require
+from jointcast.io.guesses import Guesses
 from jointcast.io.limits import Limits
-from jointcast.io.settings import Settings
 from jointcast.io.tables.header import HEAD_ROWS, Row, find_header, is_datum
-from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, RowBlock, choose_table
+from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, RowBlock, choose_table, is_time
 from jointcast.io.tables.table import Table, label_text, make_table, pick
 
 log = logging.getLogger(__name__)
@@ -25,24 +25,52 @@ FAR = 100  # empty rows or columns, beyond which a few cells are strays
 _ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
 
 
-def read_excel(stream: IO[bytes], settings: Settings, limits: Limits) -> Table:
+def read_excel(stream: IO[bytes], guesses: Guesses, limits: Limits) -> Table:
     if zipfile.is_zipfile(stream):
         limits.check_bytes(sum(part.file_size for part in zipfile.ZipFile(stream).infolist()))
     stream.seek(0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles, which do not matter here
         try:
             with pd.ExcelFile(stream) as book:
-                sheet = _cells(_rows(book, _choose_sheet(book, settings.sheet, limits)), limits)
+                names, body = _joined_sheets(book, guesses, limits)
         except (UserError, MemoryError):
             raise
         except Exception as error:  # each engine has errors of its own
             raise UserError(f"Cannot open the workbook ({error}). Save it again as .xlsx or CSV.") from error
-    first, following = choose_table(_blocks(sheet), settings)
+    return make_table(body.set_axis(body.index + 1), names or [""] * body.shape[1])
+
+
+def _joined_sheets(book: pd.ExcelFile, guesses: Guesses, limits: Limits) -> tuple[Row, pd.DataFrame]:
+    """The sheet asked for. Else the first that is no mere cover or summary, and those that go on with other times."""
+    sheets, wanted = [str(name) for name in book.sheet_names], guesses.settings.sheet
+    sheets = sheets if wanted is None else [next(pick("dataset.sheet", [wanted], sheets))]
+    heads = {name: _head(_cells(_rows(book, name, 100), limits, quiet=True)) for name in sheets if sheets[1:]}
+    sizes = {name: sum(is_datum(cell) for row in heads.get(name, []) for cell in row) for name in sheets}
+    chosen, *others = [name for name in sheets if sizes[name] >= max(sizes.values()) / 4]
+    names, body = _body(book, chosen, guesses, limits)
+    joined, clock = [chosen], [at for at in body if all(map(is_time, body[at].head(3).map(label_text)))][:1]
+    for name in (name for name in heads if name != chosen and sizes[name] and names and clock):
+        if any([*filter(None, row)] == [*filter(None, names)] for row in heads[name]):
+            own, more = _body(book, name, Guesses(guesses.settings), limits)
+            if own == names and more[clock[0]].isin(body[clock[0]]).mean() < 0.5:
+                joined, body = [*joined, name], pd.concat([body, more])
+                limits.check_cells(*body.shape, cell_bytes=8)
+    evidence = f"Read the sheet{'s' * (len(joined) > 1)} {listed(joined)}"
+    if others := [name for name in others if name not in joined]:
+        evidence += f" and not {listed(others)}"
+    evidence += f"{', whose times continue one another' * (len(joined) > 1)}. dataset.sheet chooses another."
+    guesses.settle("sheet", tuple(joined), evidence, warn=bool(others or joined[1:]))
+    return names, body
+
+
+def _body(book: pd.ExcelFile, name: str, guesses: Guesses, limits: Limits) -> tuple[Row, pd.DataFrame]:
+    sheet = _cells(_rows(book, name), limits)
+    first, following = choose_table(_blocks(sheet), guesses)
     sheet = sheet.iloc[first:following].dropna(axis=1, how="all")
-    header = find_header(_head(sheet), settings.header, first)
+    header = find_header(_head(sheet), guesses.settings.header, first)
     body = sheet.iloc[header.start :].dropna(how="all")
     require(len(body), "The sheet has no rows of data under its column names. Check dataset.sheet and dataset.header.")
-    return make_table(body.set_axis(body.index + 1), header.names or [""] * body.shape[1])
+    return header.names, body.set_axis(range(body.shape[1]), axis=1)
 
 
 def _rows(book: pd.ExcelFile, name: str, count: int | None = None) -> Iterable[Sequence[object]]:
@@ -89,25 +117,12 @@ def _is_far(positions: np.ndarray) -> np.ndarray:
 
 
 def _blocks(sheet: pd.DataFrame) -> Iterator[RowBlock]:
-    edges = np.flatnonzero(np.diff(sheet.notna().any(axis=1).to_numpy(int), prepend=0, append=0))
-    for start, stop in edges.reshape(-1, 2)[:MOST_BLOCKS].tolist():
+    """Each begins after an empty row, or with a title."""
+    filled = sheet.notna().sum(axis=1).to_numpy()
+    starts = np.flatnonzero((filled > 0) & ((np.r_[0, filled[:-1]] == 0) | (filled == 1) & (np.r_[0, filled[:-1]] > 1)))
+    for start, stop in islice(pairwise([*starts.tolist(), len(sheet)]), MOST_BLOCKS):
         yield RowBlock(start, _head(sheet.iloc[start : min(stop, start + BLOCK_ROWS)].dropna(axis=1, how="all")))
 
 
 def _head(sheet: pd.DataFrame) -> list[Row]:
     return [[label_text(cell) for cell in row] for row in sheet.head(HEAD_ROWS).to_numpy()]
-
-
-def _choose_sheet(book: pd.ExcelFile, wanted: str | None, limits: Limits) -> str:
-    """The sheet asked for, by name or by its position from 1; else the first that is no mere cover or summary."""
-    names = [str(name) for name in book.sheet_names]
-    if wanted is not None:
-        return next(pick("dataset.sheet", [wanted], names))
-    if len(names) == 1:
-        return names[0]
-    heads = {name: _head(_cells(_rows(book, name, 100), limits, quiet=True)) for name in names}
-    sizes = {name: sum(is_datum(cell) for row in rows for cell in row) for name, rows in heads.items()}
-    chosen, *others = [name for name in names if sizes[name] >= max(sizes.values()) / 4]
-    if others:
-        log.warning("Read the sheet %s and not %s. dataset.sheet chooses another.", quoted(chosen), listed(others))
-    return chosen

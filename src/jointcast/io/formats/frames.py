@@ -1,12 +1,16 @@
-"""DataFrames: given from Python, or stored as Parquet, Feather or JSON records."""
+"""DataFrames: given from Python, or stored as Parquet, Feather or JSON."""
 
 from dataclasses import replace
 
 import pandas as pd
 import pyarrow as pa
 
-from jointcast.errors import UserError, require
+from jointcast.errors import require
+from jointcast.io.formats.listings import is_listing, read_records
+from jointcast.io.formats.nested import id_column, is_nested, unnested
+from jointcast.io.guesses import Guesses
 from jointcast.io.limits import Limits
+from jointcast.io.readings import Readings
 from jointcast.io.tables.table import Table, label_text, make_table
 
 
@@ -26,23 +30,23 @@ def read_arrow(content: bytes, form: str, limits: Limits) -> pd.DataFrame:
     return pd.read_parquet(pa.BufferReader(content))
 
 
-def records_frame(records: object) -> pd.DataFrame:
-    try:
-        return pd.DataFrame(records)
-    except (ValueError, TypeError, AttributeError):
-        raise UserError(
-            "The JSON is not a table. Give a list of records, or a list of values for each column."
-        ) from None
+def as_frame(table: object) -> pd.DataFrame | None:
+    """A table of pandas, or of any library that speaks Arrow, as Polars does. None if it is no table."""
+    if isinstance(table, pd.DataFrame | pd.Series):
+        return pd.DataFrame(table)
+    return pa.table(table).to_pandas(date_as_object=False) if hasattr(table, "__arrow_c_stream__") else None
 
 
-def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
+def from_frame(frame: pd.DataFrame | pd.Series, guesses: Guesses) -> Table | Readings:
     """The frame's cells, led by its index where that holds times or names. The frame itself is left as it is."""
-    require(
-        isinstance(frame, pd.DataFrame | pd.Series),
-        f"The data must be a pandas DataFrame, not {type(frame).__name__}. Wrap it in pandas.DataFrame(...).",
-    )
-    frame = frame.to_frame(frame.name or "") if isinstance(frame, pd.Series) else frame
+    frame = pd.DataFrame(frame)
     require(frame.size, "The table is empty.")
+    if is_nested(first := frame.iloc[0].to_dict()):
+        if guesses.settings.id_columns == ():
+            guesses.settings = replace(guesses.settings, id_columns=id_column(frame))
+        frame = unnested(frame, Limits(guesses.settings, 0))
+    elif is_listing(first):
+        return read_records(frame.to_dict("records"), guesses)
     counted = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     names = ["" if counted else label_text(label) for label in frame.columns]
     body = frame.reset_index(drop=True).set_axis(range(len(names)), axis=1)
@@ -51,8 +55,10 @@ def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
     if levels:
         body = pd.concat([*(pd.Series(level) for level in levels), body], axis=1, ignore_index=True)
     names = [label_text(level.name) for level in levels] + names
-    declared = (name for name, dtype in zip(names, body.dtypes, strict=True) if isinstance(dtype, pd.CategoricalDtype))
-    return replace(make_table(body, names), categorical=frozenset(declared))
+    dtypes = dict(zip(names, body.dtypes, strict=True))
+    declared = {name: each.categories.dtype for name, each in dtypes.items() if isinstance(each, pd.CategoricalDtype)}
+    types = {name: str(dtype) for name, dtype in (dtypes | declared).items() if dtype.kind in "iuf"}
+    return replace(make_table(body, names), categorical=frozenset(declared), types=types)
 
 
 def _is_meaningful(level: pd.Index, names: list[str], levels: int) -> bool:

@@ -2,8 +2,7 @@
 
 import json
 import logging
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +16,8 @@ from jointcast.data.calendars import Pattern, Regular, calendar_of
 from jointcast.data.frequency import DAY, canonical
 from jointcast.data.panel import position_names
 from jointcast.errors import UserError, require
+from jointcast.io.guesses import Guesses
 from jointcast.io.readings import Readings
-from jointcast.io.settings import Settings
 from jointcast.io.tables.table import distinct_names, label_text
 from jointcast.io.times.dates import read_times
 
@@ -35,14 +34,14 @@ class Listing:
     values: np.ndarray
 
 
-def read_tsf(content: bytes, settings: Settings) -> Readings:
+def read_tsf(content: bytes, guesses: Guesses) -> Readings:
     attributes: list[tuple[str, str]] = []
     freq, listings = None, []
     for row, line in enumerate(map(str.strip, content.decode().split("\n")), 1):
         words = line.split() if line.startswith("@") else []
         if words[:1] == ["@attribute"] and len(words) == 3:
             attributes.append((words[1], words[2]))
-        elif words[:1] == ["@frequency"] and len(words) == 2 and settings.freq is None:
+        elif words[:1] == ["@frequency"] and len(words) == 2 and guesses.settings.freq is None:
             freq = canonical(words[1].replace("half_hourly", "30min"), "@frequency")
         elif line and line[0] not in "#@":
             *fields, values = line.split(":")
@@ -54,44 +53,33 @@ def read_tsf(content: bytes, settings: Settings) -> Readings:
             name = next((field for kind, field in by_type if kind == "string"), "")
             start = next((field for kind, field in by_type if kind == "date"), None)
             listings.append(Listing(row, label_text(name), start, _numbers(values.replace("?", "nan").split(","), row)))
-    return _readings(listings, freq, settings)
-
-
-def read_json(content: bytes) -> list[Any] | dict[str, Any]:
-    """One JSON document, or one per line."""
-    content = re.sub(rb"(?m)^(//|#|```).*", b"", content)
-    with suppress(json.JSONDecodeError):
-        document = json.loads(content)
-        return [document] if isinstance(document, dict) and "target" in document and "start" in document else document
-    records = []
-    for row, line in enumerate(content.split(b"\n"), 1):
-        try:
-            records += [json.loads(line)] if line.strip() else []
-        except json.JSONDecodeError as error:
-            raise UserError(f"Row {row} is not valid JSON ({error.msg}). Correct it, or set dataset.format.") from None
-    return records
+    return _readings(listings, freq, guesses)
 
 
 def is_listing(record: object) -> bool:
     return isinstance(record, Mapping) and isinstance(record.get("target"), list | np.ndarray)
 
 
-def read_records(records: Iterable[Mapping[str, Any]], settings: Settings) -> Readings:
+def read_records(records: Iterable[Mapping[str, Any]], guesses: Guesses) -> Readings:
     """GluonTS's `start`, `target` and `item_id`. A target with two axes is one series per row."""
     listings, freq, others = [], None, set()
     for row, record in enumerate(records, 1):
         require(is_listing(record), f"Record {row} has no list of values called 'target'.")
         target, start = _numbers(list(record["target"]), row), record.get("start")
-        name = label_text(next((record[key] for key in ("item_id", "id", "unique_id") if key in record), None))
-        freq = freq or record.get("freq") or (start.freqstr if isinstance(start, pd.Period) else None)
+        name = label_text(
+            next((record[key] for key in ("item_id", "id", "unique_id") if label_text(record.get(key))), None)
+        )
+        freq = freq or label_text(record.get("freq")) or (start.freqstr if isinstance(start, pd.Period) else None)
         others |= {key for key in record if "dynamic" in key and record[key] is not None}
         for index, values in enumerate(np.atleast_2d(target)):
             label = f"{name}/{index}" if name and target.ndim == 2 else name
             listings.append(Listing(row, label, label_text(start) or None, values))
     if others:
         log.warning("Only 'target' is read, not %s.", ", ".join(map(quoted, sorted(others))))
-    freq = freq or _declared_freq(settings.path)
-    return _readings(listings, canonical(str(freq), "freq") if freq and settings.freq is None else None, settings)
+    freq = freq or _declared_freq(guesses.settings.path)
+    return _readings(
+        listings, canonical(str(freq), "freq") if freq and guesses.settings.freq is None else None, guesses
+    )
 
 
 def _declared_freq(path: Path | None) -> str | None:
@@ -116,17 +104,16 @@ def _numbers(cells: list[Any], row: int) -> np.ndarray:
     return values
 
 
-def _readings(listings: list[Listing], freq: str | None, settings: Settings) -> Readings:
+def _readings(listings: list[Listing], freq: str | None, guesses: Guesses) -> Readings:
     lengths = np.array([len(listing.values) for listing in listings], dtype=int)
     require(lengths.sum(), "The file lists no values.")
-    fallback = position_names(len(listings))
-    labels: Sequence[str] = [item.name or fallback[at] for at, item in enumerate(listings)]
-    freq = settings.freq or freq
+    labels = [item.name or name for item, name in zip(listings, position_names(len(listings)), strict=True)]
+    freq = guesses.settings.freq or freq
     starts = [listing.start for listing in listings]
-    if settings.freq is not False and freq and all(starts):
-        times: pd.Index | None = _times(listings, freq, settings)
+    if guesses.settings.freq is not False and freq and all(starts):
+        times: pd.Index | None = _times(listings, freq, guesses)
     else:
-        if settings.freq is not False and any(starts):
+        if guesses.settings.freq is not False and any(starts):
             problem = "The file does not say what its step is"
             cure = "Set it, as in dataset.freq=h or dataset.freq=D"
             require(len(set(starts)) == 1, f"{problem}, and its series start at different times. {cure}.")
@@ -139,8 +126,8 @@ def _readings(listings: list[Listing], freq: str | None, settings: Settings) -> 
     return Readings(values, tuple(names), times, rows, np.repeat(groups, lengths), freq if all(starts) else None)
 
 
-def _times(listings: list[Listing], freq: str, settings: Settings) -> pd.DatetimeIndex:
-    starts = read_times(pd.Series([listing.start for listing in listings], name="start"), settings)
+def _times(listings: list[Listing], freq: str, guesses: Guesses) -> pd.DatetimeIndex:
+    starts = read_times(pd.Series([listing.start for listing in listings], name="start"), guesses)
     calendar = calendar_of(freq)
     ranges: dict[tuple[pd.Timestamp, int], pd.DatetimeIndex] = {}
     parts = []

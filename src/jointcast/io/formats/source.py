@@ -1,4 +1,4 @@
-"""Opening a file through its compression or archive, and telling its format.
+"""Opening a file through its compression or archive, decoding it, and telling its format.
 
 fsspec would go by the file's name, which is often wrong, and could not stop at `dataset.max_expansion`.
 """
@@ -16,9 +16,11 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import pyarrow as pa
+from charset_normalizer import from_bytes
 
 from jointcast._internal.wording import listed
 from jointcast.errors import UserError, require, unknown
+from jointcast.io.guesses import Guesses
 from jointcast.io.limits import Limits
 from jointcast.io.settings import Settings
 
@@ -46,6 +48,7 @@ _REFUSED = {
     rb"\s*<(?i:!doctype|html|\?xml)": "a web page or XML",
     rb"version https://git-lfs": "a Git LFS pointer, not the data itself",
 }
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  # with more, Café is taken for Russian
 _ABOUT = re.compile(r"readme|licen[cs]e|meta_?data|codebook", re.IGNORECASE)
 
 
@@ -85,6 +88,23 @@ def binary_format(stream: IO[bytes]) -> str | None:
     for pattern, what in _REFUSED.items():
         require(not re.match(pattern, head), f"The file is {what}. Give the data as CSV, Excel or Parquet.")
     return next((name for signature, name in _SIGNATURES.items() if head.startswith(signature)), None)
+
+
+def as_utf8(content: bytes, guesses: Guesses) -> bytes:
+    """With plain line ends."""
+    if not (encoding := guesses.settings.encoding):
+        found = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+        if found is None:
+            raise UserError("The file is not text in Unicode or cp1252. Set dataset.encoding, as in cp1251 or cp932.")
+        encoding = found.encoding
+    evidence = f"The text is in {encoding}. If names look wrong, set dataset.encoding."
+    guesses.settle("encoding", encoding, evidence, warn=encoding == "cp1252" and not guesses.settings.encoding)
+    try:
+        content = content.decode(encoding).removeprefix("\ufeff").rstrip("\0\x1a").encode()
+    except (LookupError, UnicodeError) as error:
+        raise UserError(f"The file is not text in {encoding} ({error}). Set another dataset.encoding.") from None
+    require(b"\0" not in content, "The file is damaged or is not text. Save it again, or set dataset.encoding.")
+    return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def text_format(content: bytes) -> str:

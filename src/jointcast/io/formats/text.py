@@ -25,6 +25,7 @@ from jointcast.io.formats.parsers import (
     warn_of_short_rows,
     without_blank_rows,
 )
+from jointcast.io.guesses import AS_THE_RUN, Guesses
 from jointcast.io.limits import Limits
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
@@ -40,14 +41,15 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_COLUMN = "\x1f"
 
 
-def read_text(content: bytes, settings: Settings, limits: Limits) -> Table:
+def read_text(content: bytes, guesses: Guesses, limits: Limits) -> Table:
     """`content` is UTF-8 with `\\n` line ends."""
-    lines = _first_lines(content)
+    lines, settings = _first_lines(content), guesses.settings
     _check_outline(content, lines, settings, limits)
     separator = settings.separator or _find_separator(lines)
+    guesses.settle("separator", separator, "Under it most cells are numbers or dates." * (separator != _ONE_COLUMN))
     if separator == " ":
         content = re.sub(rb"(?m)^[ \t]+|(?<![ \t])[ \t]++$", b"", content).replace(b"\t", b" ")
-    content, above = _one_table(content, separator, settings)
+    content, above = _one_table(content, separator, guesses)
     lines = _first_lines(content)
     rows, ends = _split(lines, separator)
     header = find_header(rows, settings.header, above)
@@ -62,6 +64,10 @@ def read_text(content: bytes, settings: Settings, limits: Limits) -> Table:
     columns += [()] * (len(names) - len(columns))
     measured = [cells for name, cells in zip(names, columns, strict=True) if not vocabulary.names_a_time(name)]
     decimal = settings.decimal or decimal_mark(cell for cells in measured[:100] for cell in cells[:50])
+    if decimal:
+        guesses.settle("decimal", decimal, "Some numbers make sense only so.")
+    elif separator == guesses.run.separator:
+        guesses.settle("decimal", decimal := guesses.run.decimal, AS_THE_RUN * bool(decimal))
     numeric = [_is_plain(name, cells, decimal, separator) for name, cells in zip(names, columns, strict=True)]
     timed = [settings.date_format is None and _is_iso(cells) for cells in columns]
     try:
@@ -73,7 +79,7 @@ def read_text(content: bytes, settings: Settings, limits: Limits) -> Table:
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
     if b"'" in content:
         names, cells = list(map(from_text, names)), unguarded(cells)
-    return make_table(without_blank_rows(cells, body, separator), names, separator, decimal)
+    return make_table(without_blank_rows(cells, body, separator), names)
 
 
 def _check_outline(content: bytes, lines: list[bytes], settings: Settings, limits: Limits) -> None:
@@ -87,11 +93,13 @@ def _check_outline(content: bytes, lines: list[bytes], settings: Settings, limit
         limits.check_cells(1, max(counts))
 
 
-def _one_table(content: bytes, separator: str, settings: Settings) -> tuple[bytes, int]:
+def _one_table(content: bytes, separator: str, guesses: Guesses) -> tuple[bytes, int]:
     """The table to read, and the number of lines above it."""
-    gap = re.compile(rb'\n[ \t"\n' + re.escape(separator.encode()) + rb"]*\n")
+    mark = re.escape(separator.encode())
+    title = rb'(?=(?:"[^"\n]*"|[^\W\d][^\n%s]*+|[\x80-\xff][^\n%s]*+)%s*+\n[^\n\d])' % (mark, mark, mark)
+    gap = re.compile(rb'\n(?:[ \t"\n%s]*\n|%s)' % (mark, title))
     gaps = list(islice(gap.finditer(content), MOST_BLOCKS))
-    if not (gaps or settings.table):
+    if not (gaps or guesses.settings.table):
         return content, 0
     blocks, offsets, line = [], {}, 0
     starts, stops = [0, *(each.end() for each in gaps)], [*(each.start() for each in gaps), len(content)]
@@ -101,7 +109,7 @@ def _one_table(content: bytes, separator: str, settings: Settings) -> tuple[byte
         texts = [text[:2000].decode(errors="ignore").encode() for text in texts]
         blocks.append(RowBlock(line, _split(texts, separator)[0]))
         offsets[line] = start
-    first, following = choose_table(blocks, settings)
+    first, following = choose_table(blocks, guesses)
     return content[offsets[first] : None if following is None else offsets[following]], first
 
 
@@ -178,7 +186,7 @@ def _fitted(names: list[str], sample: list[Row], separator: str) -> list[str]:
 
 def _is_plain(name: str, cells: tuple[str, ...], decimal: str | None, separator: str) -> bool:
     """Whether the parser may read a column as numbers. Ids and times stay text, to keep their zeros and digits."""
-    if vocabulary.names_a_time(name) or vocabulary.names_a_series(name):
+    if vocabulary.names_a_time(name) or vocabulary.names_a_series(name) or vocabulary.names_a_code(name):
         return False
     mark = re.escape(decimal or ".")
     plain = re.compile(rf"[-+]?((0|[1-9]\d*)({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?")

@@ -124,7 +124,7 @@ def _numbers_are_names(rows: list[Row], start: int, columns: dict[int, Kind]) ->
     headed = names_above or (len(rows[start]) == 1 and any(map(any, rows[:start])))
     if not (headed or are_periods(first) or _label_first(rows[start])) and _is_far(rows[start], rows[start + 1 :]):
         return _doubtful(start)
-    if not body or not all(re.fullmatch(r"\d{1,18}(\.0)?", cell) for cell in first[-8:]):
+    if not body or not all(re.fullmatch(r"\d{1,18}(\.0)?|\d{4}\.[01]\d?", cell) for cell in first[-8:]):
         return False
     if are_periods(first) and not any(map(are_periods, body[:3])):
         return not names_above or _label_first(rows[start])
@@ -170,8 +170,9 @@ def _label_first(row: Row) -> bool:
 
 
 def are_periods(cells: Row) -> bool:
-    """Years, or dates such as 202401 and 20240131, in order."""
+    """Years, or dates such as 202401, 2024.01 and 20240131, in order."""
     digits = [cell.removesuffix(".0") for cell in cells[-8:]]
+    digits = [cell.replace(".", "").ljust(6, "0") if re.fullmatch(r"\d{4}\.[01]\d?", cell) else cell for cell in digits]
     while digits and not (len(digits[0]) in (4, 6, 8) and digits[0].isdecimal()):
         digits.pop(0)
     if len(digits) < 3 or not all(cell.isdecimal() and YEARS[0] <= int(cell[:4]) <= YEARS[1] for cell in digits):

@@ -14,7 +14,6 @@ from jointcast.io.tables.header import Kind, is_datum, kind
 from jointcast.io.tables.table import Table, is_text
 from jointcast.io.tables.vocabulary import TOTAL
 from jointcast.io.times.dates import cell_text
-from jointcast.io.times.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -48,24 +47,24 @@ def without_total(table: Table) -> Table:
     return table
 
 
-def without_undated(table: Table, timeline: Timeline | None) -> tuple[Table, pd.Index | None]:
+def without_undated(table: Table, times: pd.Index | None, clock: list[str]) -> tuple[Table, pd.Index | None]:
     """Drop totals and the odd row without a time. A time that cannot be read is refused."""
     cells = table.cells
-    if timeline is None:
+    if times is None:
         return without_total(table), None
-    undated = np.asarray(timeline.times.isna())
+    undated = np.asarray(times.isna())
     if not undated.any():
-        return table, timeline.times
-    others = cells.drop(columns=timeline.columns)
+        return table, times
+    others = cells.drop(columns=clock)
     last_dated = np.flatnonzero(~undated).max(initial=-1)
     dropped, accidents = [], 0
     for row in np.flatnonzero(undated & (last_dated < 0 or others.notna().any(axis=1).to_numpy())).tolist():
-        label = " ".join(text for text in _texts(cells[timeline.columns], row) if kind(text) is not Kind.EMPTY)
+        label = " ".join(text for text in _texts(cells[clock], row) if kind(text) is not Kind.EMPTY)
         if last_dated >= 0 and not _holds_data(_texts(others, row)):
             continue
         if last_dated < 0 or (label and not _is_summary(label, below=row > last_dated)):
             raise UserError(
-                f"Row {cells.index[row]} has {quoted(label)} in {listed(timeline.columns)}, which is not a time that "
+                f"Row {cells.index[row]} has {quoted(label)} in {listed(clock)}, which is not a time that "
                 "can be read. Correct it, or set dataset.date_format or dataset.dayfirst; dataset.time_column names "
                 "another column, or false for none."
             )
@@ -73,12 +72,12 @@ def without_undated(table: Table, timeline: Timeline | None) -> tuple[Table, pd.
         accidents += not label
         require(
             accidents <= few(len(cells)),
-            f"Many rows have values but nothing in {listed(timeline.columns)}, such as row {cells.index[row]}. Fill "
+            f"Many rows have values but nothing in {listed(clock)}, such as row {cells.index[row]}. Fill "
             "in their times, or set dataset.time_column to another column or to false.",
         )
     if dropped:
         log.warning("Left out %s without a time: %s.", counted(len(dropped), "row"), ", ".join(dropped[:5]))
-    return replace(table, cells=cells[~undated]), timeline.times[~undated]
+    return replace(table, cells=cells[~undated]), times[~undated]
 
 
 def _is_summary(label: str, below: bool) -> bool:

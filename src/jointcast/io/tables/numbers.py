@@ -4,12 +4,14 @@ import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import counted, listed, quoted
+from jointcast.data.schema import Schema
 from jointcast.errors import UserError
 
 log = logging.getLogger(__name__)
@@ -77,9 +79,10 @@ def crosses_a_thousand(cells: Sequence[str]) -> bool:
 class NumberReader:
     """Reads the columns of one table, which share their markers for missing values and, in doubt, a decimal mark."""
 
-    def __init__(self, decimal: str | None, usual_decimal: str | None, separator: str | None, markers: Sequence[str]):
-        self.decimal, self.usual_decimal, self.separator = decimal, usual_decimal, separator
-        self.markers = frozenset(markers)
+    def __init__(self, decimal: str | None, schema: Schema):
+        self.decimal, self.usual_decimal, self.separator = decimal, schema.decimal, schema.separator
+        self.markers = frozenset(schema.na_values)
+        self._parsed: dict[object, np.ndarray] = {}
 
     def holds_numbers(self, column: pd.Series) -> bool:
         """True unless the column is mostly text. An empty column holds numbers."""
@@ -101,6 +104,16 @@ class NumberReader:
     def read(self, column: pd.Series) -> np.ndarray:
         if not isinstance(column.dtype, pd.CategoricalDtype):
             return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        if column.name not in self._parsed:
+            self._parsed[column.name] = self._parse(column)
+        return self._parsed[column.name]
+
+    def can_read(self, column: pd.Series) -> bool:
+        with suppress(UserError):
+            return self.read(column) is not None
+        return False
+
+    def _parse(self, column: pd.Series) -> np.ndarray:
         codes, cells = pd.factorize(column)
         values = np.full(len(cells) + 1, np.nan)  # code -1, an empty cell, picks the last
         numbers, words, bounds = {}, [], []
@@ -170,11 +183,6 @@ class NumberReader:
             f"In column {quoted(column.name)}, {quoted(unsure[0])} may hold a decimal mark or a thousands separator. "
             "Say which mark is the decimal one: dataset.decimal=point or dataset.decimal=comma."
         )
-
-
-def marker_values(markers: Sequence[str]) -> list[float]:
-    """The markers that are numbers, so that `-200` also matches `-200,0`."""
-    return [value for value in map(rough_value, markers) if value is not None]
 
 
 def _is_joined_flag(unit: str) -> bool:

@@ -1,16 +1,13 @@
 """Several tables below one another, in a file or a sheet."""
 
-import logging
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from jointcast._internal.wording import counted
 from jointcast.errors import require
-from jointcast.io.settings import Settings
+from jointcast.io.guesses import Guesses
 from jointcast.io.tables.header import HEAD_COLUMNS, Kind, Row, are_periods, is_datum, kind
-
-log = logging.getLogger(__name__)
 
 BLOCK_ROWS = 12  # of each block, so many are looked at
 MOST_BLOCKS = 1000
@@ -18,7 +15,7 @@ FEWEST_ROWS = 4  # a shorter table at the top is a note on the one below
 
 
 class RowBlock(NamedTuple):
-    """The first rows after an empty one. `start` counts the file's rows from 0."""
+    """The first rows after an empty one, or from a title on. `start` counts the file's rows from 0."""
 
     start: int
     rows: list[Row]
@@ -31,9 +28,9 @@ class _Table(NamedTuple):
     titled: bool
 
 
-def choose_table(blocks: Iterable[RowBlock], settings: Settings) -> tuple[int, int | None]:
+def choose_table(blocks: Iterable[RowBlock], guesses: Guesses) -> tuple[int, int | None]:
     """The first row of the table to read, and that of the next table if there is one."""
-    tables = _tables(blocks)
+    tables, settings = _tables(blocks), guesses.settings
     starts: list[int] = [0, *(table.start for table in tables[1:])]
     if settings.table:
         chosen = settings.table - 1
@@ -44,16 +41,15 @@ def choose_table(blocks: Iterable[RowBlock], settings: Settings) -> tuple[int, i
         chosen = sum(start < settings.header for start in starts) - 1
     else:  # a list of stations or the like may come first
         chosen = next((at for at, table in enumerate(tables) if _has_times(table)), 0)
-    if len(starts) > 1 and not settings.table:
-        log.warning(
-            "Found %d tables, from rows %s on, and read number %d. dataset.table=N chooses another.",
-            *(len(starts), ", ".join(str(start + 1) for start in starts[:10]), chosen + 1),
-        )
+    if len(starts) > 1:
+        rows = ", ".join(str(start + 1) for start in starts[:10])
+        evidence = f"Found {len(starts)} tables, from rows {rows} on, and read number {chosen + 1}."
+        guesses.settle("table", chosen + 1, f"{evidence} dataset.table=N chooses another.", warn=not settings.table)
     return starts[chosen], starts[chosen + 1] if chosen + 1 < len(starts) else None
 
 
 def _tables(blocks: Iterable[RowBlock]) -> list[_Table]:
-    """A table begins with column names after an empty row, unless it only goes on under the same ones."""
+    """A table begins with column names after an empty row or a title, unless it only goes on under the same ones."""
     tables: list[_Table] = []
     start, above = None, []
     for block in blocks:
@@ -63,7 +59,8 @@ def _tables(blocks: Iterable[RowBlock]) -> list[_Table]:
         above += rows[:first]
         if data := [row for row in rows[first:] if any(map(is_datum, row))]:
             least = max(2, sum(map(bool, data[0])) // 2)
-            names = next((row for row in reversed(above) if sum(map(bool, row)) >= least and row[0][:1] != "#"), [])
+            heads = (row for row in reversed(above) if not 0 < sum(kind(cell) is Kind.DATE for cell in row) < 3)
+            names = next((row for row in heads if sum(map(bool, row)) >= least and row[0][:1] != "#"), [])
             table = _Table(start, names, data, titled=sum(map(any, above)) > 1)
             if not tables:
                 is_note = len(data) < (2 if _has_times(table) else FEWEST_ROWS) or _lists_settings(table)
@@ -88,15 +85,15 @@ def _lists_settings(table: _Table) -> bool:
 
 
 def _has_times(table: _Table) -> bool:
-    return _time_column(table) is not None or all(map(_is_time, table.names[-3:] or [""]))
+    return _time_column(table) is not None or all(map(is_time, table.names[-3:] or [""]))
 
 
 def _time_column(table: _Table) -> int | None:
     columns = enumerate(zip(*table.data, strict=False))
-    return next((at for at, cells in columns if all(map(_is_time, cells)) and (not at or len(set(cells)) > 1)), None)
+    return next((at for at, cells in columns if all(map(is_time, cells)) and (not at or len(set(cells)) > 1)), None)
 
 
-def _is_time(cell: str) -> bool:
+def is_time(cell: str) -> bool:
     return kind(cell) is Kind.DATE or bool(re.fullmatch(r"(1[5-9]|20)\d\d(\d\d){0,2}", cell))
 
 

@@ -4,8 +4,8 @@ import datetime
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
@@ -22,16 +22,21 @@ class Table:
     Attributes:
         cells: Indexed by the row in the file. A column holds numbers, times, or text as a categorical.
         unnamed: The columns whose names were made up because the file gives none.
-        separator: Between the fields, for a text file.
-        decimal: The decimal mark that the first rows prove, if any.
         categorical: The columns that a DataFrame declares as categories, though they may hold numbers.
+        types: The dtypes of a DataFrame's columns of numbers.
     """
 
     cells: pd.DataFrame
     unnamed: frozenset[str] = frozenset()
-    separator: str | None = None
-    decimal: str | None = None
     categorical: frozenset[str] = frozenset()
+    types: Mapping[str, str] = field(default_factory=dict)
+
+    def named(self, names: Iterable[str]) -> dict[str, str]:
+        """The column that each name means, if any, in any letter case. A number is no position, since ids are too."""
+        names = list(names)
+        lookup = {tidy(name).casefold(): name for name in self.cells if names} | {name: name for name in self.cells}
+        found = {name: lookup.get(tidy(name)) or lookup.get(tidy(name).casefold()) for name in names}
+        return {name: column for name, column in found.items() if column}
 
     def find(self, key: str, wanted: Iterable[str]) -> list[str]:
         """The columns that a setting names."""
@@ -48,9 +53,7 @@ def pick(what: str, wanted: Iterable[str], names: list[str]) -> Iterator[str]:
         yield lookup.get(text) or lookup[text.casefold()]
 
 
-def make_table(
-    body: pd.DataFrame, names: Sequence[str], separator: str | None = None, decimal: str | None = None
-) -> Table:
+def make_table(body: pd.DataFrame, names: Sequence[str]) -> Table:
     """Name the columns and tidy their text. Columns with neither a name nor a value are left out."""
     labels = distinct_names([name or f"column_{position}" for position, name in enumerate(names, 1)])
     cells = body.copy(deep=False)
@@ -61,7 +64,7 @@ def make_table(
     unnamed = [label for label, name in zip(labels, names, strict=True) if not name]
     if empty := [label for label in unnamed if cells[label].isna().all()]:
         cells = cells.drop(columns=empty)
-    return Table(cells, frozenset(unnamed), separator, decimal)
+    return Table(cells, frozenset(unnamed))
 
 
 def tidy(text: str) -> str:
@@ -92,6 +95,11 @@ def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(result)
 
 
+def category_text(cell: object) -> str:
+    """`none` and `NA` are names like any other."""
+    return re.sub(r"^(\d+)\.0$", r"\1", cell_text(cell))  # pandas writes 3.0 beside a gap
+
+
 def is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
@@ -103,6 +111,8 @@ def _tidy_column(column: pd.Series) -> pd.Series:
         return column if not isinstance(column.dtype, pd.ArrowDtype) else pd.to_datetime(column.astype(object))
     if column.dtype.kind == "m":
         column = column.map(lambda span: str(span).removeprefix("0 days "), na_action="ignore")
+    if column.dtype.kind in "iu" and not column.hasnans:  # a float would round a long id
+        return pd.Series(column.to_numpy(), column.index)
     if column.dtype.kind in "fiub":
         return pd.Series(column.to_numpy(np.float64, na_value=np.nan), column.index)
     try:

@@ -44,6 +44,16 @@ PLANS = _words(
     "price prices sellprice unitprice promo promos promotion onpromotion promoted discount markdown deal feat display "
     "coupon campaign holiday holidays isholiday stateholiday schoolholiday event snap planned scheduled"
 )
+AMOUNTS = _words(
+    "sales sale sold qty quantity units demand orders ordered amount revenue turnover count counts visits cases claims "
+    "bookings purchases shipments shipped payments spend net total transactions tickets calls incidents menge umsatz "
+    "absatz anzahl ventas cantidad ventes quantite vendas"
+)
+MEASUREMENTS = _words(
+    "temp temperature humidity pressure speed level price rate ratio share percent pct index score rating avg average "
+    "mean balance stock inventory close open high low load voltage weight height age preis precio prix"
+)
+_DOCUMENTS = "order|invoice|receipt|ticket|transaction|txn|trans|bill|document|doc|beleg|bon|line|orderline|serial"
 TARGETS = (_words("y target"), _words("value values obsvalue"), _words("sales weeklysales unitsales demand"))
 TOTAL = re.compile(
     r"\b(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|all"
@@ -67,8 +77,35 @@ def names_a_series(name: str) -> bool:
 
 
 def names_a_plan(name: str, strictly: bool = False) -> bool:
-    """`price` or `promo`, which are set ahead; unless `strictly`, also `promo_type` and `markdown1`."""
-    return key(name) in PLANS or (not strictly and any(word.rstrip("0123456789") in PLANS for word in _split(name)))
+    """`price` or `promo`, which are set ahead; unless `strictly`, also `promo_type`, but not `promo_sales`."""
+    in_part = not strictly and any(word.rstrip("0123456789") in PLANS for word in _split(name))
+    return key(name) in PLANS or (in_part and not names_an_outcome(name))
+
+
+def names_an_outcome(name: str) -> bool:
+    """`visits` or `avg_price`, which are known only afterwards."""
+    after = {"avg", "average", "mean", "actual", "observed", "measured", "realized", "spot", "market", "close", "paid"}
+    return not (AMOUNTS - {"units", "net"} | after).isdisjoint(_split(name))
+
+
+def names_an_amount(name: str) -> bool:
+    return not AMOUNTS.isdisjoint([key(name), *_split(name)])
+
+
+def names_a_measurement(name: str) -> bool:
+    return key(name) in MEASUREMENTS or (_split(name)[-1] in MEASUREMENTS and "total" not in _split(name))
+
+
+def names_a_document(name: str) -> bool:
+    """`Receipt` may be its number or its amount."""
+    return bool(re.fullmatch(_DOCUMENTS, key(name)))
+
+
+def names_a_code(name: str) -> bool:
+    """`ORDER_NO`, `InvoiceNumber`, `customer_id` or `postcode`, but not `NO`, which is a gas."""
+    words = rf"({_DOCUMENTS}|customer|account)(no|nr|num|number|nummer|id)|(post|postal|zip)code|zip|plz|phone|ean|upc"
+    is_suffix = len(_split(name)) > 1 and _split(name)[-1] in ("id", "nbr", "nr", "code", "zip", "postcode")
+    return is_suffix or bool(re.fullmatch(words, key(name)))
 
 
 def names_a_label(name: str) -> bool:

@@ -1,6 +1,6 @@
 """Each time's row on a calendar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -61,6 +61,15 @@ def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
     return Placement(
         rows - rows.min(), first if times.tz is None else first.tz_localize("UTC").tz_convert(times.tz), freq
     )
+
+
+def place_periods(times: pd.DatetimeIndex, fiscal: str, freq: str) -> Placement:
+    """One step of `freq` for each fiscal period, wherever the weeks make it end."""
+    periods, chosen = place(times, fiscal), calendar_of(freq)
+    if "W" in freq or freq.endswith("D"):
+        return replace(place(pd.DatetimeIndex([periods.first]), freq), rows=periods.rows)
+    nearest = chosen.range((periods.first - pd.Timedelta(seconds=chosen.seconds / 2)).normalize(), 1)[0]
+    return Placement(periods.rows, nearest, freq)
 
 
 def fit_of(times: pd.DatetimeIndex, freq: str | None) -> tuple[float, float]:

@@ -52,12 +52,16 @@ def fixed_step(ticks: np.ndarray) -> int | None:
         return finest  # a step that changes, or sparse data
     if off_grid <= 0.02:
         return usual
-    nearest = int(_ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / np.median(gaps))))])
-    for step in (nearest, usual):
+    for step in (round_step(float(np.median(gaps))), usual):
         distance = np.abs((ticks - phase_of(ticks, step) + step // 2) % step - step // 2)
         if np.mean(distance <= 0.15 * step) >= 0.9 and 0.7 * step <= np.median(gaps) <= 1.3 * step:
             return step
     return finest if finest == DAY or np.median(gaps) <= 4 * finest else None
+
+
+def round_step(gap: float) -> int:
+    """The nearest step that a person would choose."""
+    return int(_ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / gap)))])
 
 
 def _calendar_freq(times: pd.DatetimeIndex) -> str | None:

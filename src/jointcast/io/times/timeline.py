@@ -1,7 +1,8 @@
 """The time of each row of a table, from the one or several columns that tell it."""
 
-import logging
-from dataclasses import dataclass
+import re
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,57 +10,30 @@ import pandas as pd
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.frequency import DAY
 from jointcast.errors import UserError, require
-from jointcast.io.settings import Settings
-from jointcast.io.tables import vocabulary
+from jointcast.io.guesses import Guesses
+from jointcast.io.tables.numbers import is_missing, is_number
 from jointcast.io.tables.table import Table, is_text
 from jointcast.io.tables.vocabulary import PARTS, key
-from jointcast.io.times.dates import cell_text, read_times
-from jointcast.io.times.spellings import read_clock
-from jointcast.io.times.time_columns import (
-    CLOCK_PARTS,
-    as_numbers,
-    is_clock,
-    named_parts,
-    share,
-    slots_per_day,
-    time_columns,
-)
-from jointcast.io.times.weeks import week_starts
+from jointcast.io.times.dates import cell_text, read_times, week_starts
+from jointcast.io.times.spellings import read_clock, read_month
 
-log = logging.getLogger(__name__)
+_PART_OF = {word: part for part, words in PARTS.items() for word in words}
+CLOCK_PARTS = ("hour", "minute", "second")
 
 
-@dataclass(frozen=True)
-class Timeline:
-    """A time or a count of steps for each row, missing where its `columns` cannot be read."""
-
-    times: pd.Index
-    columns: list[str]
-
-
-def find_timeline(table: Table, settings: Settings) -> Timeline | None:
-    if settings.time_column is False:
+def read_timeline(table: Table, guesses: Guesses) -> pd.Index | None:
+    """A time or a count of steps for each row, missing where the schema's time columns cannot be read."""
+    if not (columns := list(guesses.schema.time_column)):
         return None
-    columns = table.find("dataset.time_column", settings.time_column) or time_columns(table, settings)
-    if not columns:
-        return None
-    first = table.cells[columns[0]]
-    if not (
-        settings.time_column or settings.date_format or vocabulary.names_a_time(columns[0]) or first.dtype.kind in "MO"
-    ):
-        log.warning(
-            "Took the numbers in %s as times. If they are values, set dataset.time_column=false.", listed(columns)
-        )
-    cells = table.cells[columns]
-    parts = named_parts(columns)
-    if "year" in parts and len(columns) == 2 and key(columns[1]) == "period":
-        parts["quarter" if np.fmax.reduce(as_numbers(cells[columns[1]], labels=True)) <= 4 else "month"] = columns[1]
+    cells, parts = table.cells[columns], named_parts(columns)
+    if len(columns) == 2 and len(parts) < 2 and (part := part_of_year(cells[columns[1]])):
+        parts = {"year": columns[0], part: columns[1]}
     if "year" in parts and len(parts) > 1:
         require(len(parts) == len(columns), f"Cannot make a time of the columns {listed(columns)}. Rename them.")
-        return Timeline(_from_parts(cells, parts, settings), columns)
+        return _from_parts(cells, parts, guesses)
     if len(columns) == 2 and share(cells.iloc[:, 1], is_clock) > 0.5 and is_text(cells.iloc[:, 0]):
-        return Timeline(read_times(_date_and_clock(cells), settings), columns)
-    times = read_times(cells.iloc[:, 0], settings)
+        return read_times(_date_and_clock(cells), guesses)
+    times = read_times(cells.iloc[:, 0], guesses)
     for name in columns[1:]:
         require(
             isinstance(times, pd.DatetimeIndex),
@@ -67,7 +41,55 @@ def find_timeline(table: Table, settings: Settings) -> Timeline | None:
             "a time of day, or columns called year, month, day and hour.",
         )
         times = times + _time_of_day(cells[name])
-    return Timeline(times, columns)
+    return times
+
+
+def part_of_year(column: pd.Series) -> str | None:
+    """What a column beside a year holds: names such as `March` or `Q2`, or a `period` whose 13 is the whole year."""
+    if key(str(column.name)) == "period":
+        return {4: "quarter", 12: "month", 13: "month"}.get(np.fmax.reduce(as_numbers(column, labels=True)))
+    if is_text(column) and share(column, lambda text: bool(read_month(text) or re.fullmatch(r"M[01]\d", text))) > 0.8:
+        return "month"
+    return (
+        "quarter" if is_text(column) and share(column, lambda text: bool(re.fullmatch("Q[1-4]", text))) > 0.7 else None
+    )
+
+
+def share(column: pd.Series, test: Callable[[str], bool]) -> float:
+    """The share of a column's cells that pass a test, from a sample of those that are not missing."""
+    cells = column.dropna()
+    texts = [cell_text(cell) for cell in cells.iloc[:: max(1, len(cells) // 30)]]
+    passed = [test(text) for text in texts if not is_missing(text)]
+    return float(np.mean(passed)) if passed else 0.0
+
+
+def is_clock(text: str) -> bool:
+    return (not is_number(text) and read_clock(text) is not None) or bool(re.fullmatch(r"\d\d? ?[AaPp][Mm]", text))
+
+
+def named_parts(names: list[str]) -> dict[str, str]:
+    parts = {_PART_OF[key(name)]: name for name in reversed(names) if key(name) in _PART_OF}
+    for before, name in pairwise(names):
+        if key(name) in ("min", "mm") and before == parts.get("hour"):  # elsewhere a minimum or a month
+            parts.setdefault("minute", name)
+    return parts
+
+
+def slots_per_day(column: pd.Series) -> int | None:
+    """Markets number the hours, half hours or quarter hours of a day from 1. A clock change adds an hour."""
+    largest = np.fmax.reduce(as_numbers(column))
+    return next((slots for slots in (24, 48, 96, 288) if largest in (slots, slots + slots // 24)), None)
+
+
+def as_numbers(column: pd.Series, labels: bool = False) -> np.ndarray:
+    """Plain numbers, NaN elsewhere. With `labels`, also the numbers behind `March`, `Q2`, `M03` and `W07`."""
+    if not is_text(column):
+        return column.to_numpy(float) if column.dtype.kind in "fiub" else np.full(len(column), np.nan)
+    texts = column.cat.categories.map(cell_text)
+    if labels:
+        texts = texts.map(lambda text: str(read_month(text) or re.sub(r"^(?i:q|m|w|week|qtr) ?", "", text)))
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
+    return np.append(numbers, np.nan)[column.cat.codes]
 
 
 def _date_and_clock(cells: pd.DataFrame) -> pd.Series:
@@ -99,11 +121,13 @@ def _time_of_day(column: pd.Series) -> pd.TimedeltaIndex:
     return pd.to_timedelta(seconds, unit="s").as_unit("us")
 
 
-def _from_parts(cells: pd.DataFrame, parts: dict[str, str], settings: Settings) -> pd.DatetimeIndex:
+def _from_parts(cells: pd.DataFrame, parts: dict[str, str], guesses: Guesses) -> pd.DatetimeIndex:
     numbers = {part: as_numbers(cells[name], labels=True) for part, name in parts.items()}
-    year = numbers["year"]
+    year = (
+        pd.Series(numbers["year"]).ffill().where(cells[parts["year"]].isna().to_numpy(), numbers["year"]).to_numpy()
+    )  # often printed once
     if "week" in numbers and "day" not in numbers:
-        times = week_starts(year, numbers["week"], parts["week"], settings)
+        times = week_starts(year, numbers["week"], parts["week"], guesses)
     elif "day_of_year" in numbers:
         times = _dates(year, 1, 1) + pd.to_timedelta(numbers["day_of_year"] - 1, unit="D")
     else:

@@ -1,6 +1,5 @@
 """Time zones: the one that the user names, or one whose clock changes match the offsets in the file."""
 
-import logging
 from datetime import timedelta, timezone
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -9,10 +8,8 @@ import pandas as pd
 
 from jointcast.data.clock import utc_offsets, zone_name
 from jointcast.errors import UserError
+from jointcast.io.guesses import Guesses
 from jointcast.io.readings import Readings
-from jointcast.io.settings import Settings
-
-log = logging.getLogger(__name__)
 
 _CHANGING_ZONES = {  # one for each common set of rules
     "Europe": "Berlin London Helsinki Moscow",
@@ -23,36 +20,48 @@ _CHANGING_ZONES = {  # one for each common set of rules
     "Asia": "Jerusalem Beirut Tehran",
     "Africa": "Cairo Casablanca",
 }
+_ZONES = [f"{area}/{city}" for area, cities in _CHANGING_ZONES.items() for city in cities.split()]
 
 
-def in_matching_zone(instants: pd.DatetimeIndex, offsets: np.ndarray, settings: Settings) -> pd.DatetimeIndex:
+def in_matching_zone(instants: pd.DatetimeIndex, offsets: np.ndarray, guesses: Guesses) -> pd.DatetimeIndex:
     """Instants in a zone that has these offsets, in seconds. If there is none, at the earliest one's offset."""
     known = instants.notna()
     seen, offsets = instants[known], offsets[known]
     earliest = timezone(timedelta(seconds=float(offsets[seen.argmin()]) if len(seen) else 0))
-    if len(set(offsets)) < 2 or settings.timezone:
+    if len(set(offsets)) < 2 or guesses.settings.timezone:
         return instants.tz_convert(earliest)
-    for name in (f"{area}/{city}" for area, cities in _CHANGING_ZONES.items() for city in cities.split()):
+    for name in _ZONES:
         if all(np.array_equal(utc_offsets(seen[::step].tz_convert(name)), offsets[::step]) for step in (999, 1)):
-            if settings.trained_on is None:
-                log.warning("The offsets change as in %s, so that is the zone. dataset.timezone sets another.", name)
+            evidence = f"The offsets change as in {name}, so that is the zone. dataset.timezone sets another."
+            guesses.settle("timezone", name, evidence, warn=not guesses.recent)
             return instants.tz_convert(ZoneInfo(name))
-    log.warning("The times have several offsets, and are shown at %s. dataset.timezone sets a zone.", earliest)
+    evidence = f"The times have several offsets, and are shown at {earliest}. dataset.timezone sets a zone."
+    guesses.settle("timezone", str(earliest), evidence, warn=True)
     return instants.tz_convert(earliest)
 
 
-def in_zone(readings: Readings, settings: Settings) -> pd.DatetimeIndex:
+def at_clock_change(times: pd.Index, rows: np.ndarray) -> np.ndarray:
+    """Which of these rows lie in an hour that some zone repeats. It may be stamped at its end, or as hour 25."""
+    if not (len(rows) and isinstance(times, pd.DatetimeIndex)) or times.is_normalized:
+        return np.zeros(len(rows), bool)
+    clock = times[rows].tz_localize(None)
+    starts = [clock - pd.Timedelta(hours=hours) for hours in (0, 1, 23, 24)]
+    return np.any([each.tz_localize(zone, "NaT", "shift_forward").isna() for each in starts for zone in _ZONES], axis=0)
+
+
+def in_zone(readings: Readings, guesses: Guesses) -> pd.DatetimeIndex:
     """The times on the clock that `dataset.timezone` names, else on that of a saved run, else on their own."""
-    times, name = pd.DatetimeIndex(readings.times), settings.timezone
+    times, name = pd.DatetimeIndex(readings.times), guesses.settings.timezone
     if name is None:
-        trained = None if settings.trained_on is None else settings.trained_on.times
+        trained = guesses.recent.times if guesses.recent else None
         if times.tz and not zone_name(times) and np.ptp(offsets := utc_offsets(times)):  # dateutil's tell no name
-            times = in_matching_zone(times, offsets, settings)
+            times = in_matching_zone(times, offsets, guesses)
         return times.tz_convert(trained.tz) if times.tz and trained is not None and trained.tz else times
     try:
         zone = ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise UserError(f"dataset.timezone={name} is not a time zone. Use a name like Europe/Paris or UTC.") from None
+    guesses.settle("timezone", name, "Given.")
     if times.tz is not None:
         return times.tz_convert(zone)
     # Of the hour that is repeated in autumn, the earlier reading is in summer time.

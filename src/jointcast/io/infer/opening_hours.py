@@ -4,15 +4,18 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data import frequency
-from jointcast.data.calendars import OpeningHours
+from jointcast.data.calendars import OpeningHours, calendar_of
 from jointcast.data.calendars.weeks import MONDAY
 from jointcast.data.clock import utc_offsets
+from jointcast.data.gaps import extents, longest_gaps
+from jointcast.io.times.placement import CLOSED, place
 from jointcast.io.times.steps import HOUR, SECOND, infer_freq, phase_of
 
 DAY, WEEK = int(frequency.DAY), int(frequency.WEEK)
 RARE = 0.1  # a step of the week with rows so seldom is closed, and they are strays
 MOST_STRAYS = 0.02
 CHANCE = 0.02  # that gaps at random pass for closed hours
+STOPPED_WEEKS = 4  # fewer may be holidays
 MOST_SESSIONS = 3  # in a day, unless nearly no row is missing
 
 
@@ -35,6 +38,31 @@ def find_opening_hours(times: pd.DatetimeIndex) -> OpeningHours | None:
         phase = phase_of(ticks, int(step) * SECOND) // SECOND % int(step)
         return OpeningHours(int(step), np.arange(phase, WEEK, int(step)))  # every six hours, by the local clock
     return hours
+
+
+def without_stopped(times: pd.DatetimeIndex, freq: str) -> str | None:
+    """The calendar without the days or hours that used to have rows but no longer do. None if there are none."""
+    calendar = calendar_of(freq)
+    step = calendar.step if isinstance(calendar, OpeningHours) else DAY if freq == "B" else calendar.seconds
+    if step < 60 or DAY % step or len(times) < 20:
+        return None
+    placement, week = place(times.tz_localize(None), freq), round(WEEK / calendar.seconds)
+    rows = placement.rows[placement.rows != CLOSED]
+    if not 2 * STOPPED_WEEKS * week <= rows.max(initial=0) <= 50 * len(times):
+        return None
+    present = (np.bincount(rows + (-rows.max() - 1) % week) > 0).reshape(-1, week)  # [week, step], up to the last row
+    first, stop = extents(present)
+    silent = len(present) - stop
+    stopped = (stop > 0) & (silent >= STOPPED_WEEKS) & (silent > longest_gaps(present))
+    if not 0 < stopped.sum() < week / 2:
+        return None
+    lately = present[-silent[stopped].min() :, ~stopped]
+    missed = np.maximum(
+        (stop - first - present.sum(0) + 1) / (stop - first + 2), (np.sum(~lately) + 1) / (lately.size + 2)
+    )
+    stopped &= missed**silent < 1e-3 / week
+    slots = (placement.grid()[-week:].to_numpy() - MONDAY).astype(np.int64) // SECOND % WEEK
+    return OpeningHours(int(step), np.sort(slots[~stopped])).freq if stopped.any() else None
 
 
 def _hours(ticks: np.ndarray, step: int, least_filled: float = 0) -> OpeningHours | None:

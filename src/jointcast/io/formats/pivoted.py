@@ -12,22 +12,23 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from jointcast.data.roles import Roles
+from jointcast.data.schema import SERIES
+from jointcast.io.guesses import Guesses
+from jointcast.io.infer.ids import is_shuffled, name_groups, natural_order
 from jointcast.io.limits import Limits
 from jointcast.io.readings import Readings
-from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
-from jointcast.io.tables.ids import is_shuffled, name_groups, natural_order
 from jointcast.io.tables.table import make_table
 
 FEWEST_ROWS, BATCH_ROWS = 10_000_000, 4_000_000
 SPARSEST = 4  # cells of the panel for each row
 
 
-def read_pivoted(stream: IO[bytes], settings: Settings, limits: Limits) -> Readings | None:
+def read_pivoted(stream: IO[bytes], guesses: Guesses, limits: Limits) -> Readings | None:
     """None unless the table is that long, has those three columns alone, and lists each id and time once."""
     file = pq.ParquetFile(stream)
     rows = file.metadata.num_rows
-    if rows < FEWEST_ROWS or (roles := _roles(file.schema_arrow, settings)) is None:
+    if rows < FEWEST_ROWS or (roles := _roles(file.schema_arrow, guesses)) is None:
         return None
     limits.check_cells(rows, 1, cell_bytes=6)
     limits.check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
@@ -35,7 +36,7 @@ def read_pivoted(stream: IO[bytes], settings: Settings, limits: Limits) -> Readi
     times, sizes = times.sort_values(), (len(times), len(ids))
     if ids.hasnans or times.hasnans or min(sizes) < 3 or len(times) * len(ids) > SPARSEST * rows:
         return None
-    names = name_groups(make_table(ids.to_frame(index=False), [roles["id"]]).cells)[1]
+    names = name_groups(make_table(ids.to_frame(index=False), [roles["id"]]).cells, None).names
     if len(names) < len(ids):  # some are spellings of one name
         return None
     limits.check_cells(len(times) * len(ids), 1)
@@ -50,15 +51,24 @@ def read_pivoted(stream: IO[bytes], settings: Settings, limits: Limits) -> Readi
     pa.default_memory_pool().release_unused()
     if np.count_nonzero(listed) < rows:
         return None
-    columns = {name: role for name in file.schema_arrow.names for role in roles if roles[role] == name}
+    guesses.columns = {name: role for name in file.schema_arrow.names for role in roles if roles[role] == name}
+    keys = {"time_column": (roles["time"],), "id_columns": (roles["id"],), "value_columns": (roles["target"],)}
+    types = {SERIES: str(ids.dtype)} if ids.dtype.kind in "iuf" else {}
+    guesses.settle("layout", "long", "It has just an id, a time and a value.", id_types=types, **keys)
     places = pd.RangeIndex(1, len(times) + 1, name="time")
-    return Readings(values, names, pd.DatetimeIndex(times).as_unit("us"), places, listed=listed, columns=columns)
+    return Readings(values, names, pd.DatetimeIndex(times).as_unit("us"), places, listed=listed)
 
 
-def _roles(schema: pa.Schema, settings: Settings) -> dict[str, str] | None:
+def _roles(schema: pa.Schema, guesses: Guesses) -> dict[str, str] | None:
     """The column of each role, if its type and name leave no doubt, and no setting has a say."""
+    settings = guesses.settings
     chosen = (settings.layout, settings.time_column, settings.id_columns, settings.value_columns, settings.date_format)
-    if len(schema) != 3 or any(each not in (None, ()) for each in chosen) or settings.roles != Roles():
+    if (
+        len(schema) != 3
+        or settings.aggregate == "count"
+        or any(each not in (None, ()) for each in chosen)
+        or guesses.roles != Roles()
+    ):
         return None
     roles = {}
     for field in schema:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data.calendars import DaysOfMonth, FiscalPeriods
-from jointcast.io.times.opening_hours import find_opening_hours
+from jointcast.io.infer.opening_hours import find_opening_hours
 from jointcast.io.times.placement import fit_of
 from jointcast.io.times.steps import DAY, commonest, infer_freq
 

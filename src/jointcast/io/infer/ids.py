@@ -12,17 +12,51 @@ import pandas as pd
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.panel import Panel
-from jointcast.io.readings import few
+from jointcast.errors import require
+from jointcast.io.guesses import AS_THE_RUN, Guesses
+from jointcast.io.readings import Groups, few
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.numbers import NumberReader
-from jointcast.io.tables.table import distinct_names, is_text
+from jointcast.io.tables.table import Table, distinct_names, is_text
 from jointcast.io.times.dates import cell_text
+from jointcast.io.times.placement import evenness
 
 log = logging.getLogger(__name__)
 
 
-def long_ids(
-    cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, expected: bool, warn: bool = True
+def infer_ids(
+    table: Table, cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, guesses: Guesses
+) -> list[str]:
+    """`cells` are the table's columns that have no other role."""
+    settings, recent, before = guesses.settings, guesses.recent, list(guesses.run.id_columns)
+    given, is_long = settings.id_columns, settings.layout == "long" and not guesses.planned  # a plan may be for all
+    evidence, doubt = "They tell apart the rows of one time.", False
+    if given and (not guesses.planned or table.named(given)):
+        ids = table.find("dataset.id_columns", given)
+    elif given is False or settings.layout == "wide":
+        ids = []
+    elif before and set(before) <= set(cells):
+        ids, evidence = before, AS_THE_RUN
+    else:
+        ids = _long_ids(cells, times, numbers, is_long, guesses)
+        if recent and (ids or set(recent.names).isdisjoint(table.cells)):
+            targets = list(table.named(guesses.roles.target).values())
+            ids = _ids_naming(cells.drop(columns=targets, errors="ignore"), times, recent.names, ids) or _ids_kept_by(recent, cells)
+        require(ids or not is_long, "No column names the series of this long table. Set dataset.id_columns.")
+        doubt = any(not vocabulary.names_a_series(name) and numbers.holds_numbers(cells[name]) for name in ids)
+        if doubt := not recent and (
+            doubt or (times is None and bool(ids) and vocabulary.key(ids[0]) not in vocabulary.SERIES_IDS)
+        ):
+            evidence = f"Took {listed(ids)} as names of series. dataset.id_columns chooses others, or false none."
+    guesses.settle(
+        "layout", "long" if ids else "wide", "Its rows name their series." if ids else "No column names series."
+    )
+    guesses.settle("id_columns", tuple(ids), evidence * bool(ids), warn=doubt)
+    return ids
+
+
+def _long_ids(
+    cells: pd.DataFrame, times: pd.Index | None, numbers: NumberReader, expected: bool, guesses: Guesses
 ) -> list[str]:
     """The fewest columns that tell apart the rows that share a time. Empty if the table is wide.
 
@@ -36,12 +70,20 @@ def long_ids(
         return _ids_in_order(cells, named, numbers)
     moments = pd.factorize(times)[0]
     allowed = few(len(cells))
+    aggregate = guesses.settings.aggregate
+    if aggregate == "count" and not expected:
+        return certain[:1]
     if _repeats(moments) <= allowed and not expected:
         sure = [name for name in certain if vocabulary.key(name) != "id" or not numbers.holds_numbers(cells[name])]
-        return sure[:1] or [name for name in named if _comes_in_blocks(cells[name], numbers)][:1]
+        sure = sure or [name for name in named if _comes_in_blocks(cells[name], numbers)]
+        if not sure and not (aggregate and guesses.settings.freq):  # slow sellers and polled hosts seldom share a time
+            sure = [name for name in named if _seldom_meet(cells[name], times, moments)]
+        return sure[:1]
     texts = [name for name in cells.columns if not numbers.holds_numbers(cells[name]) and _may_be_id(cells[name])]
     texts = [name for name in texts if not vocabulary.names_a_date(name)]
     whole = (name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments))
+    if aggregate and guesses.settings.freq:  # among events, a postcode or a note tells rows apart by chance
+        texts = [name for name in texts if name in named or _is_dense(cells[name], moments)]
     chosen = certain[:1]
     for candidates in (named, texts, whole if cells.shape[1] > 1 else []):
         chosen = _separating(cells, moments, chosen, list(candidates))
@@ -57,12 +99,10 @@ def long_ids(
         rest = [other for other in chosen if other != name]
         if _repeats(_joint(moments, cells, rest)) <= left + (0 if name in named else allowed // 10):
             chosen = rest
-    if warn and (guessed := [name for name in chosen if name not in named + texts]):
-        log.warning("Took the numbers in %s as names of series. dataset.id_columns chooses others.", listed(guessed))
     return [name for name in cells.columns if name in chosen] or (named or texts)[: int(expected)]
 
 
-def ids_naming(cells: pd.DataFrame, times: pd.Index | None, names: tuple[str, ...], guessed: list[str]) -> list[str]:
+def _ids_naming(cells: pd.DataFrame, times: pd.Index | None, names: tuple[str, ...], guessed: list[str]) -> list[str]:
     """The columns that spell the names of a saved run's series, or else those `guessed`.
 
     A part of the run's table may need fewer columns to tell its rows apart, or none.
@@ -94,13 +134,11 @@ def ids_naming(cells: pd.DataFrame, times: pd.Index | None, names: tuple[str, ..
     return best if rank[0] or not guessed else guessed
 
 
-def ids_kept_by(trained: Panel | None, cells: pd.DataFrame) -> list[str]:
+def _ids_kept_by(trained: Panel, cells: pd.DataFrame) -> list[str]:
     """The attributes that make up a saved run's names, such as `store/item`, if the table has them all.
 
     They tell a table of one new series from a wide one.
     """
-    if trained is None:
-        return []
     labels = {
         tuple(map(each.label, each.values[0])): name
         for name, each in reversed(list(trained.covariates.items()))
@@ -123,8 +161,8 @@ def row_ids(labels: pd.DataFrame, numbers: NumberReader) -> list[str]:
     return [name for name in labels if name in chosen] or names[:1]
 
 
-def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each row's group, in order of appearance, and the groups' names: `store/item`."""
+def name_groups(ids: pd.DataFrame, times: pd.Index | None) -> Groups:
+    """Named as `store/item`. They keep the file's order, unless its rows are shuffled in time: then they are sorted."""
     groups = _joint(np.zeros(len(ids), dtype=np.int64), ids, list(ids.columns))
     firsts = ids[~pd.Index(groups).duplicated()].astype(object).to_numpy()
     if (blank := ids.isna().all(axis=1)).any():
@@ -133,7 +171,13 @@ def name_groups(ids: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
         )
     names = ["/".join(cell_text(cell) for cell in row if not pd.isna(cell)) or "unnamed" for row in firsts]
     warn_of_near_twins(names)
-    return groups, distinct_names(names)
+    labels = distinct_names(names)
+    if times is None or not is_shuffled(
+        pd.Series(times.asi8 if isinstance(times, pd.DatetimeIndex) else times), groups
+    ):
+        return Groups(groups, labels)
+    order = natural_order(labels)
+    return Groups(np.argsort(order)[groups], tuple(labels[position] for position in order))
 
 
 def is_shuffled(ticks: pd.Series, groups: np.ndarray) -> bool:
@@ -159,6 +203,16 @@ def _comes_in_blocks(column: pd.Series, numbers: NumberReader) -> bool:
     return 0 < codes.max() == np.count_nonzero(np.diff(codes)) and not numbers.holds_numbers(column)
 
 
+def _seldom_meet(column: pd.Series, times: pd.Index, moments: np.ndarray) -> bool:
+    """Whether its labels explain the few repeated times, or have even times where the table as a whole has not."""
+    if not isinstance(times, pd.DatetimeIndex) or column.nunique() < 2:
+        return False
+    if _repeats(_joint(moments, column.to_frame(), [column.name])) < _repeats(moments) / 2:
+        return len(column) >= 3 * column.nunique()
+    own = times[(column == column.mode().iloc[0]).to_numpy()]
+    return len(own) >= 10 and (evenness(own) > 0.9 or 0 < evenness(times) < 0.5)
+
+
 def _ids_in_order(cells: pd.DataFrame, named: list[str], numbers: NumberReader) -> list[str]:
     """Without times: the labels under which the rows come in blocks, or take turns.
 
@@ -172,7 +226,6 @@ def _ids_in_order(cells: pd.DataFrame, named: list[str], numbers: NumberReader) 
         blocks, turns = np.all(np.diff(codes) >= 0), np.array_equal(codes, np.arange(len(codes)) % len(sizes))
         orderly = blocks or turns if set(names) <= set(named) else blocks and not np.ptp(sizes)
         if orderly and len(sizes) > 1 and np.median(sizes) >= 3 and len(names) < cells.shape[1]:
-            log.warning("Took %s as names of series. dataset.id_columns=false reads one series.", listed(names))
             return names
     return []
 

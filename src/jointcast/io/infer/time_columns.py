@@ -1,22 +1,42 @@
 """Which columns of a table tell the time, and which only repeat it or count the rows."""
 
 import re
-from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from jointcast._internal.wording import listed
+from jointcast.io.guesses import AS_THE_RUN, Guesses
 from jointcast.io.settings import Settings
 from jointcast.io.tables import vocabulary
-from jointcast.io.tables.numbers import is_missing, is_number
+from jointcast.io.tables.numbers import is_number
 from jointcast.io.tables.table import Table, is_text
 from jointcast.io.tables.vocabulary import PARTS, key
-from jointcast.io.times.dates import YEARS, cell_text
-from jointcast.io.times.spellings import is_date, read_clock, read_month
+from jointcast.io.times.dates import YEARS
+from jointcast.io.times.spellings import is_date
+from jointcast.io.times.timeline import (
+    CLOCK_PARTS,
+    as_numbers,
+    is_clock,
+    named_parts,
+    part_of_year,
+    share,
+    slots_per_day,
+)
 
-_PART_OF = {word: part for part, words in PARTS.items() for word in words}
-CLOCK_PARTS = ("hour", "minute", "second")
+
+def infer_time_columns(table: Table, guesses: Guesses) -> None:
+    settings, before = guesses.settings, guesses.run.time_column
+    if settings.time_column != ():
+        columns = table.find("dataset.time_column", settings.time_column or ())
+        guesses.settle("time_column", tuple(columns), "Given.")
+    elif before and set(before) <= set(table.cells):
+        guesses.settle("time_column", before, AS_THE_RUN)
+    elif columns := time_columns(table, settings):
+        is_plain = columns[1:] or vocabulary.names_a_time(columns[0]) or table.cells[columns[0]].dtype.kind in "MO"
+        doubt = f"Took the numbers in {listed(columns)} as times. If they are values, set dataset.time_column=false."
+        warn = not (is_plain or settings.date_format)
+        guesses.settle("time_column", tuple(columns), doubt if warn else "By its name or its dates.", warn)
 
 
 def time_columns(table: Table, settings: Settings) -> list[str]:
@@ -25,6 +45,7 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
     taken = table.find("dataset.value_columns", settings.value_columns)
     taken += table.find("dataset.id_columns", settings.id_columns or ())
     kinds = {name: dtype.kind for name, dtype in cells.dtypes.items() if name not in taken}
+    kinds = {name: kind for name, kind in kinds.items() if not vocabulary.names_a_code(name) or "date" in key(name)}
     named = [name for name in kinds if vocabulary.names_a_time(name)]
     dated = [name for name, kind in kinds.items() if kind == "M" or (kind == "O" and share(cells[name], is_date) > 0.5)]
     dated = [name for name in dated if name in named or cells[name].notna().mean() > 0.5]
@@ -35,17 +56,21 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
     if varying:
         best = max(varying, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
         return [best, *_clock_columns(cells, best, list(kinds))]
-    if "year" in parts and share(cells[parts["year"]], _is_year) > 0.5:
-        columns = _year_columns(parts)
-        return columns if len(columns) > 1 else columns + [name for name in named if _divides_years(cells[name])][:1]
+    years = [parts["year"]] if "year" in parts else list(kinds)[:5]
+    for year in (name for name in years if share(cells[name], _is_year) > 0.5):
+        columns = _year_columns(parts) if "year" in parts else [year]
+        others = (name for name in list(kinds)[:8] if name != year and part_of_year(cells[name]))
+        if (columns := columns if columns[1:] else [year, *others][:2])[1:] or "year" in parts:
+            return columns
     for name in sorted(named, key=lambda name: not vocabulary.names_a_date(name)):
         if _is_time_by_name(cells[name], first=name == cells.columns[0]):
             return [name]
     first = cells.columns[0]
+    compact = (name for name in list(kinds)[:20] if _runs_through_dates(cells, name))
     if first in kinds and (settings.date_format or _is_time_by_content(table, first)):
-        return [first]
-    if compact := next((name for name in list(kinds)[:20] if _runs_through_dates(cells, name)), None):
-        return [compact]
+        return [first if settings.date_format or not is_serial(cells[first]) else next(compact, first)]
+    if found := next(compact, None):
+        return [found]
     one_day = [[name, *_clock_columns(cells, name, list(kinds))] for name in dated]
     return next((columns for columns in one_day if len(columns) > 1), [])
 
@@ -81,41 +106,11 @@ def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
         return copies + [name for name in timed if np.corrcoef(as_numbers(cells[name]), times.asi8)[0, 1] > 0.9999]
 
 
-def share(column: pd.Series, test: Callable[[str], bool]) -> float:
-    """The share of a column's cells that pass a test, from a sample of those that are not missing."""
-    cells = column.dropna()
-    texts = [cell_text(cell) for cell in cells.iloc[:: max(1, len(cells) // 30)]]
-    passed = [test(text) for text in texts if not is_missing(text)]
-    return float(np.mean(passed)) if passed else 0.0
-
-
-def is_clock(text: str) -> bool:
-    return (not is_number(text) and read_clock(text) is not None) or bool(re.fullmatch(r"\d\d? ?[AaPp][Mm]", text))
-
-
-def named_parts(names: list[str]) -> dict[str, str]:
-    parts = {_PART_OF[key(name)]: name for name in reversed(names) if key(name) in _PART_OF}
-    for before, name in pairwise(names):
-        if key(name) in ("min", "mm") and before == parts.get("hour"):  # elsewhere a minimum or a month
-            parts.setdefault("minute", name)
-    return parts
-
-
-def slots_per_day(column: pd.Series) -> int | None:
-    """Markets number the hours, half hours or quarter hours of a day from 1. A clock change adds an hour."""
-    largest = np.fmax.reduce(as_numbers(column))
-    return next((slots for slots in (24, 48, 96, 288) if largest in (slots, slots + slots // 24)), None)
-
-
-def as_numbers(column: pd.Series, labels: bool = False) -> np.ndarray:
-    """Plain numbers, NaN elsewhere. With `labels`, also the numbers behind `March`, `Q2`, `M03` and `W07`."""
-    if not is_text(column):
-        return column.to_numpy(float) if column.dtype.kind in "fiub" else np.full(len(column), np.nan)
-    texts = column.cat.categories.map(cell_text)
-    if labels:
-        texts = texts.map(lambda text: str(read_month(text) or re.sub(r"^(?i:q|m|w|week|qtr) ?", "", text)))
-    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
-    return np.append(numbers, np.nan)[column.cat.codes]
+def is_serial(column: pd.Series) -> bool:
+    """Whether it numbers receipts or orders: it rises by one at most from row to row, and is no plain ramp from 0."""
+    numbers = as_numbers(column)
+    gaps = np.diff(numbers)
+    return len(gaps) > 9 and np.isin(gaps, (0, 1)).mean() > 0.9 and np.mean(gaps == 1) > 0.1 and (numbers[0] > 99 or 0 in gaps)
 
 
 def _is_year(text: str) -> bool:
@@ -124,7 +119,7 @@ def _is_year(text: str) -> bool:
 
 def _holds_encoded_dates(column: pd.Series) -> bool:
     """20240131, 202401 or seconds since 1970."""
-    encoded = r"(19|20)\d\d[0-5]\d([0-3]\d)?|\d{9,19}(\.\d+)?"
+    encoded = r"(19|20)\d\d[0-5]\d([0-3]\d)?|[1-9]\d{8,18}(\.\d+)?"
     return share(column, lambda text: bool(re.fullmatch(encoded, text))) > 0.5
 
 
@@ -161,12 +156,14 @@ def _is_time_by_content(table: Table, name: str) -> bool:
 
 
 def _runs_through_dates(cells: pd.DataFrame, name: str) -> bool:
-    """A column anywhere that runs evenly through 202401 or 20240131. In a table with ids, these may repeat."""
+    """A column anywhere that runs evenly through 202401, or holds days such as 20240131 of several months."""
     column, compact = cells[name], re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
     if cells.shape[1] == 1 or share(column, lambda text: bool(compact.fullmatch(text))) < 0.95:
         return False
     numbers = as_numbers(column)
     numbers = numbers[np.isfinite(numbers)]
+    if numbers.min() > 1e7 and len(np.unique(numbers // 100)) > 1:
+        return True
     return _runs_evenly(pd.unique(numbers) if any(map(vocabulary.names_a_series, cells.columns)) else numbers)
 
 
@@ -182,11 +179,6 @@ def _year_columns(parts: dict[str, str]) -> list[str]:
     chain = next((chain for chain in chains if set(chain[:2]) - {"hour"} <= set(parts)), ())
     count = next((index for index, part in enumerate(chain) if part not in parts), len(chain))
     return [parts[part] for part in ("year", *chain[:count])]
-
-
-def _divides_years(column: pd.Series) -> bool:
-    """A `period` of 1 to 4 or of 1 to 12, with 13 for the year as a whole."""
-    return key(str(column.name)) == "period" and np.fmax.reduce(as_numbers(column, labels=True)) in (4, 12, 13)
 
 
 def _clock_columns(cells: pd.DataFrame, date: str, names: list[str]) -> list[str]:

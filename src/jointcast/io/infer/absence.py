@@ -1,0 +1,127 @@
+"""What a step without a row means: zero for what is listed only when it happens, else missing."""
+
+import logging
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import quoted
+from jointcast.data.gaps import extents
+from jointcast.data.panel import Panel
+from jointcast.errors import require
+from jointcast.io.guesses import AS_THE_RUN, Guesses
+from jointcast.io.readings import Readings
+from jointcast.io.tables import vocabulary
+
+log = logging.getLogger(__name__)
+
+SAMPLE_CELLS = 1_000_000
+FEWEST_ABSENT = 5  # fewer tell nothing
+SCATTERED = 0.2  # gaps for each row, beyond which they are no outages
+
+Verdict = tuple[Literal["zero", "missing"] | None, str]
+
+
+def infer_absence(panel: Panel, listed: np.ndarray, readings: Readings, guesses: Guesses) -> None:
+    """`listed` is `[step, group]`. A long table's columns are judged one by one, and a wide table as a whole."""
+    settings, schema, run = guesses.settings, guesses.schema, guesses.run
+    if panel.times is None and panel.counter is None:
+        return
+    width = panel.series // listed.shape[1]
+    is_long = listed.shape[1] > 1 or schema.layout == "long"
+    names = (schema.value_columns or ("value",)) if is_long and width < 2 else ()
+    names = names or (schema.value_columns if schema.layout == "long" else panel.names[:width])
+    measured = tuple(name for name in names if vocabulary.names_a_measurement(name))
+    if settings.absent:
+        guesses.settle("absent", settings.absent, "Given.", measured=measured if len(measured) < len(names) else ())
+    elif run.absent:
+        blanks = run.blanks and not is_long
+        guesses.settle("absent", run.absent, AS_THE_RUN, measured=run.measured, blanks=blanks)
+    elif _are_events(readings, listed, guesses):
+        guesses.settle("absent", "zero", "The rows are events, whose sum or count is 0 where there is none.")
+    elif width > 8 or (width > 1 and not is_long):
+        blanks = not is_long and np.isnan(panel.values[listed[:, 0]][:: 1 + panel.values.size // SAMPLE_CELLS]).any()
+        name = next(filter(vocabulary.names_an_amount, names), "") if not blanks else ""
+        absent, evidence = _verdict(panel.values, None if blanks else listed, name, may_refuse=False)
+        guesses.settle("absent", absent, evidence, measured=measured, blanks=bool(blanks) and absent == "zero")
+    else:
+        verdicts = {name: _verdict(panel.values[:, at::width], listed, name) for at, name in enumerate(names[:width])}
+        absent, evidence = max(verdicts.values(), key=lambda verdict: verdict[0] or "")
+        guesses.settle(
+            "absent", absent, evidence, measured=tuple(name for name in verdicts if verdicts[name][0] != "zero")
+        )
+    if guesses.schema.absent != "zero":
+        guesses.settle("measured", ())
+        _warn_of_gaps(panel, listed, guesses)
+    elif not (settings.absent or settings.aggregate or run.absent):
+        log.warning(
+            "%s So absent steps are read as 0. dataset.absent=missing undoes it.", guesses.schema.evidence["absent"]
+        )
+
+
+def _are_events(readings: Readings, listed: np.ndarray, guesses: Guesses) -> bool:
+    """Rows that are counted, or that are summed and come at uneven times. A meter's come evenly, and may fail."""
+    settings = guesses.settings
+    if settings.aggregate != "sum" or not (settings.freq or len(readings.values) > listed.sum()):
+        return settings.aggregate == "count"
+    gaps = readings.gaps()
+    return not len(gaps) or np.mean(np.abs(gaps - np.median(gaps)) < 0.2 * np.median(gaps)) < 0.7
+
+
+def _verdict(values: np.ndarray, listed: np.ndarray | None, name: str, may_refuse: bool = True) -> Verdict:
+    """From a sample of the series. Without `listed`, their empty cells are what is absent."""
+    sample = np.arange(values.shape[1])[:: 1 + values.size // SAMPLE_CELLS]
+    frame = pd.DataFrame(values[:, sample])
+    present = frame.notna().to_numpy() if listed is None else listed[:, sample * listed.shape[1] // values.shape[1]]
+    values, (first, stop) = frame.to_numpy(), extents(present)
+    rows, absent = frame.count().to_numpy(), stop - first - present.sum(0)
+    subject = f"The column {quoted(name)}" if name else "The table"
+    if vocabulary.names_a_measurement(name) or np.sum(values < 0) > 0.1 * rows.sum():
+        return "missing", f"{subject} holds measurements."
+    if np.sum(values == 0) > 0.005 * rows.sum():
+        return "missing", f"{subject} lists its zeros."
+    if absent.sum() < FEWEST_ABSENT:
+        return None, ""
+
+    def most(holds: np.ndarray | pd.Series) -> bool:
+        return bool(np.average(holds, weights=absent) > 0.5)
+
+    # Counts, and prices times counts, are multiples of their smallest value, which is then common.
+    unit, is_amount = frame.where(frame > 0).min().to_numpy(), vocabulary.names_an_amount(name)
+    multiples = (np.abs(values / unit - np.round(values / unit)) < 0.01).sum(0) >= 0.9 * rows
+    common = np.minimum(0.1 * rows, absent / 2)
+    counts = multiples & (np.sum(values == unit, axis=0) >= common) & ((unit == 1) & (listed is not None) | (frame.nunique() > 1))
+    reaches_zero = np.sum(values < frame.median().to_numpy() / 4, axis=0) >= absent / 2
+    scattered = np.sum(present[:-1] & ~present[1:], axis=0) - (stop < len(present)) > SCATTERED * rows
+    varied = frame.std() > frame.mean() / 3
+    if (most(counts) and np.sum(values == unit) > 2) or (is_amount and most(reaches_zero | (scattered & varied))):
+        return "zero", f"{subject} holds counts or amounts that are never 0, and {absent.sum():,} steps are absent."
+    noisy = (
+        frame.apply(lambda series: series.dropna().diff().std()) > frame.std() if may_refuse and most(scattered) else 0
+    )
+    require(
+        not (may_refuse and most(scattered & (is_amount | (varied & noisy)))),
+        f"{subject} is never 0, and has no row at {absent.sum() / (stop - first).sum():.0%} of the steps. If rows are "
+        "listed only when something happens, set dataset.absent=zero; if they were lost, dataset.absent=missing.",
+    )
+    return "missing", f"{subject} does not come near 0."
+
+
+def _warn_of_gaps(panel: Panel, listed: np.ndarray, guesses: Guesses) -> None:
+    """A step that leaves most rows empty, or most cells between each series' first and last value, may be wrong."""
+    if guesses.settings.freq or guesses.settings.absent:
+        return
+    step, present, seen = panel.freq or "the time column", int(listed.any(1).sum()), ~np.isnan(panel.values)
+    if present < 0.6 * panel.steps:
+        log.warning(
+            "Only %s of the %s steps of %s have a row; the rest are missing. dataset.absent=zero reads them as 0, "
+            "dataset.freq sets another step, and dataset.freq=false closes the gaps.",
+            *(f"{present:,}", f"{panel.steps:,}", step),
+        )
+    elif seen.mean() < 0.5 and seen.sum() < 0.5 * (spanned := np.diff(extents(seen), axis=0).sum()):
+        log.warning(
+            "At steps of %s, %.0f%% of the cells within the series are empty. If that is not how the data is, set "
+            "dataset.absent=zero, or dataset.freq or dataset.resample to a longer step.",
+            *(step, 100 * (1 - seen.sum() / spanned)),
+        )

@@ -1,0 +1,65 @@
+"""Numbers such as -999 that stand for a missing value."""
+
+import numpy as np
+import pandas as pd
+
+from jointcast._internal.wording import counted, listed
+from jointcast.io.guesses import Guesses
+from jointcast.io.readings import Readings
+from jointcast.io.tables.numbers import rough_value
+
+_NINES = [999, 9999, 99999, 999999, 9999999, 999.9, 9999.9, 99.99, 999.99, 9999.99]
+_SURE = [*np.negative(_NINES), -99, -99.9, -32768, *_NINES[1:5]]  # one cell is enough
+_SURE += np.float32(_SURE).tolist()
+_LIKELY = [*_SURE, *_NINES, *np.float32(_NINES).tolist(), -1, -9, -100, -200, -888, -1000, 65535]
+
+
+def infer_markers(readings: Readings, guesses: Guesses) -> None:
+    if guesses.settings.na_values is False or guesses.run.markers is None:
+        guesses.settle("markers", None)
+        return
+    hits = [_far(readings.values, readings.groups, readings.names, guesses)]
+    hits += [_far(each.values, None, (name,), guesses) for name, each in readings.inputs.items() if not each.categories]
+    markers = dict(guesses.run.markers)
+    if len(found := pd.concat(hits)):
+        for name, marker in zip(found["name"], found["value"], strict=True):
+            markers[name] = tuple(sorted({*markers.get(name, ()), marker}))
+        evidence = (
+            f"Read {' and '.join(f'{value:g}' for value in found['value'].unique())} as missing in "
+            f"{counted(found['cells'].sum(), 'cell')} of {listed(found['name'].unique())}, far from the other values. "
+            "dataset.na_values=false keeps such numbers."
+        )
+        guesses.settle("markers", markers, evidence, warn=True)
+    guesses.settle("markers", markers)
+
+
+def _far(values: np.ndarray, groups: np.ndarray | None, names: tuple[str, ...], guesses: Guesses) -> pd.DataFrame:
+    """A row for each series and marker, with the number of its `cells`."""
+    likely = list(set(_LIKELY) - set(map(rough_value, guesses.schema.na_values)))
+    if groups is None:
+        extremes = np.stack([np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)])
+        suspects = np.flatnonzero(np.isin(extremes, likely).any(0))
+        series, cells = np.tile(suspects, len(values)), pd.Series(values[:, suspects].ravel())
+    else:
+        series = (groups[:, None] * values.shape[1] + np.arange(values.shape[1])).ravel()
+        cells = pd.Series(values.ravel())
+    if not (is_hit := cells.isin(likely).to_numpy()).any():
+        return pd.DataFrame()
+    rest = cells.mask(is_hit | np.isinf(cells)).groupby(series).agg(["min", "max", "std", "count"])
+    extremes = np.sort(extremes.ravel() if groups is None else rest[["min", "max"]].to_numpy().ravel())
+    hits = pd.DataFrame({"series": series[is_hit], "value": cells[is_hit]}).value_counts(sort=False)
+    hits = hits.reset_index(name="cells").join(rest, on="series")
+    value, is_sure = hits["value"], hits["value"].isin(_SURE)
+    distance = np.maximum(hits["min"] - value, value - hits["max"])
+    far = (distance > 4 * hits["std"]) & (distance > 0.5 * value.abs()) & (is_sure | (distance > 5))
+    far |= (value < 0) & (hits["min"] >= 0) & (is_sure | (distance > 5) & (guesses.settings.aggregate != "sum"))
+    far &= hits["count"] >= 3
+
+    # Among many series, some spike is 999 by chance. Then others lie near it.
+    times = (hits["cells"] * far).groupby(value).transform("sum")
+    lower, upper = (extremes.searchsorted(value + side * 0.1 * value.abs()) for side in (-1, 1))
+    others = upper - lower - (extremes.searchsorted(value, "right") - extremes.searchsorted(value))
+    known = value.isin([marker for markers in (guesses.run.markers or {}).values() for marker in markers])
+    proven = known | (times >= 2 - is_sure) & (times >= 3 * others)
+    hits["name"] = [names[each] for each in hits["series"]]
+    return hits[proven & (far | (hits["count"] < 3) & ~(distance < 0.5 * value.abs()))]

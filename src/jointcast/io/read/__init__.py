@@ -1,0 +1,1 @@
+"""From a table to a panel by its schema. Nothing here guesses."""
