@@ -6,7 +6,9 @@ dataset:
   start: null          # the first and last time to use, or row numbers if there are no times
   end: null
   resample: null       # a longer step, such as h or D
-  aggregate: null      # mean or sum: how values that share a step are combined
+  aggregate: null      # mean, sum or count: how rows that share a step are combined
+  absent: null         # zero or missing: what a step without a row means
+  keep_partial: false  # keep a sum's first and last step, though the rows cover only a part of them
 
   format: null         # csv, excel, parquet, feather, json, tsf or npy
   member: null         # the file inside a zip or tar archive
@@ -23,7 +25,7 @@ dataset:
   categories: null     # the inputs whose numbers are categories, or false
   align: null          # end or start: where series of unequal length without times are lined up
   decimal: null        # point or comma
-  na_values: null      # more markers for a missing value, such as -200
+  na_values: null      # more markers for a missing value, such as -200; false keeps even -999 as a number
   date_format: null    # such as '%d.%m.%Y', or a unit of time since 1970: s, ms, us or ns; or excel, isoweek, epiweek
   dayfirst: null       # whether 01/02/2024 is in February
   timezone: null       # such as Europe/Paris

@@ -155,7 +155,7 @@ def test_epidemiological_weeks_are_told_by_their_week_53(spelling, read):
 
     for panel, first in ((read(table(2014)), "2013-12-29"), (read(table(2015)), "2013-12-30")):
         assert list(panel.times) == list(pd.date_range(first, periods=157, freq="7D"))
-    assert read(table(2014), date_format="isoweek").freq == "W-MON"
+    assert read(table(2014), date_format="isoweek", aggregate="mean").freq == "W-MON"
 
 
 @pytest.mark.parametrize(

@@ -159,17 +159,16 @@ def test_names_of_whole_series_mean_what_they_did(caplog):
     assert not task.problem.covariates and "task.target=[y] task.known=[price]" in caplog.text
 
     axes = table().query("store == 1").assign(unique_id=lambda rows: rows["item"].map({"a": "x", "b": "y"}))
-    for keys, names in (({"target": "y"}, ["y"]), ({"target": "y", "known": "price"}, ["x", "y"])):
-        assert (
-            build_task(load(axes[["unique_id", "ds", "y", "price"]], **keys), horizon=7, **keys).target_names == names
-        )
+    for keys in ({"target": "y"}, {"target": "y", "known": "price"}):
+        task = build_task(load(axes[["unique_id", "ds", "y", "price"]], **keys), horizon=7, **keys)
+        assert task.target_names == ["x", "y"]
 
 
-def test_an_input_named_like_a_series_is_that_series_and_a_warning_says_so(caplog):
+def test_a_column_wins_over_a_series_of_its_name():
     rows = table().query("store == 1").assign(unique_id=lambda rows: rows["item"].map({"a": "cola", "b": "price"}))
     task = build_task(load(rows[["unique_id", "ds", "y", "price"]], known="price"), horizon=7, known="price")
-    assert task.target_names == ["cola"] and not task.problem.covariates
-    assert "Both a column and a series are named" in caplog.text
+    assert task.target_names == ["cola", "price"]
+    assert task.panel.covariates["price"].values.T.ravel().tolist() == rows.price.tolist()
 
 
 def test_in_a_wide_table_a_past_series_or_a_column_of_words_is_shared():

@@ -72,7 +72,7 @@ def test_they_agree_under_other_settings(tmp_path, settings):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda table: pd.concat([table, table.iloc[:1].assign(y=5.0)]),
+        lambda table: pd.concat([table, table.iloc[:1]]),
         lambda table: table.assign(price=1.5 + table.index),
         lambda table: table.assign(unique_id=table["unique_id"].mask(table.index == 3)),
         lambda table: table.assign(unique_id=table["unique_id"].mask(table.index == 3, " s12")),

@@ -186,8 +186,11 @@ def test_source(source, read):
 @pytest.mark.parametrize(
     ("encoding", "names"), [("cp1251", ("Продажи", "Остаток на складе")), ("cp932", ("売上の合計", "東京の気温"))]
 )
-def test_other_scripts_in_legacy_encodings(encoding, names, read):
-    assert read(rows(f"date,{','.join(names)}", "{day},1,2").encode(encoding)).names == names
+def test_other_scripts_in_legacy_encodings_need_the_key(encoding, names, read):
+    content = rows(f"date,{','.join(names)}", "{day},1,2").encode(encoding)
+    with pytest.raises(UserError, match=r"dataset\.encoding"):
+        read(content)
+    assert read(content, encoding=encoding).names == names
 
 
 def test_dates_without_a_year_are_refused(read):
@@ -216,10 +219,11 @@ def test_a_comma_in_two_roles_is_not_read_silently(read):
     assert read("a;b\n2,5;987\n2,75;1.034\n").values[1, 1] == 1034
 
 
-def test_a_likely_marker_is_kept_with_a_warning_until_it_is_listed(read, caplog):
+def test_a_marker_is_missing_unless_the_key_keeps_it(read, caplog):
     text = rows("date;x", "{day};{i},5").replace(";3,5", ";-200,0").replace(";4,5", ";-200")
-    assert read(text).values[3, 0] == -200
-    assert "dataset.na_values=-200" in caplog.text
+    assert np.flatnonzero(np.isnan(read(text).values)).tolist() == [3, 4]
+    assert "dataset.na_values=false" in caplog.text
+    assert read(text, na_values=False).values[3, 0] == read(text, na_values=[]).values[3, 0] == -200
     assert np.flatnonzero(np.isnan(read(text, na_values=-200).values)).tolist() == [3, 4]
 
 

@@ -1,13 +1,15 @@
 """Show how a dataset was read."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from jointcast._internal.outputs import guarded
 from jointcast._internal.settings import checked
-from jointcast._internal.wording import listed
+from jointcast._internal.wording import listed, quoted
 from jointcast.config.compose import Config, compose
 from jointcast.data.clock import zone_name
 from jointcast.data.covariates import Covariate
@@ -15,6 +17,7 @@ from jointcast.data.dataset import Dataset
 from jointcast.data.holidays import with_checked_holidays
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.data.roles import Roles
+from jointcast.data.schema import Schema
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, panel_table, write_table
 from jointcast.io.infer.inputs import keys_for
@@ -81,7 +84,8 @@ def describe(dataset: Dataset, task: dict[str, Any], parts: Assignment) -> str:
         "Flags": "; ".join(dataset.flags),
     }
     summary = [f"{label:<9}{text}" for label, text in lines.items() if text]
-    blocks = [summary, _column_table(dataset, parts), _hint(dataset, Roles.of(task)), _series_table(parts)]
+    blocks = [summary, _schema_table(panel.schema), _column_table(dataset, parts), _hint(dataset, Roles.of(task))]
+    blocks.append(_series_table(parts))
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
@@ -99,6 +103,19 @@ def _spans(panel: Panel) -> str:
     ragged = [f"{late:,} series start late, and {ended:,} end early"] * bool(late or ended)
     ahead = panel.steps - steps if panel.covariates else 0
     return "; ".join([*ragged, *[f"the last {ahead:,} steps hold only inputs"] * bool(ahead)])
+
+
+def _schema_table(schema: Schema) -> list[str]:
+    """Each setting that the table was read by, in the schema's order, with the evidence for it."""
+    keys = [each.name for each in fields(schema) if each.name in schema.evidence]
+    rows = [[key, _setting(getattr(schema, key)), schema.evidence[key]] for key in keys]
+    return _aligned([["schema", "value", "evidence"], *rows], left=3) if rows else []
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, tuple | Mapping):
+        return listed(value, 3) if value else "false"
+    return quoted(value) if isinstance(value, str) and not value[0].isalnum() else str(value)
 
 
 def _column_table(dataset: Dataset, parts: Assignment) -> list[str]:

@@ -84,13 +84,16 @@ class Readings:
 
     def gaps(self) -> np.ndarray:
         """From each time to the next of its group."""
-        index = pd.Index(self.times)
-        ticks = pd.Series(index.asi8 if isinstance(index, pd.DatetimeIndex) else index).sort_values()
+        ticks = ticks_of(self.times).sort_values()
         return (ticks if self.groups is None else ticks.groupby(self.groups[ticks.index])).diff().dropna().to_numpy()
 
     def describe(self, reading: int) -> str:
         time = "" if self.times is None else f" ({self.times[reading]})"
         return f"{self.places.name or 'row'} {self.places[reading]}{time}"
+
+
+def ticks_of(times: pd.Index) -> pd.Series:
+    return pd.Series(times.asi8 if isinstance(times, pd.DatetimeIndex) else times)
 
 
 def few(count: int) -> int:

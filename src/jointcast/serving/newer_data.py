@@ -11,6 +11,7 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed
 from jointcast.data.calendars import Counted, OpeningHours
+from jointcast.data.gaps import UNLIKELY
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
 from jointcast.serving.overlay import covered, laid, laid_covariate, positions, rows_between
@@ -130,6 +131,24 @@ def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reac
     return replace(
         _with_earlier_labels(newer, older, shift, lead), values=values, names=names, covariates=covariates, spans=spans
     )
+
+
+def with_unsold(trained: Panel, newer: Panel) -> Panel:
+    """Where absence means zero, add the run's series that are too slow to have had a row in the newer data.
+
+    If brisk ones are lacking too, the data is a selection of the series, and none is added.
+    """
+    steps, recent = filled_steps(newer.values), trained.values[: filled_steps(trained.values)]
+    lacking = (positions(trained.names, newer.names) < 0) & ~np.isnan(recent[-1])
+    slow = np.mean(np.nan_to_num(recent) == 0, axis=0) ** steps > UNLIKELY
+    if newer.schema.absent != "zero" or not (lacking & slow).any() or (lacking & ~slow).sum() > newer.series / 10:
+        return newer
+    names = (*newer.names, *compress(trained.names, lacking & slow))
+    rows, own = np.arange(newer.steps), positions(names, newer.names)
+    values = np.where((own < 0) & (rows < steps)[:, None], 0, laid(newer.values, rows, own))
+    covariates = {name: laid_covariate(each, rows, own) for name, each in newer.covariates.items()}
+    spans = np.where(own < 0, [[0], [steps]], [[0], [newer.steps]] if newer.spans is None else newer.spans[:, own])
+    return replace(newer, values=values, names=names, covariates=covariates, spans=spans)
 
 
 def continues(trained: Panel, newer: Panel) -> bool:

@@ -18,6 +18,7 @@ from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require
 from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
+from jointcast.serving.newer_data import with_unsold
 from jointcast.serving.overlay import laid_covariate, positions
 from jointcast.serving.plans import PlannedInputs
 from jointcast.store.checkpoint import Fit
@@ -59,7 +60,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Reads tables, giving their columns the roles that they had in the run. `secrets` are by dotted key."""
+    """Reads tables by the run's schema and roles. `secrets` are by dotted key."""
 
     config: Config
     fit: Fit
@@ -97,11 +98,18 @@ class Reader:
         """Read a table with the run's own attributes, and with those of `attributes` that it has."""
         roles = Roles.of(self.config["task"])
         roles = replace(roles, groups=(*roles.groups, *attributes))
-        if source.settings.get("value_columns") not in (None, self.config["dataset"].get("value_columns")):
+        if is_renamed := source.settings.get("value_columns") not in (
+            None,
+            self.config["dataset"].get("value_columns"),
+        ):
             roles = replace(roles, target=())  # the target has another name in this table
         is_plugin = source.settings["name"] in registered_datasets()
         settings = supplied(source.settings, "dataset", self.secrets) if is_plugin else source.settings
-        return load_dataset(settings, self.config["data_dir"], source.frame, True, self.fit.recent, roles).panel
+        if is_renamed and settings.get("aggregate") == "count":  # that column holds the counts
+            settings = settings | {"aggregate": "sum"}
+        recent = self.fit.recent
+        newer = load_dataset(settings, self.config["data_dir"], source.frame, True, recent, roles).panel
+        return with_unsold(recent, newer)
 
     def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> PlannedInputs:
         settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])

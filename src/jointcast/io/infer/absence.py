@@ -28,36 +28,33 @@ def infer_absence(panel: Panel, listed: np.ndarray, readings: Readings, guesses:
     settings, schema, run = guesses.settings, guesses.schema, guesses.run
     if panel.times is None and panel.counter is None:
         return
-    width = panel.series // listed.shape[1]
-    is_long = listed.shape[1] > 1 or schema.layout == "long"
-    names = (schema.value_columns or ("value",)) if is_long and width < 2 else ()
-    names = names or (schema.value_columns if schema.layout == "long" else panel.names[:width])
+    width, is_long = panel.series // listed.shape[1], listed.shape[1] > 1 or schema.layout == "long"
+    names = schema.value_columns if schema.layout == "long" else ("value",) if is_long else panel.names
     measured = tuple(name for name in names if vocabulary.names_a_measurement(name))
     if settings.absent:
         guesses.settle("absent", settings.absent, "Given.", measured=measured if len(measured) < len(names) else ())
     elif run.absent:
-        blanks = run.blanks and not is_long
-        guesses.settle("absent", run.absent, AS_THE_RUN, measured=run.measured, blanks=blanks)
+        guesses.settle("absent", run.absent, AS_THE_RUN, measured=run.measured, blanks=run.blanks and not is_long)
     elif _are_events(readings, listed, guesses):
         guesses.settle("absent", "zero", "The rows are events, whose sum or count is 0 where there is none.")
-    elif width > 8 or (width > 1 and not is_long):
-        blanks = not is_long and np.isnan(panel.values[listed[:, 0]][:: 1 + panel.values.size // SAMPLE_CELLS]).any()
-        name = next(filter(vocabulary.names_an_amount, names), "") if not blanks else ""
-        absent, evidence = _verdict(panel.values, None if blanks else listed, name, may_refuse=False)
-        guesses.settle("absent", absent, evidence, measured=measured, blanks=bool(blanks) and absent == "zero")
+    elif width > 1 and not is_long:
+        sample = panel.values[:, :: 1 + panel.values.size // SAMPLE_CELLS]
+        if np.isnan(sample[listed[:, 0]]).any() and (verdict := _verdict(sample, None, ""))[0] == "zero":
+            guesses.settle("absent", *verdict, measured=measured, blanks=True)
+        else:
+            amounts = [at for at, name in enumerate(names) if vocabulary.names_an_amount(name)]
+            judged = (panel.values[:, amounts], listed, names[amounts[0]]) if amounts else (sample, listed, "")
+            guesses.settle("absent", *_verdict(*judged), measured=measured)
     else:
-        verdicts = {name: _verdict(panel.values[:, at::width], listed, name) for at, name in enumerate(names[:width])}
-        absent, evidence = max(verdicts.values(), key=lambda verdict: verdict[0] or "")
-        guesses.settle(
-            "absent", absent, evidence, measured=tuple(name for name in verdicts if verdicts[name][0] != "zero")
-        )
+        verdicts = {name: _verdict(panel.values[:, at::width], listed, name) for at, name in enumerate(names)}
+        measured = tuple(name for name in names if verdicts[name][0] != "zero")
+        guesses.settle("absent", *max(verdicts.values(), key=lambda verdict: verdict[0] or ""), measured=measured)
     if guesses.schema.absent != "zero":
         guesses.settle("measured", ())
         _warn_of_gaps(panel, listed, guesses)
     elif not (settings.absent or settings.aggregate or run.absent):
-        log.warning(
-            "%s So absent steps are read as 0. dataset.absent=missing undoes it.", guesses.schema.evidence["absent"]
-        )
+        evidence = guesses.schema.evidence["absent"]
+        log.warning("%s They are read as 0. dataset.absent=missing undoes it.", evidence)
 
 
 def _are_events(readings: Readings, listed: np.ndarray, guesses: Guesses) -> bool:
@@ -69,12 +66,11 @@ def _are_events(readings: Readings, listed: np.ndarray, guesses: Guesses) -> boo
     return not len(gaps) or np.mean(np.abs(gaps - np.median(gaps)) < 0.2 * np.median(gaps)) < 0.7
 
 
-def _verdict(values: np.ndarray, listed: np.ndarray | None, name: str, may_refuse: bool = True) -> Verdict:
+def _verdict(values: np.ndarray, listed: np.ndarray | None, name: str) -> Verdict:
     """From a sample of the series. Without `listed`, their empty cells are what is absent."""
     sample = np.arange(values.shape[1])[:: 1 + values.size // SAMPLE_CELLS]
-    frame = pd.DataFrame(values[:, sample])
-    present = frame.notna().to_numpy() if listed is None else listed[:, sample * listed.shape[1] // values.shape[1]]
-    values, (first, stop) = frame.to_numpy(), extents(present)
+    present = ~np.isnan(values[:, sample]) if listed is None else listed[:, sample % listed.shape[1]]
+    frame, (first, stop) = pd.DataFrame(values := values[:, sample]), extents(present)
     rows, absent = frame.count().to_numpy(), stop - first - present.sum(0)
     subject = f"The column {quoted(name)}" if name else "The table"
     if vocabulary.names_a_measurement(name) or np.sum(values < 0) > 0.1 * rows.sum():
@@ -91,17 +87,19 @@ def _verdict(values: np.ndarray, listed: np.ndarray | None, name: str, may_refus
     unit, is_amount = frame.where(frame > 0).min().to_numpy(), vocabulary.names_an_amount(name)
     multiples = (np.abs(values / unit - np.round(values / unit)) < 0.01).sum(0) >= 0.9 * rows
     common = np.minimum(0.1 * rows, absent / 2)
-    counts = multiples & (np.sum(values == unit, axis=0) >= common) & ((unit == 1) & (listed is not None) | (frame.nunique() > 1))
+    counts = (
+        multiples
+        & (np.sum(values == unit, axis=0) >= common)
+        & ((unit == 1) & (listed is not None) | (frame.nunique() > 1))
+    )
     reaches_zero = np.sum(values < frame.median().to_numpy() / 4, axis=0) >= absent / 2
     scattered = np.sum(present[:-1] & ~present[1:], axis=0) - (stop < len(present)) > SCATTERED * rows
     varied = frame.std() > frame.mean() / 3
     if (most(counts) and np.sum(values == unit) > 2) or (is_amount and most(reaches_zero | (scattered & varied))):
-        return "zero", f"{subject} holds counts or amounts that are never 0, and {absent.sum():,} steps are absent."
-    noisy = (
-        frame.apply(lambda series: series.dropna().diff().std()) > frame.std() if may_refuse and most(scattered) else 0
-    )
+        return "zero", f"{subject} holds counts or amounts that are never 0, and lacks {absent.sum():,} steps."
+    noisy = frame.ffill().diff().where(frame.notna()).std() > frame.std()  # a measurement is near the one before
     require(
-        not (may_refuse and most(scattered & (is_amount | (varied & noisy)))),
+        not (name and most(scattered & (is_amount | (varied & noisy)))),
         f"{subject} is never 0, and has no row at {absent.sum() / (stop - first).sum():.0%} of the steps. If rows are "
         "listed only when something happens, set dataset.absent=zero; if they were lost, dataset.absent=missing.",
     )

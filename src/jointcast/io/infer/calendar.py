@@ -5,23 +5,23 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from jointcast.data.calendars import FiscalPeriods, Pattern, calendar_of
+from jointcast.data.calendars.closures import without_stopped
+from jointcast.data.calendars.placement import Placement, evenness, fit_of
+from jointcast.data.calendars.search import find_calendar
+from jointcast.data.calendars.steps import infer_freq
 from jointcast.data.resample import by_local_clock
 from jointcast.errors import UserError, require
 from jointcast.io.guesses import AS_THE_RUN, Guesses
-from jointcast.io.infer.opening_hours import without_stopped
-from jointcast.io.infer.patterns import find_calendar
 from jointcast.io.readings import Readings
-from jointcast.io.times.placement import Placement, fit_of
-from jointcast.io.times.steps import infer_freq
 
 
 def infer_calendar(readings: Readings, guesses: Guesses) -> None:
     (codes, times), settings, recent = readings.moments, guesses.settings, guesses.recent
     if settings.freq or readings.freq:
         return _follow(str(settings.freq or readings.freq), times, guesses)
-    expected = guesses.run.freq or (recent.freq if recent and not settings.resample else None)
-    is_sparse = guesses.planned or guesses.run.absent == "zero" or len(times) == 1  # and may not show its step
-    if expected and is_sparse and fit_of(times, expected)[0] == 1:
+    expected = recent.freq if recent and not settings.resample else None if guesses.planned else guesses.run.freq
+    is_sparse = guesses.run.absent == "zero" and (len(times) < 6 or evenness(times) < 0.9)
+    if expected and (guesses.planned or is_sparse) and fit_of(times, expected)[0] == 1:  # too few to show their step
         return guesses.settle("freq", expected, AS_THE_RUN)
     require(len(times) > 1, f"The data has only one time, {times[0]}. A series needs several.")
     freq = find_calendar(times, expected)

@@ -5,12 +5,12 @@ import pandas as pd
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.calendars import DaysOfMonth, OpeningHours, calendar_of
+from jointcast.data.calendars.placement import fit_of
+from jointcast.data.calendars.search import day_of_month, find_calendar
+from jointcast.data.calendars.steps import DAY, SECOND, round_step
 from jointcast.data.frequency import YEAR, fixed_alias
 from jointcast.io.guesses import AS_THE_RUN, Guesses
-from jointcast.io.infer.patterns import day_of_month, find_calendar
 from jointcast.io.readings import Readings
-from jointcast.io.times.placement import fit_of
-from jointcast.io.times.steps import DAY, SECOND, round_step
 
 STEADY = 0.6  # the share of its times that a series has on its own day
 
@@ -19,22 +19,23 @@ def infer_clocks(readings: Readings, guesses: Guesses) -> None:
     settings, recent = guesses.settings, guesses.recent
     averaged = settings.resample and settings.aggregate in (None, "mean")  # each value counts on its own day
     if settings.freq or readings.freq or averaged:
-        return None
+        return
     if guesses.run.own_step:
-        return guesses.settle("own_step", guesses.run.own_step, AS_THE_RUN)
+        guesses.settle("own_step", guesses.run.own_step, AS_THE_RUN)
     if len(readings.names) == 1 or (recent and not recent.offsets):
-        return None
+        return
     leader, own = _longest_series(readings, guesses)
     everyone = readings.moments[1]
     if len(own) < 4 or np.count_nonzero((everyone >= own.min()) & (everyone <= own.max())) < 1.3 * len(own):
-        return None
+        return
     cells, freq = readings.melted(), find_calendar(own)
     if freq and min(fit_of(own, freq)) >= STEADY and (moves := _moves(cells, leader, freq)):
         evidence = (
             f"Moved {listed(moves)} onto the times of {quoted(readings.names[leader])}, since they have the same step "
             "but are stamped elsewhere within it. Forecasts keep each series' own times."
         )
-        return guesses.settle("moves", moves, f"{evidence} dataset.freq sets another step.", warn=True)
+        guesses.settle("moves", moves, f"{evidence} dataset.freq sets another step.", warn=True)
+        return
     gaps = cells.gaps()
     step = round_step(max(1.0, float(np.median(gaps))))
     strides = gaps / step
@@ -44,7 +45,7 @@ def infer_clocks(readings: Readings, guesses: Guesses) -> None:
 
 
 def _moves(cells: Readings, leader: int, freq: str) -> dict[str, tuple[dict[str, int], dict[str, int]]]:
-    """None unless each series keeps one place within the step."""
+    """Empty unless each series keeps one place within the step."""
     (months, step), clock = _period(freq), pd.DatetimeIndex(cells.times).tz_localize(None)
     phases = 32 * ((clock.year * 12 + clock.month - 1) % months) + day_of_month(clock) if months else clock.asi8 % step
     counts = pd.DataFrame({"series": cells.groups, "phase": phases}).value_counts()

@@ -146,11 +146,9 @@ def _infer_values(
     if guesses.planned and has_inputs:  # several are lacking if the run's series are called `id/column`
         ids = set(groups.names if groups else ())
         parts = (name.rpartition("/") for name in names if name not in ids)
-        own = (
-            [column for group, _, column in parts if group in ids]
-            if groups
-            else rest.columns.intersection(names, False)
-        )
+        own = [column for group, _, column in parts if group in ids] or [
+            name for name in rest if name in names and not ids
+        ]
         return guesses.settle("value_columns", tuple(dict.fromkeys(own)) or ("",))
     if chosen:
         return guesses.settle("value_columns", tuple(chosen), "task.target names them.")
@@ -162,9 +160,8 @@ def _infer_values(
     values = [name for name, dtype in rest.dtypes.items() if dtype.kind == "f" or numbers.holds_numbers(rest[name])]
     values = [name for name in values if name in asked or not _is_label(rest, name, settings.aggregate == "sum")]
     if targets:  # a column that is not asked for cannot refuse the file
-        values = [
-            name for name in values if name in asked or rest.dtypes[name].kind == "f" or numbers.can_read(rest[name])
-        ]
+        texts = [name for name, dtype in rest.dtypes.items() if dtype.kind == "O" and name not in asked]
+        values = [name for name in values if name not in texts or numbers.can_read(rest[name])]
     if groups and len(values) > 1:
         called = ([name for name in values if vocabulary.key(name) in words] for words in vocabulary.TARGETS)
         varying = (name for name in values if rest[name].groupby(groups.codes).nunique().max() > 1)
@@ -172,7 +169,7 @@ def _infer_values(
     require(
         values,
         f"No column of numbers was found among {listed(rest.columns)}, other than labels. dataset.aggregate=count "
-        "counts the rows. Or check dataset.separator and dataset.header, or name the columns with dataset.value_columns.",
+        "counts the rows. Or check dataset.separator and dataset.header, or set dataset.value_columns.",
     )
     return guesses.settle("value_columns", tuple(values), "They hold numbers that are no labels.")
 
@@ -180,7 +177,7 @@ def _infer_values(
 def _is_label(cells: pd.DataFrame, name: str, summed: bool) -> bool:
     """Order numbers, postcodes and the like: by their name, or since they run on through rows that are summed."""
     if vocabulary.names_a_code(name):
-        return cells.dtypes[name].kind != "f" or not (cells[name] % 1 > 0).any()
+        return cells[name].dtype.kind != "f" or not (cells[name] % 1 > 0).any()
     return (summed or vocabulary.names_a_document(name)) and is_serial(cells[name])
 
 
@@ -205,7 +202,7 @@ def _require_found(table: Table, named: Named, groups: Groups, guesses: Guesses)
     if not recent:
         crossed = replace(roles, groups=tuple(label for label in roles.groups if label not in named["groups"]))
         wanted |= {"static": roles.static, "groups": crossed.attributes}
-    for key, name in ((key, name) for key in wanted for name in wanted[key] if name not in named[key]):
+    for key, name in [(role, name) for role in wanted for name in wanted[role] if name not in named[role]]:
         values, series = guesses.schema.value_columns, []
         if key not in ("static", "groups"):
             series = [f"{group}/{each}" for group in groups.names for each in values] if values[1:] else [*groups.names]

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import listed, quoted
+from jointcast.data.calendars.placement import evenness
 from jointcast.data.panel import Panel
 from jointcast.errors import require
 from jointcast.io.guesses import AS_THE_RUN, Guesses
-from jointcast.io.readings import Groups, few
+from jointcast.io.readings import Groups, few, ticks_of
 from jointcast.io.tables import vocabulary
 from jointcast.io.tables.numbers import NumberReader
 from jointcast.io.tables.table import Table, distinct_names, is_text
 from jointcast.io.times.dates import cell_text
-from jointcast.io.times.placement import evenness
 
 log = logging.getLogger(__name__)
 
@@ -37,20 +37,19 @@ def infer_ids(
         ids = []
     elif before and set(before) <= set(cells):
         ids, evidence = before, AS_THE_RUN
+    elif recent and set(recent.names) <= set(table.cells) and not (is_long or before):
+        ids = []
     else:
         ids = _long_ids(cells, times, numbers, is_long, guesses)
         if recent and (ids or set(recent.names).isdisjoint(table.cells)):
-            targets = list(table.named(guesses.roles.target).values())
-            ids = _ids_naming(cells.drop(columns=targets, errors="ignore"), times, recent.names, ids) or _ids_kept_by(recent, cells)
+            labels = cells.drop(columns=list(table.named(guesses.roles.target).values()), errors="ignore")
+            ids = _ids_naming(labels, times, recent.names, ids) or _ids_kept_by(recent, cells)
         require(ids or not is_long, "No column names the series of this long table. Set dataset.id_columns.")
-        doubt = any(not vocabulary.names_a_series(name) and numbers.holds_numbers(cells[name]) for name in ids)
-        if doubt := not recent and (
-            doubt or (times is None and bool(ids) and vocabulary.key(ids[0]) not in vocabulary.SERIES_IDS)
-        ):
-            evidence = f"Took {listed(ids)} as names of series. dataset.id_columns chooses others, or false none."
-    guesses.settle(
-        "layout", "long" if ids else "wide", "Its rows name their series." if ids else "No column names series."
-    )
+        unlikely = [name for name in ids if not vocabulary.names_a_series(name) and numbers.holds_numbers(cells[name])]
+        unlikely += [name for name in ids if times is None and vocabulary.key(name) not in vocabulary.SERIES_IDS]
+        if doubt := bool(unlikely) and not recent:
+            evidence = f"Took {listed(ids)} as names of series. dataset.id_columns sets others, or false for none."
+    guesses.settle("layout", "long" if ids else "wide", f"{'A' if ids else 'No'} column names the series.")
     guesses.settle("id_columns", tuple(ids), evidence * bool(ids), warn=doubt)
     return ids
 
@@ -69,8 +68,7 @@ def _long_ids(
             return (certain or named)[:1]
         return _ids_in_order(cells, named, numbers)
     moments = pd.factorize(times)[0]
-    allowed = few(len(cells))
-    aggregate = guesses.settings.aggregate
+    allowed, aggregate = few(len(cells)), guesses.settings.aggregate
     if aggregate == "count" and not expected:
         return certain[:1]
     if _repeats(moments) <= allowed and not expected:
@@ -172,9 +170,7 @@ def name_groups(ids: pd.DataFrame, times: pd.Index | None) -> Groups:
     names = ["/".join(cell_text(cell) for cell in row if not pd.isna(cell)) or "unnamed" for row in firsts]
     warn_of_near_twins(names)
     labels = distinct_names(names)
-    if times is None or not is_shuffled(
-        pd.Series(times.asi8 if isinstance(times, pd.DatetimeIndex) else times), groups
-    ):
+    if times is None or not is_shuffled(ticks_of(times), groups):
         return Groups(groups, labels)
     order = natural_order(labels)
     return Groups(np.argsort(order)[groups], tuple(labels[position] for position in order))
@@ -204,13 +200,14 @@ def _comes_in_blocks(column: pd.Series, numbers: NumberReader) -> bool:
 
 
 def _seldom_meet(column: pd.Series, times: pd.Index, moments: np.ndarray) -> bool:
-    """Whether its labels explain the few repeated times, or have even times where the table as a whole has not."""
+    """Whether its labels explain the few repeated times, or keep a steady step, or each has few of the steps."""
     if not isinstance(times, pd.DatetimeIndex) or column.nunique() < 2:
         return False
     if _repeats(_joint(moments, column.to_frame(), [column.name])) < _repeats(moments) / 2:
         return len(column) >= 3 * column.nunique()
-    own = times[(column == column.mode().iloc[0]).to_numpy()]
-    return len(own) >= 10 and (evenness(own) > 0.9 or 0 < evenness(times) < 0.5)
+    gaps = np.diff(np.sort(times[(column == column.mode().iloc[0]).to_numpy()].asi8))
+    is_steady = np.mean(np.abs(gaps - np.median(gaps)) < 0.3 * np.median(gaps)) > 0.9
+    return len(gaps) >= 10 and (is_steady or 0 < evenness(times) < 0.5)
 
 
 def _ids_in_order(cells: pd.DataFrame, named: list[str], numbers: NumberReader) -> list[str]:

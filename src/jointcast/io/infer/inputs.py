@@ -33,7 +33,7 @@ def infer_inputs(
     )
     declared = table.find("dataset.categories", table.named(given or ()) if guesses.recent else given or ())
     inputs = {}
-    for role, name, column in ((role, *pair) for role in named for pair in named[role].items()):
+    for role, name, column in [(key, *pair) for key in named for pair in named[key].items()]:
         cells, old, is_id = table.cells[column], before.get(name), column in schema.id_columns
         require(
             cells.dtype.kind != "M" or is_id,
@@ -48,9 +48,11 @@ def infer_inputs(
             categories += tuple(new[position] for position in natural_order(new))  # whatever the rows' order
             if new and not is_id:
                 warn_of_near_twins(categories, f"categories of {quoted(column)}")
-            if role in ("known", "past") and not old and new and EMPTY not in new:  # as on a day without an event
-                blank = (cells.isna() | cells.isin(schema.na_values)).to_numpy()
-                categories += (EMPTY,) * any(~np.isnan(numbers.read(table.cells[each])[blank]).all() for each in values)
+            blank = (cells.isna() | cells.isin(schema.na_values)).to_numpy()
+            if (
+                role in ("known", "past") and not old and new and EMPTY not in new and blank.any()
+            ):  # a day without event
+                categories += (EMPTY,) * bool(table.cells[values][blank].notna().any(axis=None))
         inputs[name] = Input(column, role, categories, not guesses.planned and (old is None or old.shared))
     guesses.settle("inputs", inputs)
 

@@ -46,7 +46,8 @@ def _far(values: np.ndarray, groups: np.ndarray | None, names: tuple[str, ...], 
     if not (is_hit := cells.isin(likely).to_numpy()).any():
         return pd.DataFrame()
     rest = cells.mask(is_hit | np.isinf(cells)).groupby(series).agg(["min", "max", "std", "count"])
-    extremes = np.sort(extremes.ravel() if groups is None else rest[["min", "max"]].to_numpy().ravel())
+    lows, highs = extremes if groups is None else rest[["min", "max"]].to_numpy().T
+    peaks = np.sort(highs[highs > 2 * lows])
     hits = pd.DataFrame({"series": series[is_hit], "value": cells[is_hit]}).value_counts(sort=False)
     hits = hits.reset_index(name="cells").join(rest, on="series")
     value, is_sure = hits["value"], hits["value"].isin(_SURE)
@@ -55,10 +56,10 @@ def _far(values: np.ndarray, groups: np.ndarray | None, names: tuple[str, ...], 
     far |= (value < 0) & (hits["min"] >= 0) & (is_sure | (distance > 5) & (guesses.settings.aggregate != "sum"))
     far &= hits["count"] >= 3
 
-    # Among many series, some spike is 999 by chance. Then others lie near it.
+    # Among many series, some spike is 999 by chance. Then the peaks of others lie near it.
     times = (hits["cells"] * far).groupby(value).transform("sum")
-    lower, upper = (extremes.searchsorted(value + side * 0.1 * value.abs()) for side in (-1, 1))
-    others = upper - lower - (extremes.searchsorted(value, "right") - extremes.searchsorted(value))
+    lower, upper = (peaks.searchsorted(value + side * 0.1 * value.abs()) for side in (-1, 1))
+    others = upper - lower - (peaks.searchsorted(value, "right") - peaks.searchsorted(value))
     known = value.isin([marker for markers in (guesses.run.markers or {}).values() for marker in markers])
     proven = known | (times >= 2 - is_sure) & (times >= 3 * others)
     hits["name"] = [names[each] for each in hits["series"]]

@@ -107,10 +107,11 @@ def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
 
 
 def is_serial(column: pd.Series) -> bool:
-    """Whether it numbers receipts or orders: it rises by one at most from row to row, and is no plain ramp from 0."""
+    """Whether it numbers receipts or orders: it rises by one at most, and is no plain ramp from 0."""
     numbers = as_numbers(column)
     gaps = np.diff(numbers)
-    return len(gaps) > 9 and np.isin(gaps, (0, 1)).mean() > 0.9 and np.mean(gaps == 1) > 0.1 and (numbers[0] > 99 or 0 in gaps)
+    rises = len(gaps) > 9 and np.isin(gaps, (0, 1)).mean() > 0.9 and np.mean(gaps == 1) > 2 * np.mean(gaps < 0)
+    return bool(rises and (numbers[0] > 99 or 0 in gaps))
 
 
 def _is_year(text: str) -> bool:

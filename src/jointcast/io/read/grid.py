@@ -9,6 +9,8 @@ import pandas as pd
 from jointcast._internal.memory import require_memory
 from jointcast._internal.wording import counted, quoted
 from jointcast.data.calendars import Counted
+from jointcast.data.calendars.placement import CLOSED, Placement, place, place_periods
+from jointcast.data.calendars.steps import fixed_step
 from jointcast.data.clock import in_nanoseconds, shifted
 from jointcast.data.covariates import pooled
 from jointcast.data.cut import within
@@ -18,8 +20,6 @@ from jointcast.data.schema import Schema
 from jointcast.errors import UserError, require
 from jointcast.io.readings import Readings, few
 from jointcast.io.settings import Settings
-from jointcast.io.times.placement import CLOSED, Placement, place, place_periods
-from jointcast.io.times.steps import fixed_step
 from jointcast.io.times.zones import at_clock_change
 
 log = logging.getLogger(__name__)

@@ -196,7 +196,7 @@ def _names_above(rows: list[Row], start: int, columns: dict[int, Kind]) -> Heade
         row = rows[index]
         cells = [cell for cell in row if cell]
         adjacent = all(any(between) for between in rows[index : candidates[-1]])
-        units = 2 * sum(cell[0] in "([" or cell == "-" for cell in cells) >= len(cells)
+        units = 2 * sum(bool(re.match(r"[(\[%]|-$|in |.*= ?100$", cell)) for cell in cells) >= len(cells)
         dated = any(vocabulary.names_a_time(row[position]) for position in columns if position < len(row))
         timed = dated and not any(kind(cell) is Kind.DATE for cell in cells[:2])
         kinds = Counter(map(kind, cells[:HEAD_COLUMNS]))
@@ -219,8 +219,8 @@ def _names_above(rows: list[Row], start: int, columns: dict[int, Kind]) -> Heade
 
 
 def _is_index_column(rows: list[Row], start: int, width: int) -> bool:
-    """pandas and R leave the index without a name, so one name may head two columns."""
-    return width == 2 and start > 0 and len(rows[start - 1]) == 2 and not rows[start - 1][0]
+    """pandas and R leave the index without a name, and reports their year and month, so one name may do."""
+    return width in (2, 3) and start > 0 and len(rows[start - 1]) == width and not any(rows[start - 1][:-1])
 
 
 def _joined(names: list[str], other: Row, above: bool) -> list[str]:

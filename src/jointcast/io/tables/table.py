@@ -111,7 +111,7 @@ def _tidy_column(column: pd.Series) -> pd.Series:
         return column if not isinstance(column.dtype, pd.ArrowDtype) else pd.to_datetime(column.astype(object))
     if column.dtype.kind == "m":
         column = column.map(lambda span: str(span).removeprefix("0 days "), na_action="ignore")
-    if column.dtype.kind in "iu" and not column.hasnans:  # a float would round a long id
+    if getattr(column.dtype, "categories", column).dtype.kind in "iu" and not column.hasnans:  # a float rounds long ids
         return pd.Series(column.to_numpy(), column.index)
     if column.dtype.kind in "fiub":
         return pd.Series(column.to_numpy(np.float64, na_value=np.nan), column.index)

@@ -1,1 +1,1 @@
-"""From cells that tell the time to a regular grid."""
+"""From cells that tell the time to times."""

@@ -7,11 +7,11 @@ import pandas as pd
 
 from jointcast._internal.wording import quoted
 from jointcast.data.calendars.base import last_weekday
+from jointcast.data.calendars.placement import evenness
 from jointcast.data.frequency import DAY
 from jointcast.errors import UserError, require
 from jointcast.io.guesses import AS_THE_RUN, Guesses
 from jointcast.io.tables import vocabulary
-from jointcast.io.times.placement import evenness
 from jointcast.io.times.spellings import WEEK, Moment, is_fiscal_year, read_moment
 from jointcast.io.times.zones import in_matching_zone
 

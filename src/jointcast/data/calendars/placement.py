@@ -9,8 +9,8 @@ from pandas.tseries.frequencies import to_offset
 
 from jointcast.data.calendars import OpeningHours, Pattern, calendar_of
 from jointcast.data.calendars.months import MONTHS_IN
+from jointcast.data.calendars.steps import DAY, SECOND, infer_freq, phase_of, weekly_alias
 from jointcast.data.frequency import MICROSECONDS
-from jointcast.io.times.steps import DAY, SECOND, infer_freq, phase_of, weekly_alias
 
 CLOSED = -1
 

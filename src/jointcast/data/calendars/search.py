@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jointcast.data.calendars import DaysOfMonth, FiscalPeriods
-from jointcast.io.infer.opening_hours import find_opening_hours
-from jointcast.io.times.placement import fit_of
-from jointcast.io.times.steps import DAY, commonest, infer_freq
+from jointcast.data.calendars.closures import find_opening_hours
+from jointcast.data.calendars.placement import fit_of
+from jointcast.data.calendars.steps import DAY, commonest, infer_freq
 
 
 def find_calendar(times: pd.DatetimeIndex, expected: str | None = None) -> str | None:

@@ -5,11 +5,11 @@ import pandas as pd
 
 from jointcast.data import frequency
 from jointcast.data.calendars import OpeningHours, calendar_of
+from jointcast.data.calendars.placement import CLOSED, place
+from jointcast.data.calendars.steps import HOUR, SECOND, infer_freq, phase_of
 from jointcast.data.calendars.weeks import MONDAY
 from jointcast.data.clock import utc_offsets
 from jointcast.data.gaps import extents, longest_gaps
-from jointcast.io.times.placement import CLOSED, place
-from jointcast.io.times.steps import HOUR, SECOND, infer_freq, phase_of
 
 DAY, WEEK = int(frequency.DAY), int(frequency.WEEK)
 RARE = 0.1  # a step of the week with rows so seldom is closed, and they are strays
