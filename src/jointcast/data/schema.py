@@ -87,10 +87,10 @@ class Schema:
     def of(cls, record: Mapping[str, Any]) -> "Schema":
         return _ADAPTER.validate_python({each.name: record[each.name] for each in fields(cls) if each.name in record})
 
-    def typed(self, table: pd.DataFrame) -> pd.DataFrame:
+    def typed(self, table: pd.DataFrame, only: str | None = None) -> pd.DataFrame:
         """With ids in the source's own type, so that the two merge. A column that also says `total` stays text."""
         types = {}
-        for name in self.id_types.keys() & set(table.columns):
+        for name in (name for name in self.id_types if name in table and only in (None, name)):
             codes, names = pd.factorize(table[name])
             numbers = pd.to_numeric(pd.Series(names, dtype=object), errors="coerce")
             if numbers.notna().all() and (codes >= 0).all():

@@ -30,8 +30,8 @@ from jointcast.io.times.zones import in_zone
 def dataset_of(name: str, source: Table | Readings, guesses: Guesses, keep_empty: bool) -> Dataset:
     """Some formats say what their columns are, and come as readings."""
     settings, run = guesses.settings, guesses.run
-    kept = {"keep_partial": settings.keep_partial or run.keep_partial, "averages_repeats": run.averages_repeats}
-    guesses.settle("na_values", settings.na_values or (), aggregate=settings.aggregate, **kept)
+    guesses.settle("na_values", settings.na_values or (), aggregate=settings.aggregate)
+    guesses.settle("keep_partial", settings.keep_partial or run.keep_partial, averages_repeats=run.averages_repeats)
     readings = _readings(source, guesses) if isinstance(source, Table) else source
     del source
     infer_markers(readings, guesses)

@@ -18,6 +18,7 @@ from jointcast.io.limits import Limits
 from jointcast.io.tables.header import HEAD_ROWS, Row, find_header, is_datum
 from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, RowBlock, choose_table, is_time
 from jointcast.io.tables.table import Table, label_text, make_table, pick
+from jointcast.io.tables.vocabulary import names_a_time
 
 log = logging.getLogger(__name__)
 
@@ -32,45 +33,58 @@ def read_excel(stream: IO[bytes], guesses: Guesses, limits: Limits) -> Table:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles, which do not matter here
         try:
             with pd.ExcelFile(stream) as book:
-                names, body = _joined_sheets(book, guesses, limits)
+                body = _joined_sheets(book, guesses, limits)
         except (UserError, MemoryError):
             raise
         except Exception as error:  # each engine has errors of its own
             raise UserError(f"Cannot open the workbook ({error}). Save it again as .xlsx or CSV.") from error
-    return make_table(body.set_axis(body.index + 1), names or [""] * body.shape[1])
+    return make_table(body.set_axis(body.index + 1), list(body.columns))
 
 
-def _joined_sheets(book: pd.ExcelFile, guesses: Guesses, limits: Limits) -> tuple[Row, pd.DataFrame]:
+def _joined_sheets(book: pd.ExcelFile, guesses: Guesses, limits: Limits) -> pd.DataFrame:
     """The sheet asked for. Else the first that is no mere cover or summary, and those that go on with other times."""
     sheets, wanted = [str(name) for name in book.sheet_names], guesses.settings.sheet
     sheets = sheets if wanted is None else [next(pick("dataset.sheet", [wanted], sheets))]
     heads = {name: _head(_cells(_rows(book, name, 100), limits, quiet=True)) for name in sheets if sheets[1:]}
     sizes = {name: sum(is_datum(cell) for row in heads.get(name, []) for cell in row) for name in sheets}
     chosen, *others = [name for name in sheets if sizes[name] >= max(sizes.values()) / 4]
-    names, body = _body(book, chosen, guesses, limits)
-    joined, clock = [chosen], [at for at in body if all(map(is_time, body[at].head(3).map(label_text)))][:1]
-    for name in (name for name in heads if name != chosen and sizes[name] and names and clock):
-        if any([*filter(None, row)] == [*filter(None, names)] for row in heads[name]):
-            own, more = _body(book, name, Guesses(guesses.settings), limits)
-            if own == names and more[clock[0]].isin(body[clock[0]]).mean() < 0.5:
+    body, joined = _body(book, chosen, guesses, limits), [chosen]
+    spelled = {name.casefold(): name for name in body if name}
+    clock = [name for at, name in enumerate(body) if names_a_time(name) or all(map(is_time, _texts(body.iloc[:3, at])))]
+    for name in (name for name in heads if name != chosen and sizes[name] and clock and body.columns.is_unique):
+        if any(sum(cell.casefold() in spelled for cell in row) > max(1, len(spelled) / 2) for row in heads[name]):
+            more = _body(book, name, Guesses(guesses.settings), limits)
+            more = more.rename(columns=lambda name: spelled.get(name.casefold(), name))
+            if clock[0] in more and more.columns.is_unique and _continues(body[clock[0]], more[clock[0]]):
                 joined, body = [*joined, name], pd.concat([body, more])
-                limits.check_cells(*body.shape, cell_bytes=8)
+                limits.check_cells(len(body), body.shape[1], cell_bytes=8)
     evidence = f"Read the sheet{'s' * (len(joined) > 1)} {listed(joined)}"
     if others := [name for name in others if name not in joined]:
         evidence += f" and not {listed(others)}"
     evidence += f"{', whose times continue one another' * (len(joined) > 1)}. dataset.sheet chooses another."
     guesses.settle("sheet", tuple(joined), evidence, warn=bool(others or joined[1:]))
-    return names, body
+    return body
 
 
-def _body(book: pd.ExcelFile, name: str, guesses: Guesses, limits: Limits) -> tuple[Row, pd.DataFrame]:
+def _continues(times: pd.Series, others: pd.Series) -> bool:
+    """Whether the others are new. Where text sorts as time does, they must not lie among these, as weeks among days."""
+    own, new = ({text for text in _texts(each) if is_datum(text)} for each in (times, others))
+    sides = [text in own for text in sorted(own | new) if text[:4].isdecimal()]
+    return 2 * len(own & new) < min(len(own), len(new)) and int(np.count_nonzero(np.diff(sides))) <= 2
+
+
+def _texts(cells: pd.Series) -> list[str]:
+    return [label_text(cell) for cell in cells]
+
+
+def _body(book: pd.ExcelFile, name: str, guesses: Guesses, limits: Limits) -> pd.DataFrame:
     sheet = _cells(_rows(book, name), limits)
     first, following = choose_table(_blocks(sheet), guesses)
     sheet = sheet.iloc[first:following].dropna(axis=1, how="all")
     header = find_header(_head(sheet), guesses.settings.header, first)
     body = sheet.iloc[header.start :].dropna(how="all")
     require(len(body), "The sheet has no rows of data under its column names. Check dataset.sheet and dataset.header.")
-    return header.names, body.set_axis(range(body.shape[1]), axis=1)
+    return body.set_axis(header.names or [""] * body.shape[1], axis=1)
 
 
 def _rows(book: pd.ExcelFile, name: str, count: int | None = None) -> Iterable[Sequence[object]]:

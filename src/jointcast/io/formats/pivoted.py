@@ -52,9 +52,10 @@ def read_pivoted(stream: IO[bytes], guesses: Guesses, limits: Limits) -> Reading
     if np.count_nonzero(listed) < rows:
         return None
     guesses.columns = {name: role for name in file.schema_arrow.names for role in roles if roles[role] == name}
-    keys = {"time_column": (roles["time"],), "id_columns": (roles["id"],), "value_columns": (roles["target"],)}
+    time, id_, target = ((roles[role],) for role in ("time", "id", "target"))
     types = {SERIES: str(ids.dtype)} if ids.dtype.kind in "iuf" else {}
-    guesses.settle("layout", "long", "It has just an id, a time and a value.", id_types=types, **keys)
+    guesses.settle("layout", "long", "It has just an id, a time and a value.", id_types=types)
+    guesses.settle("time_column", time, id_columns=id_, value_columns=target)
     places = pd.RangeIndex(1, len(times) + 1, name="time")
     return Readings(values, names, pd.DatetimeIndex(times).as_unit("us"), places, listed=listed)
 

@@ -103,7 +103,9 @@ def as_utf8(content: bytes, guesses: Guesses) -> bytes:
         content = content.decode(encoding).removeprefix("\ufeff").rstrip("\0\x1a").encode()
     except (LookupError, UnicodeError) as error:
         raise UserError(f"The file is not text in {encoding} ({error}). Set another dataset.encoding.") from None
-    require(b"\0" not in content, "The file is damaged or is not text. Save it again, or set dataset.encoding.")
+    if (zero := content.find(b"\0")) >= 0:
+        row = content.count(b"\n", 0, zero) + 1
+        raise UserError(f"Row {row} holds a zero byte, so the file is damaged or is not text. Check dataset.encoding.")
     return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

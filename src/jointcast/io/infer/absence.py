@@ -16,7 +16,7 @@ from jointcast.io.tables import vocabulary
 
 log = logging.getLogger(__name__)
 
-SAMPLE_CELLS = 1_000_000
+SAMPLE_CELLS = 250_000
 FEWEST_ABSENT = 5  # fewer tell nothing
 SCATTERED = 0.2  # gaps for each row, beyond which they are no outages
 

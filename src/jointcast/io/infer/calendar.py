@@ -23,8 +23,8 @@ def infer_calendar(readings: Readings, guesses: Guesses) -> None:
     is_sparse = guesses.run.absent == "zero" and (len(times) < 6 or evenness(times) < 0.9)
     if expected and (guesses.planned or is_sparse) and fit_of(times, expected)[0] == 1:  # too few to show their step
         return guesses.settle("freq", expected, AS_THE_RUN)
-    require(len(times) > 1, f"The data has only one time, {times[0]}. A series needs several.")
     freq = find_calendar(times, expected)
+    require(freq or len(times) > 1, f"The data has only one time, {times[0]}. A series needs several.")
     if freq is None and readings.groups is not None:  # each series may have a jitter of its own
         freq = find_calendar(times[codes[readings.groups == np.bincount(readings.groups).argmax()]])
     if freq is None:
@@ -64,7 +64,7 @@ def infer_partial(readings: Readings, placement: Placement, guesses: Guesses) ->
     if not isinstance(calendar, Pattern) and (offset := to_offset(placement.freq)).rule_code.split("-")[0][-1] in "EW":
         edges = edges.insert(0, start - offset)[:-1] + pd.Timedelta(days=1)  # named by its last day
     distinct = ~pd.Index(readings.moments[0]).duplicated()
-    times, rows = readings.times[distinct], placement.rows[distinct]
+    times, rows = pd.DatetimeIndex(readings.times)[distinct], placement.rows[distinct]
     ticks, bounds = (times if edges.tz else times.tz_localize(None)).asi8, edges.as_unit("us").asi8
     first = steps > 2 and _is_cut_short(ticks - bounds[rows], rows, 0)
     last = steps > 1 and _is_cut_short(bounds[rows + 1] - ticks, rows, steps - 1)

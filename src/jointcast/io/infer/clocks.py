@@ -28,18 +28,18 @@ def infer_clocks(readings: Readings, guesses: Guesses) -> None:
     everyone = readings.moments[1]
     if len(own) < 4 or np.count_nonzero((everyone >= own.min()) & (everyone <= own.max())) < 1.3 * len(own):
         return
-    cells, freq = readings.melted(), find_calendar(own)
-    if freq and min(fit_of(own, freq)) >= STEADY and (moves := _moves(cells, leader, freq)):
+    freq = find_calendar(own)
+    if freq and min(fit_of(own, freq)) >= STEADY and (moves := _moves(readings.melted(), leader, freq)):
         evidence = (
             f"Moved {listed(moves)} onto the times of {quoted(readings.names[leader])}, since they have the same step "
             "but are stamped elsewhere within it. Forecasts keep each series' own times."
         )
         guesses.settle("moves", moves, f"{evidence} dataset.freq sets another step.", warn=True)
         return
-    gaps = cells.gaps()
-    step = round_step(max(1.0, float(np.median(gaps))))
-    strides = gaps / step
-    if step < DAY and abs(np.median(strides) - 1) < 0.05 and np.mean(np.abs(strides - strides.round()) < 0.3) >= 0.95:
+    if (step := round_step(float(np.median(np.diff(np.sort(own.asi8)))))) >= DAY:
+        return
+    strides = readings.melted().gaps() / step
+    if abs(np.median(strides) - 1) < 0.05 and np.mean(np.abs(strides - strides.round()) < 0.3) >= 0.95:
         evidence = f"Each series has a row every {fixed_alias(step)} by a clock of its own. They were moved onto one."
         guesses.settle("own_step", step, f"{evidence} dataset.freq sets another step.", warn=True)
 
@@ -50,7 +50,7 @@ def _moves(cells: Readings, leader: int, freq: str) -> dict[str, tuple[dict[str,
     phases = 32 * ((clock.year * 12 + clock.month - 1) % months) + day_of_month(clock) if months else clock.asi8 % step
     counts = pd.DataFrame({"series": cells.groups, "phase": phases}).value_counts()
     usual = counts.reset_index().drop_duplicates("series").set_index("series").sort_index()
-    if np.any(usual["count"] < (STEADY if months or step >= DAY else 0.95) * np.bincount(cells.groups)[usual.index]):
+    if np.any(usual["count"] < (STEADY if months or step >= DAY else 0.95) * counts.groupby("series").sum()):
         return {}
     shared = int(usual["phase"][leader])
     return {

@@ -168,8 +168,9 @@ def _infer_values(
         values = next(filter(None, called), []) or list(varying) or values
     require(
         values,
-        f"No column of numbers was found among {listed(rest.columns)}, other than labels. dataset.aggregate=count "
-        "counts the rows. Or check dataset.separator and dataset.header, or set dataset.value_columns.",
+        f"No column of numbers was found among {listed([*guesses.schema.time_column, *rest])}, other than labels. "
+        "dataset.aggregate=count counts the rows. Or check dataset.separator and dataset.header, or name the columns "
+        "with dataset.value_columns.",
     )
     return guesses.settle("value_columns", tuple(values), "They hold numbers that are no labels.")
 

@@ -77,6 +77,8 @@ def _long_ids(
         if not sure and not (aggregate and guesses.settings.freq):  # slow sellers and polled hosts seldom share a time
             sure = [name for name in named if _seldom_meet(cells[name], times, moments)]
         return sure[:1]
+    if certain and not _repeats(_joint(moments, cells, certain[:1])):
+        return certain[:1]
     texts = [name for name in cells.columns if not numbers.holds_numbers(cells[name]) and _may_be_id(cells[name])]
     texts = [name for name in texts if not vocabulary.names_a_date(name)]
     whole = (name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments))

@@ -9,9 +9,9 @@ from jointcast.io.readings import Readings
 from jointcast.io.tables.numbers import rough_value
 
 _NINES = [999, 9999, 99999, 999999, 9999999, 999.9, 9999.9, 99.99, 999.99, 9999.99]
-_SURE = [*np.negative(_NINES), -99, -99.9, -32768, *_NINES[1:5]]  # one cell is enough
-_SURE += np.float32(_SURE).tolist()
-_LIKELY = [*_SURE, *_NINES, *np.float32(_NINES).tolist(), -1, -9, -100, -200, -888, -1000, 65535]
+_ROUND = [-1, -9, -100, -200, -888, -1000, 65535]
+_SURE = np.r_[np.negative(_NINES), -99, -99.9, -32768, _NINES[1:5]]  # one cell is enough
+_SURE, _LIKELY = (np.r_[each, each.astype(np.float32)] for each in (_SURE, np.r_[_SURE, _NINES, _ROUND]))
 
 
 def infer_markers(readings: Readings, guesses: Guesses) -> None:
@@ -36,15 +36,15 @@ def infer_markers(readings: Readings, guesses: Guesses) -> None:
 def _far(values: np.ndarray, groups: np.ndarray | None, names: tuple[str, ...], guesses: Guesses) -> pd.DataFrame:
     """A row for each series and marker, with the number of its `cells`."""
     likely = list(set(_LIKELY) - set(map(rough_value, guesses.schema.na_values)))
-    if groups is None:
-        extremes = np.stack([np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)])
-        suspects = np.flatnonzero(np.isin(extremes, likely).any(0))
-        series, cells = np.tile(suspects, len(values)), pd.Series(values[:, suspects].ravel())
-    else:
-        series = (groups[:, None] * values.shape[1] + np.arange(values.shape[1])).ravel()
-        cells = pd.Series(values.ravel())
-    if not (is_hit := cells.isin(likely).to_numpy()).any():
+    extremes = np.stack([np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)])
+    suspects = np.flatnonzero(np.isin(extremes, likely).any(0))
+    cells = pd.Series((values[:, suspects] if groups is None else values).ravel())
+    is_hit = np.array((cells < 0) | (cells > 99))
+    is_hit[is_hit] = cells[is_hit].isin(likely)
+    if not is_hit.any():
         return pd.DataFrame()
+    width = values.shape[1]
+    series = np.tile(suspects, len(values)) if groups is None else (groups[:, None] * width + np.arange(width)).ravel()
     rest = cells.mask(is_hit | np.isinf(cells)).groupby(series).agg(["min", "max", "std", "count"])
     lows, highs = extremes if groups is None else rest[["min", "max"]].to_numpy().T
     peaks = np.sort(highs[highs > 2 * lows])

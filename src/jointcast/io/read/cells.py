@@ -67,7 +67,7 @@ def without_markers(readings: Readings, schema: Schema) -> Readings:
     given += [float(np.float32(number)) for number in given if abs(number) < 1e38]  # as a float32 file holds them
     found, infinite = schema.markers or {}, 0
     numeric = {
-        name: each.values for name, each in (readings.inputs | readings.attributes).items() if not each.categories
+        name: each.values for name, each in {**readings.inputs, **readings.attributes}.items() if not each.categories
     }
     for values in (readings.values, *numeric.values()):
         for block in np.array_split(values, 1 + values.size // BLOCK_CELLS):

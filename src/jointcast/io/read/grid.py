@@ -40,17 +40,18 @@ def on_one_clock(readings: Readings, schema: Schema) -> Readings:
     if not (schema.moves or schema.own_step):
         return readings
     cells = readings.melted()
-    times = pd.DatetimeIndex(cells.times).to_series(index=range(len(cells.values)))
+    series, before = np.asarray(cells.groups), pd.DatetimeIndex(cells.times)
+    times = before.to_series(index=range(len(before)))
     if step := schema.own_step:  # counted back from each series' last row, so that a drift neither skips nor repeats
-        ticks = pd.Series(cells.times.asi8).sort_values(ascending=False)
-        own = ticks.groupby(cells.groups[ticks.index])
-        back = (own.diff().fillna(0) / step).round().astype(int).groupby(cells.groups[ticks.index]).cumsum()
+        ticks = pd.Series(before.asi8).sort_values(ascending=False)
+        own = ticks.groupby(series[ticks.index])
+        back = (own.diff().fillna(0) / step).round().astype(int).groupby(series[ticks.index]).cumsum()
         last = ticks.max() // step - (ticks.max() - own.transform("first")) // step
         times += ((last + back) * step - ticks).sort_index().to_numpy().astype("m8[us]")
     offsets = [tuple(schema.moves[name][0].items()) if name in schema.moves else () for name in readings.names]
     for offset in set(offsets) - {()}:
-        theirs = np.array([each == offset for each in offsets])[cells.groups]
-        times[theirs] = shifted(cells.times[theirs], dict(offset))
+        theirs = np.array([each == offset for each in offsets])[series]
+        times[theirs] = shifted(before[theirs], dict(offset))
     return replace(cells, times=pd.DatetimeIndex(times).as_unit("us"))
 
 
@@ -194,8 +195,8 @@ def _filled(readings: Readings, rows: np.ndarray, schema: Schema, planned: bool)
 
     if readings.listed is not None:
         listed = _spread(readings.listed, rows, steps, False)
-    spans = np.stack(extents(listed)).repeat(len(readings.names) // listed.shape[1], axis=1)
-    spans = None if np.all(spans[1] - spans[0] == steps) else spans
+    ends = np.stack(extents(listed)).repeat(len(readings.names) // listed.shape[1], axis=1)
+    spans = None if np.all(ends[1] - ends[0] == steps) else ends
     covariates |= readings.attributes
     return Panel(values.reshape(steps, -1), readings.names, covariates=covariates, spans=spans), listed
 
