@@ -30,6 +30,12 @@ def test_json_states_what_was_understood(file, capsys):
     }
 
 
+def test_the_schema_is_shown_with_its_evidence(file, capsys):
+    main(["dataset=file", f"dataset.path={file}", "dataset.absent=zero"])
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "separator ';'" in shown and "dayfirst True Only this order fits" in shown and "absent zero Given." in shown
+
+
 def test_export_is_a_plain_wide_table(file, tmp_path):
     main(
         [

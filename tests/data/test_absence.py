@@ -190,6 +190,13 @@ def test_labels_are_neither_times_nor_quantities(label, read):
         read(table.drop(columns="amount").to_csv(index=False), freq="MS", aggregate="sum")
 
 
+@pytest.mark.parametrize("name", ["POSTCODE", "post_code", "ship to"])
+def test_postcodes_do_not_split_a_list_of_orders(name):
+    table = events(0, count=400).assign(time=lambda rows: rows.time.dt.normalize())
+    table[name] = [f"AB{at % 20} 2CD" for at in range(400)]
+    assert load(table, freq="MS", aggregate="sum").names == ("amount",)
+
+
 def test_a_column_that_is_not_asked_for_cannot_refuse_the_table():
     table = events(0, count=400).assign(size=["12", "14", "16", "2 x 3"] * 100)
     assert load(table, task={"target": "amount"}, freq="MS", aggregate="sum").names == ("amount",)

@@ -101,6 +101,11 @@ def test_one_stray_date_is_refused_by_its_row(stray, freq, read):
     assert read(text, start=2024, end=2024).steps == 50
 
 
+def test_a_stray_date_is_refused_before_pandas_builds_its_steps(read):
+    with pytest.raises(UserError, match="too many steps"):
+        read(table(["2024-01-01 10:00", "2024-01-01 11:00", "9999-01-01 10:00"]), freq="bh")
+
+
 @pytest.mark.parametrize(
     ("keys", "first", "last"),
     [

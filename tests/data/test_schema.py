@@ -11,6 +11,7 @@ from data.test_absence import DAYS, load, long, sales, wide
 from data.test_saved_files import SHEET, WIDE, assert_clean, workbook
 from data.test_tables import csv, xlsx
 
+import jointcast
 from jointcast.api.data import selecting
 from jointcast.data.roles import Roles
 from jointcast.data.schema import Schema
@@ -155,3 +156,13 @@ def test_a_short_update_of_sold_days_has_zeros_also_for_what_did_not_sell():
 def test_a_run_that_read_absence_as_missing_goes_on_doing_so():
     table = long(sales()).query("y > 0")
     assert np.isfinite(load(table, stored(load(table, absent="missing"))).values).sum() == len(table)
+
+
+@pytest.mark.slow
+def test_a_saved_run_reads_by_its_schema_and_its_forecast_merges_with_the_table(tmp_path):
+    table = long(sales().set_axis(range(4), axis=1)).query("y > 0").astype({"item": "int32"})
+    settings = [f"output_dir={tmp_path}", "task.windows=2", "log_model=false"]
+    run = jointcast.load(jointcast.train(pa.table(table[:-6]), model="last_value", overrides=settings).folder)
+    forecast = run.forecast(table[table.date >= DAYS[-4]]).to_frame()
+    assert forecast.groupby("unique_id")["mean"].size().to_dict() == dict.fromkeys(range(4), 14)
+    assert forecast.unique_id.dtype == run.backtest().unique_id.dtype == "int32"

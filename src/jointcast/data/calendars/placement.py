@@ -11,6 +11,7 @@ from jointcast.data.calendars import OpeningHours, Pattern, calendar_of
 from jointcast.data.calendars.months import MONTHS_IN
 from jointcast.data.calendars.steps import DAY, SECOND, infer_freq, phase_of, weekly_alias
 from jointcast.data.frequency import MICROSECONDS
+from jointcast.errors import require
 
 CLOSED = -1
 
@@ -44,6 +45,10 @@ def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
         rows = np.busday_count(first, np.busday_offset(dates, 0, roll="backward"))
         return Placement(np.where(is_open, rows, CLOSED), days.first + (first - dates.min()), freq)
     if name != "W" and name not in MICROSECONDS:
+        require(  # pandas builds such a grid one step at a time
+            (times.max() - times.min()).total_seconds() < 200_000 * calendar.seconds,
+            f"From {times.min()} to {times.max()} are too many steps of {freq}. Set dataset.start or dataset.end.",
+        )
         grid = pd.date_range(offset.rollback(times.min()), times.max(), freq=offset, unit="us")
         return Placement(grid.searchsorted(times, side="right") - 1, grid[0], freq)
 

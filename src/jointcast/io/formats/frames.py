@@ -1,5 +1,6 @@
 """DataFrames: given from Python, or stored as Parquet, Feather or JSON."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -34,7 +35,9 @@ def as_frame(table: object) -> pd.DataFrame | None:
     """A table of pandas, or of any library that speaks Arrow, as Polars does. None if it is no table."""
     if isinstance(table, pd.DataFrame | pd.Series):
         return pd.DataFrame(table)
-    return pa.table(table).to_pandas(date_as_object=False) if hasattr(table, "__arrow_c_stream__") else None
+    with suppress(pa.ArrowInvalid):  # a single column has the interface too
+        return pa.table(table).to_pandas(date_as_object=False) if hasattr(table, "__arrow_c_stream__") else None
+    return None
 
 
 def from_frame(frame: pd.DataFrame | pd.Series, guesses: Guesses) -> Table | Readings:

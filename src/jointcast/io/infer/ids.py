@@ -83,6 +83,7 @@ def _long_ids(
     texts = [name for name in texts if not vocabulary.names_a_date(name)]
     whole = (name for name in cells.columns[:20] if _may_be_id(cells[name]) and _is_dense(cells[name], moments))
     if aggregate and guesses.settings.freq:  # among events, a postcode or a note tells rows apart by chance
+        named = [name for name in named if not vocabulary.names_a_reference(name)]
         texts = [name for name in texts if name in named or _is_dense(cells[name], moments)]
     chosen = certain[:1]
     for candidates in (named, texts, whole if cells.shape[1] > 1 else []):

@@ -101,11 +101,17 @@ def names_a_document(name: str) -> bool:
     return bool(re.fullmatch(_DOCUMENTS, key(name)))
 
 
+def names_a_reference(name: str) -> bool:
+    """`ORDER_NO`, `InvoiceNumber` or `postcode`, but not `NO`, which is a gas."""
+    return bool(
+        re.fullmatch(rf"({_DOCUMENTS})(no|nr|num|number|nummer|id)|.*(post|postal|zip)code|zip|plz|phone", key(name))
+    )
+
+
 def names_a_code(name: str) -> bool:
-    """`ORDER_NO`, `InvoiceNumber`, `customer_id` or `postcode`, but not `NO`, which is a gas."""
-    words = rf"({_DOCUMENTS}|customer|account)(no|nr|num|number|nummer|id)|(post|postal|zip)code|zip|plz|phone|ean|upc"
-    is_suffix = len(_split(name)) > 1 and _split(name)[-1] in ("id", "nbr", "nr", "code", "zip", "postcode")
-    return is_suffix or bool(re.fullmatch(words, key(name)))
+    """A reference, or `customer_id` and the like."""
+    is_suffix = len(_split(name)) > 1 and _split(name)[-1] in ("id", "nbr", "nr", "code", "zip")
+    return is_suffix or names_a_reference(name) or bool(re.fullmatch(r"(customer|account)(no|number|id)", key(name)))
 
 
 def names_a_label(name: str) -> bool:
