@@ -8,7 +8,8 @@ from jointcast.data.roles import Roles
 from jointcast.errors import UserError
 from jointcast.io.load import load_dataset
 
-DAYS = pd.date_range("2024-01-01", periods=210, name="date")
+DAYS = pd.date_range("2024-01-01", periods=210, name="date", unit="ns")
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))]
 RATES = {"bolt": 6, "nut": 0.6, "hook": 0.3, "latch": 0.1}
 
 
@@ -34,7 +35,7 @@ def events(seed, first="2022-01-01", last="2024-01-01", count=3000):
     return pd.DataFrame({"time": times, "amount": rng.uniform(5, 50, count).round(2)})
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", ["counts", "price times count", "receipts", "a pivot table", "one series", "slow"])
 def test_what_is_listed_only_when_it_happens_is_zero_otherwise(kind, seed):
     truth, name = sales(seed, dict.fromkeys("abc", 0.08) if kind == "slow" else RATES).astype(float), "y"
@@ -79,6 +80,11 @@ def test_absence_that_could_mean_either_needs_the_key(name, spread):
         load(pd.DataFrame({name: values}, DAYS).sample(frac=0.4, random_state=0))
 
 
+def test_a_few_days_whose_returns_cancel_their_sales_change_nothing():
+    table = long(sales()).query("y > 0")
+    assert not np.isnan(load(table.assign(y=table.y.mask(table.index % 50 == 0, 0))).values).any()
+
+
 def test_zeros_begin_with_a_launch_and_stop_with_the_series():
     truth = sales(rates={"old": 3, "new": 3, "slow": 0.2}).astype(float).clip(lower=np.array([1, 1, 0]), axis=1)
     truth.iloc[150:, 0] = truth.iloc[:100, 1] = np.nan
@@ -115,6 +121,7 @@ def test_a_column_that_has_long_been_empty_has_ended_and_a_late_one_has_not():
     table = pd.DataFrame(100.0, DAYS, ["on", "gone", "late", "seasonal"])
     table.iloc[150:, 1] = table.iloc[-5:, 2] = table.iloc[50:100, 3] = table.iloc[-40:, 3] = np.nan
     assert load(table).spans[1].tolist() == [210, 150, 210, 210]
+    assert load(table, absent="missing").spans is None
 
 
 @pytest.mark.parametrize("marker", [-999, -9999.0, -99.9, 9999, 999.9, -1])
@@ -153,7 +160,7 @@ def test_the_hour_that_a_clock_change_repeats_is_averaged(zone, start):
     np.testing.assert_array_equal(load(table).values, table.groupby(level=0).mean())
 
 
-@pytest.mark.parametrize("freq", ["MS", "ME", "W", "QS"])
+@pytest.mark.parametrize("freq", ["MS", *(pytest.param(freq, marks=pytest.mark.slow) for freq in ("ME", "W", "QS"))])
 def test_a_partial_first_or_last_period_is_left_out(freq):
     table = events(0, "2022-02-18", "2023-11-14")
     sums = table.resample(freq, on="time").sum()
@@ -164,7 +171,7 @@ def test_a_partial_first_or_last_period_is_left_out(freq):
     assert load(table, freq=freq, aggregate="sum", keep_partial=True).steps == len(sums)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_whole_periods_are_kept_and_empty_ones_are_zero(seed):
     table = events(seed, count=500)
     np.testing.assert_allclose(load(table, freq="MS", aggregate="sum").values, table.resample("MS", on="time").sum())
@@ -179,6 +186,7 @@ def test_the_day_that_a_meter_failed_is_missing_in_its_sums():
     np.testing.assert_array_equal(panel.values[:, 0], [48] * 8 + [np.nan] + [48] * 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["OrderNumber", "invoice_no", "Receipt", "Zip", "customer_id", "seq"])
 def test_labels_are_neither_times_nor_quantities(label, read):
     table = events(0, count=400)

@@ -44,6 +44,7 @@ def test_the_table_within_a_json_document(shape, read):
     assert_clean(read(json.dumps(DOCUMENTS[shape])))
 
 
+@pytest.mark.slow
 def test_sheets_that_continue_one_another_are_joined_and_others_are_not(read, caplog):
     head, *rows = SHEET
     assert_clean(read(workbook(new=[head, *rows[37:]], notes=[["Made up"]], old=[["Title"], head, *rows[:37]])))

@@ -51,7 +51,8 @@ def dataset_of(name: str, source: Table | Readings, guesses: Guesses, keep_empty
     if not guesses.planned:
         infer_absence(panel, listed, readings, guesses)
         panel = without_empty(grid.with_absences(panel, listed, guesses.schema), keep_empty, guesses.roles.known)
-        panel = panel if guesses.schema.layout == "long" or readings.groups is not None else with_ends(panel)
+        if readings.groups is None and guesses.schema.layout != "long" and settings.absent != "missing":
+            panel = with_ends(panel)
     return Dataset(name, replace(panel, schema=guesses.schema), columns=guesses.columns, candidates=guesses.candidates)
 
 

@@ -75,7 +75,9 @@ def _verdict(values: np.ndarray, listed: np.ndarray | None, name: str) -> Verdic
     subject = f"The column {quoted(name)}" if name else "The table"
     if vocabulary.names_a_measurement(name) or np.sum(values < 0) > 0.1 * rows.sum():
         return "missing", f"{subject} holds measurements."
-    if np.sum(values == 0) > 0.005 * rows.sum():
+    zeros = np.sum(values == 0)
+    zeros = zeros / rows.sum() if zeros > 0.1 * np.sum(values == 1) else 0  # beside many ones, a few are returns
+    if zeros > 0.03:
         return "missing", f"{subject} lists its zeros."
     if absent.sum() < FEWEST_ABSENT:
         return None, ""
@@ -87,23 +89,22 @@ def _verdict(values: np.ndarray, listed: np.ndarray | None, name: str) -> Verdic
     unit, is_amount = frame.where(frame > 0).min().to_numpy(), vocabulary.names_an_amount(name)
     multiples = (np.abs(values / unit - np.round(values / unit)) < 0.01).sum(0) >= 0.9 * rows
     common = np.minimum(0.1 * rows, absent / 2)
-    counts = (
-        multiples
-        & (np.sum(values == unit, axis=0) >= common)
-        & ((unit == 1) & (listed is not None) | (frame.nunique() > 1))
-    )
+    counts = multiples & (np.sum(values == unit, axis=0) >= common)
+    counts &= (frame.nunique() > 1).to_numpy() | (unit == 1) & (listed is not None)
     reaches_zero = np.sum(values < frame.median().to_numpy() / 4, axis=0) >= absent / 2
     scattered = np.sum(present[:-1] & ~present[1:], axis=0) - (stop < len(present)) > SCATTERED * rows
     varied = frame.std() > frame.mean() / 3
-    if (most(counts) and np.sum(values == unit) > 2) or (is_amount and most(reaches_zero | (scattered & varied))):
-        return "zero", f"{subject} holds counts or amounts that are never 0, and lacks {absent.sum():,} steps."
+    is_count, has_zeros = most(counts) and np.sum(values == unit) > 2, zeros > 0.005
+    if not has_zeros and (is_count or (is_amount and most(reaches_zero | (scattered & varied)))):
+        return "zero", f"{subject} holds counts or amounts but no zeros, and lacks {absent.sum():,} steps."
     noisy = frame.ffill().diff().where(frame.notna()).std() > frame.std()  # a measurement is near the one before
     require(
-        not (name and most(scattered & (is_amount | (varied & noisy)))),
-        f"{subject} is never 0, and has no row at {absent.sum() / (stop - first).sum():.0%} of the steps. If rows are "
-        "listed only when something happens, set dataset.absent=zero; if they were lost, dataset.absent=missing.",
+        not (name and most(scattered & (is_amount | (varied & noisy & (not has_zeros))))),
+        f"{subject} is seldom or never 0, and lacks {absent.sum() / (stop - first).sum():.0%} of the steps. If "
+        "rows are listed only when something happens, set dataset.absent=zero; if they were lost, "
+        "dataset.absent=missing.",
     )
-    return "missing", f"{subject} does not come near 0."
+    return "missing", f"{subject} shows no sign that its zeros were left out."
 
 
 def _warn_of_gaps(panel: Panel, listed: np.ndarray, guesses: Guesses) -> None:
