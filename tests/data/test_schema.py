@@ -56,7 +56,7 @@ def test_sheets_that_continue_one_another_are_joined_and_others_are_not(read, ca
 @pytest.mark.parametrize("names", [["year", "a", "b"], ["year", "c", "d"]])
 def test_titled_tables_need_no_gap(saved, names, read):
     first, second = ([[2000 + year, level + year, 7] for year in range(8)] for level in (10, 50))
-    content = saved([["Upper gauge"], ["year", "a", "b"], *first, ["Lower gauge"], names, *second])
+    content = saved([["Upper gauge", "", ""], ["year", "a", "b"], *first, ["Lower gauge", "", ""], names, *second])
     assert read(content).values[:, 0].tolist() == list(range(10, 18))
     assert read(content, table=2).values[:, 0].tolist() == list(range(50, 58))
 
