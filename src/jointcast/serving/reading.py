@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from jointcast._internal.registry import registered_datasets
@@ -19,6 +18,7 @@ from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require
 from jointcast.io.inputs import data_file, file_stamp
 from jointcast.io.load import load_dataset
+from jointcast.serving.newer_data import with_unsold
 from jointcast.serving.overlay import laid_covariate, positions
 from jointcast.serving.plans import PlannedInputs
 from jointcast.store.checkpoint import Fit
@@ -60,7 +60,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Reads tables, giving their columns the roles that they had in the run. `secrets` are by dotted key."""
+    """Reads tables by the run's schema and roles. `secrets` are by dotted key."""
 
     config: Config
     fit: Fit
@@ -72,7 +72,9 @@ class Reader:
 
         If `task.target` named a column of values, all series of the panel are targets, so that setting is cleared.
         """
-        names_series = set(Roles.of(self.config["task"]).target) <= set(self.fit.recent.names)
+        target, recent = Roles.of(self.config["task"]).target, self.fit.recent
+        columns = recent.schema.value_columns if recent.schema.layout == "long" else ()
+        names_series = set(target) <= set(recent.names) - set(columns)
         return self.config if names_series else self.config | {"task": self.config["task"] | {"target": None}}
 
     def newer(self, data: Selection | None, reading: Sequence[str]) -> Source | None:
@@ -96,22 +98,24 @@ class Reader:
         """Read a table with the run's own attributes, and with those of `attributes` that it has."""
         roles = Roles.of(self.config["task"])
         roles = replace(roles, groups=(*roles.groups, *attributes))
-        if source.settings.get("value_columns") not in (None, self.config["dataset"].get("value_columns")):
+        if is_renamed := source.settings.get("value_columns") not in (
+            None,
+            self.config["dataset"].get("value_columns"),
+        ):
             roles = replace(roles, target=())  # the target has another name in this table
         is_plugin = source.settings["name"] in registered_datasets()
         settings = supplied(source.settings, "dataset", self.secrets) if is_plugin else source.settings
-        return load_dataset(settings, self.config["data_dir"], source.frame, True, self.fit.recent, roles).panel
+        if is_renamed and settings.get("aggregate") == "count":  # that column holds the counts
+            settings = settings | {"aggregate": "sum"}
+        recent = self.fit.recent
+        newer = load_dataset(settings, self.config["data_dir"], source.frame, True, recent, roles).panel
+        return with_unsold(recent, newer)
 
     def plan(self, words: Sequence[str], frame: pd.DataFrame | None) -> PlannedInputs:
         settings, roles = self.source(words, frame, CARRIED_TO_PLANS).settings, Roles.of(self.config["task"])
-        recent = self.fit.recent  # inputs are made per series, or one series' rows would fill another's gaps
-        unshared = {
-            name: replace(each, values=np.broadcast_to(each.values, (len(each.values), recent.series)))
-            for name, each in recent.covariates.items()
-        }
+        recent = self.fit.recent
         try:
-            trained_on = replace(recent, covariates=unshared)
-            table = load_dataset(settings, None, frame, True, trained_on, Roles(known=roles.known), planned=True)
+            table = load_dataset(settings, None, frame, True, recent, Roles(known=roles.known), planned=True)
         except UserError as error:
             raise UserError(str(error).replace("dataset.path", "future").replace("dataset.", "future.")) from None
         in_use = {*recent.names, *recent.covariates, *roles.target}

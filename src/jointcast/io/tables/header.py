@@ -124,7 +124,7 @@ def _numbers_are_names(rows: list[Row], start: int, columns: dict[int, Kind]) ->
     headed = names_above or (len(rows[start]) == 1 and any(map(any, rows[:start])))
     if not (headed or are_periods(first) or _label_first(rows[start])) and _is_far(rows[start], rows[start + 1 :]):
         return _doubtful(start)
-    if not body or not all(re.fullmatch(r"\d{1,18}(\.0)?", cell) for cell in first[-8:]):
+    if not body or not all(re.fullmatch(r"\d{1,18}(\.0)?|\d{4}\.[01]\d?", cell) for cell in first[-8:]):
         return False
     if are_periods(first) and not any(map(are_periods, body[:3])):
         return not names_above or _label_first(rows[start])
@@ -170,8 +170,9 @@ def _label_first(row: Row) -> bool:
 
 
 def are_periods(cells: Row) -> bool:
-    """Years, or dates such as 202401 and 20240131, in order."""
+    """Years, or dates such as 202401, 2024.01 and 20240131, in order."""
     digits = [cell.removesuffix(".0") for cell in cells[-8:]]
+    digits = [cell.replace(".", "").ljust(6, "0") if re.fullmatch(r"\d{4}\.[01]\d?", cell) else cell for cell in digits]
     while digits and not (len(digits[0]) in (4, 6, 8) and digits[0].isdecimal()):
         digits.pop(0)
     if len(digits) < 3 or not all(cell.isdecimal() and YEARS[0] <= int(cell[:4]) <= YEARS[1] for cell in digits):
@@ -195,7 +196,7 @@ def _names_above(rows: list[Row], start: int, columns: dict[int, Kind]) -> Heade
         row = rows[index]
         cells = [cell for cell in row if cell]
         adjacent = all(any(between) for between in rows[index : candidates[-1]])
-        units = 2 * sum(cell[0] in "([" or cell == "-" for cell in cells) >= len(cells)
+        units = 2 * sum(bool(re.match(r"[(\[%]|-$|in |.*= ?100$", cell)) for cell in cells) >= len(cells)
         dated = any(vocabulary.names_a_time(row[position]) for position in columns if position < len(row))
         timed = dated and not any(kind(cell) is Kind.DATE for cell in cells[:2])
         kinds = Counter(map(kind, cells[:HEAD_COLUMNS]))
@@ -218,8 +219,8 @@ def _names_above(rows: list[Row], start: int, columns: dict[int, Kind]) -> Heade
 
 
 def _is_index_column(rows: list[Row], start: int, width: int) -> bool:
-    """pandas and R leave the index without a name, so one name may head two columns."""
-    return width == 2 and start > 0 and len(rows[start - 1]) == 2 and not rows[start - 1][0]
+    """pandas and R leave the index without a name, and reports their year and month, so one name may do."""
+    return width in (2, 3) and start > 0 and len(rows[start - 1]) == width and not any(rows[start - 1][:-1])
 
 
 def _joined(names: list[str], other: Row, above: bool) -> list[str]:

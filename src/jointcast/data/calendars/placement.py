@@ -1,6 +1,6 @@
 """Each time's row on a calendar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,9 @@ from pandas.tseries.frequencies import to_offset
 
 from jointcast.data.calendars import OpeningHours, Pattern, calendar_of
 from jointcast.data.calendars.months import MONTHS_IN
+from jointcast.data.calendars.steps import DAY, SECOND, infer_freq, phase_of, weekly_alias
 from jointcast.data.frequency import MICROSECONDS
-from jointcast.io.times.steps import DAY, SECOND, infer_freq, phase_of, weekly_alias
+from jointcast.errors import require
 
 CLOSED = -1
 
@@ -44,6 +45,10 @@ def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
         rows = np.busday_count(first, np.busday_offset(dates, 0, roll="backward"))
         return Placement(np.where(is_open, rows, CLOSED), days.first + (first - dates.min()), freq)
     if name != "W" and name not in MICROSECONDS:
+        require(  # pandas builds such a grid one step at a time
+            (times.max() - times.min()).total_seconds() < 200_000 * calendar.seconds,
+            f"From {times.min()} to {times.max()} are too many steps of {freq}. Set dataset.start or dataset.end.",
+        )
         grid = pd.date_range(offset.rollback(times.min()), times.max(), freq=offset, unit="us")
         return Placement(grid.searchsorted(times, side="right") - 1, grid[0], freq)
 
@@ -61,6 +66,15 @@ def place(times: pd.DatetimeIndex, freq: str, floor: bool = False) -> Placement:
     return Placement(
         rows - rows.min(), first if times.tz is None else first.tz_localize("UTC").tz_convert(times.tz), freq
     )
+
+
+def place_periods(times: pd.DatetimeIndex, fiscal: str, freq: str) -> Placement:
+    """One step of `freq` for each fiscal period, wherever the weeks make it end."""
+    periods, chosen = place(times, fiscal), calendar_of(freq)
+    if "W" in freq or freq.endswith("D"):
+        return replace(place(pd.DatetimeIndex([periods.first]), freq), rows=periods.rows)
+    nearest = chosen.range((periods.first - pd.Timedelta(seconds=chosen.seconds / 2)).normalize(), 1)[0]
+    return Placement(periods.rows, nearest, freq)
 
 
 def fit_of(times: pd.DatetimeIndex, freq: str | None) -> tuple[float, float]:
