@@ -58,11 +58,12 @@ def test_a_joint_model_takes_a_new_series_only_with_a_refit(train, frame, caplog
     assert run.refit().forecast().times.equals(run.forecast().times)
 
 
-def test_an_empty_column_is_forecast_unless_it_is_said_to_have_ended(train, frame, caplog):
-    run, newer = train(frame), frame.assign(north=np.nan)
-    assert run.forecast(newer).names == tuple(frame)
+def test_a_column_that_has_long_been_empty_has_ended_unless_the_user_allows_for_it(train, frame, caplog):
+    run, newer = train(frame), frame.copy()
+    newer.iloc[-100:, 0] = np.nan
+    assert run.forecast(newer).names == tuple(frame)[1:]
+    assert run.forecast(newer, ended_after=101).names == tuple(frame)
     assert "'north' had no value" in caplog.text
-    assert run.forecast(newer, ended_after=6).names == tuple(frame)[1:]
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "dateutil/Europe/Paris", "+05:30", "UTC"])

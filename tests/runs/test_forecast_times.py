@@ -75,7 +75,7 @@ def test_every_series_without_recent_values_is_named(train, caplog):
     frame = pd.DataFrame(np.random.default_rng(0).random((280, 18)), DAYS).add_prefix("s")
     for column in range(16):
         frame.iloc[-7 - 10 * column :, column] = np.nan
-    forecast = train(frame).forecast()
+    forecast = train(frame, "dataset.absent=missing").forecast()
     assert "'s14', 's15' had no value in the last 6 steps" in caplog.text and "16 of 18" in caplog.text
     assert len(forecast.plot().axes) == 6
 

@@ -18,6 +18,7 @@ from jointcast.serving.result import Forecast, checked_levels
 from jointcast.serving.saved import SavedRun
 from jointcast.serving.served import Served
 from jointcast.store.breakdown import scores_by
+from jointcast.store.migrations import schema_of
 from jointcast.store.summary import summary
 
 
@@ -91,7 +92,8 @@ class Run:
         Given `quantiles`, or if the run kept no samples, `mean` and columns such as `q0.5` replace the last two.
         """
         with within_memory("Ask for quantiles instead of samples."):
-            return self._saved.folder.backtest().to_frame(None if quantiles is None else checked_levels(quantiles))
+            table = self._saved.folder.backtest().to_frame(None if quantiles is None else checked_levels(quantiles))
+            return schema_of(self._saved.record).typed(table)
 
     def scores(self, by: Names | None = None) -> pd.DataFrame:
         """A column for each score, and a row for each combination of the keys in `by`.
@@ -99,7 +101,7 @@ class Run:
         A key is `window`, `step`, `series`, or an attribute such as `store` or `store/brand`.
         """
         with within_memory("Name fewer keys."):
-            return scores_by(self._saved.folder, by)
+            return schema_of(self._saved.record).typed(scores_by(self._saved.folder, by), only="unique_id")
 
     def __repr__(self) -> str:
         try:

@@ -144,10 +144,11 @@ class Forecast:
 
     def _parts(self, total: bool) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
         """Yield the keys and the samples of one block of series at a time."""
+        series = self._paths.panel.schema.typed(self._series(total))
         for block, samples in self._paths.draws.parts():
-            yield self._paths.series.iloc[block], samples
+            yield series.iloc[: len(self.names)].iloc[block], samples
         if self._appends_total(total):
-            yield self._series(total).iloc[-1:], self._total
+            yield series.iloc[-1:], self._total
 
     def _summaries(self, levels: list[float], total: bool) -> Iterator[pd.DataFrame]:
         for series, samples in self._parts(total):
@@ -163,7 +164,7 @@ class Forecast:
 
     def _keys(self, series: pd.DataFrame, repeats: int) -> pd.DataFrame:
         """The key columns of a long table. `ds` has each series' own day within the step, to match the user's table."""
-        times, offsets, names = self.times, self._paths.panel.offsets, series[SERIES]
+        times, offsets, names = self.times, self._paths.panel.offsets, series[SERIES].astype(str)
         own = {name: shifted(times, offsets[name]) for name in names if name in offsets}
         block = {name: number for number, name in enumerate(own, 1)}
         starts = len(times) * np.array([block.get(name, 0) for name in names]).repeat(repeats)

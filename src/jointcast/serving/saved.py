@@ -20,6 +20,7 @@ from jointcast.errors import UserError, require
 from jointcast.serving.reading import Source
 from jointcast.store.checkpoint import Fit, load_fit
 from jointcast.store.folder import EXTERNAL, RunFolder
+from jointcast.store.migrations import schema_of
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,7 @@ class SavedRun:
         if changed := [name for name in then if name in os.environ and then[name] != now.get(name)]:
             log.warning("The model was trained with another value of %s, so its forecasts may differ.", listed(changed))
         try:
-            return load_fit(self.folder.path / CHECKPOINT, self.secrets)
+            return load_fit(self.folder.path / CHECKPOINT, self.secrets).read_by(schema_of(self.record))
         except MissingSecretError:
             raise
         except UserError as error:

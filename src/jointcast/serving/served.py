@@ -100,7 +100,9 @@ class Served:
             config = config | {"train": supplied(config["train"], "train", run.secrets)}
         fit = refitted(run.fit, config, panel, first_row, run.refit_cache, trusted=run.trusted)
         lacks_series = set(newer.names) != set(panel.names)
-        return Served(run, Refit(fit, source, newer if lacks_series else None, panel if joins else None))
+        return Served(
+            run, Refit(fit.read_by(newer.schema), source, newer if lacks_series else None, panel if joins else None)
+        )
 
     def _reader(self, fit: Fit) -> Reader:
         return Reader(self.run.config, fit, self.run.secrets)

@@ -87,5 +87,6 @@ def _sum_blocks(
 def _by_period(panel: Panel, periods: Periods) -> Panel:
     values, labels = periods.sum_past(panel.values), periods.labels
     if isinstance(labels, pd.DatetimeIndex):
-        return Panel(values, panel.names, labels)
-    return Panel(values, panel.names, counter=Counted(labels[0], labels[1] - labels[0] if len(labels) > 1 else 1))
+        return Panel(values, panel.names, labels, schema=panel.schema)
+    counter = Counted(labels[0], labels[1] - labels[0] if len(labels) > 1 else 1)
+    return Panel(values, panel.names, counter=counter, schema=panel.schema)

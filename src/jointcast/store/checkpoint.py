@@ -4,7 +4,7 @@ import logging
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from datetime import timezone
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from jointcast.data.calendars import Counted, calendar_of
 from jointcast.data.clock import in_nanoseconds, zone_name
 from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
+from jointcast.data.schema import Schema
 from jointcast.errors import UserError, require
 from jointcast.pipeline.build import build_forecaster, revision_of
 from jointcast.pipeline.pipeline import Pipeline
@@ -51,6 +52,10 @@ class Fit:
         shown = min(useful_history(task.problem), 1_000_000 // task.panel.series)
         first = first_needed(task.panel, end, max(forecaster.context, shown))
         return cls(model, forecaster, task.panel.rows(first, task.panel.steps), first, train_seconds)
+
+    def read_by(self, schema: Schema) -> "Fit":
+        """With its table's schema. A checkpoint has none, since two files with the same series share a fit."""
+        return replace(self, recent=replace(self.recent, schema=schema))
 
     @property
     def coupling(self) -> str:

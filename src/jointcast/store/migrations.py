@@ -15,6 +15,7 @@ from torch import Tensor
 
 from jointcast.config.members import models_in
 from jointcast.data.panel import Panel
+from jointcast.data.schema import Schema
 
 Weights = dict[str, Tensor]
 Settings = Mapping[str, Any]
@@ -37,6 +38,12 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     if content["format_version"] <= 2:
         content = _from_format_2(content)
     return content
+
+
+def schema_of(record: Mapping[str, Any]) -> Schema:
+    """How a run's table was read. Formats 1 and 2 stored no schema, and read newer data as their release did."""
+    old = {"absent": "missing", "markers": None, "keep_partial": True, "averages_repeats": True}
+    return Schema.of(record["data"].get("schema", old))
 
 
 def times_of_format_1(rows: np.ndarray, horizon: int, recent: Panel, first_row: int) -> tuple[pd.Index, pd.Index]:
