@@ -15,14 +15,46 @@ from jointcast._internal.registry import name_of
 from jointcast._internal.settings import checked_value
 from jointcast.api.data import Data, Names, selecting
 from jointcast.api.finished_run import Run
+from jointcast.api.request import Plans, plans_in, request
 from jointcast.config import compose as configs
+from jointcast.config.overrides import single_quoted
 from jointcast.errors import require
-from jointcast.runner import run, score_forecasts
+from jointcast.serving.direct import forecast_directly
 from jointcast.serving.result import Forecast
 from jointcast.serving.saved import SavedRun
 from jointcast.serving.served import Served
 
-__all__ = ["Forecast", "Run", "leaderboard", "load", "score", "sweep", "train"]
+__all__ = ["Forecast", "Run", "forecast", "leaderboard", "load", "score", "sweep", "train"]
+
+
+def forecast(
+    data: Data,
+    *,
+    horizon: int | None = None,
+    target: Names | None = None,
+    known: Names | None = None,
+    past: Names | None = None,
+    static: Names | None = None,
+    future: Plans = None,
+    model: str | type = "blend",
+    by: Names | None = None,
+    every: int | str | None = None,
+    integer: bool = False,
+    ended_after: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    overrides: Sequence[str] = (),
+) -> Forecast:
+    """Train on all of the data and forecast past its end. No run is made, and no file is left.
+
+    The arguments are those of `train` and of `Run.forecast`. `overrides` may also hold `future.KEY=VALUE` settings.
+    """
+    given = {"refit": "true", "model": _model_name(model), "task.horizon": horizon, "seed": seed}
+    settings, frame = _settings(data, overrides, given | _roles(target, known, past, static))
+    for_plans = [each for each in settings if each.startswith("future.")]
+    config = configs.compose(each for each in settings if each not in for_plans)
+    asked = request(config["samples"], samples, config["seed"], by, every, integer, ended_after)
+    return forecast_directly(config, frame, plans_in(future), for_plans, **asked)
 
 
 def train(
@@ -30,6 +62,10 @@ def train(
     *,
     model: str | type | None = None,
     horizon: int | None = None,
+    target: Names | None = None,
+    known: Names | None = None,
+    past: Names | None = None,
+    static: Names | None = None,
     seed: int | None = None,
     overrides: Sequence[str] = (),
 ) -> Run:
@@ -39,10 +75,15 @@ def train(
         data: A DataFrame, the path of a file, or a dataset's name; by default the demo.
         model: A model's name, or your own subclass of `Network` or `Forecaster`; by default MANF.
         horizon: The steps to forecast; by default the dataset's, or one that suits its step.
+        target: What to forecast: a column of a long table, or the names of series; by default all series.
+        known, past, static: The inputs that are known ahead, seen only in the past, or fixed for each series.
         seed: Sets the weights, the batches and the samples; by default 0.
         overrides: Any other settings, as on the command line: `["budget=smoke", "plugins=[drift.py]"]`.
     """
-    settings, frame = _settings(data, overrides, {"model": _model_name(model), "task.horizon": horizon, "seed": seed})
+    from jointcast.runner import run
+
+    given = {"model": _model_name(model), "task.horizon": horizon, "seed": seed}
+    settings, frame = _settings(data, overrides, given | _roles(target, known, past, static))
     config = configs.compose(settings)
     return Run(Served(SavedRun.just_trained(run(config, frame).path, config, frame)))
 
@@ -52,18 +93,24 @@ def sweep(
     *,
     model: str | type | Sequence[str | type] | None = None,
     horizon: int | Iterable[int] | None = None,
+    target: Names | None = None,
+    known: Names | None = None,
+    past: Names | None = None,
+    static: Names | None = None,
     seed: int | Iterable[int] | None = None,
     overrides: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Run every combination, as `jointcast train -m` does, and return a row for each run.
 
-    The arguments are those of `train`, but each may have several values: `seed=[0, 1]`, `["train.lr=1e-3,1e-2"]`.
-    A run that fails does not stop the rest: its row has the `status` and a `note`.
+    The arguments are those of `train`, but `model`, `horizon`, `seed` and the overrides may have several values:
+    `seed=[0, 1]`, `["train.lr=1e-3,1e-2"]`. A run that fails does not stop the rest: its row has the `status` and a
+    `note`.
     """
     from jointcast.sweeps import launch, outcome
 
     given = {"model": map(_model_name, _several(model)), "task.horizon": _several(horizon), "seed": _several(seed)}
-    settings, frame = _settings(data, overrides, {key: ",".join(map(str, each)) or None for key, each in given.items()})
+    swept = {key: ",".join(map(str, each)) or None for key, each in given.items()}
+    settings, frame = _settings(data, overrides, swept | _roles(target, known, past, static))
     return outcome.as_frame(launch.sweep(settings, frame))
 
 
@@ -73,15 +120,21 @@ def score(
     *,
     label: str | None = None,
     horizon: int | None = None,
+    target: Names | None = None,
+    known: Names | None = None,
+    past: Names | None = None,
+    static: Names | None = None,
     overrides: Sequence[str] = (),
 ) -> dict[str, Run]:
-    """Score and log a table of another tool's forecasts, as `jointcast score` does. Return each model's run by label.
+    """Score and log a table of forecasts, as `jointcast score` does. Return each model's run by label.
 
-    `data`, `horizon` and `overrides` set the task, as in `train`.
+    The table is another tool's, or that of a `Forecast`. The other arguments set the task, as in `train`.
     """
+    from jointcast.runner import score_forecasts
+
     require(isinstance(forecasts, pd.DataFrame | str | os.PathLike), "forecasts is a DataFrame or a path.")
     table = forecasts if isinstance(forecasts, pd.DataFrame) else Path(forecasts).expanduser()
-    settings, frame = _settings(data, overrides, {"task.horizon": horizon})
+    settings, frame = _settings(data, overrides, {"task.horizon": horizon} | _roles(target, known, past, static))
     folders = score_forecasts(configs.compose([*settings, "model=last_value"]), table, label, frame)
     return {run.config["model"]["label"]: run for run in (Run(folder.path) for folder in folders)}
 
@@ -141,6 +194,17 @@ def _settings(
     require(not isinstance(overrides, str), f"overrides is a list of settings, such as ['{overrides}'].")
     source, frame = ([], None) if data is ... else selecting(data)
     return [*source, *(f"{key}={value}" for key, value in given.items() if value is not None), *overrides], frame
+
+
+def _roles(*given: Names | None) -> dict[str, str]:
+    """The settings for `target`, `known`, `past` and `static`. A name is taken as it is, whatever signs it holds."""
+    settings = {}
+    for role, names in zip(("target", "known", "past", "static"), given, strict=True):
+        if names is not None:
+            texts = map(str, checked_value(role, _several(names), list[str | int]))
+            value = ",".join(map(single_quoted, texts))
+            settings[f"task.{role}"] = value if isinstance(names, str) else f"[{value}]"
+    return settings
 
 
 def _model_name(model: object) -> str | None:

@@ -8,12 +8,9 @@ from typing import Any
 import pandas as pd
 
 from jointcast._internal.memory import within_memory
-from jointcast._internal.settings import Count, checked_value
 from jointcast.api.data import Data, Names, selecting
+from jointcast.api.request import Plans, plans_in, request
 from jointcast.errors import UserError
-from jointcast.experiments.experiment import Seed
-from jointcast.serving.levels import checked_by
-from jointcast.serving.periods import checked_every
 from jointcast.serving.result import Forecast, checked_levels
 from jointcast.serving.saved import SavedRun
 from jointcast.serving.served import Served
@@ -41,7 +38,7 @@ class Run:
         self,
         data: Data | None = None,
         *,
-        future: Data | Sequence[Data] | None = None,
+        future: Plans = None,
         by: Names | None = None,
         every: int | str | None = None,
         integer: bool = False,
@@ -58,23 +55,15 @@ class Run:
             by, every: Sum within each sample path, as `Forecast.sum` does, but without keeping the single series.
             integer: Whether to round the paths to whole numbers, keeping their mean.
             ended_after: Leave out the series without a value in so many last steps; by default, those whose rows stop.
-            samples: The number of paths; by default the run's.
+            samples: The number of paths. By default the run's, and more for any quantiles that need them.
             seed: Sets the samples.
             overrides: `dataset.KEY=VALUE` settings for reading `data`, `future.KEY=VALUE` ones for `future`, and the
                 run's secrets, which were not stored.
         """
-        tables = [] if future is None else future if isinstance(future, list | tuple) else [future]
+        asked = request(self.config["samples"], samples, seed, by, every, integer, ended_after)
         with within_memory("Ask for fewer samples."):
             return self._served.forecast(
-                None if data is None else selecting(data),
-                [selecting(Path(table) if isinstance(table, str) else table) for table in tables],
-                overrides,
-                count=checked_value("samples", self.config["samples"] if samples is None else samples, Count),
-                seed=checked_value("seed", seed, Seed),
-                by=checked_by(by),
-                every=checked_every(every),
-                integer=checked_value("integer", integer, bool),
-                ended_after=checked_value("ended_after", ended_after, Count | None),
+                None if data is None else selecting(data), plans_in(future), overrides, **asked
             )
 
     def refit(self, data: Data | None = None, *, overrides: Sequence[str] = ()) -> "Run":

@@ -1,115 +1,126 @@
-"""`jointcast forecast`: forecasts past the end of the data with a saved run."""
+"""`jointcast forecast`: forecasts past the end of the data, with a saved run or with no run."""
 
-import logging
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from jointcast._internal.memory import within_memory
-from jointcast._internal.outputs import expanded_path, guarded, same_file
+from jointcast._internal.outputs import expanded_path
 from jointcast._internal.settings import checked_value
 from jointcast._internal.wording import counted
+from jointcast.cli.forecast_files import Files
+from jointcast.cli.words import key_of, with_file_implied
+from jointcast.config.compose import Config, compose
 from jointcast.config.overrides import parse_own_keys
 from jointcast.data.roles import Names, as_names
-from jointcast.errors import UserError, require
-from jointcast.io.export import ARRAYS_ENDING, check_table_path
+from jointcast.errors import require
+from jointcast.io.inputs import input_files
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from jointcast.serving.result import Forecast
 
-DEFAULTS = {
-    "run": None,
-    "run_dir": None,
-    "output_dir": "outputs",
-    "out": None,
-    "dataset.path": None,
-    "future": None,
-    "refit": False,
-    "ended_after": None,
-    "by": None,
-    "every": None,
+OF_THE_FORECAST = {
+    **dict.fromkeys(("out", "paths", "plot", "explain", "series", "quantiles")),
+    **dict.fromkeys(("future", "ended_after", "by", "every", "samples")),
     "integer": False,
-    "quantiles": None,
     "total": False,
-    "paths": None,
-    "plot": None,
-    "samples": None,
-    "seed": 0,
-    "plugins": None,
 }
+OF_A_RUN = {
+    **dict.fromkeys(("run", "run_dir", "dataset.path", "plugins")),
+    "output_dir": "outputs",
+    "refit": False,
+    "seed": 0,
+}
+ASKED = ("samples", "by", "every", "integer", "ended_after")
+USAGE = "Give the data or a run, and the table to write: dataset.path=FILE, run_dir=DIR or run=URI, and out=FILE."
 
 
 def main(arguments: list[str]) -> int:
-    groups = ("dataset.", "model.", "future.")  # keys for reading, and the run's secrets
-    overrides = [each for each in arguments if each.startswith(groups) and not each.startswith("dataset.path=")]
-    keys = parse_own_keys([each for each in arguments if each not in (*overrides, "dataset=file")], DEFAULTS)
-    source = keys["run"] or keys["run_dir"]
-    require(source and keys["out"], "Give the run and the table to write: run_dir=DIR or run=URI, and out=FILE.")
+    has_run = any(key_of(each) in ("run", "run_dir") for each in arguments)
+    for_plans = [each for each in arguments if each.startswith("future.")]
+    rest = [each for each in arguments if each not in for_plans]
+    forecast, config, keys, files = (_with_run if has_run else _without_run)(rest, for_plans)
+    written = files.write(forecast)
+    kind = "Nowcast" if config["task"]["nowcast"] else "Forecast"
+    what = counted(len(forecast.names), "sum") if keys["by"] else f"{len(forecast.names):,} series"
+    every = f", every {keys['every']}" if keys["every"] else ""
+    print(f"{kind} of {what} from {forecast.times[0]} to {forecast.times[-1]}{every}")
+    print("Wrote " + ", ".join(map(str, written)))
+    return 0
+
+
+def _with_run(arguments: list[str], for_plans: list[str]) -> tuple["Forecast", Config, dict[str, Any], Files]:
+    groups = ("dataset.", "model.")  # keys for reading, and the run's secrets
+    overrides = [each for each in arguments if each.startswith(groups) and key_of(each) != "dataset.path"]
+    own = [each for each in arguments if each not in (*overrides, "dataset=file")]
+    keys = parse_own_keys(own, OF_THE_FORECAST | OF_A_RUN)
+    require((keys["run"] or keys["run_dir"]) and keys["out"], USAGE)
     require(not (keys["run"] and keys["run_dir"]), "Give run or run_dir, not both.")
-    total, refit, integer = (checked_value(key, keys[key], bool) for key in ("total", "refit", "integer"))
-    future = list(map(expanded_path, as_names(checked_value("future", keys["future"], Names | None))))
-    out = expanded_path(keys["out"])
-    data, paths, plot = (expanded_path(keys[key]) if keys[key] else None for key in ("dataset.path", "paths", "plot"))
-    tables = [path for path in (out, paths) if path]
-    for path in tables:
-        check_table_path(path, ARRAYS_ENDING)
+    files, future = Files.of(keys, plots_unasked=True), _plans(keys)
+    data = expanded_path(keys["dataset.path"]) if keys["dataset.path"] else None
+    refit = checked_value("refit", keys["refit"], bool)
 
     from jointcast.api import load
-    from jointcast.plots.canvas import PNG_SIGNATURE
-    from jointcast.plots.figures import check_image_path
-    from jointcast.serving.periods import checked_every
-    from jointcast.serving.result import QUANTILES, checked_levels
+    from jointcast.api.request import request
 
-    check_image_path(plot := plot or out.with_name(Path(out.name.removesuffix(".gz")).stem + ".png"))
-    levels = checked_levels(QUANTILES if keys["quantiles"] is None else keys["quantiles"])
-    every = checked_every(keys["every"])
-    run = load(source, plugins=keys["plugins"], output_dir=keys["output_dir"] or ".")
-    inputs = [*run._served.inputs(), *future, *filter(None, [data])]
-    for path in tables:
-        guarded(path, inputs)
-    plots = [plot]
-    try:
-        guarded(plot, inputs, signature=None if keys["plot"] else PNG_SIGNATURE)
-    except UserError as error:  # the table is still wanted
-        if keys["plot"]:
-            raise
-        log.warning("No plot is drawn. %s", error)
-        plots = []
-    require(not (paths and same_file(out, paths)), "out and paths must differ from each other.")
-
-    for_plans = [each for each in overrides if each.startswith("future.")]
+    run = load(keys["run"] or keys["run_dir"], plugins=keys["plugins"], output_dir=keys["output_dir"] or ".")
+    asked = {key: keys[key] for key in (*ASKED, "seed")}
+    request(run.config["samples"], **asked)  # a mistake should not wait for the refit
+    files = files.guarded([*run._served.inputs(), *future, *filter(None, [data])])
     if refit:
-        run, data = run.refit(data, overrides=[each for each in overrides if each not in for_plans]), None
-        overrides = for_plans
-    asked = {key: keys[key] for key in ("by", "every", "ended_after", "samples", "seed")}
-    forecast = run.forecast(data, future=future or None, integer=integer, overrides=overrides, **asked)
-    with within_memory("Ask for fewer samples."):
-        if paths:
-            forecast.save_paths(paths, total)
-        forecast.save(out, levels, total)
-        for path in plots:
-            forecast.plot(path)
-    kind = "Nowcast" if run.config["task"]["nowcast"] else "Forecast"
-    what = counted(len(forecast.names), "sum") if keys["by"] else f"{len(forecast.names):,} series"
-    print(f"{kind} of {what} from {forecast.times[0]} to {forecast.times[-1]}" + f", every {every}" * bool(every))
-    print("Wrote " + ", ".join(map(str, [*tables, *plots])))
-    return 0
+        run, data, overrides = run.refit(data, overrides=overrides), None, []
+    forecast = run.forecast(data, future=future or None, overrides=[*overrides, *for_plans], **asked)
+    return forecast, run.config, keys, files
+
+
+def _without_run(arguments: list[str], for_plans: list[str]) -> tuple["Forecast", Config, dict[str, Any], Files]:
+    """Every key that is not the forecast's is one of `jointcast train`."""
+    settings = [each for each in arguments if key_of(each) not in OF_THE_FORECAST]
+    keys = parse_own_keys([each for each in arguments if each not in settings], OF_THE_FORECAST)
+    named = set(map(key_of, settings))
+    require(named & {"dataset", "dataset.path", "+experiment"} and keys["out"], USAGE)
+    files, future = Files.of(keys, plots_unasked=False), _plans(keys)
+    model = [] if named & {"model", "+experiment"} else ["model=blend"]
+    config = compose(["refit=true", *model, *with_file_implied(settings)], OF_THE_FORECAST)
+
+    from jointcast.api.request import plans_in, request
+    from jointcast.serving.direct import forecast_directly
+
+    asked = request(config["samples"], seed=config["seed"], **{key: keys[key] for key in ASKED})
+    files = files.guarded([*input_files(config), *future])
+    return forecast_directly(config, None, plans_in(future), for_plans, files.check, **asked), config, keys, files
+
+
+def _plans(keys: Mapping[str, Any]) -> list[Path]:
+    return list(map(expanded_path, as_names(checked_value("future", keys["future"], Names | None))))
 
 
 def details() -> str:
     return """
+With no run, the model learns from all of the data, and only the files that you name are written:
+  dataset.path=FILE      the data; other dataset.* keys say how to read it
+  task.horizon=STEPS     and any other key of `jointcast train`, such as task.target or task.known
+  model=blend
+
+With a saved run:
   run=DIR                a run folder, or in MLflow runs:/ID or models:/NAME/VERSION; run_dir= is the same
   output_dir=DIR         whose MLflow store to look in
-  out=FILE               the table: .csv, .csv.gz or .parquet; or arrays, .npz
   dataset.path=FILE      newer data, by default the run's file as it is now; other dataset.* keys say how to read it
-  future=FILE            the planned inputs, or [FILE,FILE]; future.* keys say how to read them
   refit=true             first train on all the data; the scored run is left as it is
+  model.KEY=VALUE        a secret of the model, which the run has not stored; likewise dataset.KEY
+
+With either:
+  out=FILE               the table: .csv, .csv.gz or .parquet; or arrays, .npz
+  future=FILE            the planned inputs, or [FILE,FILE]; future.* keys say how to read them
   ended_after=STEPS      leave out the series that have had no value for so long
   by=[store,store/brand] sums over series, a level for each entry; also total, and unique_id for the series
   every=W                sums over time: a period, or a number of steps
   integer=true           whole numbers, with the same mean
-  quantiles=[0.1,0.9]    the quantile columns
+  quantiles=[0.1,0.98]   the quantile columns; as many paths are drawn as they need, unless you give samples=N
   total=true             add the total of all series
-  paths=FILE             also write every sample path
-  plot=FILE              where the plot goes; by default beside the table
+  paths=FILE             also write the sample paths
+  explain=FILE           also write each forecast as a baseline and effects, with a plot beside it
+  plot=FILE              where the plot goes; with a run, by default beside the table
+  series=[NAME,total]    the series that the plots show
   plugins=[FILE]         the code of a model of your own
-  model.KEY=VALUE        a secret of that model, which the run has not stored; likewise dataset.KEY
   samples=N  seed=N
 """

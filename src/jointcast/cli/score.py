@@ -1,9 +1,10 @@
-"""`jointcast score`: another tool's forecasts, scored and logged as a run; or the cutoffs to make them at."""
+"""`jointcast score`: a table of forecasts, scored and logged as a run; or the cutoffs to make them at."""
 
 from pathlib import Path
 
 from jointcast._internal.outputs import guarded
 from jointcast._internal.wording import aligned
+from jointcast.cli.words import key_of, with_file_implied
 from jointcast.config.compose import Config, compose
 from jointcast.errors import require
 from jointcast.io.export import check_table_path, write_table
@@ -15,9 +16,9 @@ LISTED = 40  # the most cutoffs that are printed
 
 def main(arguments: list[str]) -> int:
     for argument in arguments:
-        group = argument.partition("=")[0].partition(".")[0]
+        group = key_of(argument).partition(".")[0]
         require(group not in OF_A_MODEL, f"Nothing is trained, so {argument} has no use. label=NAME names the run.")
-    config = compose([*arguments, "model=last_value"], dict.fromkeys(("forecasts", "label", "out")))
+    config = compose([*with_file_implied(arguments), "model=last_value"], dict.fromkeys(("forecasts", "label", "out")))
     forecasts, label, out = (config.pop(key) for key in ("forecasts", "label", "out"))
     if not forecasts:
         require(not label, "Give the table to score: forecasts=FILE.")
@@ -35,7 +36,8 @@ def details() -> str:
     return """
   dataset=...  task.KEY=...   the data and the task, as for `jointcast train`
   forecasts=FILE              CSV or Parquet with unique_id, ds and cutoff, and then sample and value, or
-                              quantiles (q0.1, or Model-lo-80), or a column of point forecasts for each model
+                              quantiles (q0.1, or Model-lo-80), or a column of point forecasts for each model;
+                              or a file of `jointcast forecast`, whose steps are scored as far as the data goes
   label=NAME                  the run's name on the boards
   out=FILE                    without forecasts=: write every cell that needs a forecast
 

@@ -14,6 +14,7 @@ from jointcast.config.compose import Config
 from jointcast.errors import require
 from jointcast.experiments.experiment import Setup, load_task
 from jointcast.experiments.forecast_table import ForecastColumns, Placed, models_in, read_forecasts
+from jointcast.experiments.one_forecast import load_task_of, single_series_and_steps
 from jointcast.experiments.scoring import Reference, finish
 from jointcast.scores.quantile_summary import LEVELS
 from jointcast.scores.scorecard import Scorecard
@@ -61,8 +62,9 @@ def read_external(
 ) -> list[External]:
     """Read an `External` for each model in the table. The whole table is checked before any model is scored."""
     table = read_forecasts(forecasts)
+    table = table if "cutoff" in table else single_series_and_steps(table)
     models = _labelled(models_in(table), label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
-    setup = load_task(config, frame)
+    setup = load_task(config, frame) if "cutoff" in table else load_task_of(table, config, frame)
     require(len(models) == 1 or not setup.config["run_dir"], f"{listed(models)} cannot share one run_dir.")
     placed, truth = Placed(table, setup.task), setup.task.test_target()
     unknown = np.full(truth.shape, np.nan)
@@ -93,5 +95,4 @@ def _labelled(models: dict[str, ForecastColumns], label: str | None, stem: str) 
     if len(models) > 1:
         return {f"{label or ''} {name}".strip() or stem or "forecasts": columns for name, columns in models.items()}
     ((name, columns),) = models.items()
-    require(label or name or stem, "The table does not name its model. Give a label.")
-    return {label or name or stem: columns}
+    return {label or name or stem or "forecasts": columns}

@@ -4,13 +4,14 @@ import logging
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import counted, listed, quoted
 from jointcast.errors import UserError, require
-from jointcast.io.export import PARQUET_ENDINGS, read_named
+from jointcast.io.export import PARQUET_ENDINGS, is_arrays, read_named
 from jointcast.store.backtest import Stamps
 from jointcast.tasks.task import Task
 
@@ -41,19 +42,40 @@ def read_forecasts(source: Path | pd.DataFrame) -> pd.DataFrame:
         try:
             if source.name.lower().endswith(PARQUET_ENDINGS):
                 source = pd.read_parquet(source)
+            elif is_arrays(source):
+                source = _read_arrays(source)
             else:
                 source = read_named(source, "unique_id")
-        except (OSError, ValueError, EOFError) as error:
-            raise UserError(f"Cannot read {source} as CSV or Parquet: {str(error).splitlines()[0]}") from error
+        except (OSError, ValueError, EOFError, KeyError, BadZipFile) as error:
+            raise UserError(
+                f"Cannot read {source} as CSV, Parquet or a forecast's arrays: {str(error).splitlines()[0]}"
+            ) from error
     assert isinstance(source, pd.DataFrame)
     table = source.reset_index(drop=not set(source.index.names) & set(KEYS)).rename(columns=str)
     require(
         table.columns.is_unique, f"The forecasts have two columns {listed(table.columns[table.columns.duplicated()])}."
     )
-    lacking = [key for key in KEYS if key not in table]
+    lacking = [key for key in KEYS[:2] if key not in table]
     require(not lacking, f"The forecasts lack {listed(lacking)}. Their columns are {listed(table.columns)}.")
     require(len(table), "The table of forecasts has no rows.")
     return table
+
+
+def _read_arrays(path: Path) -> pd.DataFrame:
+    """An `.npz` file of `jointcast forecast` as the table that it stands for."""
+    with np.load(path) as file:
+        arrays = dict(file)
+    times, names = pd.Index(arrays["times"]), arrays["names"]
+    times = times.tz_localize("UTC") if "timezone" in arrays else times
+    axes = {"ds": times, "unique_id": names}
+    if "samples" in arrays:
+        axes, columns = {"sample": range(len(arrays["samples"]))} | axes, {"value": arrays["samples"]}
+    else:
+        headers = (f"q{level:g}" for level in arrays["levels"])
+        columns = {"mean": arrays["mean"], **dict(zip(headers, arrays["quantiles"], strict=True))}
+    table = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+    table = table.assign(**{name: each.ravel() for name, each in columns.items()})
+    return table.assign(steps=None, complete=None) if "complete" in arrays else table
 
 
 def models_in(table: pd.DataFrame) -> dict[str, ForecastColumns]:
@@ -88,26 +110,25 @@ def models_in(table: pd.DataFrame) -> dict[str, ForecastColumns]:
 
 
 class Placed:
-    """A table whose rows have been matched with a task's cells, by id and date and never by position."""
+    """A table whose rows have been matched with a task's cells, by id and date and never by position.
+
+    A task of one window needs no cutoffs.
+    """
 
     def __init__(self, table: pd.DataFrame, task: Task) -> None:
         self._task, self._target, stamps = task, task.test_target(), Stamps.of(task)
         self._cells, self._needed = stamps.cells(task.target_names), ~np.isnan(self._target).transpose(2, 0, 1).ravel()
-        keys = pd.DataFrame({key: _parse_times(table[key], stamps.times) for key in KEYS[1:]})
-        keys.insert(0, "unique_id", self._ids(table["unique_id"]))
+        keys = pd.DataFrame({key: parse_times(table[key], stamps.times) for key in KEYS[1:] if key in table})
+        keys.insert(0, "unique_id", series_names(table["unique_id"], task))
         ours = keys["unique_id"].isin(task.target_names).to_numpy()
-        require(
-            ours.any(),
-            f"The forecasts are of {listed(keys['unique_id'].unique(), SHOWN)}, but the task's series are "
-            f"{listed(task.target_names, SHOWN)}.",
-        )
         if not ours.all():
             log.warning("Leaving out %s, which the task does not forecast.", listed(keys["unique_id"][~ours].unique()))
-        self._require_cutoffs(keys["cutoff"][ours], stamps)
-        cell = pd.MultiIndex.from_frame(self._cells).get_indexer(pd.MultiIndex.from_frame(keys))
+        if "cutoff" in keys:
+            self._require_cutoffs(keys["cutoff"][ours], stamps)
+        cell = pd.MultiIndex.from_frame(self._cells[keys.columns]).get_indexer(pd.MultiIndex.from_frame(keys))
         self._table, self._cell = table[cell >= 0], cell[cell >= 0]
         self._require_all(np.isin(np.arange(len(self._cells)), self._cell), "have no row")
-        if (beyond := int(np.sum(ours & (cell < 0)))) and not task.problem.last_step_only:
+        if (beyond := int(np.sum(ours & (cell < 0)))) and "cutoff" in keys and not task.problem.last_step_only:
             log.warning("Leaving out %s beyond the horizon of %d.", counted(beyond, "row"), task.problem.horizon)
         if "y" in table:
             self._require_same_truth()
@@ -133,14 +154,6 @@ class Placed:
         values[~np.isfinite(values)] = np.nan
         windows, steps, series = self._target.shape
         return values.reshape(series, windows, steps, count).transpose(1, 3, 2, 0).copy()
-
-    def _ids(self, ids: pd.Series) -> np.ndarray:
-        """The series name of each row. A lone series may have any id, since a file of one series has no id column."""
-        codes, distinct = pd.factorize(ids, use_na_sentinel=False)
-        names, panel = [str(each) for each in distinct], self._task.panel
-        if len(names) == len(self._task.target_names) == 1 and names[0] not in panel.names:
-            names = self._task.target_names
-        return np.array(names, dtype=object)[codes]
 
     def _require_cutoffs(self, given: pd.Series, stamps: Stamps) -> None:
         other = given[~given.isin(self._cells["cutoff"].unique())].unique()
@@ -178,6 +191,19 @@ class Placed:
         )
 
 
+def series_names(ids: pd.Series, task: Task) -> np.ndarray:
+    """The series name of each row. A lone series may have any id, since a file of one series has no id column."""
+    codes, distinct = pd.factorize(ids, use_na_sentinel=False)
+    names, targets = [str(each) for each in distinct], task.target_names
+    if len(names) == len(targets) == 1 and names[0] not in task.panel.names:
+        names = targets
+    require(
+        set(names) & set(targets),
+        f"The forecasts are of {listed(names, SHOWN)}, but the task's series are {listed(targets, SHOWN)}.",
+    )
+    return np.array(names, dtype=object)[codes]
+
+
 def _level(parts: dict[str, str]) -> float | None:
     """The quantile level that a parsed column name stands for, or None for the mean."""
     if "kind" in parts:
@@ -189,7 +215,7 @@ def _level(parts: dict[str, str]) -> float | None:
     return round(float(parts["level"]), 6)
 
 
-def _parse_times(column: pd.Series, like: pd.Index) -> pd.Index:
+def parse_times(column: pd.Series, like: pd.Index) -> pd.Index:
     """Parse a column as dates or step numbers, to match `like`. Naive times are taken to be in the data's time zone."""
     codes, distinct = pd.factorize(column)
     require((codes >= 0).all(), f"Some rows of the forecasts have no '{column.name}'.")

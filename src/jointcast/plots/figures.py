@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,14 +16,13 @@ from matplotlib.ticker import MaxNLocator
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.files import replacing
 from jointcast.data.panel import Panel
-from jointcast.errors import require
 from jointcast.plots.canvas import BLUE, INK, PNG_METADATA, canvas, choose_fonts, folded
+from jointcast.plots.choice import shown_series
 from jointcast.scores.marginal import coverage_90, observed_total
 from jointcast.scores.quantile_summary import QuantileSummary
 from jointcast.scores.scorecard import Scorecard
 from jointcast.tasks.task import Task
 
-SHOWN_SERIES = 5
 WIDTH = 12  # inches
 
 
@@ -35,25 +35,20 @@ class Fan(NamedTuple):
     forecasts: list[tuple[np.ndarray, ...]]
 
 
-def check_image_path(path: Path) -> None:
-    require(path.suffix.lower() in (".png", ".svg", ".pdf"), f"Cannot draw {path}: end its name in .png, .svg or .pdf.")
-
-
-def shown_series(count: int) -> list[int]:
-    return sorted(set(np.linspace(0, count - 1, SHOWN_SERIES).round().astype(int).tolist()))
-
-
 def shown_windows(starts: np.ndarray, steps: int, most: int) -> np.ndarray:
     """The windows to plot: the first that do not overlap, or for single-step windows enough to form a curve."""
     apart = np.arange(len(starts))[:: math.ceil(steps / max(1, int(np.diff(starts[:2]).sum())))]
     return apart[:400] if steps == 1 else apart[: max(1, min(most, 720 // steps))]
 
 
-def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = None) -> Figure:
-    def x(rows: np.ndarray) -> np.ndarray:
-        return panel.index[rows].to_numpy() if panel.times is None else panel.times[rows].tz_localize(None).to_numpy()
+def positions_of(panel: Panel, rows: np.ndarray) -> np.ndarray:
+    """Where the rows lie on a time axis, by the local clock."""
+    return panel.index[rows].to_numpy() if panel.times is None else panel.times[rows].tz_localize(None).to_numpy()
 
-    with _figure(len(fans), title, path) as (figure, panels):
+
+def draw_fans(fans: list[Fan], panel: Panel, title: str, path: Path | None = None) -> Figure:
+    x = partial(positions_of, panel)
+    with figure_of(len(fans), title, path) as (figure, panels):
         for axes, fan in zip(panels, fans, strict=True):
             axes.plot(x(fan.rows), fan.actual, color=INK, label="actual")
             rows, low, median, high = _joined_with_gaps(fan.forecasts)
@@ -97,7 +92,7 @@ def single_step_curves(task: Task, scorecard: Scorecard) -> Diagnostic:
 
 def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
     """Draw rank histograms, which are flat for a calibrated forecast, and the 90% coverage at each step."""
-    with _figure(3, title, path, columns=3) as (_, (single, total, by_step)):
+    with figure_of(3, title, path, columns=3) as (_, (single, total, by_step)):
         for axes, name, summary in ((single, "Single series", scorecard.cells), (total, "Total", scorecard.totals)):
             ranks = summary.rank[~np.isnan(summary.rank)]
             if len(ranks):
@@ -117,7 +112,7 @@ def draw_calibration(scorecard: Scorecard, title: str, path: Path) -> None:
 def draw_diagnostic(diagnostic: Diagnostic, title: str, path: Path | None = None) -> Figure:
     """Draw a diagnostic's panels. They share one legend, and a label has the same colour in all of them."""
     lines: dict[str, Any] = {}
-    with _figure(len(diagnostic.panels), f"{diagnostic.title}: {title}", path, fitted=True) as (figure, panels):
+    with figure_of(len(diagnostic.panels), f"{diagnostic.title}: {title}", path, fitted=True) as (figure, panels):
         for axes, (name, content) in zip(panels, diagnostic.panels.items(), strict=True):
             if isinstance(content, dict):
                 for label, line in content.items():
@@ -142,19 +137,20 @@ def _joined_with_gaps(forecasts: list[tuple[np.ndarray, ...]]) -> list[np.ndarra
 
 
 @contextmanager
-def _figure(
-    count: int, title: str, path: Path | None, columns: int = 2, fitted: bool = False
+def figure_of(
+    count: int, title: str, path: Path | None, columns: int = 2, fitted: bool = False, footer: float = 0
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Yield a figure with `count` panels, then save it to `path` if one is given.
 
-    Margins are fixed unless `fitted` asks for constrained layout, which takes three times as long.
+    Margins are fixed unless `fitted` asks for constrained layout, which takes three times as long. `footer` is the
+    further room, in inches, for a legend of several lines.
     """
     columns, title = min(columns, count), folded(title, 120)
     rows = math.ceil(count / columns)
-    with canvas(WIDTH, height := 1.2 + 2.3 * rows, "constrained" if fitted else None) as figure:
+    with canvas(WIDTH, height := 1.2 + 2.3 * rows + footer, "constrained" if fitted else None) as figure:
         heading = figure.suptitle(title) if fitted else figure.suptitle(title, y=1 - 0.08 / height)
         panels = [
-            figure.add_subplot(rows, columns, at + 1) if fitted else _panel(figure, rows, columns, at)
+            figure.add_subplot(rows, columns, at + 1) if fitted else _panel(figure, rows, columns, at, footer)
             for at in range(count)
         ]
         yield figure, panels
@@ -165,14 +161,15 @@ def _figure(
                 figure.savefig(draft, dpi=100, metadata=PNG_METADATA if path.suffix.lower() == ".png" else None)
 
 
-def _panel(figure: Figure, rows: int, columns: int, index: int) -> Axes:
+def _panel(figure: Figure, rows: int, columns: int, index: int, footer: float) -> Axes:
     """Add axes with room for a two-line title, ticks and labels. Sizes are in inches.
 
     Positioning a label explicitly, like giving a title a `y`, saves Matplotlib from laying out the ticks.
     """
     (row, column), (width, height) = divmod(index, columns), figure.get_size_inches()
-    across, down = width / columns, (height - 0.65) / rows
-    left, bottom, wide, high = column * across + 0.7, 0.25 + (rows - 1 - row) * down + 0.42, across - 0.9, down - 0.8
+    across, down = width / columns, (height - 0.65 - footer) / rows
+    left, bottom = column * across + 0.7, footer + 0.25 + (rows - 1 - row) * down + 0.42
+    wide, high = across - 0.9, down - 0.8
     axes = figure.add_axes((left / width, bottom / height, wide / width, high / height))
     axes.yaxis.get_offset_text().set_horizontalalignment("right")
     axes.xaxis.set_label_coords(0.5, -0.28 / high)

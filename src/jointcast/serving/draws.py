@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointcast._internal.memory import require_memory
-from jointcast.plots.figures import shown_series
+from jointcast.plots.choice import shown_series
 
 HELD_CELLS = 2**27
 PART_CELLS = 500_000  # the number of sampled values that are turned into a table at a time
@@ -63,6 +63,13 @@ class Draws:
         self._glimpse = self._glimpse or Glimpse(
             np.concatenate(shown, -1), total if self._total is None else self._total
         )
+
+    def columns(self, wanted: list[int]) -> list[np.ndarray]:
+        """The paths `[sample, step]` of each of these series. The `shown_series` need no further sampling."""
+        found = dict(zip(shown_series(self.shape[2]), np.moveaxis(self.glimpse().shown, -1, 0), strict=True))
+        for block, part in self.parts() if set(wanted) - set(found) else ():
+            found |= {each: part[..., each - block.start].copy() for each in wanted if block.start <= each < block.stop}
+        return [found[each] for each in wanted]
 
     def glimpse(self) -> Glimpse:
         """The paths that a plot needs. No sampling is needed once `parts` has been read to the end."""

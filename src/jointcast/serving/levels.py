@@ -12,7 +12,7 @@ from jointcast.tasks.groups import CROSS, Grouping, attributes_of, grouping
 
 SERIES = "unique_id"
 TOTAL = "total"
-OUR_COLUMNS = ("unique_id", "level", "ds", "steps", "complete", "mean", "sample", "value")
+OUR_COLUMNS = ("unique_id", "level", "ds", "steps", "complete", "mean", "baseline", "sample", "value")
 
 By = str | Sequence[str]
 

@@ -45,6 +45,10 @@ class Periods:
         periods._warn_of_incomplete(panel.index[first:], every)
         return periods
 
+    def sum_paths(self, samples: np.ndarray) -> np.ndarray:
+        """Sum `[sample, step, series]` to `[sample, period, series]`."""
+        return np.add.reduceat(samples, self.starts, axis=1)
+
     def sum_past(self, values: np.ndarray) -> np.ndarray:
         """Sum `[time, series]` to `[period, series]`, with NaN in the forecast's periods."""
         sums = np.add.reduceat(values, self.past)[:-1]

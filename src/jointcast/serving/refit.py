@@ -30,7 +30,7 @@ from jointcast.serving.overlay import positions
 from jointcast.store.checkpoint import Fit
 from jointcast.tasks.calendar import calendar_features
 from jointcast.tasks.covariates import Feature
-from jointcast.tasks.splits import VALIDATION_SHARE, Split, untested
+from jointcast.tasks.splits import MOST_WINDOWS, SPARE_STEPS, Split, untested, usual_validation
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Plan, Schedule, ignore
 
@@ -65,8 +65,21 @@ def refitted(
             panel = panel.columns(positions(fit.recent.names, panel.names))
             return _continue_training(fit, config, _task(panel, config, question, validated=False), first_row, fits)
         log.info("The data has %s, so the model is validated and trained anew.", change)
-        experiment = _experiment(config, _with_all_categories(_task(panel, config, question, validated=True)), fits)
-        return finished(experiment, fitted(experiment, ignore), ignore)
+        return trained_anew(_experiment(config, _task(panel, config, question, validated=True), fits))
+
+
+def trained_anew(experiment: Experiment) -> Fit:
+    """Train with selection on the validation span, then couple and refit as the config says."""
+    config, task = experiment.config, _with_all_categories(experiment.task)
+    if task.problem != experiment.task.problem:
+        forecaster = build_forecaster(config["model"], task.problem, config["seed"])
+        experiment = replace(experiment, task=task, forecaster=forecaster)
+    return finished(experiment, fitted(experiment, ignore), ignore)
+
+
+def validated_split(question: dict[str, Any], steps: int, horizon: int) -> Split:
+    """No test, and the validation span that a run with these `task` settings would have before its test."""
+    return untested(steps, horizon, _validation_steps(question | {"horizon": horizon}, steps))
 
 
 def _has_new_categories(fit: Fit, panel: Panel) -> bool:
@@ -112,9 +125,10 @@ def _continue_training(fit: Fit, config: Config, task: Task, first_row: int, fit
 
 def _task(panel: Panel, config: Config, question: dict[str, Any], validated: bool) -> Task:
     def split(steps: int, horizon: int) -> Split:
-        least = horizon + 2 + validated * (held_out := _validation_steps(question, steps))
+        held_out = validated * _validation_steps(question, steps)
+        least = horizon + SPARE_STEPS + held_out
         require(steps >= least, f"The data has {steps} steps, and this refit needs {least}. Give more of the past.")
-        return untested(steps, validated * held_out)
+        return untested(steps, horizon, held_out)
 
     return build_task(Dataset("refit", panel), config["seed"], split, **question)
 
@@ -123,8 +137,9 @@ def _validation_steps(question: dict[str, Any], steps: int) -> int:
     """The number of steps that the run would hold out for validation if its test began after `steps` steps."""
     if question.get("validation_steps") is not None:
         return int(question["validation_steps"])
-    horizon, windows, most = question["horizon"], question.get("windows"), int(VALIDATION_SHARE * steps)
-    return max(horizon, min(most, (windows - 1) * (question.get("stride") or horizon) + horizon if windows else most))
+    horizon, windows = question["horizon"], question.get("windows") or MOST_WINDOWS
+    span = (windows - 1) * (question.get("stride") or horizon) + horizon
+    return usual_validation(steps, horizon, span if question["name"] == "rolling" else steps)
 
 
 def _experiment(config: Config, task: Task, fits: Path) -> Experiment:

@@ -4,24 +4,30 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from pydantic import Field
 
 from jointcast._internal.memory import require_memory
 from jointcast._internal.outputs import guarded
 from jointcast._internal.settings import checked_value
 from jointcast.data.clock import shifted
-from jointcast.errors import require
+from jointcast.data.roles import Names, as_names
+from jointcast.errors import require, unknown
 from jointcast.io.export import is_arrays, write_arrays, write_parts
-from jointcast.plots import figures
-from jointcast.scores.quantile_summary import quantiles as sample_quantiles
+from jointcast.plots.choice import MOST_SHOWN, check_image_path, shown_series
 from jointcast.serving.levels import SERIES, TOTAL, By, checked_by, unused
 from jointcast.serving.periods import Every, checked_every
 from jointcast.serving.sums import Paths, summed
+from jointcast.serving.tails import quantiles_of, tail_quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Quantiles: TypeAlias = Sequence[float] | float | None
+Chosen: TypeAlias = str | Sequence[str] | None
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 Levels = list[Annotated[float, Field(gt=0, lt=1)]]
@@ -48,7 +54,7 @@ class Forecast:
     @property
     def times(self) -> pd.Index:
         """The time of each step. If the data has no times, the file's step number or else the row number."""
-        return self._paths.panel.index[self._rows]
+        return self._paths.panel.index[self._paths.rows]
 
     def sum(self, by: By | None = None, every: Every | None = None) -> "Forecast":
         """Sum within each sample path, so that all sums of one forecast add up.
@@ -58,19 +64,29 @@ class Forecast:
             every: A calendar period such as `W` or `MS`, or a number of steps.
         """
         require(not self._paths.is_summed, "This forecast holds sums already. Sum the one of single series and steps.")
-        draws, panel = self._paths.draws, self._paths.panel
-        count, steps, _ = draws.shape
+        paths, (count, steps, _) = self._paths, self._paths.draws.shape
+        asked = checked_by(by), checked_every(every)
         sums = summed(
-            lambda: (part for _, part in draws.parts()), panel, count, steps, checked_by(by), checked_every(every)
+            lambda: (part for _, part in paths.draws.parts()), paths.panel, count, steps, *asked, paths.origin
         )
         return Forecast(sums, self._title, self._inputs)
 
-    def to_frame(self, quantiles: Sequence[float] = QUANTILES, total: bool = False) -> pd.DataFrame:
+    def to_frame(self, quantiles: Quantiles = None, total: bool = False) -> pd.DataFrame:
         """A long table: `unique_id`, `ds`, `mean`, and a column such as `q0.05` for each quantile.
 
         Sums over series also have `level` and the attributes, and sums over time `steps` and `complete`.
+        The quantiles that you name are read from as many paths as they need, unless `samples` was given.
         """
-        return pd.concat(self._summaries(checked_levels(quantiles), total), ignore_index=True)
+        return pd.concat(self._summaries(quantiles, total), ignore_index=True)
+
+    def explain(self, total: bool = False) -> pd.DataFrame:
+        """A long table in which `mean` is the sum of `baseline` and a column for each input, holiday and event."""
+        means = np.concatenate([samples.mean(0) for _, _, samples in self._parts(total)], -1)
+        effects = {name: each[:, : means.shape[1]] for name, each in self._paths.effects().items()}
+        table, columns = self._keys(self._series(total), 1), {"mean": means, "baseline": means - sum(effects.values())}
+        for name, effect in effects.items():
+            columns[unused(name, [*table, *columns])] = effect
+        return _with_columns(table, columns)
 
     def paths(self, total: bool = False) -> pd.DataFrame:
         """A long table of every sample path: `unique_id`, `ds`, `sample`, `value`."""
@@ -78,13 +94,13 @@ class Forecast:
         require_memory(64 * size, f"A table of {size:,} sampled values", "Ask for fewer samples, or use save_paths.")
         return pd.concat(self._path_tables(total), ignore_index=True)
 
-    def save(self, path: str | Path, quantiles: Sequence[float] = QUANTILES, total: bool = False) -> None:
+    def save(self, path: str | Path, quantiles: Quantiles = None, total: bool = False) -> None:
         """Write `to_frame` as CSV or Parquet, or its values as arrays to an `.npz` file."""
         levels = checked_levels(quantiles)
         if not is_arrays(path := guarded(path, self._inputs)):
-            return write_parts(self._summaries(levels, total), path)
-        parts = [(samples.mean(0), _quantiles(samples, levels)) for _, samples in self._parts(total)]
-        mean, values = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+            return write_parts(self._summaries(quantiles, total), path)
+        _, *parts = zip(*self._figures(quantiles, total), strict=True)
+        mean, values = (np.concatenate(each, axis=-1) for each in parts)
         return write_arrays(self._axes(total) | {"mean": mean, "levels": levels, "quantiles": values}, path)
 
     def save_paths(self, path: str | Path, total: bool = False) -> None:
@@ -94,34 +110,44 @@ class Forecast:
         samples = np.concatenate([self.samples, self._total], -1) if self._appends_total(total) else self.samples
         return write_arrays(self._axes(total) | {"samples": samples}, path)
 
-    def plot(self, path: str | Path | None = None) -> Figure:
-        """Draw a few series and the total. A notebook shows the figure; with `path` it is also saved as an image."""
-        if path is not None:
-            figures.check_image_path(path := guarded(path, self._inputs))
-        paths, title = self._paths, self._title
-        past = np.arange(max(0, self._rows[0] - 4 * max(7, len(self._rows))), self._rows[0])
-        steps = np.asarray(paths.steps.get("complete", np.ones(len(self._rows), bool)))
-        if not steps.all():
-            title += ". Incomplete periods are not shown" if steps.any() else ". The periods are incomplete"
-            steps = steps | ~steps.any()
+    def plot(self, path: str | Path | None = None, series: Chosen = None) -> "Figure":
+        """Draw the named `series`, or else a few and the total.
 
-        def fan(name: str, actual: np.ndarray, samples: np.ndarray) -> figures.Fan:
-            bands = _quantiles(samples[:, steps], [0.05, 0.5, 0.95])
-            return figures.Fan(name, past, actual[past], [(self._rows[steps], *bands)])
+        A notebook shows the figure. With `path` it is also saved as an image.
+        """
+        from jointcast.serving.drawing import draw_forecast  # Matplotlib is slow to import
 
-        shown, drawn = figures.shown_series(len(self.names)), paths.draws.glimpse().shown
-        fans = [fan(self.names[each], paths.panel.values[:, each], drawn[..., at]) for at, each in enumerate(shown)]
-        if len(self.names) > 1 and not set(shown) & set(self._total_positions):
-            fans.append(fan("Total", paths.past_total[:, 0], self._total[..., 0]))
-        return figures.draw_fans(fans, paths.panel, title, path)
+        return draw_forecast(self._paths, self._columns(series), self._title, self._image_path(path))
+
+    def plot_effects(self, path: str | Path | None = None, series: Chosen = None) -> "Figure":
+        """Draw the table of `explain`, with the arguments of `plot`."""
+        from jointcast.serving.drawing import draw_explanation
+
+        paths = self._paths
+        return draw_explanation(paths, paths.effects(), self._columns(series), self._title, self._image_path(path))
 
     def __repr__(self) -> str:
         kind, count = "sums" if self._paths.is_summed else "series", self._paths.draws.shape[0]
         return f"Forecast({len(self.names)} {kind}, {self.times[0]} to {self.times[-1]}, {count} samples)"
 
-    @property
-    def _rows(self) -> np.ndarray:
-        return np.arange(self._paths.panel.steps - self._paths.draws.shape[1], self._paths.panel.steps)
+    def _image_path(self, path: str | Path | None) -> Path | None:
+        if path is None:
+            return None
+        check_image_path(path := guarded(path, self._inputs))
+        return path
+
+    def _columns(self, series: Chosen) -> list[int]:
+        """The columns to plot. The one after the last stands for the total."""
+        names = as_names(checked_value("series", series, Names | None))
+        if not names:
+            shown = shown_series(len(self.names))
+            return shown + [len(self.names)] * (len(self.names) > 1 and not set(shown) & set(self._total_positions))
+        require(len(names) <= MOST_SHOWN, f"A plot shows at most {MOST_SHOWN} series, and series names {len(names)}.")
+        column = {name: number for number, name in enumerate(self._series(total=True)[SERIES])}
+        for name in names:
+            if name not in column:
+                raise unknown("series to plot:", name, column)
+        return [column[name] for name in names]
 
     @property
     def _total(self) -> np.ndarray:
@@ -142,22 +168,28 @@ class Forecast:
         row = pd.DataFrame({SERIES: [unused(TOTAL, self.names)], "level": TOTAL}).reindex(columns=series.columns)
         return pd.concat([series, row.astype(series.dtypes)], ignore_index=True)
 
-    def _parts(self, total: bool) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-        """Yield the keys and the samples of one block of series at a time."""
+    def _parts(self, total: bool) -> Iterator[tuple[slice, pd.DataFrame, np.ndarray]]:
+        """Yield the columns, the keys and the samples of one block of series at a time."""
         for block, samples in self._paths.draws.parts():
-            yield self._paths.series.iloc[block], samples
+            yield block, self._paths.series.iloc[block], samples
         if self._appends_total(total):
-            yield self._series(total).iloc[-1:], self._total
+            yield slice(-1, None), self._series(total).iloc[-1:], self._total
 
-    def _summaries(self, levels: list[float], total: bool) -> Iterator[pd.DataFrame]:
-        for series, samples in self._parts(total):
-            values = zip((f"q{level:g}" for level in levels), _quantiles(samples, levels), strict=True)
-            columns = {"mean": samples.mean(0), **dict(values)}
-            yield self._keys(series, 1).assign(**{name: column.T.ravel() for name, column in columns.items()})
+    def _figures(self, quantiles: Quantiles, total: bool) -> Iterator[tuple[pd.DataFrame, np.ndarray, np.ndarray]]:
+        """Yield each block's keys, means `[step, series]` and quantiles `[level, step, series]`."""
+        levels = checked_levels(quantiles)
+        tails = None if quantiles is None else tail_quantiles(self._paths, levels, self._appends_total(total))
+        for block, series, samples in self._parts(total):
+            yield series, samples.mean(0), quantiles_of(samples, levels) if tails is None else tails[..., block]
+
+    def _summaries(self, quantiles: Quantiles, total: bool) -> Iterator[pd.DataFrame]:
+        names = [f"q{level:g}" for level in checked_levels(quantiles)]
+        for series, mean, values in self._figures(quantiles, total):
+            yield _with_columns(self._keys(series, 1), {"mean": mean, **dict(zip(names, values, strict=True))})
 
     def _path_tables(self, total: bool) -> Iterator[pd.DataFrame]:
         count, steps, _ = self._paths.draws.shape
-        for series, samples in self._parts(total):
+        for _, series, samples in self._parts(total):
             numbers = np.tile(np.arange(count).repeat(steps), len(series))
             yield self._keys(series, count).assign(sample=numbers, value=samples.transpose(2, 0, 1).ravel())
 
@@ -178,9 +210,10 @@ class Forecast:
 
 
 def checked_levels(quantiles: object) -> list[float]:
-    return checked_value("quantiles", [quantiles] if isinstance(quantiles, float) else quantiles, Levels)
+    given = QUANTILES if quantiles is None else [quantiles] if isinstance(quantiles, float) else quantiles
+    return checked_value("quantiles", given, Levels)
 
 
-def _quantiles(samples: np.ndarray, levels: list[float]) -> np.ndarray:
-    """Quantiles over the first axis: `[sample, ...]` to `[level, ...]`."""
-    return np.moveaxis(sample_quantiles(samples[None], np.array(levels))[0], -1, 0)
+def _with_columns(keys: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Add arrays `[step, series]` to the keys of a long table."""
+    return keys.join(pd.DataFrame({name: column.T.ravel() for name, column in columns.items()}))

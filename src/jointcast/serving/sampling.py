@@ -2,8 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
 
@@ -16,16 +17,15 @@ from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.experiments.capacity import require_samples_fit
 from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.newcomers import serving
-from jointcast.pipeline.postprocess.rounding import whole_numbers
 from jointcast.serving import assortment, plans
 from jointcast.serving.newer_data import latest
+from jointcast.serving.origin import Origin
 from jointcast.serving.overlay import recoded
 from jointcast.serving.periods import Every
 from jointcast.serving.result import Forecast
 from jointcast.serving.sums import summed
 from jointcast.store.checkpoint import Fit
 from jointcast.tasks.calendar import calendar_features
-from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
@@ -48,10 +48,12 @@ def forecast(
     integer: bool = False,
     by: Sequence[str] = (),
     every: Every | None = None,
+    more_paths: bool = False,
 ) -> Forecast:
     """Forecast from the last row in which a target has a value, in `newer` or else in the run's own data.
 
     `source` describes that data in the log. `inputs` are the files that saving the forecast must not overwrite.
+    With `more_paths`, quantiles that need more than `count` paths get them.
     """
     require_samples_fit(fit.forecaster, count)
     panel, first_row, targets = latest(fit, newer)
@@ -70,16 +72,9 @@ def forecast(
     _warn_of_events(forecaster, windows, origin, panel.names, targets)
     shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
 
-    def blocks() -> Iterator[np.ndarray]:
-        wanted, rounding = targets[list(problem.targets)], np.random.default_rng(seed)
-        ((_, drawn),) = stream(forecaster, windows, np.array([origin]), count, seed)
-        for block, (samples,) in drawn:
-            columns = np.flatnonzero(wanted[block])
-            for part in series_blocks(len(columns), count * problem.horizon):
-                kept = samples[:, scored[:, None], columns[part]]
-                yield whole_numbers(kept, rounding) if integer else kept
-
-    return Forecast(summed(blocks, shown, count, len(scored), list(by), every), title, inputs)
+    start = Origin(forecaster, windows, origin, targets[list(problem.targets)], scored, seed, integer, more_paths)
+    paths = summed(partial(start.blocks, count), shown, count, len(scored), list(by), every, start)
+    return Forecast(paths, title, inputs)
 
 
 def _active_targets(

@@ -13,6 +13,7 @@ from jointcast.data.panel import Panel
 from jointcast.errors import UserError, require
 from jointcast.serving.levels import attributes_in
 from jointcast.serving.newer_data import continues, ends_earlier, to_train_on
+from jointcast.serving.plans import PlannedInputs
 from jointcast.serving.reading import Reader, Selection, Source
 from jointcast.serving.refit import refitted
 from jointcast.serving.result import Forecast
@@ -62,11 +63,9 @@ class Served:
     ) -> Forecast:
         """Forecast from `data`, or else from the model's own data as it is now. `asked` goes to `sampling.forecast`."""
         for_data, for_plans = self.run.take(overrides, "dataset", "future")
-        require(future or not for_plans, f"{', '.join(for_plans)} needs a plan: give future too.")
         reader, attributes = self._reader(self.fit), attributes_in(asked["by"])
         named = reader.newer(data, for_data)
-        for_plans = [each.replace("future.", "dataset.", 1) for each in for_plans]
-        plans = [reader.plan([*words, *for_plans], frame) for words, frame in future]
+        plans = read_plans(reader, future, for_plans)
         newer, described = self._latest(named, attributes)
 
         fit = self.fit
@@ -135,6 +134,13 @@ class Served:
             "To forecast from it all the same, name it with dataset.path.",
         )
         return newer, _described(source)
+
+
+def read_plans(reader: Reader, future: Sequence[Selection], overrides: Sequence[str]) -> list[PlannedInputs]:
+    """`overrides` are the `future.*` settings."""
+    require(future or not overrides, f"{', '.join(overrides)} needs a plan: give future too.")
+    reading = [each.replace("future.", "dataset.", 1) for each in overrides]
+    return [reader.plan([*words, *reading], frame) for words, frame in future]
 
 
 def _described(source: Source) -> str | None:

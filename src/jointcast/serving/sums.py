@@ -14,6 +14,7 @@ from jointcast.scores.marginal import observed_total
 from jointcast.scores.sums import observed_sums_by, sums_by
 from jointcast.serving.draws import Draws
 from jointcast.serving.levels import SERIES, Levels
+from jointcast.serving.origin import Origin
 from jointcast.serving.periods import Every, Periods
 
 
@@ -26,6 +27,8 @@ class Paths:
         series: A row for each series: `unique_id` and any other key columns.
         steps: The columns that describe each step, apart from its time.
         past_total: `[row, 1]`, the sum of all single series in the panel's rows.
+        levels, periods: What the single series and steps were summed by, if anything.
+        origin: The model that drew the single series and steps.
     """
 
     draws: Draws
@@ -33,14 +36,37 @@ class Paths:
     series: pd.DataFrame
     steps: dict[str, np.ndarray]
     past_total: np.ndarray
+    levels: Levels | None
+    periods: Periods | None
+    origin: Origin | None
 
     @property
     def is_summed(self) -> bool:
-        return bool(self.steps) or "level" in self.series
+        return self.levels is not None or self.periods is not None
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The panel's rows that are forecast."""
+        return np.arange(self.panel.steps - self.draws.shape[1], self.panel.steps)
+
+    def effects(self) -> dict[str, np.ndarray]:
+        """Each effect `[step, column]`, summed as the paths are. A last column has its total."""
+        effects = self.origin.effects() if self.origin else {}
+        if not effects:
+            return {}
+        shape = (len(effects), *self.draws.shape[1:])
+        sums = _sum_blocks([np.stack(list(effects.values()))], shape, self.levels, self.periods)
+        return dict(zip(effects, np.concatenate(sums, -1), strict=True))
 
 
 def summed(
-    draw: Callable[[], Iterable[np.ndarray]], panel: Panel, count: int, steps: int, by: list[str], every: Every | None
+    draw: Callable[[], Iterable[np.ndarray]],
+    panel: Panel,
+    count: int,
+    steps: int,
+    by: list[str],
+    every: Every | None,
+    origin: Origin | None = None,
 ) -> Paths:
     """Sum the samples by the levels in `by` and the periods of `every`, keeping only the sums.
 
@@ -51,8 +77,9 @@ def summed(
     series = pd.DataFrame({SERIES: np.array(panel.names, dtype=object)}) if levels is None else levels.keys
     shape = (count, steps if periods is None else len(periods.starts), len(series))
     past_total = np.array([observed_total(row) for row in panel.values])[:, None]
+    paths = partial(Paths, levels=levels, periods=periods, origin=origin)
     if levels is None and periods is None:
-        return Paths(Draws(draw, shape), panel, series, {}, past_total)
+        return paths(Draws(draw, shape), panel, series, {}, past_total)
 
     require_memory(8 * count * shape[1] * shape[2], f"samples={count}", "Ask for fewer samples.")
     samples, total = _sum_blocks(draw(), shape, levels, periods)
@@ -61,13 +88,13 @@ def summed(
         values = np.concatenate([observed_sums_by(sums, panel.values) for sums in levels.sums], axis=1)
         panel = replace(panel, values=values, names=tuple(series[SERIES]), covariates={}, spans=None)
     if periods is None:
-        return Paths(draws, panel, series, {}, past_total)
+        return paths(draws, panel, series, {}, past_total)
     described = {"steps": np.diff(periods.starts, append=steps), "complete": periods.complete}
-    return Paths(draws, _by_period(panel, periods), series, described, periods.sum_past(past_total))
+    return paths(draws, _by_period(panel, periods), series, described, periods.sum_past(past_total))
 
 
 def _sum_blocks(
-    blocks: Iterable[np.ndarray], shape: tuple[int, int, int], levels: Levels | None, periods: Periods | None
+    blocks: Iterable[np.ndarray], shape: tuple[int, ...], levels: Levels | None, periods: Periods | None
 ) -> tuple[np.ndarray, np.ndarray]:
     start = 0
     for block in blocks:
@@ -75,7 +102,7 @@ def _sum_blocks(
             kind = np.result_type(block.dtype, np.int64)  # integers stay integers; floats are summed in float64
             samples, total = np.zeros(shape, kind), np.zeros((*shape[:2], 1), kind)
         columns, values = slice(start, start := start + block.shape[-1]), block.astype(kind, copy=False)
-        values = values if periods is None else np.add.reduceat(values, periods.starts, axis=1)
+        values = values if periods is None else periods.sum_paths(values)
         total += values.sum(-1, keepdims=True)
         if levels is None:
             samples[..., columns] = values

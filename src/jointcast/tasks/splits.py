@@ -1,6 +1,7 @@
 """Where training ends and where the test windows lie, for each kind of task."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from jointcast.data.dataset import OfficialSplit
 from jointcast.errors import require
 
 VALIDATION_SHARE = 0.15  # of the rows before a test; by default no more validate, unless a horizon is longer
+MOST_WINDOWS = 7  # of a rolling test, by default
+SPARE_STEPS = 2  # training needs a horizon and this many steps before any row is held out for validation
 
 
 class Split(NamedTuple):
@@ -16,6 +19,9 @@ class Split(NamedTuple):
     train_end: int
     validation_end: int
     test_origins: np.ndarray
+
+
+SplitOf: TypeAlias = Callable[[int, int], Split]  # from the number of steps and the horizon
 
 
 def rolling(
@@ -31,14 +37,14 @@ def rolling(
         origins = np.array(official.origins)
     else:
         stride = stride or horizon
-        span = steps - official.origins[0] if official else min(steps // 5, 7 * horizon)
+        span = steps - official.origins[0] if official else min(steps // 5, MOST_WINDOWS * horizon)
         windows = windows or max(1, (span - horizon) // stride + 1)
         needed = (windows - 1) * stride + horizon
         require(needed < steps, _too_short(steps, f"the test alone ({windows} windows of {horizon}) takes {needed}"))
         origins = np.arange(steps - needed, steps - horizon + 1, stride)
     end = min(int(origins[0]), official.train_end) if official else int(origins[0])
     if validation_steps is None:
-        validation_steps = max(horizon, min(steps - int(origins[0]), int(VALIDATION_SHARE * end)))
+        validation_steps = usual_validation(end, horizon, steps - int(origins[0]))
     return _checked(Split(end - validation_steps, end, origins), steps, horizon)
 
 
@@ -69,9 +75,15 @@ def within_segments(split: Split, horizon: int, breaks: tuple[int, ...]) -> Spli
     return split._replace(test_origins=whole)
 
 
-def untested(steps: int, validation_steps: int) -> Split:
+def untested(steps: int, horizon: int, validation_steps: int) -> Split:
     """For a fit that is only to forecast."""
-    return Split(steps - validation_steps, steps, np.empty(0, dtype=int))
+    return _checked(Split(steps - validation_steps, steps, np.empty(0, dtype=int)), steps, horizon)
+
+
+def usual_validation(steps: int, horizon: int, test_steps: int) -> int:
+    """How many of the `steps` before a test are held out by default. Under a horizon only if training needs them."""
+    wanted = max(horizon, min(test_steps, int(VALIDATION_SHARE * steps)))
+    return max(0, min(wanted, steps - horizon - SPARE_STEPS))
 
 
 def folds(split: Split, every: int) -> list[Split]:
@@ -83,13 +95,17 @@ def folds(split: Split, every: int) -> list[Split]:
 
 def _checked(split: Split, steps: int, horizon: int) -> Split:
     test, validation = steps - split.validation_end, split.validation_end - split.train_end
-    why = f"the test takes {test}, validation takes {validation} and training needs at least {horizon + 2}"
-    require(split.train_end >= horizon + 2, _too_short(steps, why))
+    least = horizon + SPARE_STEPS if validation else max(horizon, 1 + SPARE_STEPS)
+    taken = "".join(f"{part} takes {rows}, " for part, rows in (("the test", test), ("validation", validation)) if rows)
+    why = f"{taken}{'and ' * bool(taken)}training needs at least {least} for a horizon of {horizon}"
+    keys = [
+        "task.horizon",
+        *["task.windows"] * (len(split.test_origins) > 1),
+        *["task.validation_steps"] * (validation > 0),
+    ]
+    require(split.train_end >= least, _too_short(steps, why, " or ".join(keys)))
     return split
 
 
-def _too_short(steps: int, why: str) -> str:
-    return (
-        f"The data is too short for the task: it has {steps} steps, but {why}. "
-        "Use more data, or lower task.horizon, task.windows or task.validation_steps."
-    )
+def _too_short(steps: int, why: str, keys: str = "task.horizon or task.windows") -> str:
+    return f"The data is too short for the task: it has {steps} steps, but {why}. Use more data, or lower {keys}."

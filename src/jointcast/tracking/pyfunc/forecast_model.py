@@ -52,7 +52,7 @@ class ForecastModel(mlflow.pyfunc.PythonModel):
         reading = LONG_TABLE | dict.fromkeys(SPELLING, "null")  # not as the file that the run was trained on
         forecast = self.run.forecast(
             model_input,
-            samples=params.get("samples"),
+            samples=params.get("samples") or None,
             seed=params.get("seed", 0),
             by=[level.strip() for level in params.get("by", "").split(",") if level.strip()],
             every=params.get("every") or None,
@@ -60,7 +60,7 @@ class ForecastModel(mlflow.pyfunc.PythonModel):
             ended_after=params.get("ended_after") or None,
             overrides=[f"dataset.{key}={value}" for key, value in reading.items()],
         )
-        return forecast.to_frame(total=params.get("total", False))
+        return forecast.to_frame(list(params.get("quantiles", ())) or None, total=params.get("total", False))
 
 
 mlflow.models.set_model(ForecastModel())

@@ -1,0 +1,50 @@
+"""A fitted model at the end of the data, from which any number of paths can be drawn."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.postprocess.rounding import whole_numbers
+from jointcast.tasks.evaluation import series_blocks, stream
+from jointcast.tasks.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The same arguments always give the same paths.
+
+    Attributes:
+        row: The first row to forecast.
+        wanted: Whether each of the model's targets is forecast.
+        steps: Those of the model's scored steps that are forecast.
+        integer: Whether the paths are rounded to whole numbers.
+        more_paths: Whether quantiles may be read from more paths than the forecast has.
+    """
+
+    forecaster: Forecaster
+    windows: Windows
+    row: int
+    wanted: np.ndarray
+    steps: np.ndarray
+    seed: int
+    integer: bool
+    more_paths: bool
+
+    def blocks(self, count: int) -> Iterator[np.ndarray]:
+        """Yield the paths in blocks of `[count, step, some series]`."""
+        rounding = np.random.default_rng(self.seed)
+        ((_, drawn),) = stream(self.forecaster, self.windows, np.array([self.row]), count, self.seed)
+        for block, (samples,) in drawn:
+            columns = np.flatnonzero(self.wanted[block])
+            for part in series_blocks(len(columns), count * self.forecaster.problem.horizon):
+                kept = samples[:, self.steps[:, None], columns[part]]
+                yield whole_numbers(kept, rounding) if self.integer else kept
+
+    def effects(self) -> dict[str, np.ndarray]:
+        """By name, what each input, holiday and event adds to the forecast `[step, series]`."""
+        rows, scored = np.array([self.row]), self.forecaster.problem.scored_offsets[self.steps]
+        effects = self.forecaster.explain(self.windows.history(rows, self.forecaster.context))
+        on_rows = {name: self.windows.on_rows(each[:, None], rows)[0, 0] for name, each in effects.items()}
+        return {name: each[np.ix_(scored, self.wanted)] for name, each in on_rows.items()}
