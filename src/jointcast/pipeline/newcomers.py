@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from jointcast.pipeline.forecaster import Forecaster, Wrapper, even_draws
+from jointcast.pipeline.forecaster import Wrapper, even_draws
+from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.transforms.base import Inverse, Shares
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.problem import Problem
@@ -16,7 +18,7 @@ FEWEST_CASES = 40  # the least number of cases that a new series follows
 NEAREST = 0.2  # or this share of all cases, if that is more
 
 
-def serving(forecaster: Forecaster, mapping: SeriesMapping) -> Forecaster:
+def serving(forecaster: Pipeline, mapping: SeriesMapping) -> "Pipeline | ColdStart":
     """The fitted forecaster for other series. A joint model declines with `NotApplicableError`."""
     served = forecaster.for_series(mapping)
     return ColdStart(served, mapping.new) if mapping.new.any() else served
@@ -26,10 +28,13 @@ class ColdStart(Wrapper):
     """Until a new series has the model's `least_history`, its paths are past paths of similar series.
 
     A few values tell a model little of a series' spread, and nothing of its season. The other series show both, and
-    also how far the mean of a few values is from what follows.
+    also how far the mean of a few values is from what follows. The paths are borrowed without their effects of inputs
+    and dates, and are given the new series' own.
     """
 
-    def __init__(self, model: Forecaster, new: np.ndarray) -> None:
+    model: Pipeline
+
+    def __init__(self, model: Pipeline, new: np.ndarray) -> None:
         super().__init__(model)
         self._new = new
         self.context = max(model.context, model.least_history, int(_ages(self.problem)[-1]) + LEVEL_STEPS)
@@ -37,15 +42,33 @@ class ColdStart(Wrapper):
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
         young = self._new & (history.past_observed.sum(1)[:, history.targets] < self.model.least_history)
-        cases = {window: _Cases(history, window, self.problem) for window in np.flatnonzero(young.any(1)).tolist()}
+        plain, inverses = self._without_effects(history, own) if young.any() else (history, [])
+        cases = {window: _Cases(plain, window, self.problem) for window in np.flatnonzero(young.any(1)).tolist()}
         for block, samples in self.model.blocks(history.latest(self.model.context), count, rng):
+            borrowed, which = np.zeros_like(samples), np.zeros_like(young[:, block])
             for window, target in np.argwhere(young[:, block]):
                 if (paths := cases[window].paths_for(history.targets[block][target])) is not None:
-                    samples[window, :, :, target] = paths[even_draws(len(paths), count, own)]
+                    borrowed[window, :, :, target] = paths[even_draws(len(paths), count, own)]
+                    which[window, target] = True
+            if which.any():
+                for inverse in reversed(inverses):
+                    borrowed = inverse(borrowed, block)
+                samples = np.where(which[:, None, None], borrowed, samples)
             yield block, samples
+
+    def explain(self, history: History) -> Shares:
+        return self.model.explain(history)
 
     def recent_events(self, windows: Windows, origin: int) -> dict[int, str]:
         return self.model.recent_events(windows, origin)
+
+    def _without_effects(self, history: History, rng: np.random.Generator) -> tuple[History, list[Inverse]]:
+        inverses = []
+        for transform in self.model.transforms.values():
+            if transform.outermost:
+                history, inverse = transform.apply(history, rng)
+                inverses.append(inverse)
+        return history, inverses
 
 
 class _Cases:

@@ -4,14 +4,16 @@ history -> transforms -> model -> calibration, clipping, residual paths -> inver
 """
 
 from collections.abc import Iterable, Mapping
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from jointcast._internal.diagnostic import Diagnostic
+from jointcast.data.panel import Panel
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.pipeline.forecaster import Forecaster, State, Stateful, Wrapper, nested, unnested
 from jointcast.pipeline.postprocess.base import Adjustment, Postprocess
-from jointcast.pipeline.transforms.base import Inverse, Transform
+from jointcast.pipeline.transforms.base import Inverse, Shares, Transform
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -20,6 +22,19 @@ from jointcast.tasks.windows import History, Windows
 from jointcast.training.plan import Plan
 
 MEDIAN_LEVEL = strata(QUANTILE_SAMPLES)[QUANTILE_SAMPLES // 2]  # the level of the median of so many samples
+
+
+@runtime_checkable
+class Explains(Protocol):
+    def explain(self, history: History) -> Shares: ...
+
+
+@runtime_checkable
+class Weighted(Protocol):
+    """A weighted mean of pipelines, as the blend is."""
+
+    members: dict[str, "Pipeline"]
+    weights: np.ndarray
 
 
 class Pipeline(Wrapper):
@@ -39,6 +54,7 @@ class Pipeline(Wrapper):
             later = [transform, *later]
         read = {role for transform in later for role in transform.reads}
         self.reads = tuple(role for role in ROLES if role in read or role in model.reads)
+        self.uses_known |= any(transform.uses_known for transform in later)
 
         for step in self.postprocess.values():
             self.replays_errors |= step.replays_errors
@@ -92,7 +108,9 @@ class Pipeline(Wrapper):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         last = _adjustments(self._steps(before_inverses=False), history, count, rng)
-        history, inverses = self._transformed(history, rng)
+        histories, inverses = self._transformed(history, rng)
+        history = histories[-1]
+        del histories  # each may be a copy of a very wide panel
         blocks = self._model_blocks(history, count, rng)
         first = _adjustments(self._steps(before_inverses=True), history, count, rng)
         for block, samples in blocks:
@@ -109,6 +127,39 @@ class Pipeline(Wrapper):
             quantiles = step.adjust_quantiles(quantiles, history)
         return np.moveaxis(quantiles[:, :-1], 1, -1)
 
+    def explain(self, history: History) -> Shares:
+        """What each effect adds to the mean forecast `[batch, step, target]`, in the data's units, by its name.
+
+        The forecast less their sum is the baseline. Effects that add nothing are left out. Where the effects of two
+        transforms multiply, the outer one's share includes their product.
+        """
+        rng = np.random.default_rng(0)
+        (*histories, history), inverses = self._transformed(history.latest(self.context), rng)
+        shares = _shares_of(self.model, history)
+        if not self.transforms:
+            return shares
+
+        means = np.empty((1 + len(inverses), len(history.past_values), self.problem.horizon, len(history.targets)))
+        first = _adjustments(self._steps(before_inverses=True), history, QUANTILE_SAMPLES, rng)
+        for block, samples in self._model_blocks(history, QUANTILE_SAMPLES, rng):
+            for adjust in first:
+                samples = adjust(samples, block)
+            means[0, ..., block] = samples.mean(1)
+            for mean, inverse in zip(means[1:], reversed(inverses), strict=True):
+                samples = inverse(samples, block)
+                mean[..., block] = samples.mean(1)
+
+        stages = zip(reversed(self.transforms.items()), reversed(histories), means[:-1], means[1:], strict=True)
+        for (name, transform), seen, before, after in stages:
+            own = transform.explain(seen, before, shares)
+            shares = shares | {name: after - before} if own is None else own
+        return {name: share for name, share in shares.items() if (np.abs(share) > 1e-9 * np.abs(means[-1])).any()}
+
+    def require_possible(self, panel: Panel) -> None:
+        """Refuse inputs that cannot be meant in the panel's last `horizon` rows, which are the plan."""
+        for transform in self.transforms.values():
+            transform.require_possible(panel)
+
     def surrogate(self) -> "Pipeline | None":
         model = self.model.surrogate()
         if model is None:
@@ -122,14 +173,14 @@ class Pipeline(Wrapper):
     def recent_events(self, windows: Windows, origin: int) -> dict[int, str]:
         if not self.transforms:
             return {}
-        history = windows.history(np.array([origin]), self.context)
+        histories, _ = self._transformed(windows.history(np.array([origin]), self.context), np.random.default_rng(0))
         events: dict[int, str] = {}
-        for transform in self.transforms.values():
+        for transform, history in zip(self.transforms.values(), histories, strict=False):
             events |= transform.recent_events(history)
         return events
 
     def diagnostics(self, history: History) -> list[Diagnostic]:
-        return self.model.diagnostics(self._transformed(history, np.random.default_rng(0))[0])
+        return self.model.diagnostics(self._transformed(history, np.random.default_rng(0))[0][-1])
 
     def window_bytes(self, count: int) -> int:
         steps = sum(step.window_bytes(count) for step in self.postprocess.values())
@@ -158,13 +209,14 @@ class Pipeline(Wrapper):
         others = {name: each for name, each in steps.items() if each is not step}
         return Pipeline({} if step.before_inverses else self.transforms, self.model, others)
 
-    def _transformed(self, history: History, rng: np.random.Generator) -> tuple[History, list[Inverse]]:
-        inverses = []
+    def _transformed(self, history: History, rng: np.random.Generator) -> tuple[list[History], list[Inverse]]:
+        """The history that each transform sees and then the model's, and the transforms' inverses."""
+        histories, inverses = [history], []
         for transform, context in zip(self.transforms.values(), self._contexts, strict=True):
-            history, inverse = transform.apply(history, rng)
-            history = history.latest(context)
+            history, inverse = transform.apply(histories[-1], rng)
+            histories.append(history.latest(context))
             inverses.append(inverse)
-        return history, inverses
+        return histories, inverses
 
     def _model_blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         """A point model gives its one path, in blocks small enough for the samples that are made of it."""
@@ -172,6 +224,17 @@ class Pipeline(Wrapper):
             return self.model.blocks(history, count, rng)
         path = self.model.sample(history, 1, rng)
         return ((block, path[..., block]) for block in self._target_blocks(history, count))
+
+
+def _shares_of(model: Forecaster, history: History) -> Shares:
+    """Those of the transforms inside a model."""
+    if not isinstance(model, Weighted):
+        return model.explain(history) if isinstance(model, Explains) else {}
+    shares: Shares = {}
+    for weight, member in zip(model.weights, model.members.values(), strict=True):
+        for name, share in member.explain(history).items() if weight else ():
+            shares[name] = shares.get(name, 0) + weight * share
+    return shares
 
 
 def _adjustments(

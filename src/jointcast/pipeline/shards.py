@@ -1,6 +1,7 @@
 """Very many series: a model learns from a sample of them, and then forecasts them a shard at a time."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Self
 
@@ -9,7 +10,9 @@ from tqdm import tqdm
 
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast.data.covariates import Covariate
-from jointcast.pipeline.forecaster import Forecaster, Wrapper
+from jointcast.pipeline.forecaster import Wrapper
+from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.transforms.base import Shares
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -31,8 +34,9 @@ class Sharded(Wrapper):
     """
 
     learned = ("chosen",)
+    model: Pipeline
 
-    def __init__(self, problem: Problem, size: int, build: Callable[[Problem], Forecaster]) -> None:
+    def __init__(self, problem: Problem, size: int, build: Callable[[Problem], Pipeline]) -> None:
         super().__init__(build(problem.narrowed(size)))
         self.problem, self._size, self.expensive = problem, size, True
         self.context = problem.affordable_context(self.model.context)
@@ -52,15 +56,25 @@ class Sharded(Wrapper):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         targets = len(history.targets)
-        edges = np.linspace(0, targets, -(-targets // self._size) + 1).astype(int).tolist()
         with tqdm(desc="forecasting", total=targets, unit=" series", unit_scale=True, leave=False, disable=None) as bar:
-            for shard in map(slice, edges[:-1], edges[1:]):
-                windows = [self._drawn(history, at, shard, count, rng) for at in range(len(history.past_values))]
+            for shard in self._shards(history):
+                served = (self._served(history, window, shard) for window in range(len(history.past_values)))
+                windows = [model.blocks(own, count, rng) for model, own in served]
                 for parts in zip(*windows, strict=True):
                     block, samples = parts[0][0], [samples for _, samples in parts]
                     place = slice(shard.start + block.start, shard.start + block.stop)
                     yield place, samples[0] if len(samples) == 1 else np.concatenate(samples)
                 bar.update(shard.stop - shard.start)
+
+    def explain(self, history: History) -> Shares:
+        shape = len(history.past_values), self.problem.horizon, len(history.targets)
+        shares: Shares = defaultdict(lambda: np.zeros(shape))
+        for window in range(shape[0]):
+            for shard in self._shards(history):
+                model, own = self._served(history, window, shard)
+                for name, share in model.explain(own).items():
+                    shares[name][window, :, shard] = share[0]
+        return dict(shares)
 
     def surrogate(self) -> None:
         """Each window takes a pass over all shards."""
@@ -68,18 +82,23 @@ class Sharded(Wrapper):
     def diagnostics(self, history: History) -> list[Diagnostic]:
         return []
 
-    def _drawn(self, history: History, window: int, shard: slice, count: int, rng: np.random.Generator) -> Blocks:
+    def _shards(self, history: History) -> list[slice]:
+        targets = len(history.targets)
+        edges = np.linspace(0, targets, -(-targets // self._size) + 1).astype(int).tolist()
+        return list(map(slice, edges[:-1], edges[1:]))
+
+    def _served(self, history: History, window: int, shard: slice) -> tuple[Pipeline, History]:
         """Each window has a model of its own, since a later one's history holds the future of an earlier."""
         fitted, size = self.model.problem, shard.stop - shard.start
         own = _part(history, window, np.array([*history.targets[shard], *self.problem.known]), size)
         columns = np.array([*[-1] * size, *fitted.known])
         model = self.model.for_series(SeriesMapping(fitted, columns, _as_data(own, self.problem.narrowed(size))))
-        return model.blocks(own, count, rng)
+        return model, own
 
 
 def _part(history: History, window: int, columns: np.ndarray, targets: int) -> History:
     """One window of these columns, of which the first are the targets."""
-    one = History(*(each[window : window + 1] for each in history))
+    one = History(*(None if each is None else each[window : window + 1] for each in history))  # type: ignore[arg-type]
     return one._replace(
         past_values=one.past_values.take(columns, axis=2),
         past_observed=one.past_observed.take(columns, axis=2),

@@ -27,6 +27,8 @@ class History(NamedTuple):
     past_covariates: np.ndarray  # [batch, past, series, feature]: the known ones, then the past ones
     future_covariates: np.ndarray  # [batch, step, series, known feature]
     static_covariates: np.ndarray  # [batch, series, static feature]
+    past_dates: np.ndarray | None = None  # [batch, past, 2], as `step_dates` gives them
+    future_dates: np.ndarray | None = None  # [batch, step, 2]
 
     def latest(self, steps: int) -> "History":
         """With only the last `steps` of the past. Those before its beginning are missing."""
@@ -37,12 +39,14 @@ class History(NamedTuple):
                 past_observed=np.pad(self.past_observed, before),
                 past_calendar=np.pad(self.past_calendar, before, mode="edge"),
                 past_covariates=np.pad(self.past_covariates, [*before, (0, 0)], constant_values=np.nan),
+                past_dates=None if self.past_dates is None else np.pad(self.past_dates, before, mode="edge"),
             )
         return self._replace(
             past_values=self.past_values[:, -steps:],
             past_observed=self.past_observed[:, -steps:],
             past_calendar=self.past_calendar[:, -steps:],
             past_covariates=self.past_covariates[:, -steps:],
+            past_dates=None if self.past_dates is None else self.past_dates[:, -steps:],
         )
 
     def past_targets(self, block: slice = slice(None)) -> np.ndarray:
@@ -68,6 +72,7 @@ class Windows:
     breaks: tuple[int, ...] = ()
     clock_shifts: np.ndarray | None = None  # as a panel has them
     covariates: tuple[Covariate, ...] = ()  # one for each of the problem's
+    dates: np.ndarray | None = None  # [time, 2], as `step_dates` gives them
 
     def history(
         self, origins: np.ndarray, past: int, steps: int | None = None, series: np.ndarray | None = None
@@ -93,6 +98,8 @@ class Windows:
             past_covariates=self._covariates(("known", "past"), origins, before, columns),
             future_covariates=self._covariates(("known",), origins, after, columns),
             static_covariates=self._covariates(("static",), origins, origins[:, None], columns)[:, 0],
+            past_dates=None if self.dates is None else self.dates.take(before, axis=0, mode="clip"),
+            future_dates=None if self.dates is None else self.dates.take(after, axis=0, mode="clip"),
         )
 
     def future(self, origins: np.ndarray, steps: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
@@ -122,7 +129,10 @@ class Windows:
         inputs = values if self.inputs is self.values else self.inputs[:end]
         breaks = tuple(row for row in self.breaks if row < end)
         calendar, covariates = self.calendar[:end], tuple(covariate.rows(0, end) for covariate in self.covariates)
-        return replace(self, values=values, inputs=inputs, calendar=calendar, breaks=breaks, covariates=covariates)
+        dates = None if self.dates is None else self.dates[:end]
+        return replace(
+            self, values=values, inputs=inputs, calendar=calendar, breaks=breaks, covariates=covariates, dates=dates
+        )
 
     def transformed(self, transform: Callable[[np.ndarray], np.ndarray]) -> "Windows":
         values = transform(self.values)

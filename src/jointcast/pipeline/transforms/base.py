@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from jointcast.data.panel import Panel
 from jointcast.pipeline.forecaster import Stateful
 from jointcast.tasks.covariates import Role
 from jointcast.tasks.problem import Problem
@@ -16,6 +17,9 @@ from jointcast.tasks.windows import History
 # From the samples `[batch, sample, step, target]` of a block of targets to those in the transform's input units.
 Inverse = Callable[[np.ndarray, slice], np.ndarray]
 
+# By an effect's name, what it adds to the mean forecast `[batch, step, target]`.
+Shares = dict[str, np.ndarray]
+
 
 class Transform(Stateful, ABC):
     """A change of the data that the model learns from and forecasts from. `build.TRANSFORMS` lists them all.
@@ -24,12 +28,16 @@ class Transform(Stateful, ABC):
         setting: The key under `model` that turns it on.
         revision: Raised whenever the same settings give other results, so that old fits are not reused.
         reads: The roles of the covariates that it reads.
+        uses_known: Whether it reads `future_known`.
+        outermost: Whether it also goes around shards, and around the paths that a new series borrows from others.
         shareable: Whether it is the same whichever model follows, so that a blend's members can share one.
     """
 
     setting: ClassVar[str]
     revision: ClassVar[int] = 0
-    reads: ClassVar[tuple[Role, ...]] = ()
+    reads: tuple[Role, ...] = ()
+    uses_known: bool = False
+    outermost: ClassVar[bool] = False
     shareable: ClassVar[bool] = True
 
     @classmethod
@@ -56,6 +64,16 @@ class Transform(Stateful, ABC):
     def precede(self, later: Sequence["Transform"], context: int) -> int:
         """Given the transforms that follow and the steps of history that they need, the steps that this one needs."""
         return context
+
+    def explain(self, history: History, before: np.ndarray, inner: Shares) -> Shares | None:
+        """The `inner` shares and its own, given the mean forecast `before` its inverse.
+
+        By default it has one share, under its name in the pipeline: all that the inverse adds.
+        """
+        return None
+
+    def require_possible(self, panel: Panel) -> None:
+        """Refuse inputs that cannot be meant in the panel's last `horizon` rows, which are the plan."""
 
     def recent_events(self, history: History) -> dict[int, str]:
         """What the user should be told of one window's past, by the target's number."""
