@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import demo_values, task_of
+from support import config_of, demo_values, task_of
 
 import jointcast
 from jointcast.cli.main import main
 from jointcast.data.dataset import Dataset
 from jointcast.data.panel import Panel
+from jointcast.experiments.external import read_external
 from jointcast.experiments.forecast_table import ForecastColumns, Placed, models_in
 from jointcast.store.backtest import Stamps
 from jointcast.tasks.task import build_task
@@ -195,3 +196,56 @@ def test_a_mistake_gets_one_message_and_writes_nothing(arguments, words, capsys,
     monkeypatch.chdir(tmp_path)
     assert main(["score", *arguments]) == 2
     assert words in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+@pytest.fixture(scope="module")
+def own(sales):
+    """A forecast of the last 10 days of `sales`."""
+    return jointcast.forecast(sales[sales["ds"] < "2024-04-20"], horizon=10, model="random_walk", samples=10)
+
+
+def externals(forecasts, data, *settings):
+    return read_external(config_of("dataset=file", "model=last_value", *settings), forecasts, None, data)
+
+
+@pytest.mark.slow
+def test_a_forecasts_own_file_is_scored_on_the_steps_that_have_passed(own, sales, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own.save("forecast.csv", total=True)
+    sales[sales["ds"] < "2024-04-24"].to_parquet("now.parquet")
+    assert main(["score", "dataset.path=now.parquet", "forecasts=forecast.csv"]) == 0
+    both = own.to_frame().merge(pd.read_parquet("now.parquet"))
+    metrics = jointcast.load(*tmp_path.glob("outputs/runs/*")).metrics
+    assert len(both) == 12 and metrics["mae"] == pytest.approx((both["y"] - both["q0.5"]).abs().mean())
+    assert metrics["coverage_90"] == pytest.approx(both["y"].between(both["q0.05"], both["q0.95"]).mean())
+
+
+@pytest.mark.parametrize("name", ["table.csv.gz", "table.npz", "paths.parquet", "paths.npz", "levels.csv"])
+def test_every_file_of_a_forecast_finds_its_cells(own, sales, name, tmp_path):
+    written = own.sum(["total", "unique_id"]) if name.startswith("levels") else own
+    (written.save_paths if name.startswith("paths") else written.save)(tmp_path / name, total=True)
+    (external,) = externals(tmp_path / name, sales[sales["ds"] < "2024-04-24"])
+    assert external.task.split.test_origins.tolist() == [110]
+    mean = external.mean if external.samples is None else external.samples.mean(1)
+    np.testing.assert_allclose(mean[0], own.samples.mean(0)[:4])
+
+
+def test_later_rows_and_series_that_were_not_forecast_are_left_out(own, sales, caplog):
+    table = own.to_frame().query("ds < '2024-04-25' and unique_id != 'NA'")
+    (external,) = externals(table, sales)
+    assert np.isnan(external.task.test_target()).sum(1).tolist() == [[0, 0, 5]] and "no forecast of 'NA'" in caplog.text
+    assert externals(table, sales, "task.horizon=3")[0].task.test_target().shape == (1, 3, 3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "every", "words"),
+    [
+        ("ds < '2024-04-20'", None, "None of the forecast's steps has a value yet"),
+        ("ds >= '2024-04-20'", None, "need the history"),
+        ("ds.dt.dayofyear % 2 == 1", None, "Their steps differ"),
+        ("y == y", 5, "are sums"),
+    ],
+)
+def test_a_forecast_that_cannot_be_scored_says_why(own, sales, rows, every, words):
+    with pytest.raises(jointcast.UserError, match=words):
+        externals((own.sum(every=every) if every else own).to_frame(), sales.query(rows))

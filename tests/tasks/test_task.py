@@ -50,7 +50,8 @@ def test_training_then_validation_then_test_or_a_refusal(name, steps, horizon, p
         assume(False)
     data, origins = task.training_data(), task.split.test_origins
     assert len(data.windows.values) <= origins[0]
-    assert data.train_origins(past, horizon).max() + horizon <= data.train_end
+    if data.train_end < len(data.windows.values):
+        assert data.train_origins(past, horizon).max() + horizon <= data.train_end
     validated = data.validation_target(data.validation_origins(50)) - 1
     assert (validated[~np.isnan(validated)] >= data.train_end).all()
     assert np.array_equal(task.test_target()[:, 0, 0].astype(int), task.first_scored_rows + 1)
@@ -114,8 +115,20 @@ def test_test_windows_that_meet_a_break_are_left_out():
     assert split_of(task_of(numbered(200), breaks=(160, 175), horizon=10, windows=5))[2] == [150, 180, 190]
 
 
-def test_three_years_of_months_get_a_shorter_horizon_and_one_year_a_refusal(caplog):
-    assert task_of(numbered(36), freq="MS").problem.horizon == 11
+def test_the_usual_horizon_shrinks_by_up_to_half_on_short_data(caplog):
+    assert task_of(numbered(36), freq="MS").problem.horizon == 12 and not caplog.text
+    assert task_of(numbered(30), freq="MS").problem.horizon == 10
     assert "not the usual 12" in caplog.text
     with pytest.raises(UserError, match="too short"):
         task_of(numbered(12), freq="MS")
+
+
+@pytest.mark.parametrize(("steps", "validation"), [(1097, 365), (1096, 364), (900, 168), (730, 0)])
+def test_validation_gives_way_to_training_until_the_horizon_is_half_of_the_data(steps, validation):
+    origin = steps - 365
+    assert split_of(task_of(numbered(steps), "D", horizon=365)) == (origin - validation, origin, [origin])
+
+
+def test_a_validation_span_that_was_asked_for_does_not_shrink():
+    with pytest.raises(UserError, match=r"validation takes 365, and training needs at least 367.*validation_steps"):
+        task_of(numbered(1096), "D", horizon=365, validation_steps=365)

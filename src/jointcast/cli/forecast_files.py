@@ -56,7 +56,7 @@ class Files:
         checked_levels(self.quantiles)
         for path in self.named.values():
             guarded(path, inputs)
-        free = {}
+        free: dict[str, Path] = {}
         for key, path in self.beside.items():
             from jointcast.plots.canvas import PNG_SIGNATURE
 

@@ -33,11 +33,12 @@ def draw_effects(parts: list[Explained], panel: Panel, title: str, path: Path | 
         for part, whole, alone in zip(parts, panels[::2], panels[1::2], strict=True):
             ahead, marker = positions_of(panel, part.ahead), "o" if len(part.ahead) == 1 else ""
             lines: list[Any] = whole.plot(positions_of(panel, part.past), part.actual, color=INK)
-            lines += whole.plot(ahead, part.mean, color=BLUE, marker=marker)
+            lines += whole.plot(ahead, part.mean, color=BLUE, marker=marker, zorder=3)
             lines += whole.plot(ahead, part.mean - sum(part.effects.values()), color="grey", ls="--", marker=marker)
             whole.set_title(folded(part.title, 64), loc="left", y=1)
 
-            effects = [part.effects[name] for name in named] + [sum(map(part.effects.get, rest))] * bool(rest)
+            effects = [part.effects[name] for name in named]
+            effects += [np.sum([part.effects[name] for name in rest], 0)] * bool(rest)
             edges = _edges(ahead, positions_of(panel, part.ahead[:1] - 1)[0])
             above, below, areas = 0.0, 0.0, []
             for effect, colour in zip(effects, (*COLOURS, "silver"), strict=False):
@@ -47,6 +48,7 @@ def draw_effects(parts: list[Explained], panel: Panel, title: str, path: Path | 
             alone.plot(edges[[0, -1]], [0, 0], color=INK, lw=0.6)
             alone.use_sticky_edges = False
             alone.set_title("Effects" if np.any(effects) else "No effects", loc="left", y=1)
+            alone.yaxis.set_visible(bool(np.any(effects)))
         legend = figure.legend(
             [*lines, *areas], ["actual", "mean forecast", "baseline", *labels], loc="lower center", ncols=6
         )

@@ -56,16 +56,16 @@ def forecast_directly(
     experiment = _prepared(config, frame)
     config, task = experiment.config, experiment.task
     untrained = Fit.of(config["model"], Pipeline({}, _Zeros(experiment.forecaster), {}), task, 0.0)
-    plans = read_plans(Reader(config, untrained, leaves(config)), future, for_plans)
+    reader = Reader(config, untrained, leaves(config))
+    plans = read_plans(reader, future, for_plans)
     inputs = [*input_files(config), *filter(None, (plan.file for plan in plans))]
     unread = [name for name in attributes_in(asked["by"]) if name not in task.panel.covariates]
-
-    def forecast_with(fit: Fit, **changed: Any) -> Forecast:
-        fit = Reader(config, fit, leaves(config)).with_attributes(Source(config["dataset"], frame), unread)
-        return forecast(fit, None, title=experiment.title, inputs=inputs, future=plans, **asked | changed)
+    # The task has neither the attributes that only `by` names, nor the launches, which have plans but no values.
+    whole = reader.quietly(Source(config["dataset"], frame), unread) if unread or config["task"]["known"] else None
+    asked |= {"title": experiment.title, "inputs": inputs, "future": plans}
 
     with quiet():
-        check(forecast_with(untrained, count=1))
+        check(forecast(untrained, whole, **asked | {"count": 1}))
     steps, held_out = task.split.validation_end, task.split.validation_end - task.split.train_end
     log.info(
         "%s: %d series of %d steps. Settings are chosen on the last %d.",
@@ -76,7 +76,8 @@ def forecast_directly(
     )
     fetch_weights(config["model"])
     with tempfile.TemporaryDirectory(prefix="jointcast-") as fits, nan_allowed():
-        return forecast_with(trained_anew(replace(experiment, fits=Path(fits))))
+        fit = trained_anew(replace(experiment, fits=Path(fits)))
+    return forecast(fit, whole, **asked)
 
 
 def _prepared(config: Config, frame: pd.DataFrame | None) -> Experiment:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jointcast.pipeline.forecaster import Forecaster
+from jointcast.pipeline.newcomers import ColdStart
+from jointcast.pipeline.pipeline import Pipeline
 from jointcast.pipeline.postprocess.rounding import whole_numbers
 from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.windows import Windows
@@ -23,7 +24,7 @@ class Origin:
         more_paths: Whether quantiles may be read from more paths than the forecast has.
     """
 
-    forecaster: Forecaster
+    forecaster: Pipeline | ColdStart
     windows: Windows
     row: int
     wanted: np.ndarray

@@ -16,7 +16,8 @@ from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.experiments.capacity import require_samples_fit
 from jointcast.pipeline.forecaster import Forecaster
-from jointcast.pipeline.newcomers import serving
+from jointcast.pipeline.newcomers import ColdStart, serving
+from jointcast.pipeline.pipeline import Pipeline
 from jointcast.serving import assortment, plans
 from jointcast.serving.newer_data import latest
 from jointcast.serving.origin import Origin
@@ -73,8 +74,8 @@ def forecast(
     shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
 
     start = Origin(forecaster, windows, origin, targets[list(problem.targets)], scored, seed, integer, more_paths)
-    paths = summed(partial(start.blocks, count), shown, count, len(scored), list(by), every, start)
-    return Forecast(paths, title, inputs)
+    draw = partial(start.blocks, count)
+    return Forecast(summed(draw, shown, count, len(scored), list(by), every, start), title, inputs)
 
 
 def _active_targets(
@@ -98,7 +99,7 @@ def _active_targets(
 
 def _with_new_series(
     fit: Fit, panel: Panel, first_row: int, targets: np.ndarray
-) -> tuple[Forecaster, Panel, np.ndarray]:
+) -> tuple[Pipeline | ColdStart, Panel, np.ndarray]:
     """Extend the model to the new targets, and return it with the matching panel and target mask.
 
     If the model cannot forecast new series, all three cover only the run's own.

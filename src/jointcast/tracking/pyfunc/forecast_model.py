@@ -38,14 +38,33 @@ def serve_csv_as_text() -> None:
     scoring_server.parse_csv_input = parse_csv_input
 
 
+def pass_columns_whole() -> None:
+    """Spare a model whose columns are all of any type MLflow's check of each cell, which can only succeed.
+
+    On a large table it takes several times as long as the forecast.
+    """
+    from mlflow.models import utils
+
+    enforce = inspect.unwrap(utils._enforce_named_col_schema)
+
+    @wraps(enforce)
+    def enforce_columns(pf_input: pd.DataFrame, input_schema: Any) -> pd.DataFrame:
+        if not all(isinstance(kind, AnyType) for kind in input_schema.input_types()):
+            return enforce(pf_input, input_schema)
+        return pf_input[[name for name in input_schema.input_names() if name in pf_input]].infer_objects()
+
+    utils._enforce_named_col_schema = enforce_columns
+
+
 class ForecastModel(mlflow.pyfunc.PythonModel):
     def load_context(self, context: Any) -> None:
         """Plugins are loaded only if the caller names them, in `model_config` or in JOINTCAST_PLUGINS."""
         named = os.environ.get("JOINTCAST_PLUGINS", "").split(os.pathsep)
         plugins = (context.model_config or {}).get("plugins") or list(filter(None, named))
         self.run = jointcast.load(context.artifacts["run"], plugins=plugins)
-        with suppress(ImportError, AttributeError):  # under a later MLflow that lacks this hook, the model still loads
-            serve_csv_as_text()
+        for hook in (serve_csv_as_text, pass_columns_whole):
+            with suppress(ImportError, AttributeError):  # under a later MLflow that lacks it, the model still loads
+                hook()
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         params = params or {}
