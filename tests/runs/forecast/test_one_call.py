@@ -58,11 +58,11 @@ def test_it_learns_from_every_row_takes_roles_as_keywords_and_leaves_nothing(des
 
 
 def test_a_launch_is_forecast_and_an_ended_series_is_not(shop):
-    launch = shop.plan(items=["new"], stores=["north"]).assign(brand="own")
+    launch = shop.plan(items=["9"], stores=["north"]).assign(brand="own")
     data = pd.concat([shop.history(), shop.plan(), launch])
     forecast = jointcast.forecast(data, horizon=7, target="sales", known="promo", static="brand", model="theta")
     means = shop.means(forecast)
-    assert means["north/new"] == pytest.approx(1, abs=1) and "north/old" not in means
+    assert means["north/9"] == pytest.approx(1, abs=1) and "north/old" not in means
 
 
 def test_the_command_writes_only_the_table(desk, capsys):
