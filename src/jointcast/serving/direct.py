@@ -63,21 +63,17 @@ def forecast_directly(
     # The task has neither the attributes that only `by` names, nor the launches, which have plans but no values.
     whole = reader.quietly(Source(config["dataset"], frame), unread) if unread or config["task"]["known"] else None
     asked |= {"title": experiment.title, "inputs": inputs, "future": plans}
+    count = asked.pop("count")
 
     with quiet():
-        check(forecast(untrained, whole, **asked | {"count": 1}))
+        check(forecast(untrained, whole, 1, **asked))
     steps, held_out = task.split.validation_end, task.split.validation_end - task.split.train_end
-    log.info(
-        "%s: %d series of %d steps. Settings are chosen on the last %d.",
-        experiment.title,
-        task.panel.series,
-        steps,
-        held_out,
-    )
+    series = len(task.problem.targets)
+    log.info("%s: %d series of %d steps, of which %d validate at first.", experiment.title, series, steps, held_out)
     fetch_weights(config["model"])
     with tempfile.TemporaryDirectory(prefix="jointcast-") as fits, nan_allowed():
         fit = trained_anew(replace(experiment, fits=Path(fits)))
-    return forecast(fit, whole, **asked)
+    return forecast(fit, whole, count, **asked)
 
 
 def _prepared(config: Config, frame: pd.DataFrame | None) -> Experiment:

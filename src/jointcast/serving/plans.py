@@ -78,8 +78,8 @@ def require_whole(panel: Panel, targets: np.ndarray, forecaster: Forecaster) -> 
         if lacking:
             first = panel.label(origin + int(np.isnan(panel.values[origin:, lacking]).any(1).argmax()))
             raise UserError(
-                f"The run reads {listed(panel.names[column] for column in lacking)} ahead of time, but their values "
-                f"are lacking for some of the {problem.horizon} steps to forecast, first for {first}. {HOW}"
+                f"The model reads {listed(panel.names[column] for column in lacking)} ahead of time, but their "
+                f"values are lacking for some of the {problem.horizon} steps to forecast, first for {first}. {HOW}"
             )
     gaps: dict[str, list[str]] = {}  # columns by gap, since absent rows leave the same gap in each
     for feature in _planned_features_used(forecaster):

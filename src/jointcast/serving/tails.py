@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 CENTRAL = 0.05  # between this level and its mirror, single series and steps make do with the forecast's own paths
 BEYOND = 100  # paths beyond the outermost level; a normal quantile's standard error is then 3% to 9% of a deviation
 FEWEST_BEYOND = 5  # the same, where that many would take too long
-MOST_VALUES = 400_000_000  # paths times steps times series, which take about a CPU minute
+MOST_VALUES = 400_000_000  # paths times steps times series
 MOST_BYTES = 2**30
 
 
@@ -58,7 +58,7 @@ def _count(origin: Origin, own: int, tail: float, held: int) -> int:
     path_bytes = 8 * held + (model.window_bytes(needed) - model.window_bytes(own)) / (needed - own)
     in_memory = int(min(MOST_BYTES, memory_limit() / 4) / max(8, path_bytes))
     count = max(own, min(needed, in_time, in_memory))
-    if count < needed:
+    if 2 * count < needed:
         log.warning(
             "The quantiles are read from %s paths, since the %s that they need would take too much %s. They will "
             "vary more between seeds. samples=N draws any number.",
