@@ -64,7 +64,7 @@ def _require_test_unseen(folder: RunFolder, task: Task, given: str) -> None:
     learned_until = folder.record()["split"]["validation_end"]
     shift = _rows_before(folder, task)
     require(
-        shift is None or learned_until + shift <= task.split.test_origins[0],
+        shift is None or not len(task.split.test_origins) or learned_until + shift <= task.split.test_origins[0],
         f"{given} has learned from rows that are test windows here, so the scores would be too good. "
         "Use fewer task.windows, or a run on earlier data.",
     )
