@@ -54,7 +54,7 @@ def desk(tmp_path, monkeypatch, forget):
 def at_smoke(words, request):
     """The command, made small, and with nothing to download."""
     line = " ".join(words)
-    if words[0] in ("train", "reproduce") and len(words) > 1:
+    if (words[0] in ("train", "reproduce") and len(words) > 1) or (words[0] == "forecast" and "run" not in line):
         words = [word for word in words if not word.startswith("budget=")] + ["budget=smoke"]
     if any(re.search(rf"datasets?=\[?{name}\b", line) for name in BENCHMARKS):
         request.getfixturevalue("benchmarks")

@@ -12,7 +12,7 @@ from jointcast.errors import JointcastError, NotApplicableError, UserError
 if TYPE_CHECKING:
     from jointcast._internal.diagnostic import Diagnostic
     from jointcast._internal.registry import register, register_dataset, register_metric
-    from jointcast.api import Forecast, Run, leaderboard, load, score, sweep, train
+    from jointcast.api import Forecast, Run, forecast, leaderboard, load, score, sweep, train
     from jointcast.nn.network import Batch, Future, Network, Prediction
     from jointcast.pipeline.forecaster import Forecaster
     from jointcast.tasks.covariates import Feature
@@ -26,7 +26,7 @@ __version__ = "0.2.0"
 __all__ = ["Forecast", "JointcastError", "NotApplicableError", "Run", "UserError", "__version__", "load", "train"]
 __all__ += ["Batch", "Diagnostic", "Feature", "Future", "Network", "Prediction", "Problem"]
 __all__ += ["Forecaster", "Hardware", "History", "Plan", "Schedule", "SeriesMapping", "TrainingData", "Windows"]
-__all__ += ["leaderboard", "score", "sweep"]
+__all__ += ["forecast", "leaderboard", "score", "sweep"]
 __all__ += ["register", "register_dataset", "register_metric"]
 
 _HOMES = {  # of the names that are not in `api`

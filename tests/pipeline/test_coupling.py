@@ -93,11 +93,18 @@ def test_sums_over_steps_and_within_groups_get_their_coverage():
         assert before[name] < 0.7 and after[name] == pytest.approx(0.89, abs=0.04)
 
 
-@pytest.mark.parametrize(("bias", "least", "most"), [(0.0, 0.0, 0.03), (0.5, 0.15, 0.5)])
+@pytest.mark.parametrize(("bias", "least", "most"), [(0.0, -0.005, 0.01), (0.5, 0.15, 0.5)])
 def test_a_bias_of_all_series_counts_as_an_error_in_common_and_unrelated_series_stay_so(bias, least, most):
     task = task_of(correlated([0.0] * 100) + bias, horizon=4, windows=50, validation_steps=8)
     pairs = correlation(samples_of(coupled(StandardNormal(task.problem), task), task, 50))[np.triu_indices(100, 1)]
     assert least < pairs.mean() < most
+
+
+@pytest.mark.parametrize("series", [1, 12])
+def test_independent_errors_keep_the_spread_of_their_sum_over_steps(series):
+    task = task_of(correlated([0.0] * series, 400), horizon=14, windows=3)
+    sums = samples_of(coupled(StandardNormal(task.problem), task), task, 1000).sum(2)
+    assert sums.std(1).mean() == pytest.approx(np.sqrt(14), rel=0.15 if series > 1 else 0.3)
 
 
 def test_a_state_without_shifts_follows_its_ranks_alone():

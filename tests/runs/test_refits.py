@@ -182,8 +182,8 @@ def test_a_joint_model_is_trained_anew_for_other_series(folds_of):
     fit = refitted(*saved(folds, "model=var"), panel)
     np.testing.assert_allclose(fit.forecaster.model.mean, panel.values.mean(0))
     assert forecast(fit, None, 5, 0, "").names == panel.names
-    with pytest.raises(UserError, match="has 10 steps, and this refit needs 14"):
-        refitted(*saved(folds, "model=var"), panel.rows(0, 10))
+    with pytest.raises(UserError, match="has 7 steps, and this refit needs 8"):
+        refitted(*saved(folds, "model=var"), panel.rows(0, 7))
 
 
 @pytest.mark.parametrize("series", [3, 4])

@@ -62,6 +62,17 @@ def test_csv_is_answered_as_a_frame_is(logged):
     assert table["mean"].tolist() == pytest.approx(expected["mean"].tolist())
 
 
+def test_quantiles_are_a_parameter(logged):
+    example = logged.model.input_example
+    table = logged.model.predict(example, params={"quantiles": [0.98], "every": "5"})
+    pd.testing.assert_frame_equal(table, logged.run.forecast(example, every=5).to_frame([0.98]))
+
+
+def test_other_models_columns_are_checked_as_before(logged):
+    with pytest.raises(mlflow.MlflowException, match="column x"):
+        mlflow.models.validate_schema(pd.DataFrame({"x": ["seven"]}), Schema([ColSpec("long", "x")]))
+
+
 def test_other_models_csv_is_parsed_as_before(logged):
     table = scoring_server.parse_csv_input(io.StringIO("x\n007\n"), Schema([ColSpec("long", "x")]))
     assert table["x"].tolist() == [7]

@@ -13,8 +13,8 @@ from jointcast.errors import JointcastError, unknown
 
 COMMANDS = {
     "train": "[-m] KEY=VALUE...\n\nTrain, sample, score and log one run; with -m, a sweep.",
-    "forecast": "run=DIR_OR_URI [dataset.path=FILE] out=FILE\n\nForecast past the end of the data with a saved run.",
-    "score": "dataset=NAME [forecasts=FILE label=NAME]\n\nScore another tool's forecasts, or list the cutoffs.",
+    "forecast": "dataset.path=FILE | run=DIR_OR_URI  out=FILE\n\nForecast past the end of the data.",
+    "score": "dataset=NAME [forecasts=FILE label=NAME]\n\nScore a table of forecasts, or list the cutoffs.",
     "reproduce": "[table=NAME] [KEY=VALUE...]\n\nRun a paper's table, and print it beside the published one.",
     "report": "[output_dir=DIR] [out=FILE]\n\nRank and compare the finished runs, also as an HTML page.",
     "data": "dataset=NAME [dataset.path=FILE] [json=true] [export=FILE]\n\nShow how the data was read.",

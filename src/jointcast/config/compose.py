@@ -1,10 +1,9 @@
 """From words on the command line to one plain, resolved dictionary."""
 
-import copy
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from jointcast.config import plugins
 from jointcast.config.aids import AIDS, with_aids
 from jointcast.config.environment import with_references
 from jointcast.config.members import spelled_out
+from jointcast.config.model_files import model_settings
 from jointcast.config.overrides import SEARCH_PATH, config_folders, parsed, spelled
 from jointcast.config.recipes import RECIPES, chosen, reading_files
 from jointcast.errors import UserError, require, unknown
@@ -206,18 +206,13 @@ def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
     """The settings that a model would have by itself, with the same dataset, recipe, budget and aids."""
     if model not in choices("model", folders):
         raise unknown("member", model, choices("model", folders))
+    files = {"model": model, "dataset": config["dataset"]["name"]}
+    if not (folders or config["aids"]) and all(name in _files(group, [CONF]) for group, name in files.items()):
+        cases = {"by_budget": config["budget"], "by_dataset": files["dataset"]}
+        return chosen(model_settings(CONF, model, config["recipe"]), cases)
     shared = [f"{key}={config[key]}" for key in ("recipe", "budget", "aids") if config[key]]
     shared += [f"--config-dir={each}" for each in folders]
-    files = {"model": model, "dataset": config["dataset"]["name"]}
-    overrides = (*(f"{group}={name}" for group, name in files.items()), *shared)
-    ours = not folders and all(name in _files(group, [CONF]) for group, name in files.items())
-    return copy.deepcopy(_composed_once(overrides)) if ours else compose(overrides)
-
-
-@cache
-def _composed_once(overrides: tuple[str, ...]) -> Config:
-    """For files of our own, which do not change: Hydra takes a tenth of a second for each member."""
-    return compose(overrides)
+    return compose([*(f"{group}={name}" for group, name in files.items()), *shared])
 
 
 def _horizon_differs(raw: DictConfig, task: Config) -> bool:

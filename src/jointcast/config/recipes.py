@@ -27,7 +27,7 @@ def reading_files(recipe: str) -> Iterator[None]:
         def load_config(self, config_path: str) -> ConfigResult:
             result = super().load_config(config_path)
             if isinstance(result.config, DictConfig) and not config_path.startswith("hydra/"):
-                result.config = _for_recipe(result.config, recipe)
+                result.config = for_recipe(result.config, recipe)
             return result
 
     Plugins.instance()  # registers Hydra's own sources
@@ -62,7 +62,7 @@ def sized(config: dict[str, Any], series: int) -> dict[str, Any]:
     return config | {group: chosen(config[group], size) for group in ("model", "train")}
 
 
-def _for_recipe(file: DictConfig, recipe: str) -> DictConfig:
+def for_recipe(file: DictConfig, recipe: str) -> DictConfig:
     blocks = {name: file.pop(name) for name in RECIPES if isinstance(file.get(name), DictConfig)}
     file.merge_with(blocks.get(recipe, {}))
     return file

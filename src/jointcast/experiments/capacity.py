@@ -76,7 +76,7 @@ def require_test_fits(forecaster: Forecaster, task: Task, samples: int) -> None:
     cure = "Lower task.windows or task.horizon, or raise task.stride."
     require_memory(80 * cells, f"Scoring {windows:,} test windows of {problem.horizon:,} steps", cure)
     require_samples_fit(forecaster, samples)
-    if task.groups:
+    if task.groups and windows:
         groups = sum(len(each.names) for each in task.groups.values())
         held = sum(most_open(each.numbers) for each in task.groups.values())
         needed = cells // len(problem.targets) * (40 * groups + 8 * samples * held // windows)

@@ -33,6 +33,7 @@ from jointcast.io.load import load_dataset
 from jointcast.pipeline.build import build_forecaster, coupling_steps, revision_of
 from jointcast.pipeline.pipeline import Pipeline
 from jointcast.pipeline.postprocess.coupling import Coupling
+from jointcast.tasks.splits import SplitOf
 from jointcast.tasks.task import Task, build_task
 from jointcast.training.plan import Hardware, Schedule
 
@@ -164,7 +165,7 @@ class Experiment(Setup):
         return _hash(content)
 
 
-def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
+def load_task(config: Config, frame: pd.DataFrame | None = None, split_of: SplitOf | None = None) -> Setup:
     """Read the data and build the task. The returned config includes the settings derived from them."""
     config = config | {key: checked_value(key, config.get(key), kind) for key, kind in KINDS.items()}
     config["task"] = with_checked_holidays(config)
@@ -173,7 +174,7 @@ def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     stamp = file_stamp(file)
     dataset = load_dataset(config["dataset"], config["data_dir"], frame, roles=Roles.of(question))
     config = sized(config, dataset.panel.series)
-    task = build_task(dataset, config["seed"], **question)
+    task = build_task(dataset, config["seed"], split_of, **question)
 
     derived = {"horizon": task.problem.horizon, "season": task.problem.season}
     derived |= {"windows": config["task"]["windows"] or len(task.split.test_origins)} if task.name == "rolling" else {}
@@ -184,13 +185,15 @@ def load_task(config: Config, frame: pd.DataFrame | None = None) -> Setup:
     return Setup(config, dataset, task, stamp=stamp)
 
 
-def prepare(config: Config, frame: pd.DataFrame | None = None, hardware: Hardware | None = None) -> Experiment:
+def prepare(
+    config: Config, frame: pd.DataFrame | None = None, hardware: Hardware | None = None, split_of: SplitOf | None = None
+) -> Experiment:
     """Check every setting and build every part. Nothing is trained or written.
 
     Pass `hardware` if it has already been built from `config["trainer"]`.
     """
     hardware = hardware or Hardware.of(config["trainer"])
-    setup = load_task(config, frame)
+    setup = load_task(config, frame, split_of)
     config, task = setup.config, setup.task
     schedule = Schedule.of(config["train"])
     require_models_fit(config, task, hardware)

@@ -1,17 +1,17 @@
 """Reading tables for a saved run: its own data again, newer data, and plans."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jointcast._internal.quiet import quiet
 from jointcast._internal.registry import registered_datasets
 from jointcast._internal.secrets import MissingSecretError, supplied
-from jointcast.config.compose import Config, compose
+from jointcast.config.compose import Config
+from jointcast.config.datasets import dataset_settings
 from jointcast.data.dataset import LEFT_OUT
 from jointcast.data.panel import Panel
 from jointcast.data.roles import Roles
@@ -87,7 +87,7 @@ class Reader:
 
         It inherits the run's other `dataset` settings, or only those in `carried` if that is given.
         """
-        settings, given = compose(words)["dataset"], {word.partition("=")[0] for word in words}
+        settings, given = dataset_settings(words), {word.partition("=")[0] for word in words}
         for key, value in self.config["dataset"].items():
             carries = key not in NOT_CARRIED if carried is None else key in carried
             if carries and key in settings and f"dataset.{key}" not in given:
@@ -131,7 +131,7 @@ class Reader:
     def quietly(self, source: Source | None, attributes: Sequence[str] = ()) -> Panel | None:
         """Read a table that the user did not name this time, without warnings. None if it can no longer be read."""
         try:
-            with _quiet():
+            with quiet():
                 return None if source is None or source.is_gone else self.panel(source, attributes)
         except MissingSecretError:
             raise
@@ -147,15 +147,3 @@ class Reader:
         static = {name: each for name, each in table.covariates.items() if each.static}
         found = {name: laid_covariate(each, columns[:0], columns) for name, each in static.items()}
         return replace(self.fit, recent=replace(recent, covariates=found | dict(recent.covariates)))
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence the log below errors. The user saw this table's warnings when it was first read."""
-    logger = logging.getLogger("jointcast")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

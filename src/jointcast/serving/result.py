@@ -83,7 +83,8 @@ class Forecast:
         """A long table in which `mean` is the sum of `baseline` and a column for each input, holiday and event."""
         means = np.concatenate([samples.mean(0) for _, _, samples in self._parts(total)], -1)
         effects = {name: each[:, : means.shape[1]] for name, each in self._paths.effects().items()}
-        table, columns = self._keys(self._series(total), 1), {"mean": means, "baseline": means - sum(effects.values())}
+        table = self._keys(self._paths.panel.schema.typed(self._series(total)), 1)
+        columns = {"mean": means, "baseline": means - sum(effects.values())}
         for name, effect in effects.items():
             columns[unused(name, [*table, *columns])] = effect
         return _with_columns(table, columns)

@@ -109,7 +109,8 @@ def build_task(
     rows = observed_rows(panel, targets)
     steps = int(rows[-1]) + 1  # any later rows hold only inputs that are known ahead
 
-    horizon = horizon or (1 if single else official.horizon if official else _usual_horizon(panel, steps))
+    parts = 2 if split_of else 3  # training, validation and any test take about a horizon each
+    horizon = horizon or (1 if single else official.horizon if official else _usual_horizon(panel, steps // parts))
     if split_of is not None:
         split = split_of(steps, horizon)
     elif name == "rolling":
@@ -151,9 +152,9 @@ def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
     return rows
 
 
-def _usual_horizon(panel: Panel, steps: int) -> int:
-    """The horizon that suits the step; down to half of it, if only that leaves room for training and validation."""
-    usual, fitting = panel.calendar.horizon, (steps - 2) // 3
+def _usual_horizon(panel: Panel, fitting: int) -> int:
+    """The horizon that suits the step; down to half of it, if no longer one is `fitting`."""
+    usual = panel.calendar.horizon
     if usual / 2 <= fitting < usual:
         log.warning("The data is short, so the horizon is %d steps, not the usual %d.", fitting, usual)
         return fitting

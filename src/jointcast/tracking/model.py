@@ -130,7 +130,8 @@ def _signature(example: pd.DataFrame, config: dict[str, Any]) -> ModelSignature:
     time = "long" if example["ds"].dtype.kind == "i" else "datetime"
     figures = [ColSpec("double", name) for name in ("mean", *(f"q{level:g}" for level in QUANTILES))]
     settings = [
-        ParamSpec("samples", "long", config["samples"]),
+        ParamSpec("samples", "long", 0),
+        ParamSpec("quantiles", "double", [], (-1,)),
         ParamSpec("seed", "long", 0),
         ParamSpec("total", "boolean", False),
         ParamSpec("by", "string", ""),

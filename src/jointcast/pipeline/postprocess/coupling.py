@@ -49,7 +49,7 @@ class Coupling(Postprocess):
         shifts: `[kind, target]`, in normal scores.
     """
 
-    revision = 3
+    revision = 4
     learned = ("ranks", "shifts")
 
     def fit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
@@ -130,7 +130,8 @@ def _ranks(errors: np.ndarray, donors: np.ndarray, rng: np.random.Generator) -> 
 def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """One shift for each origin, its mean error over the horizon, and one that is common to all series.
 
-    The common shift is scaled by the RMS of the cross-series mean error.
+    The common shift is scaled by the RMS of the cross-series mean error. Each loses the share of its variance that
+    independent errors would give.
     """
     origins, steps, targets = ranks.shape
     lasting, common = np.zeros((origins, targets), np.float32), 0.0
@@ -140,7 +141,9 @@ def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:
         scores = (NORMAL_SCORES[ranks[:, step]] + bias) / np.sqrt(1 + bias**2)
         lasting += scores / steps
         common += np.mean(scores.mean(1) ** 2) / steps
-    return np.vstack([lasting * np.sqrt(DRIFT / origins), np.full(targets, np.sqrt(COMMON_DRIFT * common))])
+    beyond_chance = 1 - 1 / max(1.0, steps * float(np.mean(lasting**2)))
+    lasting *= np.sqrt(DRIFT * beyond_chance / origins)
+    return np.vstack([lasting, np.full(targets, np.sqrt(COMMON_DRIFT * max(0.0, common - 1 / targets)))])
 
 
 def _group_shifts(ranks: np.ndarray, groupings: list[np.ndarray]) -> Iterator[np.ndarray]:
