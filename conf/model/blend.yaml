@@ -10,6 +10,7 @@ model:
   regression: true   # for each member, the naive ones too
   events: true       # once, around the whole blend
   clip: true
+  fewest_values: {by_budget: {smoke: 0, default: 800}}   # with fewer to train on, networks and trees stand down
   most_series: 100000   # of more, a sample of a tenth as many is learned from, and all are forecast in shards
 # null leaves each member its own schedule.
 train: {steps: null, batch_size: null, lr: null, decay: null, decay_every: null, weight_decay: null,

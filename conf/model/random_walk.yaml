@@ -4,3 +4,7 @@ model:
   name: random_walk
   label: random_walk
   context: null   # null: 500 steps more than the horizon
+
+tuned:
+  model:
+    clip: true

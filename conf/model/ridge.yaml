@@ -7,3 +7,7 @@ model:
   driver_context: 10
   penalty: null        # null: the one that validates best
   regression: true
+
+tuned:
+  model:
+    clip: true

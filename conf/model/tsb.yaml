@@ -5,6 +5,7 @@ model:
   label: tsb
   context: null   # null: six of the longest cycle, from 240 to 4,096 steps
   least_zeros: {by_budget: {smoke: 0.0, default: 0.05}}   # it declines data with a smaller share of zeros
+  only_demand: true   # theta forecasts the series that are negative or stay far from zero
   clip: true
 
 tuned:

@@ -8,6 +8,9 @@ target: null             # what to forecast: a column of a long table, or the na
 known: []                # inputs whose future is known ahead: columns of a long table, or whole series
 past: []                 # inputs that are seen only up to the origin
 static: []               # columns with one value for each series
+lower: null              # no forecast is below this; -inf allows any value
+upper: null              # nor above this
+cumulative: null         # true: the targets are running totals, which never fall
 holidays: null           # the public holidays of a country or region, such as US or DE-BY
 week_label: null         # for holidays: whether a week's date is its start or its end
 groups: []               # sums to score too, such as [store,store/brand]

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.special import ndtri
@@ -11,6 +15,8 @@ from jointcast.models.statistical.ridge import Ridge
 from jointcast.pipeline.build import revision_of
 from jointcast.pipeline.quantile import QuantileForecaster
 from jointcast.pipeline.stacking import DECILES, stacked
+from jointcast.tasks.evaluation import validation_crps
+from jointcast.tasks.splits import Split
 from jointcast.training.plan import Plan
 
 CHEAP = "model.members=[seasonal_ensemble,random_walk,ridge]"
@@ -89,6 +95,62 @@ def test_one_large_series_does_not_decide_the_weights_alone():
     scale = values.std(0)[:, None]
     small, large = Normal(task.problem, 0, scale), Normal(task.problem, scale, scale)
     assert fitted_blend(task, small=small, large=large).weights[0] > 0.6
+
+
+@pytest.mark.parametrize("settings", ["model=blend", "model=ets"])
+def test_the_scale_of_one_series_has_no_bearing_on_the_others(settings):
+    rng = np.random.default_rng(0)
+    values = np.column_stack([rng.normal(50, 3, 120), 80 + rng.normal(size=120).cumsum(), rng.gamma(2, size=120)])
+    tasks = (task_of(values * [1, 1, scale], "D", horizon=7, windows=2) for scale in (1e-9, 1e12))
+    small, huge = (samples_of(fit(task, settings), task, 50)[..., :2] for task in tasks)
+    np.testing.assert_allclose(small, huge, rtol=1e-3)
+
+
+def test_intermittent_series_do_not_widen_a_steady_one():
+    rng = np.random.default_rng(0)
+    values = np.column_stack([rng.normal(1e9, 5, 150), rng.poisson(0.5, (150, 4))])
+    task = task_of(values, "D", horizon=7, windows=1)
+    samples = samples_of(fit(task, "model=tsb"), task, 100)[..., 0] - 1e9
+    assert abs(samples.mean()) < 2 and samples.std() == pytest.approx(5, rel=0.25)
+
+
+@pytest.mark.slow
+def test_validation_is_scored_with_weights_that_did_not_see_it():
+    """Each member guesses, so none is better on new data, though some mix is on the few cells that validate."""
+    scores = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        task = task_of(rng.normal(size=(40, 4)), horizon=2, windows=1, validation_steps=2)
+        blend = fitted_blend(task, **{f"m{n}": Normal(task.problem, rng.normal(size=(4, 1)), 1) for n in range(6)})
+        data, later = task.training_data(), task_of(rng.normal(size=(400, 4)), horizon=2, validation_steps=300)
+        size = np.abs(data.validation_target(data.validation_origins(1))).mean() / np.sqrt(2 / np.pi)
+        seen, new = (
+            validation_crps(blend, on, on.validation_origins(150), 20, 0) for on in (data, later.training_data())
+        )
+        scores.append([size * seen, size * seen * blend.validation_optimism(), new])
+    in_sample, honest, true = np.mean(scores, axis=0)
+    assert in_sample < 0.85 * true and 0.95 * true < honest < 1.15 * true
+
+
+@pytest.mark.parametrize(("steps", "horizon", "validation"), [(36, 18, 0), (36, 12, 3), (14, 7, 0), (6, 3, 0)])
+def test_a_short_history_is_enough(steps, horizon, validation, caplog):
+    line = 100 + 2 * np.arange(steps + horizon)[:, None]
+    values = line + np.random.default_rng(0).normal(0, 2, (steps + horizon, 4))
+    split = Split(steps - validation, steps, np.array([steps]))
+    task = task_of(values, "MS", horizon=horizon, split_of=lambda *_: split)
+    blend = fit(task, "model=blend")
+    low, median, high = np.quantile(samples_of(blend, task, 100)[0], [0.05, 0.5, 0.95], axis=0)
+    assert np.abs(median - line[steps:]).mean() < 4 and ((low < values[steps:]) & (values[steps:] < high)).mean() > 0.7
+    assert not blend.trains and not caplog.text
+
+
+@pytest.mark.slow
+def test_a_small_table_needs_no_lightning():
+    program = (
+        "import sys, support; task = support.task_of(support.demo_values(3, 48), 'MS', horizon=6);"
+        "support.samples_of(support.fit(task, 'model=blend'), task); sys.exit('pytorch_lightning' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[1], check=True)
 
 
 @pytest.mark.parametrize("kind", ["walk", "season"])

@@ -170,4 +170,5 @@ def _val_crps(experiment: Experiment, forecaster: Forecaster) -> float | None:
     if not cost or (forecaster.expensive and cost > EXPENSIVE_VALIDATION):
         return None
     forecaster.to(experiment.hardware.device)
-    return validation_crps(forecaster, data, origins, min(config["samples"], VALIDATION_SAMPLES), config["seed"])
+    crps = validation_crps(forecaster, data, origins, min(config["samples"], VALIDATION_SAMPLES), config["seed"])
+    return crps * forecaster.validation_optimism()

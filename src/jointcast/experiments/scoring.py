@@ -18,12 +18,14 @@ from jointcast.experiments.experiment import Experiment, Setup
 from jointcast.experiments.folds import Folds
 from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.reference import best_naive
+from jointcast.pipeline.thinning import Thinned
 from jointcast.plots import figures
 from jointcast.scores.scaled import seasonal_error
 from jointcast.store.backtest import Quantiles
 from jointcast.store.checkpoint import save_fit
 from jointcast.store.folder import RunFolder
-from jointcast.tasks.evaluation import Evaluation, evaluate_folds
+from jointcast.store.summary import naive_is_better
+from jointcast.tasks.evaluation import Evaluation, Sampler, evaluate_folds
 from jointcast.tasks.groups import numbers_of
 from jointcast.tasks.task import Task
 from jointcast.tasks.training_data import spread_evenly
@@ -62,7 +64,8 @@ def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
     """
     reference = Reference.of(experiment)  # first, so that its scorecard is freed before the model's is allocated
     config, start = experiment.config, time.process_time()
-    evaluation = _evaluate_on_test(folds, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
+    samplers = ((Thinned(forecaster), windows, origins) for forecaster, windows, origins in folds)
+    evaluation = _evaluate_on_test(samplers, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
     folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
     folder.reserve(CHECKPOINT)
     save_fit(folds.fit, folder.path / CHECKPOINT)
@@ -96,6 +99,8 @@ def finish(
         log.warning(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
         )
+    if lost := naive_is_better(metrics, reference.model, reference.metrics):
+        log.warning(lost)
 
     folder.reserve(*RESULTS)
     folder.write_forecast(task, evaluation, quantiles)
@@ -105,7 +110,7 @@ def finish(
 
 
 def _evaluate_on_test(
-    folds: Iterable[tuple[Forecaster, Windows, np.ndarray]], task: Task, count: int, seed: int, keep_bytes: int = 0
+    folds: Iterable[tuple[Sampler, Windows, np.ndarray]], task: Task, count: int, seed: int, keep_bytes: int = 0
 ) -> Evaluation:
     """Evaluate on the test windows. All samples are kept if a plugin's metric is registered, since it needs them."""
     kept = sys.maxsize if registered_metrics() else keep_bytes

@@ -12,18 +12,19 @@ import numpy as np
 import torch
 
 from jointcast._internal.registry import register
+from jointcast._internal.settings import Natural
 from jointcast.errors import NotApplicableError, OtherKindOfDataError
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, strata
 from jointcast.pipeline.forecaster import Forecaster, State, nested, unnested
 from jointcast.pipeline.pipeline import Pipeline
 from jointcast.pipeline.postprocess.residuals import FEW_PATHS
 from jointcast.pipeline.quantile import QuantileForecaster
-from jointcast.pipeline.stacking import validated_weights
+from jointcast.pipeline.stacking import Stacking, stacking_of
 from jointcast.pipeline.transforms.base import Transform
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
-from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.training_data import TrainingData, spread_evenly
 from jointcast.tasks.windows import History
 from jointcast.training.plan import Plan, Schedule
 
@@ -34,6 +35,8 @@ FORECASTS = 4000  # the series times origins that the members are judged on
 MAX_ORIGINS = 48
 EXPENSIVE_FORECASTS = 1500  # the same two, if a member is expensive
 EXPENSIVE_ORIGINS = 32
+EARLIER_ORIGINS = 16  # in training, at which local members are judged too if the validation span is short
+EARLIER_HORIZONS = 4  # how far back those lie, if that is more than `FEW_PATHS` steps
 
 
 class Member(NamedTuple):
@@ -57,28 +60,33 @@ class Declined(Forecaster):
 
 @register("blend")
 class Blend(QuantileForecaster):
-    """Each member is a pipeline, fitted as it would be alone. The weights are then fitted on validation windows."""
+    """Each member is a pipeline, fitted as it would be alone. The weights are then fitted on validation windows.
 
-    revision = 3
-    learned = ("weights",)
+    Args:
+        fewest_values: With fewer training values after the first season, networks and trees stand down.
+    """
+
+    revision = 4
+    learned = ("weights", "optimism")
     rounds_counts = True
     weights: np.ndarray
 
-    def __init__(self, problem: Problem, members: Mapping[str, Member]) -> None:
+    def __init__(self, problem: Problem, members: Mapping[str, Member], *, fewest_values: Natural = 0) -> None:
         self.members = {label: member.pipeline for label, member in members.items()}
         _share_transforms(self.members.values())
         self._schedules = {label: member.schedule for label, member in members.items()}
         super().__init__(problem, max(member.context for member in self.members.values()))
         self.uses_known = any(member.uses_known for member in self.members.values())
         self.reads = tuple(role for role in ROLES if any(role in member.reads for member in self.members.values()))
-        self.trains = any(member.trains for member in self.members.values())
+        self._small = len(problem.targets) * max(1, problem.train_steps - problem.season) < fewest_values
+        suited = [member for member in self.members.values() if not (self._small and member.needs_much_data)]
+        self.trains = any(member.trains for member in suited or self.members.values())
         self.expensive = any(member.expensive for member in self.members.values())
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self._fit_members(data, plan)
-        self.weights[self.weights > 0] = self._validated(
-            list(compress(self.members.values(), self.weights)), data, plan
-        )
+        left = list(compress(self.members.values(), self.weights))
+        self.weights[self.weights > 0], self.optimism = self._validated(left, data, plan)
         plan.report(
             [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
         )
@@ -114,6 +122,9 @@ class Blend(QuantileForecaster):
         held = 32 * len(LEVELS) * self.problem.horizon * len(self.problem.targets)
         members = (each.window_bytes(QUANTILE_SAMPLES) for each in self.members.values())
         return held + max(super().window_bytes(count), *members)
+
+    def validation_optimism(self) -> float:
+        return float(self.optimism)
 
     def surrogate(self) -> Forecaster | None:
         """That of the member with the largest weight, among those that have one."""
@@ -165,9 +176,11 @@ class Blend(QuantileForecaster):
         )
 
     def _fit_members(self, data: TrainingData, plan: Plan) -> None:
-        """On a short validation span, point models are fitted only if no other member takes the task.
+        """Some members are fitted only if no other takes the task.
 
-        Their samples are their errors on that very span, so they would win it unfairly.
+        On a small table, those that need much data could only learn it by heart, and a naive one may have too few past
+        paths to show a spread. On a short validation span, point models would win unfairly, since their samples are
+        their errors on that very span.
         """
         transformed = _once_per_transforms(Pipeline.fit_transforms, data)
 
@@ -178,21 +191,39 @@ class Blend(QuantileForecaster):
             self.weights = chosen.astype(float)
             self._with_each(fit_member)
 
-        point = np.array([member.replays_errors for member in self.members.values()])
-        if point.any() and 0 < len(data.validation_origins(FEW_PATHS)) < FEW_PATHS:
+        members, origins = self.members.values(), len(data.validation_origins(FEW_PATHS))
+        unsuited = np.array([each.replays_errors for each in members]) & (origins < FEW_PATHS)
+        if self._small:
+            enough = max(2 * len(data.windows.values), min(each.least_history for each in members))
+            unsuited |= [each.needs_much_data or each.least_history > enough for each in members]
+        elif not origins:
+            unsuited[:] = False
+        if unsuited.any():
             with suppress(NotApplicableError):
-                fit(~point)
-                log.info("The validation span is too short to judge %s.", ", ".join(compress(self.members, point)))
+                fit(~unsuited)
+                log.info("The data is too short to fit and judge %s.", ", ".join(compress(self.members, unsuited)))
                 return
-        fit(np.ones_like(point))
+        fit(np.ones_like(unsuited))
 
-    def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> np.ndarray:
+    def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> Stacking:
         forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
-        origins = data.validation_origins(int(np.clip(forecasts // len(self.problem.targets), 1, most)))
-        if not len(origins):
+        limit = int(np.clip(forecasts // len(self.problem.targets), 1, most))
+        origins = data.validation_origins(limit)
+        truth = data.validation_target(origins)
+        if len(origins) < min(limit, FEW_PATHS) and all(each.local and not each.replays_errors for each in members):
+            origins = np.union1d(origins, _earlier_origins(data, min(EARLIER_ORIGINS, limit - len(origins))))
+            truth = data.windows.truth(origins, self.problem.scored_offsets)
+        if np.isnan(truth).all():
             log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")
-            return np.full(len(members), 1 / len(members))
-        return validated_weights(members, data, origins, plan.seed)
+            return Stacking(np.full(len(members), 1 / len(members)), 1.0)
+        return stacking_of(members, data, origins, truth, plan.seed, self._small)
+
+
+def _earlier_origins(data: TrainingData, limit: int) -> np.ndarray:
+    """Origins in the later half of the rows. If the horizon is long beside them, their windows are cut short."""
+    end, horizon = len(data.windows.values), data.windows.problem.horizon
+    start = max(-(-end // 2), end - max(EARLIER_HORIZONS * horizon, horizon + FEW_PATHS))
+    return spread_evenly(np.arange(start, end - min(horizon, (end - start + 1) // 2) + 1), limit)
 
 
 def _share_transforms(members: Iterable[Pipeline]) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from contextlib import nullcontext
 
 import cloudpickle
 import numpy as np
@@ -10,6 +11,7 @@ from jointcast._internal.wording import counted
 from jointcast.errors import require
 from jointcast.nn.network import require_shape
 from jointcast.pipeline.forecaster import Forecaster, Wrapper
+from jointcast.pipeline.refit_guard import undone_if_worse
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
@@ -43,7 +45,8 @@ class ContractChecked(Wrapper):
     def refit(self, data: TrainingData, plan: Plan) -> None:
         """A model without a `refit` of its own is fitted again, with a validation span if it fails without one."""
         if type(self.model).refit is not Forecaster.refit:
-            self.model.refit(data, plan)
+            with nullcontext() if self.expensive else undone_if_worse(self, data, plan):
+                self.model.refit(data, plan)
             return
         finite = _finite(self.model)
         try:

@@ -67,6 +67,9 @@ class Forecaster(Stateful, ABC):
         reads: The roles of the covariates that it reads, of `known`, `past` and `static`.
         trains: Whether the `train` settings bear on it.
         expensive: Whether a forecast takes so long that none should be made without need.
+        local: Whether it forecasts from the history alone, so that it can be judged on training rows too.
+        needs_much_data: Whether it has so much to learn that a blend goes on without it on a small table.
+        prior_weight: Its weight in a blend, relative to the others', where a small table cannot tell.
         context: The steps of history that it reads.
         least_history: The values that a new series needs before this model's intervals for it can be relied on.
         most_series: With more targets than this it would take too long for a blend, which goes on without it.
@@ -81,6 +84,9 @@ class Forecaster(Stateful, ABC):
     reads: tuple[Role, ...] = ()
     trains: bool = False
     expensive: bool = False
+    local: bool = False
+    needs_much_data: bool = False
+    prior_weight: float = 1.0
     least_history: int = LEAST_HISTORY
     most_series: float = math.inf
 
@@ -123,6 +129,10 @@ class Forecaster(Stateful, ABC):
     def check_windows(self) -> int:
         """The validation windows that it can afford for a choice made in fitting, such as its calibration."""
         return int(np.clip(CHECK_CELLS // (len(self.problem.targets) * self.problem.horizon), 1, 64))
+
+    def validation_optimism(self) -> float:
+        """The factor by which its validation loss would be higher, had it not been fitted to those very windows."""
+        return 1.0
 
     def surrogate(self) -> "Forecaster | None":
         """A fitted forecaster that errs much like this one and is cheap enough to run on many windows."""
@@ -173,6 +183,8 @@ class Wrapper(BlockwiseForecaster):
         self.model, self.trains, self.expensive = model, model.trains, model.expensive
         self.uses_known, self.reads, self.replays_errors = model.uses_known, model.reads, model.replays_errors
         self.least_history, self.most_series = model.least_history, model.most_series
+        self.local, self.needs_much_data = model.local, model.needs_much_data or model.trains
+        self.prior_weight = model.prior_weight
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.model.fit(data, plan)
@@ -188,6 +200,9 @@ class Wrapper(BlockwiseForecaster):
 
     def window_bytes(self, count: int) -> int:
         return self.model.window_bytes(count)
+
+    def validation_optimism(self) -> float:
+        return self.model.validation_optimism()
 
     def state(self) -> State:
         return super().state() | nested("model", self.model.state())

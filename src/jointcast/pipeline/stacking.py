@@ -1,11 +1,13 @@
 """Weights for a mean of several forecasters' quantiles, fitted on validation windows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax
 
 from jointcast.nn.quantiles import QUANTILE_SAMPLES, sample_levels
+from jointcast.pipeline.forecaster import Forecaster
 from jointcast.scores.quantile_summary import pinball, quantiles
 from jointcast.tasks.evaluation import Sampler, stream
 from jointcast.tasks.training_data import TrainingData
@@ -13,18 +15,47 @@ from jointcast.tasks.training_data import TrainingData
 DECILES = np.arange(1, 10) / 10
 MOST_CELLS = 30_000
 PULL = 0.015  # toward equal weights, as a share of the best member's loss for each nat of divergence
+PRIOR_WINDOWS = 1.5  # on a small table the pull grows by this, over the number of windows that do not overlap
 LEAST_WEIGHT = 0.03  # a member below this is not worth running
+FOLDS = 4
+LEAST_APART = 0.2  # the share of all cells that must lie in other windows, for a fold in time
 
 
-def validated_weights(members: Sequence[Sampler], data: TrainingData, origins: np.ndarray, seed: int) -> np.ndarray:
-    truth = data.validation_target(origins)
+class Stacking(NamedTuple):
+    """The weights, and the validation loss with weights that never saw the scored cells, over the loss with these."""
+
+    weights: np.ndarray
+    optimism: float
+
+
+def stacking_of(
+    members: Sequence[Forecaster], data: TrainingData, origins: np.ndarray, truth: np.ndarray, seed: int, small: bool
+) -> Stacking:
+    """Judge the members on `truth[origin, scored step, target]`, which may reach back into training.
+
+    A `small` table has few windows that do not overlap. The fewer, the more the members' prior weights count.
+    """
+    horizon, pull, prior = data.windows.problem.horizon, PULL, np.ones(len(members))
+    if small:
+        pull += PRIOR_WINDOWS / (truth.shape[2] * (1 + np.ptp(origins) / horizon))
+        prior = np.array([member.prior_weight for member in members])
     chosen = _some_cells(~np.isnan(truth), np.random.default_rng(seed))
     errors = np.stack([_errors(member, data, origins, truth, chosen, seed) for member in members])
-    return stacked(errors / np.sqrt(_usual_error(errors, np.nonzero(chosen)[2]))[:, None])
+    window, _, series = np.nonzero(chosen)
+    scaled = errors / _usual_error(errors, series)[:, None]
+    weights = stacked(scaled, pull, prior)
+
+    in_sample = held_out = 0.0
+    scored = np.isin(origins, data.validation_origins(len(data.windows.values)))[window]
+    scored &= ~np.isnan(data.validation_target(origins)[chosen])
+    for held, choosing in _folds(origins[window], series, scored, horizon):
+        other = stacked(scaled[:, choosing], pull, prior) if choosing.any() else prior / prior.sum()
+        in_sample, held_out = in_sample + _loss(weights, errors[:, held]), held_out + _loss(other, errors[:, held])
+    return Stacking(weights, held_out / in_sample if in_sample else 1.0)
 
 
-def stacked(errors: np.ndarray) -> np.ndarray:
-    """The weights whose mean of the deciles has the least pinball loss, pulled toward equal ones.
+def stacked(errors: np.ndarray, pull: float = PULL, prior: np.ndarray | float = 1.0) -> np.ndarray:
+    """The weights whose mean of the deciles has the least pinball loss, pulled toward the prior ones.
 
     `errors[member, cell, decile]` is the truth less the decile. Without the pull, the weights would follow the chance
     events of a short validation span.
@@ -37,16 +68,40 @@ def stacked(errors: np.ndarray) -> np.ndarray:
     flat = errors.reshape(len(errors), -1) / losses.min()
     levels = np.broadcast_to(DECILES, errors.shape[1:]).ravel()
 
+    log_prior = log_softmax(np.log(prior * np.ones(len(errors))))
+
     def objective(logits: np.ndarray) -> tuple[float, np.ndarray]:
         logarithms = log_softmax(logits)
         weights = np.exp(logarithms)
-        slopes = 2 * flat @ (levels - (weights @ flat < 0)) / len(levels) + PULL * logarithms
+        slopes = 2 * flat @ (levels - (weights @ flat < 0)) / len(levels) + pull * (logarithms - log_prior)
         return weights @ slopes, weights * (slopes - weights @ slopes)
 
-    start = -np.log(losses / losses.min())
+    start = log_prior - np.log(losses / losses.min())
     weights = np.exp(log_softmax(minimize(objective, start, jac=True, method="L-BFGS-B", tol=1e-7).x))
     weights[weights < min(LEAST_WEIGHT, weights.max())] = 0
     return weights / weights.sum()
+
+
+def _folds(
+    origins: np.ndarray, series: np.ndarray, scored: np.ndarray, horizon: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Split the `scored` cells into folds, and yield each with the cells that may choose its weights.
+
+    Those are the windows that do not overlap the fold's. If there are too few, they are the other series.
+    """
+    left, times = scored.copy(), np.unique(origins[scored])
+    for block in np.array_split(times, min(FOLDS, len(times))) if len(times) else ():
+        apart = (origins <= block[0] - horizon) | (origins >= block[-1] + horizon)
+        if apart.mean() >= LEAST_APART:
+            held = scored & np.isin(origins, block)
+            left &= ~held
+            yield held, apart
+    for part in np.unique(series[left] % FOLDS):
+        yield left & (series % FOLDS == part), series % FOLDS != part
+
+
+def _loss(weights: np.ndarray, errors: np.ndarray) -> float:
+    return float(pinball(np.tensordot(weights, errors, 1), np.zeros(()), DECILES).sum())
 
 
 def _some_cells(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -73,8 +128,9 @@ def _errors(
 def _usual_error(errors: np.ndarray, series: np.ndarray) -> np.ndarray:
     """For each cell, its series' mean error of the median member.
 
-    Errors are divided by its root: a large series then counts for more than a small one, but cannot decide alone.
+    Errors are divided by it, so that every series counts alike, whatever its scale. Where most members are almost
+    perfect, a share of the mean member's error keeps the series from deciding alone.
     """
-    sizes = np.median(np.abs(errors).mean(-1), axis=0)
-    usual = (np.bincount(series, sizes) / np.maximum(1, np.bincount(series)))[series]
-    return np.where(usual > 0, usual, usual[usual > 0].min() if usual.any() else 1.0)
+    sizes, counts = np.abs(errors).mean(-1), np.maximum(1, np.bincount(series))
+    usual = np.maximum(np.bincount(series, np.median(sizes, axis=0)), np.bincount(series, sizes.mean(0)) / 4) / counts
+    return np.where(usual > 0, usual, 1.0)[series]

@@ -1,12 +1,14 @@
 """What a finished run prints."""
 
 import math
+from collections.abc import Mapping
 
 from jointcast._internal.registry import registered_metrics
 from jointcast._internal.wording import aligned
 from jointcast.scores.scorecard import BY_GROUP, OVER_SPANS, coverage_name
 from jointcast.store.folder import EXTERNAL, RunFolder
 
+CLEARLY_WORSE = 1.2  # times the naive score
 HEADLINE = (
     "crps",
     "crps_sum",
@@ -54,12 +56,26 @@ def summary(folder: RunFolder) -> str:
         "",
         aligned(rows),
         "",
+        *filter(None, [naive_is_better(metrics, record["reference"]["model"], naive)]),
         *closing,
         f"Run folder: {folder.path}",
         "Compare runs: jointcast ui"
         + ("" if config["output_dir"] == "outputs" else f" output_dir={config['output_dir']}"),
     ]
     return "\n".join(lines)
+
+
+def naive_is_better(metrics: Mapping[str, float], name: str, naive: Mapping[str, float]) -> str:
+    """A sentence if the run loses clearly to the naive reference, by the first of these scores that both have."""
+    for score in ("crps", "wql", "mae", "rmse"):
+        own, other = metrics.get(score, math.nan), naive.get(score, math.nan)
+        if math.isfinite(own) and math.isfinite(other):
+            lost = own > CLEARLY_WORSE * other and not math.isclose(own, other, abs_tol=1e-12)
+            return (
+                f"This model is clearly worse than the naive {name}: its {score} is {own:.3g} against {other:.3g}."
+                * lost
+            )
+    return ""
 
 
 def number(value: float, otherwise: str = "undefined") -> str:

@@ -15,6 +15,7 @@ from jointcast.data.panel import Panel
 from jointcast.data.roles import Names, Roles
 from jointcast.errors import require
 from jointcast.tasks import splits
+from jointcast.tasks.bounds import check_bounds
 from jointcast.tasks.calendar import calendar_features, cycles_for
 from jointcast.tasks.covariates import Feature
 from jointcast.tasks.groups import Grouping
@@ -98,6 +99,9 @@ def build_task(
     refit_every: Count | None = None,
     nowcast: bool = False,
     hide_inputs: Share = 0.0,
+    lower: float | None = None,
+    upper: float | None = None,
+    cumulative: bool | None = None,
 ) -> Task:
     """Put a question to a dataset. Whatever is left unset follows from the data.
 
@@ -128,6 +132,8 @@ def build_task(
     question = Problem(
         panel.series, targets, shown, horizon, single, season, panel.calendar.week(season), (), 0, features
     )
+    question = replace(question, lower=lower, upper=upper, cumulative=cumulative)
+    check_bounds(question, panel)
     cut = _windows(question, panel, _hidden(panel.values, hide_inputs, seed), split.train_end)
     return Task(name, panel, cut, split, nowcast, hide_inputs, sums, refit_every)
 

@@ -29,6 +29,8 @@ class Naive(BlockwiseForecaster):
     """Builds paths from the past alone. A target with no value in its context stays at its training mean."""
 
     learned = ("fallback",)
+    local = True
+    prior_weight = 0.1
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.fallback = data.moments[0][list(self.problem.targets)]

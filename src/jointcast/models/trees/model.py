@@ -42,7 +42,7 @@ class BoostedTrees(QuantileForecaster):
     """
 
     learned = ("deviation", "linear", "widening", *Tree._fields)
-    uses_known = True
+    uses_known = needs_much_data = True
     reads = ROLES
 
     def __init__(

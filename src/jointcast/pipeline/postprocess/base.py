@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Postprocess(Stateful, ABC):
         replays_errors, least_history, most_series: As in a `Forecaster`. The pipeline takes the strictest.
     """
 
-    before_inverses: ClassVar[bool] = False
+    before_inverses: bool = False
     replays_errors: bool = False
     least_history: int = 0
     most_series: float = math.inf

@@ -44,12 +44,18 @@ class Calibration(Postprocess):
 
 
 def _best_widening(sampler: Sampler, data: TrainingData, origins: np.ndarray, seed: int) -> float:
-    """The factor with the least quantile loss. A slight penalty keeps it at 1 unless the gain is real."""
-    target, losses = data.validation_target(origins), np.zeros(len(FACTORS))
+    """The factor with the least quantile loss. A slight penalty keeps it at 1 unless the gain is real.
+
+    Every series counts alike, so that the scale of one has no bearing on the intervals of the others.
+    """
+    target = data.validation_target(origins)
+    by_series = np.zeros((len(FACTORS), target.shape[2]))
     for batch, blocks in stream(sampler, data.windows, origins, SAMPLES, seed):
         for series, samples in blocks:
             values, truth = quantiles(samples), target[batch, :, series, None]
             median = values[..., len(LEVELS) // 2, None]
             values, truth = (values - median).astype(np.float32), (truth - median).astype(np.float32)
-            losses += [np.nansum(pinball(truth, factor * values, LEVELS)) for factor in FACTORS.tolist()]
+            for losses, factor in zip(by_series, FACTORS.tolist(), strict=True):
+                losses[series] += np.nansum(pinball(truth, factor * values, LEVELS), (0, 1, 3))
+    losses = (by_series / (by_series.mean(0) + 1e-300)).sum(1)
     return float(FACTORS[np.argmin((losses + 1e-30) * (1 + PULL_TO_ONE * np.abs(np.log(FACTORS))))])

@@ -12,6 +12,7 @@ from jointcast.nn.quantiles import strata
 from jointcast.pipeline.forecaster import Wrapper, even_draws
 from jointcast.pipeline.postprocess.base import Adjustment, Postprocess
 from jointcast.pipeline.reference import best_naive
+from jointcast.pipeline.running_totals import has_fallen, ranks_of
 from jointcast.tasks.evaluation import series_blocks, stream
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.static_groups import static_groups
@@ -40,6 +41,7 @@ class Coupling(Postprocess):
     """Reorders each cell's samples so that a path is high or low wherever one past origin's errors were.
 
     No cell's samples change, only their order. So each series keeps its own scores, and totals get their spread.
+    A running total's paths would then fall, so they are reordered whole, by their last step.
 
     Ranks lose a model's bias, and they come from a time that the model was fitted or chosen on. Later errors persist
     longer and are more correlated. So each path is also shifted as a whole, by a random mix of `shifts`.
@@ -78,6 +80,7 @@ class Coupling(Postprocess):
 
         def reorder(samples: np.ndarray, block: slice) -> np.ndarray:
             scored = samples[:, :, self.problem.scored_steps]
+            window, place, totals = self._running_totals(samples, history, block)
             shift = np.moveaxis(mix @ self.shifts[:, block].astype(np.float32), 1, -1)[:, None]
             for steps in series_blocks(scored.shape[2], scored[:, :, 0].size):  # sorting all at once may not fit
                 template, cells = (
@@ -86,6 +89,8 @@ class Coupling(Postprocess):
                 noise = own.random(template.shape, np.float32)  # breaks ties
                 keys = NORMAL_SCORES[template] + shift + noise / CLASSES
                 np.put_along_axis(cells, np.argsort(keys), np.sort(cells), axis=-1)
+            ranks = ranks_of(samples[window, :, -1:, place], own)
+            samples[window, :, :, place] = np.take_along_axis(totals, ranks, axis=1)
             return samples
 
         return reorder
@@ -97,6 +102,19 @@ class Coupling(Postprocess):
 
     def window_bytes(self, count: int) -> int:
         return (32 + 4 * (MAX_ORIGINS + MAX_GROUPS)) * count
+
+    def _running_totals(
+        self, samples: np.ndarray, history: History, block: slice
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The windows and places of the running totals, and their paths `[total, sample, step]` by the last value."""
+        first, last, declared = samples[:, :, 0], samples[:, :, -1], self.problem.cumulative
+        window, place = np.nonzero((last >= first).all(1) & (last > first).any(1) & (declared is not False))
+        paths, past = samples[window, :, :, place], (window, slice(None), history.targets[block][place])
+        totals = (np.diff(paths) >= 0).all((1, 2))
+        if not declared:
+            totals &= ~has_fallen(np.where(history.past_observed[past], history.past_values[past], np.nan))
+        paths = paths[totals]
+        return window[totals], place[totals], np.take_along_axis(paths, np.argsort(paths[..., -1:], axis=1), axis=1)
 
 
 def _past_origins(data: TrainingData, limit: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jointcast.pipeline.forecaster import Wrapper, even_draws
 from jointcast.pipeline.postprocess.base import Adjustment
-from jointcast.pipeline.postprocess.clipping import Floor
+from jointcast.pipeline.postprocess.bounds import Bounds
 from jointcast.tasks.evaluation import batches_of
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -22,7 +22,7 @@ MAX_CELLS = 40_000_000
 MOST_SERIES = 100_000  # beyond them the errors of all series cannot be held, and are too slow to work out anew
 
 
-class ResidualPaths(Floor):
+class ResidualPaths(Bounds):
     """Adds whole residual paths, over all steps and series, to a point forecast.
 
     Each path is drawn with both signs, so the samples' mean and median are the point forecast exactly. For a series
@@ -32,14 +32,12 @@ class ResidualPaths(Floor):
         floor: Whether to cut off at zero. A paper's recipe does not, so that it is scored on its own point forecast.
     """
 
-    before_inverses = True
-    learned = (*Floor.learned, "paths")
+    learned = (*Bounds.learned, "paths")
     replays_errors = True
     most_series = MOST_SERIES
 
     def __init__(self, problem: Problem, floor: bool) -> None:
-        super().__init__(problem)
-        self._floor = floor
+        super().__init__(problem, floor, before_inverses=True)
         self.least_history = problem.horizon + FEW_PATHS
 
     def fit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
@@ -68,7 +66,7 @@ class ResidualPaths(Floor):
         chosen = np.zeros((windows, count), dtype=int)
         chosen[:, : 2 * pairs] = [even_draws(len(self.paths), pairs, rng).repeat(2) for _ in range(windows)]
         signs = np.concatenate([np.tile([1.0, -1.0], pairs), np.zeros(count - 2 * pairs)])[:, None, None]
-        floor = self._limits(history)
+        floor = self._limiter(history)
 
         def add_paths(point: np.ndarray, block: slice) -> np.ndarray:
             samples = point + signs * self.paths[..., block][chosen]

@@ -51,7 +51,7 @@ class AutoETS(LocalForecaster):
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
         weights, quantiles, evidence = recency_weights(past, self.half_life), [], []
         for power in POWERS:
-            scale = BoxCox(past, power)
+            scale = BoxCox(past, power, self.problem.signed)
             mean, variance, log_likelihood, errors = self._estimate(scale.values, weights)
             z_scores = standard_quantiles(errors, weights, self.problem.season, self.problem.horizon)
             quantiles.append(scale.invert(mean[..., None] + np.sqrt(variance)[..., None] * z_scores))

@@ -35,6 +35,7 @@ class LocalForecaster(QuantileForecaster):
     """
 
     learned = ("mean", "deviation")
+    local = True
     most_cells: ClassVar[int] = 120_000_000  # series times steps of context, which take about a CPU minute
 
     def __init__(self, problem: Problem, context: int | None) -> None:

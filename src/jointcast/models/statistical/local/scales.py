@@ -9,13 +9,16 @@ LINEAR_BEYOND = 4.0  # beyond this multiple of a series' maximum, the inverse tr
 class BoxCox:
     """Box-Cox transform of `values[time, series]` over their mean magnitude. Signed series keep power one.
 
+    Args:
+        signed: Whether every series counts as signed, since it may turn negative.
+
     Attributes:
         applies: Whether the requested power was applied to each series.
         log_slopes: The log of the transform's derivative at each value, ignoring the rescaling; zero in gaps.
     """
 
-    def __init__(self, values: np.ndarray, power: float) -> None:
-        lowest = np.nanmin(values, 0)
+    def __init__(self, values: np.ndarray, power: float, signed: bool = False) -> None:
+        lowest = np.full(values.shape[1], -np.inf) if signed else np.nanmin(values, 0)
         self.applies, self._power = (lowest >= 0) | (power == 1), power
         self._unit = np.nanmean(np.abs(values), 0)
         self._shift = np.where(lowest > 0.01 * ZERO_SHIFT * self._unit, 0, ZERO_SHIFT)

@@ -33,7 +33,8 @@ class Theta(LocalForecaster):
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
         weights = recency_weights(past, self.half_life)
-        result, logs = self._on_scale(BoxCox(past, POWER), weights, share=0.5), BoxCox(past, 0)
+        roots, logs = (BoxCox(past, power, self.problem.signed) for power in (POWER, 0))
+        result = self._on_scale(roots, weights, share=0.5)
         # Half the slope is a hedge against a trend that may not last. Steady growth needs none.
         adjusted = logs.values - seasonal_indices(logs.values, self.periods, 0).indices
         steady = logs.applies * _linear_trend(adjusted, weights)[1] ** STEADY_EXPONENT

@@ -8,6 +8,7 @@ from jointcast._internal.settings import Count, Share
 from jointcast.errors import OtherKindOfDataError
 from jointcast.models.statistical.local.base import LEVELS, LocalForecaster
 from jointcast.models.statistical.local.seasons import seasonal_indices
+from jointcast.models.statistical.local.theta import Theta
 from jointcast.pipeline.postprocess.rounding import all_whole
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.problem import Problem
@@ -25,6 +26,7 @@ SHAPE_PRIOR = 30  # the weight of the normal distribution as a prior for the err
 PRIOR_VARIANCE = 0.25  # of the log of a size
 SMALL_COUNT = 3.0  # integer sizes whose mean log is below this are pooled across series without rescaling
 PROBABILITY_RANGE = (1e-4, 0.99)  # clips smoothed probabilities, so that no series' log odds dominate the fit
+STEADY = 0.5  # a series whose lowest value is above this share of its mean is no intermittent demand
 GRID = np.linspace(0.0005, 0.9995, 400)
 
 
@@ -34,17 +36,21 @@ class TSB(LocalForecaster):
 
     Args:
         least_zeros: The minimum share of zeros in the training data. With fewer, the model declines the data.
+        only_demand: Whether series that are negative or stay far from zero are left to `theta`. The chance of a zero
+            and the spread of the sizes are pooled over the series, and would swamp the small changes of such a one.
     """
 
-    revision = 2
+    revision = 3
 
-    def __init__(self, problem: Problem, *, context: Count | None, least_zeros: Share) -> None:
+    def __init__(
+        self, problem: Problem, *, context: Count | None, least_zeros: Share, only_demand: bool = True
+    ) -> None:
         super().__init__(problem, context)
-        self._least_zeros = least_zeros
+        self._least_zeros, self._only_demand = least_zeros, only_demand
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
-        targets = list(self.problem.targets)
-        values = data.windows.values
+        values, targets = data.windows.values, np.array(self.problem.targets)
+        targets = targets[(np.abs(values) > 0).any(0)[targets]]  # a column of zeros is no sign of intermittent demand
         share = (values == 0).sum(0)[targets].sum() / max(1, (~np.isnan(values)).sum(0)[targets].sum())
         if share < self._least_zeros:
             raise OtherKindOfDataError(
@@ -59,11 +65,15 @@ class TSB(LocalForecaster):
             yield block, np.where(whole[:, None, None], samples.round(), samples)
 
     def extrapolate(self, past: np.ndarray) -> np.ndarray:
-        result, nonnegative = np.empty((self.problem.horizon, past.shape[1], len(LEVELS))), np.nanmin(past, 0) >= 0
-        if not nonnegative.all():
-            result[:, ~nonnegative] = np.nanquantile(past[:, ~nonnegative], LEVELS, 0).T
-        if nonnegative.any():
-            result[:, nonnegative] = self._demand_quantiles(past[:, nonnegative])
+        result, lowest = np.empty((self.problem.horizon, past.shape[1], len(LEVELS))), np.nanmin(past, 0)
+        demand = lowest >= 0
+        if self._only_demand:
+            demand &= lowest <= STEADY * np.nanmean(past, 0)
+        if not demand.all():
+            others, theta = past[:, ~demand], Theta(self.problem, context=self.context)
+            result[:, ~demand] = theta.extrapolate(others) if self._only_demand else np.nanquantile(others, LEVELS, 0).T
+        if demand.any():
+            result[:, demand] = self._demand_quantiles(past[:, demand])
         return result
 
     def _demand_quantiles(self, past: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
+from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
 NONE, ADDITIVE, MULTIPLICATIVE = range(3)
@@ -96,3 +97,14 @@ def chosen_form(values: np.ndarray, problem: Problem) -> np.ndarray:
             follows &= fdtrc(period, degrees, ((count - 1) * total / noise - degrees).clip(0) / period) < CHANCE
             forms[:, better], least[better] = np.outer([form, period], follows[better]), error[better]
     return forms
+
+
+def persistence_of(departures: np.ndarray) -> np.ndarray:
+    """The autocorrelation of each of `departures[series, time]` at one step, or zero if it may be white noise.
+
+    It is Durbin and Watson's estimate, which unlike the usual one comes close to 1 for a smooth series.
+    """
+    variance = observed_mean((departures - observed_mean(departures, (1,))[:, None]) ** 2, (1,))
+    correlation = 1 - observed_mean(np.diff(departures) ** 2, (1,)) / (2 * variance + 1e-300)
+    count = np.count_nonzero(~np.isnan(departures), axis=1).clip(1)
+    return np.where(correlation > WHITE + count**-0.5, correlation, 0)

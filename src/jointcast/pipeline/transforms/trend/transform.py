@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from jointcast.nn.quantiles import strata
 from jointcast.pipeline.transforms.base import Inverse, Transform
 from jointcast.pipeline.transforms.layout import chunks, data_with, history_with, in_block, lookback, series_of
-from jointcast.pipeline.transforms.trend.curve import FEWEST_DEGREES, MULTIPLICATIVE, Curve, chosen_form
+from jointcast.pipeline.transforms.trend.curve import FEWEST_DEGREES, MULTIPLICATIVE, Curve, chosen_form, persistence_of
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -37,10 +37,11 @@ class Trend(Transform):
 
     Attributes:
         forms: `[2, target]`: each curve's form (none, additive or multiplicative) and its period.
+        persistence: `[target]`: the share of a departure that is left a step later, or zero if they are white noise.
     """
 
     setting = "events"
-    learned = ("forms", "level")
+    learned = ("forms", "level", "persistence")
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -59,7 +60,10 @@ class Trend(Transform):
         values, targets = data.windows.values[-self._steps :].T, np.array(self.problem.targets)
         self.forms = np.hstack([chosen_form(values[some], self.problem) for some in chunks(targets, values.shape[1])])
         self.level = np.nan_to_num(observed_mean(values, (1,)))[targets]
-        return self._removed_from(data)
+        self.persistence, (curved,) = np.zeros(len(targets)), np.nonzero(self.forms[0])
+        removed = self._removed_from(data)
+        self.persistence[curved] = persistence_of(removed.windows.values[-self._steps :, targets[curved]].T)
+        return removed
 
     def refit_transform(self, data: TrainingData) -> TrainingData:
         """The forms and levels stay, since the model has learned the series at those levels."""
@@ -69,7 +73,7 @@ class Trend(Transform):
         """A new series gets no curve."""
         other = self._copy_for(mapping)
         other.forms = mapping.per_target(self.forms, np.zeros((2, 1), int))
-        other.level = mapping.per_target(self.level)
+        other.level, other.persistence = mapping.per_target(self.level), mapping.per_target(self.persistence)
         return other, other._removed_from(mapping.data)
 
     def apply(self, history: History, rng: np.random.Generator) -> tuple[History, Inverse]:
@@ -130,10 +134,13 @@ class Trend(Transform):
         """Put the curve back into samples `[series, sample, step]` of the departures, with the curve's own error.
 
         Samples whose variance is below that of the curve's noise get the difference too, since a model can overfit
-        the departures of a short series.
+        the departures of a short series. Where departures persist, the last one tells much of the next: both errors
+        then start near zero and grow, as those of an autoregression do.
         """
         level, by_factor = self.level[targets, None, None], (self.forms[0, targets] == MULTIPLICATIVE)[:, None, None]
         (path, lasting, noise), departures = ahead[:, :, None], (samples - level) / np.where(by_factor, level, 1)
+        growth = 1 - self.persistence[targets, None, None] ** (2 * np.arange(1, samples.shape[2] + 1))
+        lasting, noise = lasting * growth, noise * growth
         normal = np.broadcast_to(ndtri(strata(samples.shape[1]))[:, None], samples.shape)
         error = np.sqrt(lasting) * rng.permuted(normal[..., :1], axis=1)
         error += np.sqrt((noise - departures.var(1, keepdims=True)).clip(0)) * rng.permuted(normal, axis=1)
