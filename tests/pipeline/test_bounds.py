@@ -4,6 +4,7 @@ from support import config_of, fit, panel_of, samples_of, task_of
 
 from jointcast.errors import UserError
 from jointcast.pipeline.build import build_forecaster
+from jointcast.pipeline.newcomers import serving
 from jointcast.pipeline.postprocess.closures import clipping_steps
 from jointcast.serving.floor import warning_of_floor
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -132,3 +133,11 @@ def test_bounds_are_saved_and_a_new_series_gets_its_own():
     loaded.load_state(fit(one, "model=theta").state())
     wider = loaded.for_series(SeriesMapping(one.problem, np.array([0, -1]), both.training_data()))
     assert samples_of(wider, both, 100).max((0, 1, 2)).tolist() == [50, 100]
+
+
+def test_the_paths_that_a_young_series_borrows_keep_to_the_tasks_bounds():
+    values = np.random.default_rng(0).uniform(30, 70, (120, 31))
+    values[:, -1] = np.where(np.arange(120) < 110, np.nan, 99)
+    old, all_ = (task_of(each, "D", horizon=7, windows=1, upper=100) for each in (values[:, :-1], values))
+    mapping = SeriesMapping(old.problem, np.r_[np.arange(30), -1], all_.training_data().whole())
+    assert samples_of(serving(fit(old, "model=theta"), mapping), all_, 50)[..., -1].max() == 100

@@ -20,13 +20,15 @@ def widths(samples):
     return np.ptp(np.quantile(samples, [0.05, 0.95], axis=0), axis=0)
 
 
-def test_a_total_of_poisson_counts_has_their_sums_distribution():
-    rates = np.array([2, 8, 30]) * np.where(np.arange(214) % 7 < 5, 1, 0.3)[:, None]
-    totals = 5000 + np.random.default_rng(0).poisson(rates).cumsum(0)
-    samples, expected = forecast(totals, "D", 14, "model=auto_ets"), rates[200:].cumsum(0)
-    low, high = stats.poisson.ppf([[[0.05]], [[0.95]]], expected)
-    np.testing.assert_allclose(samples.mean(0)[-1] - totals[199], expected[-1], rtol=0.25)
-    np.testing.assert_allclose(widths(samples)[[3, 13]], (high - low)[[3, 13]], rtol=0.4)
+@pytest.mark.parametrize("rate", [pytest.param(0.5, marks=pytest.mark.slow), 30])
+def test_a_total_of_poisson_counts_has_their_sums_distribution(rate):
+    rates = rate * np.where(np.arange(154) % 7 < 5, 1, 0.3)
+    totals = 5000 + np.random.default_rng(0).poisson(rates, (6, 154)).T.cumsum(0)
+    samples = forecast(totals, "D", 14, "model=blend", "model.members=[auto_ets,theta,tsb]") - totals[139]
+    levels, expected = np.array([0.05, 0.5, 0.95]), rates[140:].cumsum()
+    for step in (3, 13):
+        quantiles = np.quantile(samples[:, step], levels, axis=0).mean(1)
+        np.testing.assert_allclose(quantiles, stats.poisson.ppf(levels, expected[step]), atol=expected[step] ** 0.5)
 
 
 @pytest.mark.parametrize(
@@ -81,3 +83,11 @@ def test_a_curve_adds_no_error_to_the_first_step_where_departures_persist():
     values = 20 * np.arange(200.0)[:, None] + rng.normal(size=(200, 8)).cumsum(0)
     samples = forecast(values, "YS", 4, "model=theta", cumulative=False)
     assert widths(samples)[0].mean() == pytest.approx(3.29, rel=0.25)
+
+
+def test_an_effect_on_an_increment_lasts_in_the_total():
+    rng = np.random.default_rng(0)
+    task = task_of(np.column_stack([rng.poisson(5, 60).cumsum(), rng.random(60)]), "D", horizon=3, windows=1)
+    differences, effect = fit(task, "model=theta").transforms["differences"], np.array([[[0, 0], [4, 4], [0, 0]]])
+    shares = differences.explain(task.windows.history(task.split.test_origins, 60), 5 + effect, {"promo": effect})
+    assert shares["promo"][0].T.tolist() == [[0, 4, 4], [0, 4, 0]]

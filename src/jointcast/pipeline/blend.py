@@ -205,7 +205,7 @@ class Blend(QuantileForecaster):
                 return
         fit(np.ones_like(unsuited))
 
-    def _validated(self, members: list[Forecaster], data: TrainingData, plan: Plan) -> Stacking:
+    def _validated(self, members: list[Pipeline], data: TrainingData, plan: Plan) -> Stacking:
         forecasts, most = (EXPENSIVE_FORECASTS, EXPENSIVE_ORIGINS) if self.expensive else (FORECASTS, MAX_ORIGINS)
         limit = int(np.clip(forecasts // len(self.problem.targets), 1, most))
         origins = data.validation_origins(limit)

@@ -41,6 +41,14 @@ class Bounds(Postprocess):
         self._floor, self._shape, self.before_inverses = floor, shape, before_inverses
         self._task = problem.unbounded() if before_inverses else problem
 
+    @classmethod
+    def of_task(cls, problem: Problem) -> Self:
+        """With only the task's own bounds, which need no data."""
+        bounds = cls(problem, floor=False)
+        bounds.lower, bounds.upper = np.full(problem.series, -np.inf), np.full(problem.series, np.inf)
+        bounds.cumulative = np.full(problem.series, bool(problem.cumulative))
+        return bounds
+
     def observe(self, data: TrainingData) -> None:
         self.lower, self.upper, self.cumulative = self._shown_by(data)
 

@@ -1,6 +1,6 @@
 """Forecasting a running total, or a series that drifts steadily, by its increments. See docs/bounds.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -34,10 +34,13 @@ from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 
-DRIFT = 4.0  # standard errors of the mean change
+DRIFT = 6.0  # standard errors of the mean change
 STEADIER = 0.8  # growth rates are used if their relative scatter is at most this share of that of the amounts
 REVERTING = -0.3  # the autocorrelation of increments below which a series is noise around a curve; pure noise has -0.5
-ALPHAS = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0])
+ALPHAS = np.array([0.002, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0])
+DEVIANCE = 4.0  # by which a higher alpha must fit better
+WANDER_STEPS = 64
+WANDER = 5.0  # a random walk of n steps scatters with about n / 5 times the variance of one
 
 
 class Differences(Transform):
@@ -51,6 +54,7 @@ class Differences(Transform):
 
     setting = "events"
     revision = 1
+    outermost = True  # inputs and dates act on the increments
     learned = ("forms", "alpha", "last")
 
     def __init__(self, problem: Problem) -> None:
@@ -62,7 +66,7 @@ class Differences(Transform):
         return None if problem.cumulative is False else cls(problem)
 
     def precede(self, later: Sequence[Transform], context: int) -> int:
-        return context + 1
+        return max(context, lookback(self.problem)) + 1
 
     def fit_transform(self, data: TrainingData) -> TrainingData:
         self.forms, self.alpha = self._chosen(data)
@@ -87,21 +91,31 @@ class Differences(Transform):
         own, targets = rng.spawn(1)[0], len(history.targets)
         series = np.flatnonzero(np.tile(self.forms, len(history.past_values)))
         past, target = series_of(history)[series], series % targets
-        start = np.where(np.isnan(past).all(1), self.last[target], last_value(past))
-        unseen, least = np.isnan(past)[:, ::-1].argmin(1), np.where(self._declared | ~has_fallen(past), 0, -np.inf)
+        forms, alphas = self.forms[target], self.alpha[target]
+        increments = self._increments(past, forms)
+        starts = np.where(np.isnan(past).all(1), self.last[target], last_value(past))
+        gaps, floors = np.isnan(past)[:, ::-1].argmin(1), np.where(self._declared | ~has_fallen(past), 0, -np.inf)
+        wanders = alphas * _wander(self._irregular(increments))
 
         def inverse(samples: np.ndarray, block: slice) -> np.ndarray:
             inside, window, place = in_block(series, block, targets)
-            first, gap, floor, alpha, form = (
-                each[inside, None, None] for each in (start, unseen, least, self.alpha[target], self.forms[target])
+            form, alpha, start, gap, floor, wander = (
+                each[inside, None, None] for each in (forms, alphas, starts, gaps, floors, wanders)
             )
-            increments = _persistent(np.maximum(samples[window, :, :, place], floor), alpha, own)
-            total = increments.cumsum(2) + gap * increments.mean(2, keepdims=True)
-            grown = first * np.exp(total.clip(max=LARGEST_EXPONENT))
-            samples[window, :, :, place] = np.where(form == MULTIPLICATIVE, grown, first + total)
+            steps = _persistent(np.maximum(_widened(samples[window, :, :, place], wander), floor), alpha, own)
+            total = steps.cumsum(2) + gap * steps.mean(2, keepdims=True)
+            grown = start * np.exp(total.clip(max=LARGEST_EXPONENT))
+            samples[window, :, :, place] = np.where(form == MULTIPLICATIVE, grown, start + total)
             return samples
 
-        return history_with(history, series, self._increments(past, self.forms[target])), inverse
+        return history_with(history, series, increments), inverse
+
+    def explain(self, history: History, before: np.ndarray, inner: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The shares `[batch, step, target]` of the increments' mean `before`, added up. It has none of its own."""
+        by_rate, start = self.forms == MULTIPLICATIVE, last_value(history.past_targets())[:, None]
+        level = np.where(np.isnan(start), self.last, start) * np.exp((before * by_rate).cumsum(1))
+        unit = np.where(by_rate, level, 1)
+        return {name: np.where(self.forms > 0, unit * share.cumsum(1), share) for name, share in inner.items()}
 
     @property
     def is_negligible(self) -> bool:
@@ -114,7 +128,8 @@ class Differences(Transform):
         for some in chunks(np.arange(len(values)), values.shape[1]):
             total = self._declared | running_totals(values[some].T)
             if (likely := total | _drifts(values[some, -steps:])).any():
-                forms[some[likely]], alpha[some[likely]] = self._judged(values[some[likely], -steps:], total[likely])
+                some = some[likely]
+                forms[some], alpha[some] = self._judged(values[some, -steps:], total[likely])
         return forms, alpha
 
     def _judged(self, values: np.ndarray, total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,11 +137,15 @@ class Differences(Transform):
         amounts, rates = (self._increments(values, np.full(len(values), form)) for form in (ADDITIVE, MULTIPLICATIVE))
         by_rate = ~(values <= 0).any(1) & (_scatter(rates) < STEADIER * _scatter(amounts))
         increments = np.where(by_rate[:, None], rates, amounts)
-        rest = increments - regular_part(increments, self.problem.week_or_season)
-        rest -= observed_mean(rest, (1,))[:, None]
+        rest = self._irregular(increments)
         reverts = np.nansum(rest[:, 1:] * rest[:, :-1], 1) < REVERTING * np.nansum(rest**2, 1)
         left = reverts & (~total | (chosen_form(values, self.problem)[0] != NONE)) & (not self._declared)
-        return np.select([left, by_rate], [NONE, MULTIPLICATIVE], ADDITIVE), _best_alpha(rest)
+        return np.select([left, by_rate], [NONE, MULTIPLICATIVE], ADDITIVE), _alpha_of(rest)
+
+    def _irregular(self, increments: np.ndarray) -> np.ndarray:
+        """Without their mean, slope and season."""
+        rest = increments - regular_part(increments, self.problem.week_or_season)
+        return rest - observed_mean(rest, (1,))[:, None]
 
     def _increments(self, values: np.ndarray, forms: np.ndarray) -> np.ndarray:
         """Of `values[series, time]`. After a gap it is the mean over the gap. A declared total's falls are missing."""
@@ -150,11 +169,29 @@ def _scatter(increments: np.ndarray) -> np.ndarray:
     return np.sqrt(observed_mean((increments - mean[:, None]) ** 2, (1,))) / np.where(mean != 0, np.abs(mean), np.nan)
 
 
-def _best_alpha(increments: np.ndarray) -> np.ndarray:
-    """The rate of simple exponential smoothing with the least squared error, for each of `[series, time]`."""
-    table = pd.DataFrame(increments.T)
-    errors = [(table - table.ewm(alpha=alpha).mean().shift()).pow(2).sum() for alpha in ALPHAS]
-    return ALPHAS[np.argmin(errors, axis=0)]
+def _alpha_of(increments: np.ndarray) -> np.ndarray:
+    """The lowest rate of exponential smoothing that forecasts each of `[series, time]` about as well as the best."""
+    table, count = pd.DataFrame(increments.T), np.count_nonzero(~np.isnan(increments), axis=1).clip(1)
+    errors = np.array([(table - table.ewm(alpha=alpha).mean().shift()).pow(2).sum() for alpha in ALPHAS])
+    return np.maximum(ALPHAS[(errors <= errors.min(0) * np.exp(DEVIANCE / count)).argmax(0)], 1 / count)
+
+
+def _wander(increments: np.ndarray) -> np.ndarray:
+    """The step of a random walk that would scatter as the latest of `increments[series, time]` do."""
+    latest = increments[:, -WANDER_STEPS:]
+    squares = np.nansum((latest - observed_mean(latest, (1,))[:, None]) ** 2, 1)
+    return np.sqrt(WANDER * squares) / np.count_nonzero(~np.isnan(latest), axis=1).clip(1)
+
+
+def _widened(increments: np.ndarray, wander: np.ndarray) -> np.ndarray:
+    """Give `[series, sample, step]` at least the spread of a random walk with steps of this size.
+
+    On a very smooth curve, a model's own errors say too little of how it may bend.
+    """
+    mean, deviation = increments.mean(1, keepdims=True), increments.std(1, keepdims=True)
+    least = wander * np.sqrt(np.arange(1, increments.shape[2] + 1))
+    narrow = (deviation < least) & (deviation > 1e-9 * least)
+    return np.where(narrow, mean + (increments - mean) * least / np.where(narrow, deviation, 1), increments)
 
 
 def _persistent(increments: np.ndarray, alpha: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -15,6 +15,7 @@ FEW_SEASONS = 5  # fewer to train on do not teach a model the season
 CLEAR = 0.95  # the share of the variance that a curve must explain if its residuals are white noise
 STEADY = 0.995  # and if they are not
 WHITE = 0.3  # the most autocorrelation, beyond its standard error
+FEWEST_WHITE = 30  # degrees of freedom; with fewer, a random walk's departures from its trend look white too
 CAUTION = 6.0  # the degrees of freedom at which a multiplicative curve must halve the error of an additive one
 LARGEST_EXPONENT = 50.0
 
@@ -93,6 +94,7 @@ def chosen_form(values: np.ndarray, problem: Problem) -> np.ndarray:
             few_seasons = period > 1 and problem.train_steps < FEW_SEASONS * problem.season
             missed = total - noise if few_seasons else curve.slope**2 / curve.leverage / count.clip(1)
             white = curve.autocovariance < (WHITE + degrees**-0.5) * noise
+            white &= few_seasons | (degrees >= FEWEST_WHITE)
             follows = missed > np.where(white, CLEAR, STEADY) * (missed + noise)
             follows &= fdtrc(period, degrees, ((count - 1) * total / noise - degrees).clip(0) / period) < CHANCE
             forms[:, better], least[better] = np.outer([form, period], follows[better]), error[better]
