@@ -95,6 +95,8 @@ def test_the_inverse_gives_the_future_back_from_its_transform(name, seed):
     values = rng.uniform(50, 500, 3) + rng.uniform(1, 9, 3) * np.arange(120)[:, None]
     if name == "regression":
         values *= 1 + panel.covariates["promo"].values
+    if name == "differences":
+        values += rng.random(values.shape).cumsum(0)
     if name == "events":
         values[rng.integers(20, 90), 0] *= 50
     task = demand_task(replace(panel, values=values), windows=1)

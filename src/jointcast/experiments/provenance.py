@@ -9,12 +9,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from jointcast._internal.secrets import variables_in
 from jointcast.experiments.experiment import Setup
 from jointcast.io.inputs import data_file, input_files
 from jointcast.store.checkpoint import FORMAT_VERSION
 
-LIBRARIES = ("jointcast", "torch", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
+LIBRARIES = ("jointcast", "pytorch-lightning", "numpy", "pandas", "hydra-core", "mlflow")
 
 
 def new_record(setup: Setup, folder: Path) -> dict[str, Any]:
@@ -36,7 +38,9 @@ def new_record(setup: Setup, folder: Path) -> dict[str, Any]:
             "validation_end": split.validation_end,
             "windows": len(split.test_origins),
         },
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "versions": {"python": platform.python_version()}
+        | {name: version(name) for name in LIBRARIES}
+        | {"torch": str(torch.__version__)},
         "git": _git_state(),
     }
 

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast._internal.layout import CALIBRATION_PLOT, CHECKPOINT, FORECAST_PLOT, PLOTS, RESULTS
 from jointcast._internal.registry import registered_metrics
+from jointcast._internal.turns import Stopwatch
 from jointcast.errors import require
 from jointcast.experiments.experiment import Experiment, Setup
 from jointcast.experiments.folds import Folds
@@ -21,6 +21,7 @@ from jointcast.pipeline.reference import best_naive
 from jointcast.pipeline.thinning import Thinned
 from jointcast.plots import figures
 from jointcast.scores.scaled import seasonal_error
+from jointcast.scores.scorecard import BESIDE_SCORES
 from jointcast.store.backtest import Quantiles
 from jointcast.store.checkpoint import save_fit
 from jointcast.store.folder import RunFolder
@@ -63,14 +64,15 @@ def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
     Each fold is trained when its windows are reached. The checkpoint and the diagnostics are the last fold's.
     """
     reference = Reference.of(experiment)  # first, so that its scorecard is freed before the model's is allocated
-    config, start = experiment.config, time.process_time()
+    config, stopwatch = experiment.config, Stopwatch()
     samplers = ((Thinned(forecaster), windows, origins) for forecaster, windows, origins in folds)
     evaluation = _evaluate_on_test(samplers, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
-    folder.note({"cpu_seconds": time.process_time() - start + folds.reused_cpu_seconds})
+    folder.note({"cpu_seconds": stopwatch.cpu_seconds + folds.reused_cpu_seconds})
     folder.reserve(CHECKPOINT)
     save_fit(folds.fit, folder.path / CHECKPOINT)
     others = {} if folds.val_crps is None else {"val_crps": folds.val_crps}
     others |= {"train_seconds": folds.fit.train_seconds, "sample_seconds": evaluation.sample_seconds}
+    others |= {"parameters": count} if (count := folds.fit.forecaster.parameter_count()) else {}
     finish(
         experiment,
         reference,
@@ -124,7 +126,7 @@ def _metrics(evaluation: Evaluation, units: tuple[np.ndarray, np.ndarray]) -> di
         return metrics | dict.fromkeys(registered_metrics(), np.nan)
     for name, metric in registered_metrics().items():
         require(
-            name not in (*metrics, "val_crps", "train_seconds", "sample_seconds"),
+            name not in (*metrics, *BESIDE_SCORES),
             f"The metric '{name}' is registered twice: jointcast has one of that name. Register it under another.",
         )
         arrays = (evaluation.samples, evaluation.scorecard.cells.target)

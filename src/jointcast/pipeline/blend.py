@@ -123,6 +123,9 @@ class Blend(QuantileForecaster):
         members = (each.window_bytes(QUANTILE_SAMPLES) for each in self.members.values())
         return held + max(super().window_bytes(count), *members)
 
+    def parameter_count(self) -> int:
+        return sum(member.parameter_count() for member in compress(self.members.values(), self.weights))
+
     def validation_optimism(self) -> float:
         return float(self.optimism)
 

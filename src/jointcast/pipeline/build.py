@@ -21,13 +21,15 @@ from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.network import NetworkForecaster
 from jointcast.pipeline.pipeline import Pipeline
 from jointcast.pipeline.postprocess.base import Postprocess
+from jointcast.pipeline.postprocess.bounds import Bounds
 from jointcast.pipeline.postprocess.calibration import Calibration
-from jointcast.pipeline.postprocess.clipping import Clipping, Floor
+from jointcast.pipeline.postprocess.closures import clipping_steps
 from jointcast.pipeline.postprocess.coupling import Coupling
 from jointcast.pipeline.postprocess.residuals import ResidualPaths
 from jointcast.pipeline.postprocess.rounding import CountRounding
 from jointcast.pipeline.shards import Sharded
 from jointcast.pipeline.transforms.base import Transform
+from jointcast.pipeline.transforms.differences import Differences
 from jointcast.pipeline.transforms.events.transform import Events
 from jointcast.pipeline.transforms.regression.transform import CovariateRegression
 from jointcast.pipeline.transforms.trend.transform import Trend
@@ -38,6 +40,7 @@ Settings = Mapping[str, Any]
 
 # In the order in which they act on the data. A checkpoint holds each one's state under its name.
 TRANSFORMS: dict[str, type[Transform]] = {
+    "differences": Differences,
     "events": Events,
     "regression": CovariateRegression,
     "trend": Trend,
@@ -87,6 +90,7 @@ def revision_of(model: Settings) -> int:
     kind = registered(model["name"])
     revision = kind.revision + source_number(kind)
     revision += sum(transform.revision for transform in TRANSFORMS.values() if model.get(transform.setting))
+    revision += Bounds.revision if model.get("clip") or model.get("calibrate") else 0
     revision += kind.weights_revision(model) if issubclass(kind, Forecaster) else 0
     return revision + sum(revision_of(member["model"]) for member in model.get("members", {}).values())
 
@@ -116,13 +120,14 @@ def _pipeline(settings: Settings, problem: Problem, seed: int, served: int) -> P
     if calibrate and not model.point:
         steps["calibration"] = Calibration(problem)
     if clip:
-        steps["clipping"] = Clipping(problem)
+        steps |= clipping_steps(problem)
     if clip and model.rounds_counts:
         steps["rounding"] = CountRounding(problem)
     if model.point:
         steps["residuals"] = ResidualPaths(problem, floor)
-    if transforms and floor:
-        steps["floor"] = Floor(problem)
+    floor &= bool(clip or transforms or model.point)
+    if floor or problem.bounded:
+        steps["bounds"] = Bounds(problem, floor, shape=bool(clip))
     return Pipeline(transforms, model, steps)
 
 
@@ -144,7 +149,7 @@ def _model(settings: Settings, problem: Problem, seed: int, served: int) -> Fore
 def _member(label: str, member: Settings, problem: Problem, seed: int, served: int) -> Member:
     try:
         schedule = Schedule.of(member["train"])
-        pipeline = build_forecaster(member["model"], problem, seed)
+        pipeline = build_forecaster(member["model"], problem.unbounded(), seed)
         if served > pipeline.most_series:
             raise NotApplicableError(f"It would take too long on more than {pipeline.most_series:,} series.")
     except NotApplicableError as error:

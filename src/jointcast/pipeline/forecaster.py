@@ -134,6 +134,10 @@ class Forecaster(Stateful, ABC):
         """The factor by which its validation loss would be higher, had it not been fitted to those very windows."""
         return 1.0
 
+    def parameter_count(self) -> int:
+        """The weights that it trains by gradient."""
+        return 0
+
     def surrogate(self) -> "Forecaster | None":
         """A fitted forecaster that errs much like this one and is cheap enough to run on many windows."""
         return None if self.expensive else self
@@ -203,6 +207,9 @@ class Wrapper(BlockwiseForecaster):
 
     def validation_optimism(self) -> float:
         return self.model.validation_optimism()
+
+    def parameter_count(self) -> int:
+        return self.model.parameter_count()
 
     def state(self) -> State:
         return super().state() | nested("model", self.model.state())

@@ -14,7 +14,8 @@ from jointcast._internal.diagnostic import Diagnostic
 from jointcast.nn.network import Batch, Network, require_shape
 from jointcast.pipeline.forecaster import BlockwiseForecaster, State, needs_refit, nested, unnested
 from jointcast.pipeline.pipeline import Pipeline
-from jointcast.pipeline.postprocess.clipping import Clipping
+from jointcast.pipeline.postprocess.closures import clipping_steps
+from jointcast.pipeline.refit_guard import undone_if_worse
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -65,7 +66,8 @@ class NetworkForecaster(BlockwiseForecaster):
         if self.best_step:
             from jointcast.training.fit import fit_network
 
-            fit_network(self.network, self.training_batches(data), plan.continued(int(self.best_step)), None)
+            with undone_if_worse(self, data, plan):
+                fit_network(self.network, self.training_batches(data), plan.continued(int(self.best_step)), None)
         self.to(plan.hardware.device)
         _release_memory(data)
 
@@ -140,9 +142,9 @@ class NetworkForecaster(BlockwiseForecaster):
 
         origins = data.validation_origins(self.check_windows())
         count = 1 if self.point else CHECK_SAMPLES
-        clipping = Clipping(self.problem)
-        clipping.observe(data)
-        judged = Pipeline({}, self, {"clipping": clipping} if self._clip else {})
+        judged = Pipeline({}, self, clipping_steps(self.problem) if self._clip else {})
+        for step in judged.postprocess.values():
+            step.observe(data)
 
         def validate() -> float:
             return validation_crps(judged, data, origins, count, plan.seed)

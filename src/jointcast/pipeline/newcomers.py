@@ -4,6 +4,7 @@ import numpy as np
 
 from jointcast.pipeline.forecaster import Wrapper, even_draws
 from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.postprocess.bounds import Bounds
 from jointcast.pipeline.transforms.base import Inverse, Shares
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
@@ -54,7 +55,7 @@ class ColdStart(Wrapper):
                 for inverse in reversed(inverses):
                     borrowed = inverse(borrowed, block)
                 samples = np.where(which[:, None, None], borrowed, samples)
-            yield block, samples
+            yield block, self._within_bounds(samples, history, block, own)
 
     def explain(self, history: History) -> Shares:
         return self.model.explain(history)
@@ -69,6 +70,14 @@ class ColdStart(Wrapper):
                 history, inverse = transform.apply(history, rng)
                 inverses.append(inverse)
         return history, inverses
+
+    def _within_bounds(
+        self, samples: np.ndarray, history: History, block: slice, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Borrowed paths are scaled to a series' level, which may take them beyond the task's bounds."""
+        if not self.problem.bounded:
+            return samples
+        return Bounds.of_task(self.problem).adjustment(history, samples.shape[1], rng)(samples, block)
 
 
 class _Cases:

@@ -1,6 +1,6 @@
 """Transforms, one model, and postprocessing.
 
-history -> transforms -> model -> calibration, clipping, residual paths -> inverses -> floor, coupling -> samples
+history -> transforms -> model -> calibration, clipping, residual paths -> inverses -> bounds, coupling -> samples
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -177,6 +177,7 @@ class Pipeline(Wrapper):
         events: dict[int, str] = {}
         for transform, history in zip(self.transforms.values(), histories, strict=False):
             events |= transform.recent_events(history)
+            history = history if transform.is_negligible else transform.apply(history, np.random.default_rng(0))[0]
         return events
 
     def diagnostics(self, history: History) -> list[Diagnostic]:

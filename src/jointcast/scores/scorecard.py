@@ -16,6 +16,7 @@ Blocks = Iterable[tuple[slice, np.ndarray]]
 Groups = Mapping[str, np.ndarray]  # by a grouping's name, the group of each series, from 0
 Unit = np.ndarray | float
 
+BESIDE_SCORES = ("val_crps", "train_seconds", "sample_seconds", "parameters")  # the other metrics of a run
 MAIN = ("crps", "quantile_loss", "mse", "mae", "coverage_90", "mase", "sql", "wql", "bias")
 BY_GROUP, OVER_SPANS = "crps_sum_by_", f"_{sums.SPAN}_steps"
 
@@ -164,8 +165,7 @@ class Scorecard:
 
 def is_score(name: str) -> bool:
     """Whether a run may have a metric of that name."""
-    others = ("val_crps", "train_seconds", "sample_seconds", "parameters")
-    return name in _usual_scores() or name in others or name.startswith(("crps_", "coverage_"))
+    return name in _usual_scores() or name in BESIDE_SCORES or name.startswith(("crps_", "coverage_"))
 
 
 @functools.cache

@@ -19,6 +19,7 @@ from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.newcomers import ColdStart, serving
 from jointcast.pipeline.pipeline import Pipeline
 from jointcast.serving import assortment, plans
+from jointcast.serving.floor import warning_of_floor
 from jointcast.serving.newer_data import latest
 from jointcast.serving.origin import Origin
 from jointcast.serving.overlay import recoded
@@ -74,7 +75,8 @@ def forecast(
     shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
 
     start = Origin(forecaster, windows, origin, targets[list(problem.targets)], scored, seed, integer, more_paths)
-    draw = partial(start.blocks, count)
+    blocks = partial(start.blocks, count)
+    draw = blocks if integer else warning_of_floor(blocks, shown, problem)
     return Forecast(summed(draw, shown, count, len(scored), list(by), every, start), title, inputs)
 
 

@@ -22,7 +22,10 @@ Settings = Mapping[str, Any]
 
 WRAPPED = ("manf", "lstnet", "feedforward", "dlinear", "patchtst", "transformer", "informer", "autoformer")
 
-OLD_DEFAULTS: dict[str, Settings] = {"chronos": {"together": False, "known_series": False}}
+OLD_DEFAULTS: dict[str, Settings] = {
+    "chronos": {"together": False, "known_series": False},
+    "tsb": {"only_demand": False},
+}
 
 # The transforms of format 2, outermost first: (current name, setting that enables it, array that marks its presence).
 TRANSFORMS = (
@@ -37,6 +40,8 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
         content = content | {"state": _each_network(content["state"], content["model"], _from_format_1)}
     if content["format_version"] <= 2:
         content = _from_format_2(content)
+    if "cumulative" not in content["problem"]:
+        content = _before_bounds(content)
     return content
 
 
@@ -55,6 +60,36 @@ def times_of_format_1(rows: np.ndarray, horizon: int, recent: Panel, first_row: 
     return times[cutoffs - cutoffs[0]], times[rows.ravel() - cutoffs[0]]
 
 
+def _before_bounds(content: dict[str, Any]) -> dict[str, Any]:
+    """The only bound was a floor at zero, a curve's departures counted as white noise, and a blend had no optimism."""
+    state, model = dict(content["state"]), content["model"]
+    for step in ("clipping", "residuals", "floor"):  # the last of these that a pipeline has gives its bounds
+        for prefix in _owners(state, f"{step}.never_negative"):
+            lower = torch.where(state.pop(f"{prefix}{step}.never_negative"), 0.0, -torch.inf)
+            bounds = {"lower": lower, "upper": torch.full_like(lower, torch.inf), "cumulative": lower > 0}
+            state |= _prefixed(prefix + step, bounds) | _prefixed(prefix + "bounds", bounds)
+    for prefix in _owners(state, "trend.level"):
+        state[f"{prefix}trend.persistence"] = torch.zeros_like(state[f"{prefix}trend.level"])
+    if "members" in model:
+        state[min(_owners(state, "weights"), key=len) + "optimism"] = torch.tensor(1.0)
+
+    # The revision tells whether a plugin was edited, so it follows those of the parts around the plugin.
+    models = [each for each, _ in models_in(model, {})]
+    raised = sum(bool(each.get("events")) + bool(each.get("clip") or each.get("calibrate")) for each in models)
+    raised += sum(each["name"] in ("blend", "tsb") for each in models)
+    return content | {
+        "model": _with_old_defaults(model),
+        "problem": content["problem"] | {"upper": torch.inf, "cumulative": False},
+        "state": state,
+        "revision": content["revision"] + raised,
+    }
+
+
+def _owners(state: Weights, name: str) -> list[str]:
+    """The prefixes under which the state holds an array of this name."""
+    return [key.removesuffix(name) for key in state if f".{key}".endswith(f".{name}")]
+
+
 def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     """In format 2 a pipeline was a stack of wrappers, each of which held the next one's state under `model.`."""
     model, state, problem = content["model"], content["state"], content["problem"]
@@ -71,7 +106,6 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
     # The revision tells whether a plugin was edited. Format 3 added one to it for each model with events.
     revision = content["revision"] + sum(bool(each.get("events")) for each, _ in models_in(model, {}))
     return content | {
-        "model": _with_old_defaults(model),
         "state": state | coupling,
         "recent": _with_later_fields(content["recent"]),
         "revision": revision,

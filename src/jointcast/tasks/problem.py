@@ -25,6 +25,8 @@ class Problem:
         cycles: The cycles that the calendar features describe.
         train_steps: The rows to train on.
         covariates: Those that each series has for itself: the known ones, then the past ones, then the static ones.
+        lower, upper: The bounds of every target, which may be infinite. None: they follow from the data.
+        cumulative: Whether the targets are running totals, which never fall. None: it follows from the data.
     """
 
     series: int
@@ -37,6 +39,23 @@ class Problem:
     cycles: tuple[Cycle, ...]
     train_steps: int
     covariates: tuple[Feature, ...] = ()
+    lower: float | None = None
+    upper: float | None = None
+    cumulative: bool | None = None
+
+    @property
+    def signed(self) -> bool:
+        """Whether the task allows negative values, whatever the data shows."""
+        return self.lower is not None and self.lower < 0
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the task itself limits the forecasts."""
+        return bool(self.cumulative) or any(np.isfinite(each) for each in (self.lower, self.upper) if each is not None)
+
+    def unbounded(self) -> "Problem":
+        """For a part that sees the series transformed, in units to which the bounds do not apply."""
+        return replace(self, lower=-np.inf if self.signed else None, upper=np.inf, cumulative=False)
 
     @property
     def calendar_features(self) -> int:

@@ -49,8 +49,8 @@ class TrainingData:
 
     @cached_property
     def never_negative(self) -> np.ndarray:
-        """Whether each series stays at or above zero in training."""
-        return ~np.asarray((self.values < 0).any(0))
+        """Whether each series stays at or above zero in training. None does if the task allows negative values."""
+        return ~np.asarray((self.values < 0).any(0) | self.windows.problem.signed)
 
     @cached_property
     def _plain_moments(self) -> tuple[np.ndarray, np.ndarray]:

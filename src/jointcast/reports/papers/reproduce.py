@@ -17,12 +17,12 @@ from jointcast.reports.fill import look_up, read_configs, run_missing, take_choi
 from jointcast.reports.papers import bessel, comparison, latex, plots
 from jointcast.reports.render import Block
 from jointcast.reports.save import FilledTable
-from jointcast.scores.scorecard import Scorecard
+from jointcast.scores.scorecard import BESIDE_SCORES, Scorecard
 from jointcast.sweeps.launch import Launcher
 
 log = logging.getLogger(__name__)
 
-BEYOND_SCORECARD = ("val_crps", "train_seconds", "sample_seconds", "parameters", "seconds_per_100_steps", "p_value")
+BEYOND_SCORECARD = (*BESIDE_SCORES, "seconds_per_100_steps", "p_value")
 FIELDS = (
     *("dataset", "case", "method", "task", "metric", "kind", "value", "spread"),
     *("seeds", "recipe", "budget", "coupling", "source", "comparable", "note"),
