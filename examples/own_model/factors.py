@@ -43,3 +43,6 @@ class Factors(Network):
     def sample(self, batch: Batch, count: int) -> Tensor:
         normal = self(batch)
         return (normal.mean + self.temperature * (normal.sample((count,)) - normal.mean)).transpose(0, 1)
+
+    def symmetric_about(self, batch: Batch) -> Tensor:
+        return self(batch).mean

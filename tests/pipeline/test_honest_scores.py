@@ -72,3 +72,14 @@ def test_a_network_that_diverges_in_its_refit_keeps_its_weights():
 def test_a_clear_loss_to_the_naive_reference_is_told(own, told):
     sentence = naive_is_better(own, "random_walk", {"crps": 0.1, "mae": 2})
     assert told in sentence and bool(sentence) == bool(told)
+
+
+@pytest.mark.parametrize(
+    "settings", [("model=dlinear", "recipe=paper"), ("model=dlinear", "model.clip=false", "model.events=false")]
+)
+def test_a_symmetric_network_has_the_same_mse_at_any_number_of_samples(settings):
+    task = task_of(demo_values(), horizon=6, windows=4)
+    forecaster = fit(task, *settings, "train.steps=0")
+    errors = [evaluated(Thinned(forecaster), task, count).scorecard.metrics(1.0)["mse"] for count in (100, 400)]
+    noisy = evaluated(forecaster, task, 100).scorecard.metrics(1.0)["mse"]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-4) != noisy

@@ -135,6 +135,14 @@ class Network(nn.Module):
         """Draw `[batch, count, horizon, target]`, in the units of the batch."""
         raise NotImplementedError
 
+    def symmetric_about(self, batch: Batch) -> Tensor | None:
+        """The mean and median `[batch, horizon, target]`, if the samples are symmetric about it, as a Gaussian's are."""
+        return None
+
+    def paired_sample(self, batch: Batch, count: int) -> Tensor:
+        """As `sample`, but in mirrored pairs if that is possible, so that their mean and median carry no noise."""
+        return mirrored(self.sample(batch, count), self.symmetric_about(batch))
+
     def quantiles(self, batch: Batch, levels: np.ndarray) -> Tensor:
         """`[batch, level, horizon, target]`, in the units of the batch."""
         raise NotImplementedError
@@ -175,6 +183,17 @@ def require_shape(model: object, samples: object, wanted: tuple[int, ...], point
             f"{type(model).__name__}.sample returned {given}, and must return [batch, count, horizon, target], "
             f"here {list(wanted)}. A model that gives a single path sets point = True."
         )
+
+
+def mirrored(samples: Tensor, centre: Tensor | None) -> Tensor:
+    """Every second sample becomes the mirror image of the one before it."""
+    if centre is None or not isinstance(samples, Tensor) or samples.ndim != 4:  # `require_shape` will say so
+        return samples
+    wanted = [len(samples), *samples.shape[2:]]
+    require(list(centre.shape) == wanted, f"symmetric_about returned the shape {list(centre.shape)}, and not {wanted}.")
+    paired = samples.clone()
+    paired[:, 1::2] = 2 * centre[:, None] - samples[:, :-1:2]
+    return paired
 
 
 def as_weights(observed: Tensor, like: Tensor) -> Tensor:

@@ -138,6 +138,10 @@ class Forecaster(Stateful, ABC):
         """The weights that it trains by gradient."""
         return 0
 
+    def paired(self) -> Self:
+        """For scoring: the same fit, which draws in mirrored pairs where its distribution is symmetric."""
+        return self
+
     def surrogate(self) -> "Forecaster | None":
         """A fitted forecaster that errs much like this one and is cheap enough to run on many windows."""
         return None if self.expensive else self
@@ -207,6 +211,11 @@ class Wrapper(BlockwiseForecaster):
 
     def validation_optimism(self) -> float:
         return self.model.validation_optimism()
+
+    def paired(self) -> Self:
+        other = copy.copy(self)
+        other.model = self.model.paired()
+        return other
 
     def parameter_count(self) -> int:
         return self.model.parameter_count()

@@ -1,5 +1,6 @@
 """The forecaster that stands for every network."""
 
+import copy
 import ctypes
 import gc
 import platform
@@ -49,7 +50,7 @@ class NetworkForecaster(BlockwiseForecaster):
         self.point, self.uses_known, self.reads = network.point, network.uses_known, network.reads
         self._known = np.array(self.problem.known, dtype=int)
         self._ids = np.arange(len(self.problem.targets))
-        self.best_step = 0
+        self.best_step, self._paired = 0, False
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.mean, self.deviation = data.moments
@@ -81,7 +82,13 @@ class NetworkForecaster(BlockwiseForecaster):
         return other
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
-        return self._in_data_units(history, self._standardised_blocks(history, self.network.sample, count, rng))
+        sample = self.network.paired_sample if self._paired else self.network.sample
+        return self._in_data_units(history, self._standardised_blocks(history, sample, count, rng))
+
+    def paired(self) -> Self:
+        other = copy.copy(self)
+        other._paired = not self.point
+        return other
 
     def marginals(self, history: History, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if not self.gives_quantiles:

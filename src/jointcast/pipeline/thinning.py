@@ -15,10 +15,11 @@ class Thinned:
     """Draws `QUANTILE_SAMPLES` paths where fewer are asked for, and keeps each cell's evenly spaced quantiles.
 
     The mean of ten random draws misses the model's own by so much that it adds a tenth of the variance to the MSE.
+    A symmetric distribution is drawn in mirrored pairs, whose mean is the model's own at any number.
     """
 
     def __init__(self, model: Forecaster) -> None:
-        self._model, self.context = model, model.context
+        self._model, self.context = model.paired(), model.context
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         model = self._model

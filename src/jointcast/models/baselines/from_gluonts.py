@@ -23,7 +23,7 @@ from jointcast.models.baselines.student_t import StudentT
 from jointcast.nn.aids.lags import LAG_FEATURES, scaler_for
 from jointcast.nn.aids.scaling import ScaledWindow, Scaling, ScalingNetwork, asinh
 from jointcast.nn.attention import require_whole_heads
-from jointcast.nn.network import Batch, Future, Network
+from jointcast.nn.network import Batch, Future, Network, mirrored
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
 
@@ -62,6 +62,9 @@ class TargetOnly(Network):
     def sample(self, batch: Batch, count: int) -> Tensor:
         return self._forecast(batch).paths(count)
 
+    def symmetric_about(self, batch: Batch) -> Tensor:
+        return self._forecast(batch).centre
+
     def _forecast(self, batch: Batch) -> StudentT:
         return StudentT(*self.module(**_asked(self.module, batch.past_values, batch.past_observed)))
 
@@ -84,10 +87,6 @@ class WithCovariates(ScalingNetwork):
     def loss(self, batch: Batch, future: Future) -> Tensor:
         window = self.window(batch)
         return StudentT(*self.module(**self._inputs(batch, window))).loss(window.scale(future), future.observed)
-
-    def sample(self, batch: Batch, count: int) -> Tensor:
-        window = self.window(batch)
-        return window.restore(StudentT(*self.module(**self._inputs(batch, window))).paths(count))
 
     def _inputs(self, batch: Batch, window: ScaledWindow) -> dict[str, Tensor]:
         past = window.past.shape[1]
@@ -282,3 +281,11 @@ class TFT(WithCovariates):
             dropout_rate=dropout,
             distr_output=_gluonts("distributions").StudentTOutput(),
         )
+
+    def sample(self, batch: Batch, count: int, paired: bool = False) -> Tensor:
+        window = self.window(batch)
+        forecast = StudentT(*self.module(**self._inputs(batch, window)))
+        return window.restore(mirrored(forecast.paths(count), forecast.centre if paired else None))
+
+    def paired_sample(self, batch: Batch, count: int) -> Tensor:
+        return self.sample(batch, count, paired=True)

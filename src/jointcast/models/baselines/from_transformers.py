@@ -160,5 +160,11 @@ class Autoformer(TransformersNetwork):
             return super()._given(batch, future)
 
     def sample(self, batch: Batch, count: int) -> Tensor:
+        return self._forecast(batch).paths(count)
+
+    def symmetric_about(self, batch: Batch) -> Tensor:
+        return self._forecast(batch).centre
+
+    def _forecast(self, batch: Batch) -> StudentT:
         blank = batch.past_values.new_zeros(len(batch.past_values), self.problem.horizon, self.target_count)
-        return self._given(batch, blank).paths(count)
+        return self._given(batch, blank)

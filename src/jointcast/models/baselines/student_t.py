@@ -22,6 +22,11 @@ class StudentT:
         """Stands in for a module's `output_distribution` in the module's own sampling loop."""
         return cls([parameter[:, -1:] for parameter in parameters])
 
+    @property
+    def centre(self) -> Tensor:
+        """`[batch, step, series]`."""
+        return self.location.reshape(*self.scale.shape[:2], -1)
+
     def loss(self, values: Tensor, observed: Tensor) -> Tensor:
         """The negative log-likelihood of an observed cell."""
         half, z = self.freedom / 2, (values.view_as(self.scale) - self.location) / self.scale

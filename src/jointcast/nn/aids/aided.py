@@ -13,7 +13,7 @@ from jointcast.nn.aids.damping import Damping
 from jointcast.nn.aids.lags import COMMON_FEATURES, LAG_FEATURES, scaler_for, with_common_features
 from jointcast.nn.aids.marginal import CellAffine, MarginalAffine
 from jointcast.nn.aids.scaling import ScaledWindow, Scaling, asinh
-from jointcast.nn.network import Batch, Future, Network, Prediction, masked_mean, require_shape, zero_gaps
+from jointcast.nn.network import Batch, Future, Network, Prediction, masked_mean, mirrored, require_shape, zero_gaps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,12 +96,16 @@ class Scaled(Network):
             loss, target = loss + head_loss, zero_gaps(target, observed)
         return loss + prediction.loss(Future(target, observed))
 
-    def sample(self, batch: Batch, count: int) -> Tensor:
+    def paired_sample(self, batch: Batch, count: int) -> Tensor:
+        return self.sample(batch, count, paired=True)
+
+    def sample(self, batch: Batch, count: int, paired: bool = False) -> Tensor:
         scaled, window = self._scaled(batch)
         prediction = self.inner.predict(scaled)
         samples, affine = prediction.sample(count), self._cell_affine(window, prediction)
         expected_shape = (len(batch.past_values), count, self.problem.horizon, self.target_count)
         require_shape(self.inner, samples, expected_shape, self.point)
+        samples = mirrored(samples, self.inner.symmetric_about(scaled)) if paired else samples
         samples = samples if affine is None else affine.restore(samples)
         return window.restore(samples if self.point else window.clamp(samples))
 
