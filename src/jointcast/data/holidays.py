@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ PREFIX = "holidays:"
 ENDING = ":ending"  # for weeks that are named by their last day
 REFERENCE_YEAR = 2025  # in which a country's list is compared with those of its regions
 MOST_REGIONS = 2 / 3
+LONGEST_DATED_STEP = 200 * DAY
 
 
 def holiday_names(panel: Panel, places: Iterable[str], week_label: WeekLabel | None = None) -> list[str]:
@@ -62,6 +64,26 @@ def with_holidays(panel: Panel, names: Iterable[str]) -> Panel:
     """With those of these covariates that are holidays, computed for every row."""
     computed = {name: _shares(panel, name.removeprefix(PREFIX)) for name in filter(is_holidays, names)}
     return replace(panel, covariates={**panel.covariates, **computed}) if computed else panel
+
+
+def named_holidays(name: str, first: int, stop: int) -> tuple[np.ndarray, list[str]]:
+    """The holidays of a covariate's place from one day since 1970 to before another, and their English names."""
+    years = range(*np.array([first, stop], "M8[D]").astype("M8[Y]").astype(int) + [1970, 1971])
+    listed = _listed(name.removeprefix(PREFIX).removesuffix(ENDING), years)
+    dates = [date for date in sorted(listed) if first <= np.datetime64(date, "D").astype(int) < stop]
+    return np.array(dates, "M8[D]").astype(int), [listed.get_list(date)[0] for date in dates]
+
+
+def step_dates(panel: Panel) -> np.ndarray | None:
+    """`[time, 2]`: when each step begins, in days of local time since 1970, and the whole days that it covers.
+
+    A step within a day covers 1. None without times, and for steps of a year.
+    """
+    if panel.times is None or panel.calendar.seconds > LONGEST_DATED_STEP:
+        return None
+    first, stop = _days(panel.times, panel.calendar, any(name.endswith(ENDING) for name in panel.covariates))
+    clock = panel.times.tz_localize(None).to_numpy()
+    return np.column_stack([first.astype(int) + (clock - clock.astype("M8[D]")) / np.timedelta64(1, "D"), (stop - first).astype(int).clip(1)])
 
 
 def _shares(panel: Panel, place: str) -> Covariate:
@@ -114,6 +136,16 @@ def _require_complete_list(place: str) -> None:
 
 
 def _holidays(place: str, years: range) -> np.ndarray:
+    days = _listed(place, years)
+    if years.start < days.start_year or years[-1] > days.end_year:
+        log.warning(
+            "The holidays of %s are listed from %d to %d. Other years have none.", place, days.start_year, days.end_year
+        )
+    return np.array(sorted(days), dtype="M8[D]")
+
+
+@lru_cache(64)
+def _listed(place: str, years: range) -> Any:
     import holidays  # slow to import
 
     countries = holidays.list_supported_countries()
@@ -124,9 +156,4 @@ def _holidays(place: str, years: range) -> np.ndarray:
     require(regions or not region, f"task.holidays={place}: {country} has no regions with holidays of their own.")
     if region and region not in regions:
         raise unknown(f"region of {country} in task.holidays:", region, regions)
-    days = holidays.country_holidays(country, subdiv=regions.get(region), years=years)
-    if years.start < days.start_year or years[-1] > days.end_year:
-        log.warning(
-            "The holidays of %s are listed from %d to %d. Other years have none.", place, days.start_year, days.end_year
-        )
-    return np.array(sorted(days), dtype="M8[D]")
+    return holidays.country_holidays(country, subdiv=regions.get(region), years=years, language="en_US")

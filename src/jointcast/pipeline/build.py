@@ -1,7 +1,7 @@
 """From a model's settings to its pipeline."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import partial
 from typing import Any
 
@@ -28,6 +28,7 @@ from jointcast.pipeline.postprocess.residuals import ResidualPaths
 from jointcast.pipeline.postprocess.rounding import CountRounding
 from jointcast.pipeline.shards import Sharded
 from jointcast.pipeline.transforms.base import Transform
+from jointcast.pipeline.transforms.calendar.transform import CalendarEffects
 from jointcast.pipeline.transforms.events.transform import Events
 from jointcast.pipeline.transforms.regression.transform import CovariateRegression
 from jointcast.pipeline.transforms.trend.transform import Trend
@@ -38,8 +39,9 @@ Settings = Mapping[str, Any]
 
 # In the order in which they act on the data. A checkpoint holds each one's state under its name.
 TRANSFORMS: dict[str, type[Transform]] = {
-    "events": Events,
     "regression": CovariateRegression,
+    "calendar": CalendarEffects,
+    "events": Events,
     "trend": Trend,
 }
 POSTPROCESS_KEYS = ("clip", "calibrate")
@@ -48,11 +50,13 @@ POSTPROCESS_KEYS = ("clip", "calibrate")
 def build_forecaster(model: Settings, problem: Problem, seed: int = 0, coupling: str = "none") -> Pipeline:
     """The pipeline that a config's `model` node and its `coupling` mean."""
     model, targets = expanded(model, "model"), len(problem.targets)
-    build = partial(_pipeline, model, seed=seed, served=targets)
     most = _outer_setting(model, "most_series", Count | None)
-    if most and targets > most:
-        return Pipeline({}, Sharded(problem, max(2, most // 10), build), coupling_steps(coupling, problem))
-    return build(problem).followed_by(coupling_steps(coupling, problem))
+    if not most or targets <= most:
+        return _pipeline(model, problem, seed, targets).followed_by(coupling_steps(coupling, problem))
+    outer = {name: each for name, each in _transforms(model, problem).items() if each.outermost}
+    inner = partial(_pipeline, model, seed=seed, served=targets, without=outer)
+    steps: dict[str, Postprocess] = {"floor": Floor(problem)} if outer and model.get("clip") is not False else {}
+    return Pipeline(outer, Sharded(problem, max(2, most // 10), inner), steps | coupling_steps(coupling, problem))
 
 
 def coupling_steps(coupling: str, problem: Problem) -> dict[str, Postprocess]:
@@ -100,14 +104,19 @@ def fetch_weights(model: Settings) -> None:
         fetch_weights(member["model"])
 
 
-def _pipeline(settings: Settings, problem: Problem, seed: int, served: int) -> Pipeline:
-    """`problem` may have only a sample of the `served` targets."""
+def _transforms(settings: Settings, problem: Problem) -> dict[str, Transform]:
+    """In the order of `TRANSFORMS`, unless the setting `first` names some that go before the others."""
     transforms = {}
-    for name, kind in TRANSFORMS.items():
+    for name, kind in ({name: TRANSFORMS[name] for name in settings.get("first", ())} | TRANSFORMS).items():
         wanted = checked_value(f"model.{kind.setting}", settings.get(kind.setting), bool | None)
         if wanted and (transform := kind.of(problem, settings)):
             transforms[name] = transform
+    return transforms
 
+
+def _pipeline(settings: Settings, problem: Problem, seed: int, served: int, without: Container[str] = ()) -> Pipeline:
+    """`problem` may have only a sample of the `served` targets."""
+    transforms = {name: each for name, each in _transforms(settings, problem).items() if name not in without}
     model = _model(settings, problem, seed, served)
 
     clip, calibrate = (_outer_setting(settings, key, bool | None) for key in POSTPROCESS_KEYS)
@@ -157,7 +166,7 @@ def _member(label: str, member: Settings, problem: Problem, seed: int, served: i
 def _own_settings(model: Settings) -> dict[str, Any]:
     """The settings that are for the model's constructor."""
     switches = (transform.setting for transform in TRANSFORMS.values())
-    others = {"name", "label", *switches, *outer_keys(registered(model["name"]))}
+    others = {"name", "label", "first", *switches, *outer_keys(registered(model["name"]))}
     return {key: value for key, value in model.items() if key not in others}
 
 

@@ -155,10 +155,10 @@ class Pipeline(Wrapper):
             shares = shares | {name: after - before} if own is None else own
         return {name: share for name, share in shares.items() if (np.abs(share) > 1e-9 * np.abs(means[-1])).any()}
 
-    def require_possible(self, panel: Panel) -> None:
-        """Refuse inputs that cannot be meant in the panel's last `horizon` rows, which are the plan."""
+    def require_possible(self, panel: Panel, targets: np.ndarray) -> None:
+        """Refuse a plan, which is the panel's last `horizon` rows, that cannot be meant for this mask of series."""
         for transform in self.transforms.values():
-            transform.require_possible(panel)
+            transform.require_possible(panel, targets)
 
     def surrogate(self) -> "Pipeline | None":
         model = self.model.surrogate()

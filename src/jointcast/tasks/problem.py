@@ -25,6 +25,7 @@ class Problem:
         cycles: The cycles that the calendar features describe.
         train_steps: The rows to train on.
         covariates: Those that each series has for itself: the known ones, then the past ones, then the static ones.
+        known_names: Those of the `known` columns, if there are any.
     """
 
     series: int
@@ -37,6 +38,7 @@ class Problem:
     cycles: tuple[Cycle, ...]
     train_steps: int
     covariates: tuple[Feature, ...] = ()
+    known_names: tuple[str, ...] | None = None
 
     @property
     def calendar_features(self) -> int:
@@ -54,6 +56,11 @@ class Problem:
     @property
     def week_or_season(self) -> int:
         return self.week or self.season
+
+    @property
+    def follows_drivers(self) -> bool:
+        """Whether it is a nowcast of single steps, in which the known series carry every effect themselves."""
+        return self.last_step_only and bool(self.known)
 
     def whole_seasons(self, steps: int) -> int:
         """The steps in the fewest seasons that span so many."""

@@ -72,8 +72,8 @@ class Transform(Stateful, ABC):
         """
         return None
 
-    def require_possible(self, panel: Panel) -> None:
-        """Refuse inputs that cannot be meant in the panel's last `horizon` rows, which are the plan."""
+    def require_possible(self, panel: Panel, targets: np.ndarray) -> None:
+        """Refuse a plan, which is the panel's last `horizon` rows, that cannot be meant for this mask of series."""
 
     def recent_events(self, history: History) -> dict[int, str]:
         """What the user should be told of one window's past, by the target's number."""

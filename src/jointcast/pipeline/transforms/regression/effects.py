@@ -1,52 +1,93 @@
-"""The effects of the covariates on each series, once they are estimated."""
+"""The effects of the inputs on each series, once they are estimated."""
 
-from dataclasses import dataclass, replace
-from itertools import chain
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from jointcast.pipeline.transforms.regression.likelihood import LARGEST_EFFECT
-from jointcast.pipeline.transforms.regression.terms import Term, centred, changing, panel_sums, terms_of
+from jointcast.pipeline.transforms.effect import SHUT, Effect
+from jointcast.pipeline.transforms.regression.terms import REACH, Inputs, Term, regressors, scaled
 from jointcast.scores.marginal import observed_mean
-from jointcast.tasks.training_data import TrainingData
+
+DOUBT = 0.35  # the standard deviation of an extrapolated effect, as a share of it
+FARTHEST = 3.0  # ranges beyond training, from where on the doubt grows no more
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Effects:
     """A regression's result.
 
     Attributes:
         multiplicative: Whether effects are factors, or else amounts in each series' `unit`.
+        faintest: As in an `Effect`.
         ranges: `[feature, 2]`, as `regressors` takes them.
+        usual: `[feature, 2, series]`: the values between which a number was seen often enough. Else infinite.
+        terms: `[term, field]`, each a `Term`.
         centres: `[term, series]`. A term has no effect at its centre, or where it is missing. NaN for a series that
             had no value of it, which then takes the other series' mean and is left out of the sums.
-        sum_scales: What brings each of the `panel_sums` to a span of 1 in training; 0 for one that is left out.
-        coefficients: `[regressor, series]`, of the terms and then of those sums.
+        scales: What brings each summed term to a span of 1 in training.
+        coefficients: `[term, series]`.
+        variances: Of a series' own departure from its groups' coefficient, for each term.
+        lags: The earlier steps that a value was compared with.
+        flags: `[flag, 2]`: an input, and a value of it at which some series are zero.
+        shut: `[flag, series]`, those series.
     """
 
     multiplicative: np.ndarray
-    ranges: np.ndarray
-    centres: np.ndarray
-    sum_scales: np.ndarray
-    coefficients: np.ndarray
+    faintest: np.ndarray
     unit: np.ndarray
+    ranges: np.ndarray
+    usual: np.ndarray
+    terms: np.ndarray
+    centres: np.ndarray
+    scales: np.ndarray
+    coefficients: np.ndarray
+    variances: np.ndarray
+    lags: np.ndarray
+    flags: np.ndarray
+    shut: np.ndarray
 
-    def at(self, terms: list[Term], covariates: list[np.ndarray]) -> np.ndarray:
-        """The joint effect `[..., time, series]` of the covariates, each of which has that shape."""
-        totals = panel_sums(terms, covariates, self.ranges, self.centres)
-        sums = ((total * scale).clip(-1, 1) for total, scale in zip(totals, self.sum_scales, strict=True))
-        usual = np.nan_to_num(observed_mean(self.centres, (1,)))[:, None]
-        own = centred(terms, covariates, self.ranges, np.where(np.isnan(self.centres), usual, self.centres))
-        each = zip(chain(own, sums), self.coefficients, strict=True)
-        effect = np.asarray(sum(regressor * coefficient for regressor, coefficient in each))
-        return np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT)) if self.multiplicative else effect * self.unit
+    def at(self, inputs: Inputs) -> Effect:
+        size = np.zeros((*inputs[0].shape[:-1], len(self.unit)))
+        for _, part in self.parts(inputs):
+            size += part
+        return Effect(size, np.full(len(self.unit), self.multiplicative), self.unit, float(self.faintest))
 
-    def removed(self, values: np.ndarray, effect: np.ndarray) -> np.ndarray:
-        return values / effect if self.multiplicative else values - effect
+    def parts(self, inputs: Inputs) -> Iterator[tuple[int, np.ndarray]]:
+        """The size `[..., time, series]` of each term's and each flag's effect, after the number of its input."""
+        yield from self._term_parts(inputs, self.coefficients.any(1), REACH)
+        for (feature, value), shut in zip(self.flags, self.shut, strict=True):
+            yield int(feature), SHUT * ((inputs[int(feature)] == value) & shut)
 
-    def restored(self, values: np.ndarray, effect: np.ndarray) -> np.ndarray:
-        return values * effect if self.multiplicative else values + effect
+    def centred(self, inputs: Inputs, which: np.ndarray, series: slice | np.ndarray = slice(None), reach: float = REACH) -> Iterator[np.ndarray]:
+        """These terms from their centres, and zero where missing. Summed ones need the inputs of all `series`."""
+        terms = [Term.of(row) for row in self.terms[which]]
+        each = zip(terms, regressors(terms, inputs, self.ranges, reach), self.centres[which], self.scales[which], strict=True)
+        for term, values, centres, scale in each:
+            if term.summed:
+                yield (np.nan_to_num(values - centres).sum(-1, keepdims=True) * scale).clip(-1, 1)
+            else:
+                usual = np.nan_to_num(observed_mean(centres, (0,)))
+                yield np.nan_to_num(values - np.where(np.isnan(centres[series]), usual, centres[series]))
 
-    def removed_from(self, data: TrainingData) -> TrainingData:
-        effect = self.at(terms_of(data.windows.problem), changing(data.windows))
-        return replace(data, windows=data.windows.transformed(lambda values: self.removed(values, effect)))
+    def doubt(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """What inputs outside their `usual` values add to the uncertainty, both `[..., time, series]`.
+
+        These are the standard deviation of the effect, and a factor on the spread for inputs beyond all `REACH`.
+        """
+        variance = np.zeros((*inputs[0].shape[:-1], len(self.unit)))
+        widening = variance + 1
+        for feature, (values, (low, high)) in enumerate(zip(inputs, self.usual, strict=False)):
+            if not ((values < low) | (values > high)).any():
+                continue
+            beyond = np.abs(scaled(values, self.ranges[feature]) - 0.5) - 0.5 - REACH
+            widening = np.fmax(widening, 1 + beyond.clip(0, FARTHEST))
+            own, within = self.coefficients.any(1) & (self.terms[:, 0] == feature), list(inputs)
+            within[feature] = values.clip(low, high)
+            far, near = (sum(part for _, part in self._term_parts(each, own, FARTHEST)) for each in (inputs, within))
+            variance += (DOUBT * (far - near)) ** 2
+        return np.sqrt(variance), widening
+
+    def _term_parts(self, inputs: Inputs, which: np.ndarray, reach: float) -> Iterator[tuple[int, np.ndarray]]:
+        each = zip(self.terms[which], self.centred(inputs, which, reach=reach), self.coefficients[which], strict=True)
+        return ((int(term[0]), regressor * coefficients) for term, regressor, coefficients in each)

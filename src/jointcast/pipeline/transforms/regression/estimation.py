@@ -1,66 +1,90 @@
-"""Estimating the covariates' effects on a panel, and carrying them over to new series."""
+"""Estimating the inputs' effects on a panel, and carrying them over to new series."""
 
-import logging
 from dataclasses import replace
+from itertools import chain, compress
 
 import numpy as np
 
-from jointcast._internal.wording import listed
+from jointcast._internal.sorting import median
+from jointcast.pipeline.transforms import closing
+from jointcast.pipeline.transforms.effect import FAINTEST, NEGATIVE_SHARE
+from jointcast.pipeline.transforms.regression import selection
 from jointcast.pipeline.transforms.regression.effects import Effects
-from jointcast.pipeline.transforms.regression.likelihood import Equations, equations, reference_lags
-from jointcast.pipeline.transforms.regression.pooling import pooled
-from jointcast.pipeline.transforms.regression.terms import Term, centred, changing, panel_sums, regressors, terms_of
+from jointcast.pipeline.transforms.regression.likelihood import Equations, Linearised, linearised, reference_lags
+from jointcast.pipeline.transforms.regression.pooling import DEPARTING, pooled, solved
+from jointcast.pipeline.transforms.regression.terms import Inputs, Term, features_of, inputs_of, regressors
 from jointcast.scores.marginal import observed_mean
+from jointcast.tasks.covariates import Feature
 from jointcast.tasks.evaluation import series_blocks
-from jointcast.tasks.problem import Problem
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.static_groups import static_groups
 from jointcast.tasks.training_data import TrainingData, spread_evenly
 
-log = logging.getLogger(__name__)
-
 ITERATIONS = 4
 MAX_ROWS = 20_000
-MAX_GRAM_CELLS = 5_000_000  # of more series than fit, evenly spread ones are read, and the rest follow their groups
-NEGATIVE_SHARE = 0.01  # fewer negative values than this are taken for returns and corrections
+MAX_GRAM_CELLS, MAX_CELLS = 5_000_000, 20_000_000  # of more series than fit, evenly spread ones give the priors
+SELECTION_CELLS = 4_000_000
+UNUSUAL = 0.01  # the share of a series' values of an input, at either end, whose effect is partly in doubt
+FLAG_ODDS = np.log(0.03)  # that an input's value shuts a series
 
 
-def estimated(data: TrainingData) -> Effects:
-    """From the training rows. A series that is no target has no effects."""
-    problem, terms = data.windows.problem, terms_of(data.windows.problem)
-    rows, targets = slice(max(0, data.train_end - MAX_ROWS), data.train_end), np.array(problem.targets)
-    covariates, values = [each[rows] for each in changing(data.windows)], data.windows.values[rows]
-    ranges = np.nan_to_num([[np.fmin.reduce(each, None), np.fmax.reduce(each, None)] for each in covariates])
-    multiplicative = (values < 0).sum(0)[targets].sum() <= NEGATIVE_SHARE * (~np.isnan(values)).sum(0)[targets].sum()
-    unit = np.ones(problem.series) if multiplicative else data.moments[1]
-    centres = _centres(terms, covariates, ranges, problem.series)
-    sums = panel_sums(terms, covariates, ranges, centres)
-    spans, own = np.ptp(sums, axis=(1, 2)), [covariates[term.feature].shape[1] > 1 for term in terms if term.competes]
-    sum_scales = np.divide(own, spans, out=np.zeros(len(spans)), where=spans > 1e-9)
-    coefficients = np.zeros((len(terms) + len(sums), problem.series))
+class Design:
+    """The training rows, as the regression on some `effects`' terms reads them."""
 
-    read = spread_evenly(np.arange(len(targets)), max(1, MAX_GRAM_CELLS // len(coefficients) ** 2))
-    lags = reference_lags(values[:, targets[spread_evenly(read, 500)]], problem)
-    groupings = [np.zeros(len(targets), int), *static_groups(data.windows), *[targets] * (len(targets) > 1)]
+    def __init__(self, data: TrainingData, effects: Effects) -> None:
+        self.effects, (self._values, self._inputs) = effects, _training_rows(data)
+        self._summed = effects.terms[:, 3] > 0
+        self._sums = list(effects.centred(self._inputs, self._summed))
 
-    def equations_of(columns: np.ndarray) -> Equations:
-        theirs = [each if each.shape[1] == 1 else each[:, columns] for each in covariates]
-        parts = (*centred(terms, theirs, ranges, centres[:, columns]), *(sums * sum_scales[:, None, None]))
-        design = np.stack(np.broadcast_arrays(*parts))
-        return equations(values[:, columns] / unit[columns], design, coefficients[:, columns], lags, multiplicative)
+    def at(self, series: np.ndarray) -> Linearised:
+        """Around the present coefficients of these series."""
+        effects, inputs = self.effects, _columns(self._inputs, series)
+        values = self._values[:, series] / effects.unit[series]
+        for (feature, value), shut in zip(effects.flags, effects.shut, strict=True):
+            values[(inputs[int(feature)] == value) & shut[series]] = np.nan
+        terms = np.empty((len(effects.terms), *values.shape))
+        order = np.argsort(self._summed, kind="stable")
+        for number, term in zip(order, chain(effects.centred(inputs, ~self._summed, series), self._sums), strict=True):
+            terms[number] = term
+        return linearised(values, terms, effects.coefficients[:, series], effects.lags, bool(effects.multiplicative))
 
-    for _ in range(ITERATIONS):
-        parts = [equations_of(targets[read[run]]) for run in series_blocks(len(read), 4 * len(values) * len(terms))]
-        whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
-        coefficients[:, targets] = pooled(whole, groupings, read).T
-    _warn_of_unconfirmed(whole, terms, problem)
-    return Effects(np.asarray(multiplicative), ranges, centres, sum_scales, coefficients, unit)
+    def sample(self, series: np.ndarray, cells: int) -> np.ndarray:
+        return spread_evenly(series, max(1, cells // (len(self._values) * len(self.effects.terms))))
+
+    def chunks(self, series: np.ndarray) -> list[np.ndarray]:
+        return [series[run] for run in series_blocks(len(series), 4 * len(self._values) * len(self.effects.terms))]
+
+
+def estimated(data: TrainingData, used: list[int]) -> Effects:
+    """From the training rows, for the inputs of these numbers. A series that is no target has no effects."""
+    problem, (values, inputs) = data.windows.problem, _training_rows(data)
+    features, targets = features_of(problem), np.array(problem.targets)
+    effects = _without_terms(data, used)
+    varying = (number for number in used if np.ptp(effects.ranges[number]))
+    terms = [term for n in varying for term in selection.linear_terms(n, features[n], inputs[n], problem.horizon)]
+    if len(terms) > DEPARTING:
+        design = Design(data, _with_terms(effects, terms, inputs))
+        terms = [terms[n] for n in selection.promising(design.at(design.sample(targets, SELECTION_CELLS)))]
+    if not terms:
+        return effects
+
+    terms += selection.summed_terms(terms, inputs)
+    effects = _fitted(data, _with_terms(effects, terms, inputs))
+    some = _columns(inputs, spread_evenly(targets, max(1, SELECTION_CELLS // 16 // len(values))))
+    if curves := list(selection.curves(terms, some, effects.ranges, problem)):
+        candidates = [*terms, *chain(*curves)]
+        design = Design(data, _with_terms(effects, candidates, inputs))
+        sample = design.at(design.sample(targets, SELECTION_CELLS))
+        kept = selection.confirmed(sample.equations(sample.folds(), True), len(terms), list(map(len, curves)))
+        if kept.sum() > len(terms):
+            effects = _fitted(data, _with_terms(effects, list(compress(candidates, kept)), inputs))
+    return effects
 
 
 def carried_over(effects: Effects, mapping: SeriesMapping) -> Effects:
-    """A new series has the mean coefficients of the fitted ones, moved by those of each group that it is in."""
-    data, problem, old = mapping.data, mapping.problem, ~mapping.new
-    usual = effects.coefficients[:, list(mapping.fitted.targets)].mean(1)
+    """A new series has the mean coefficients of the fitted ones, moved by those of its groups and by its own values."""
+    data, old, fitted = mapping.data, ~mapping.new, list(mapping.fitted.targets)
+    usual = effects.coefficients[:, fitted].mean(1)
     coefficients = mapping.per_series(effects.coefficients, usual[:, None])
     own, explained = coefficients[:, mapping.targets[old]].T, np.tile(usual, (len(old), 1))
     for groups in static_groups(data.windows):
@@ -69,29 +93,139 @@ def carried_over(effects: Effects, mapping: SeriesMapping) -> Effects:
         explained += (totals / (counts[:, None] + 1))[groups]
     coefficients[:, mapping.targets[~old]] = explained[~old].T
 
-    centres = _centres(terms_of(problem), changing(data.windows), effects.ranges, problem.series)
-    unit = mapping.per_series(effects.unit, data.moments[1])
-    return replace(effects, coefficients=coefficients, centres=mapping.per_series(effects.centres, centres), unit=unit)
+    centres = _centres([Term.of(row) for row in effects.terms], _training_rows(data)[1], effects.ranges, len(mapping.columns))
+    widest = np.stack([effects.usual[:, 0].min(1, keepdims=True), effects.usual[:, 1].max(1, keepdims=True)], 1)
+    other = replace(
+        effects,
+        coefficients=coefficients,
+        centres=mapping.per_series(effects.centres, centres),
+        unit=mapping.per_series(effects.unit, np.ones(1) if effects.multiplicative else data.moments[1]),
+        usual=mapping.per_series(effects.usual, widest),
+        shut=mapping.per_series(effects.shut, effects.shut[:, fitted].mean(1, keepdims=True) > 0.5),
+    )
+    _add_own_departures(Design(data, other), mapping.targets[~old])
+    return other
 
 
-def _warn_of_unconfirmed(whole: Equations, terms: list[Term], problem: Problem) -> None:
-    """What varies in one fold alone cannot be cross-validated, and is shrunk to nothing."""
-    information, features = np.einsum("fskk->fk", whole.gram), problem.features("known", "past")
-    folds = (information > 1e-9 * information.max(0) + 1e-12).sum(0)
-    once = [term for term, count in zip(terms, folds, strict=False) if count == 1]
-    names = [
-        features[feature].name + ("" if category is None else f"={features[feature].categories[category]}")
-        for feature, lag, category in once
-        if lag == min(term.lag for term in terms if term.feature == feature)
-    ]
-    if names:
-        log.warning(
-            "The regression gives no effect to %s: it varies in only a third of the rows that it is fitted on, "
-            "so nothing confirms one.",
-            listed(names),
-        )
+def _training_rows(data: TrainingData) -> tuple[np.ndarray, list[np.ndarray]]:
+    rows = slice(max(0, data.train_end - MAX_ROWS), data.train_end)
+    return data.windows.values[rows], [each[rows] for each in inputs_of(data.windows)]
 
 
-def _centres(terms: list[Term], covariates: list[np.ndarray], ranges: np.ndarray, series: int) -> np.ndarray:
-    """`[term, series]`, NaN where a series has no value of a term."""
-    return np.stack([np.resize(observed_mean(term, (0,)), series) for term in regressors(terms, covariates, ranges)])
+def _columns(inputs: Inputs, series: np.ndarray) -> list[np.ndarray]:
+    return [each if each.shape[1] == 1 else each[:, series] for each in inputs]
+
+
+def _without_terms(data: TrainingData, used: list[int]) -> Effects:
+    """All that needs no regression."""
+    problem, (values, inputs) = data.windows.problem, _training_rows(data)
+    features, targets, none = features_of(problem), np.array(problem.targets), np.zeros((0, problem.series))
+    ranges = np.nan_to_num([[np.fmin.reduce(each, None), np.fmax.reduce(each, None)] for each in inputs])
+    multiplicative = (values < 0).sum(0)[targets].sum() <= NEGATIVE_SHARE * (~np.isnan(values)).sum(0)[targets].sum()
+    usual = np.empty((len(inputs), 2, problem.series))
+    usual[:] = [[-np.inf], [np.inf]]
+    for number in (number for number in used if not features[number].categories):
+        if ((inputs[number] > ranges[number, 0]) & (inputs[number] < ranges[number, 1])).any():
+            usual[number] = _usual_values(inputs[number], ranges[number])
+        elif np.ptp(ranges[number]):  # a flag, whose rarer value is no extrapolation
+            usual[number] = ranges[number, :, None]
+    known = {number: features[number] for number in used if features[number].role == "known"}
+    flags, shut = _closing_flags(values, inputs, known, ranges, targets)
+    return Effects(
+        multiplicative=np.asarray(multiplicative),
+        faintest=np.asarray(FAINTEST),
+        unit=np.ones(problem.series) if multiplicative else data.moments[1],
+        ranges=ranges,
+        usual=usual,
+        terms=np.zeros((0, len(Term._fields))),
+        centres=none,
+        scales=np.zeros(0),
+        coefficients=none,
+        variances=np.zeros(0),
+        lags=reference_lags(values[:, spread_evenly(targets, 500)], problem),
+        flags=flags,
+        shut=shut,
+    )
+
+
+def _usual_values(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """`[2, series]`. A series without values takes the panel's `bounds`."""
+    ordered, count = np.sort(values.T), (~np.isnan(values)).sum(0)
+    beyond = (UNUSUAL * count).astype(int)
+    usual = np.take_along_axis(ordered, np.column_stack([beyond, count - 1 - beyond]), 1)
+    return np.where(np.isnan(usual), bounds, usual).T
+
+
+def _closing_flags(
+    values: np.ndarray, inputs: Inputs, features: dict[int, Feature], ranges: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The categories, and least or greatest numbers, at which series are always zero; and those series."""
+    flags, shut, zero = [], [], values == 0
+    if zero.any():
+        observed, surprise = ~np.isnan(values), closing.surprise(values.T).T
+        for number, feature in features.items():
+            for value in range(len(feature.categories)) or ranges[number]:
+                at = (inputs[number] == value) & observed
+                counts = [each[targets, None] for each in ((at & zero).sum(0), at.sum(0), surprise.sum(0, where=at))]
+                own = np.zeros(values.shape[1], bool)
+                own[targets] = closing.shuts(*counts, FLAG_ODDS, closing.shuts_panel(*counts, FLAG_ODDS))[:, 0]
+                if own.any():
+                    flags.append((number, value))
+                    shut.append(own)
+    return np.array(flags, float).reshape(-1, 2), np.array(shut, bool).reshape(-1, values.shape[1])
+
+
+def _with_terms(effects: Effects, terms: list[Term], inputs: Inputs) -> Effects:
+    """The terms begin with those that it has, which keep their coefficients."""
+    had, new = len(effects.terms), terms[len(effects.terms) :]
+    centres, scales = _centres(new, inputs, effects.ranges, len(effects.unit)), np.ones(len(new))
+    for number in (number for number, term in enumerate(new) if term.summed):
+        (values,) = regressors([new[number]], inputs, effects.ranges)
+        span = np.ptp(np.nan_to_num(values - centres[number]).sum(1))
+        scales[number] = 1 / span if span > 1e-9 else 0
+    return replace(
+        effects,
+        terms=np.array(terms, float),
+        centres=np.vstack([effects.centres, centres]),
+        scales=np.r_[effects.scales, scales],
+        coefficients=np.pad(effects.coefficients, ((0, len(terms) - had), (0, 0))),
+    )
+
+
+def _centres(terms: list[Term], inputs: Inputs, ranges: np.ndarray, series: int) -> np.ndarray:
+    """`[term, series]`: the median, so that an ordinary day has no effect; for a sum the mean. NaN without values."""
+    centres = np.empty((len(terms), series))
+    for centre, term, values in zip(centres, terms, regressors(terms, inputs, ranges), strict=True):
+        centre[:] = observed_mean(values, (0,)) if term.summed else median(values.T)[:, 0]
+    return centres
+
+
+def _fitted(data: TrainingData, effects: Effects) -> Effects:
+    """Gauss-Newton steps from the present coefficients, which change in place."""
+    design, targets = Design(data, effects), np.array(data.windows.problem.targets)
+    read = design.sample(np.arange(len(targets)), MAX_CELLS)
+    read = spread_evenly(read, max(1, MAX_GRAM_CELLS // len(effects.terms) ** 2))
+    groupings = [np.zeros(len(targets), int), *static_groups(data.windows), *[targets] * (len(targets) > 1)]
+    folds = design.at(design.sample(targets, SELECTION_CELLS)).folds()
+    for _ in range(ITERATIONS):
+        parts = [design.at(chunk).equations(folds) for chunk in design.chunks(targets[read])]
+        whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
+        coefficients, variances = pooled(whole, groupings, read)
+        effects.coefficients[:, targets] = coefficients.T
+        if not coefficients.any():
+            break
+    design.effects = replace(effects, variances=variances)
+    _add_own_departures(design, np.delete(targets, read))
+    return design.effects
+
+
+def _add_own_departures(design: Design, series: np.ndarray) -> None:
+    """Move the coefficients of these series, which are their groups', by what their own values say. In place."""
+    effects = design.effects
+    for chunk in design.chunks(series) if effects.variances.any() else ():
+        prior = effects.coefficients[:, chunk].T
+        for _ in range(ITERATIONS - 1):
+            problem = design.at(chunk)
+            gram, cross = (each[0] for each in problem.equations(np.zeros(len(problem.response), int)))
+            rest = Equations(gram, cross - (gram @ prior[..., None])[..., 0])
+            effects.coefficients[:, chunk] = (prior + solved(rest, effects.variances)).T

@@ -1,17 +1,18 @@
-"""What a series says of its covariates' effects, whatever its level: each value is compared with earlier ones."""
+"""What a series says of its inputs' effects, whatever its level: each value is compared with earlier ones."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from jointcast.pipeline.transforms.effect import LARGEST_EFFECT
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
 FOLDS = 3
+LOPSIDED = 0.75  # the most that one fold may hold of what is known about a term
 RECENT = 8
 CYCLES = 4
 HUBER = 2.0  # mean absolute residuals
-LARGEST_EFFECT = 7.0  # of the logarithm
 
 
 class Equations(NamedTuple):
@@ -19,6 +20,37 @@ class Equations(NamedTuple):
 
     gram: np.ndarray  # [fold, series, term, term]
     cross: np.ndarray  # [fold, series, term]
+
+
+class Linearised(NamedTuple):
+    """A weighted least-squares problem, which is one Gauss-Newton step. Both parts include the weights' roots."""
+
+    contrasts: np.ndarray  # [term, time, series]
+    response: np.ndarray  # [time, series]
+
+    def equations(self, folds: np.ndarray, together: bool = False) -> Equations:
+        """Given each row's fold. With `together`, all series count as one."""
+        parts = [(self.contrasts[:, folds == fold], self.response[folds == fold]) for fold in range(folds.max() + 1)]
+        if together:
+            parts = [(x.reshape(len(x), -1, 1), y.reshape(-1, 1)) for x, y in parts]
+        parts = [(np.ascontiguousarray(x.transpose(2, 0, 1)), y.T[..., None]) for x, y in parts]
+        return Equations(np.stack([x @ x.swapaxes(1, 2) for x, _ in parts]), np.stack([(x @ y)[..., 0] for x, y in parts]))
+
+    def folds(self) -> np.ndarray:
+        """Each row's fold: a third of the time.
+
+        An input that varies for only a part of the time, as one that began late, has that part cut in three again.
+        """
+        information = np.einsum("kts,kts->kt", self.contrasts, self.contrasts)
+        usable = self.response.any(1)
+        folds = (FOLDS * (usable.cumsum() - usable) // max(1, usable.sum())).clip(max=FOLDS - 1)
+        shares = information[information.any(1)]
+        shares /= shares.sum(1, keepdims=True)
+        inside = (shares.cumsum(1) > 0.01) & (shares.cumsum(1) - shares < 0.99)
+        for term in np.argsort(-inside.sum(1), kind="stable"):
+            if np.bincount(folds, shares[term]).max() > LOPSIDED:
+                folds = np.where(inside[term], FOLDS * (shares[term].cumsum() - shares[term] / 2), folds).astype(int)
+        return folds.clip(max=FOLDS - 1)
 
 
 def reference_lags(values: np.ndarray, problem: Problem) -> np.ndarray:
@@ -35,10 +67,10 @@ def reference_lags(values: np.ndarray, problem: Problem) -> np.ndarray:
     return choices[np.where(np.isnan(errors).any(0), 0, errors).sum((1, 2)).argmin()]
 
 
-def equations(
+def linearised(
     values: np.ndarray, terms: np.ndarray, coefficients: np.ndarray, lags: np.ndarray, multiplicative: bool
-) -> Equations:
-    """One Gauss-Newton step from `coefficients[term, series]`, for `values[time, series]` and `terms[term, ...]`.
+) -> Linearised:
+    """Around `coefficients[term, series]`, for `values[time, series]` and `terms[term, time, series]`.
 
     Where effects multiply, a value's share in the sum of itself and its references is binomial, with a chance that
     depends on the effects alone. That share is bounded and is defined for counts, so neither spikes nor zeros harm.
@@ -47,9 +79,11 @@ def equations(
     observed, effect = ~np.isnan(values), np.einsum("kts,ks->ts", terms, coefficients)
     factor = np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT)) * observed if multiplicative else 1.0 * observed
     filled, earlier = np.nan_to_num(values), _summed(factor, lags)
+    contrasts, divisor = np.empty(terms.shape), np.where(earlier > 0, earlier, 1)
+    for term, contrast in zip(terms, contrasts, strict=True):
+        np.subtract(term, _summed(term * factor, lags) / divisor, out=contrast)
+    fitted = np.einsum("kts,ks->ts", contrasts, coefficients)
     with np.errstate(invalid="ignore", divide="ignore"):
-        contrasts = np.nan_to_num(terms - _summed(terms * factor, lags) / earlier)
-        fitted = np.einsum("kts,ks->ts", contrasts, coefficients)
         if multiplicative:
             filled, chance = filled.clip(0), factor / (factor + earlier)
             weight = chance * (1 - chance)
@@ -59,24 +93,20 @@ def equations(
             weight = np.fmin(1, HUBER * observed_mean(np.abs(residual), (0,)) / np.abs(residual))
     usable = observed & (earlier > 0) & np.isfinite(residual)
     weight, residual = np.where(usable, weight, 0), np.where(usable, residual, 0)
-    weight /= _dispersion(weight * residual**2, usable)
-    response = fitted + residual
-
-    rows = np.array_split(np.flatnonzero(usable.any(1)), FOLDS)
-    parts = [(contrasts[:, fold].transpose(2, 0, 1), weight[fold].T[:, None], response[fold].T) for fold in rows]
-    gram = np.stack([(x * w) @ x.swapaxes(1, 2) for x, w, _ in parts])
-    return Equations(gram, np.stack([((x * w) @ y[..., None])[..., 0] for x, w, y in parts]))
+    root = np.sqrt(weight / _dispersion(weight * residual**2, usable))
+    contrasts *= root
+    return Linearised(contrasts, (fitted + residual) * root)
 
 
 def _dispersion(squares: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Each series' own, but never so small that one steady series could outvote the rest."""
     own = squares.sum(0) / np.maximum(1, usable.sum(0))
-    return own + (0.25 * np.median(own[own > 0]) if own.any() else 1.0)
+    return np.maximum(own + (0.25 * np.median(own[own > 0]) if own.any() else 1.0), 1e-24)
 
 
 def _summed(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """The sum of `values[..., time, series]` at these lags."""
+    """The sum of `values[time, series]` at these lags."""
     total = np.zeros(values.shape)
     for lag in lags:
-        total[..., lag:, :] += values[..., :-lag, :]
+        total[lag:] += values[:-lag]
     return total

@@ -5,50 +5,71 @@ import numpy as np
 from jointcast.pipeline.transforms.regression.likelihood import Equations
 
 PRIOR_VARIANCES = 10.0 ** np.arange(-4.0, 3.0)
+DEPARTING = 32  # only the first so many terms may differ between series
+LEAST_GAIN = 4.0  # in deviance on the left-out folds, for a term and for a grouping
+FIXED = 1e-12  # the prior variance of a coefficient that is left out
 
 
-def pooled(equations: Equations, groupings: list[np.ndarray], read: np.ndarray) -> np.ndarray:
-    """The coefficients `[series, term]`. The equations are those of the series `read`, and the groupings of all.
+def pooled(equations: Equations, groupings: list[np.ndarray], read: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients `[series, term]`, and the prior variances `[term]` of the last grouping's departures.
 
+    The equations are those of the series `read`, and the groupings of all.
     Each grouping is a ridge regression of what those before it leave. Its penalties are those that best predict a
     stretch of time that was left out, so a term or a grouping that only fits chance events is shrunk to nothing.
     """
     gram, cross = equations
     # First for all folds but one, for each fold; and last for all of them.
     coefficients = np.zeros((len(gram) + 1, len(groupings[0]), cross.shape[-1]))
-    grams, crosses = _without_each(gram), _without_each(cross)
-    for grouping in groupings:
+    grams, crosses, variances = without_each(gram), without_each(cross), np.zeros(cross.shape[-1])
+    for number, grouping in enumerate(groupings):
         (names, groups), so_far = np.unique(grouping[read], return_inverse=True), coefficients[:, read]
-        seen = Equations(_by(groups, grams), _by(groups, crosses - _times(grams, so_far)))
-        left_out = Equations(_by(groups, gram), _by(groups, cross - _times(gram, so_far[:-1])))
+        terms = slice(DEPARTING if number else None)
+        seen, left_out = (
+            Equations(_by(groups, g[..., terms, terms]), _by(groups, (c - _times(g, start))[..., terms]))
+            for g, c, start in ((grams, crosses, so_far), (gram, cross, so_far[:-1]))
+        )
+        departures, chosen = _cross_validated(seen, left_out)
         met = np.isin(grouping, names)
-        coefficients[:, met] += _cross_validated(seen, left_out)[:, np.searchsorted(names, grouping[met])]
-    return coefficients[-1]
+        coefficients[:, met, terms] += departures[:, np.searchsorted(names, grouping[met])]
+        variances[terms] = chosen if number else 0
+    return coefficients[-1], variances
 
 
-def _cross_validated(seen: Equations, left_out: Equations) -> np.ndarray:
-    """`[fold + 1, group, term]`. After a first fit, each term's prior follows what it gained on the left-out folds."""
-    terms = seen.cross.shape[-1]
-    gram = seen.gram * (1 + 1e-12 * np.eye(terms))  # data without noise outweighs any prior, and indicators add up to 1
+def solved(equations: Equations, variances: np.ndarray) -> np.ndarray:
+    """The posterior mean `[..., term]` under a normal prior around zero. A term of variance zero stays there."""
+    # Data without noise outweighs any prior, and indicators add up to 1.
+    gram = equations.gram * (1 + 1e-12 * np.eye(len(variances))) + np.diag(1 / (variances + FIXED))
+    return np.linalg.solve(gram, equations.cross[..., None])[..., 0] * (variances > 0)
 
-    def solved(variances: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(gram + np.diag(1 / variances), seen.cross[..., None])[..., 0]
 
-    def gain(table: np.ndarray) -> float:
-        return float((table[:-1] * (2 * left_out.cross - _times(left_out.gram, table[:-1]))).sum())
+def gains(coefficients: np.ndarray, left_out: Equations) -> np.ndarray:
+    """By how much the coefficients `[fold, group, term]` lower the deviance of each fold."""
+    return (coefficients * (2 * left_out.cross - _times(left_out.gram, coefficients))).sum((1, 2))
 
-    first = max((solved(np.full(terms, variance)) for variance in PRIOR_VARIANCES), key=gain)
+
+def without_each(parts: np.ndarray) -> np.ndarray:
+    """The sum over all folds but one, for each fold; and last over all of them."""
+    total = parts.sum(0, keepdims=True)
+    return np.concatenate([total - parts, total])
+
+
+def _cross_validated(seen: Equations, left_out: Equations) -> tuple[np.ndarray, np.ndarray]:
+    """`[fold + 1, group, term]` and the variances. After a first fit, each term's follows its gain on the left-out."""
+
+    def best(choices: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        fits = ((solved(seen, variances), variances) for variances in choices)
+        return max(fits, key=lambda fit: gains(fit[0][:-1], left_out).sum())
+
+    first, _ = best([np.full(seen.cross.shape[-1], variance) for variance in PRIOR_VARIANCES])
     slope = left_out.cross - _times(left_out.gram, first[:-1])
     curvature = np.diagonal(left_out.gram, axis1=-2, axis2=-1)
     lost_without = (first[:-1] * (2 * slope + curvature * first[:-1])).sum((0, 1))
-    sizes = (first[-1] ** 2).mean(0) * (lost_without > 0)
-    second = (solved(1e-12 + scale * sizes) for scale in (0.1, 0.3, 1, 3, 10, 100))
-    return max(np.zeros_like(first), *second, key=gain)
-
-
-def _without_each(parts: np.ndarray) -> np.ndarray:
-    total = parts.sum(0, keepdims=True)
-    return np.concatenate([total - parts, total])
+    sizes = (first[-1] ** 2).mean(0) * (lost_without > LEAST_GAIN)
+    if sizes.any():
+        second, variances = best([scale * sizes for scale in (0.1, 0.3, 1, 3, 10, 100)])
+        if gains(second[:-1], left_out).sum() > LEAST_GAIN:
+            return second, variances
+    return np.zeros_like(first), np.zeros_like(sizes)
 
 
 def _by(groups: np.ndarray, parts: np.ndarray) -> np.ndarray:

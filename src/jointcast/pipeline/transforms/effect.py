@@ -1,0 +1,73 @@
+"""An effect that is known ahead, of inputs or of dates: taking it out of the series, and putting it back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jointcast.pipeline.transforms.base import Inverse, Shares
+from jointcast.tasks.evaluation import series_blocks
+from jointcast.tasks.training_data import TrainingData
+from jointcast.tasks.windows import History, masked
+
+LARGEST_EFFECT = 7.0  # of the logarithm
+SHUT = -1e30  # the size of an effect that sets a series to zero
+FAINTEST = 0.1
+NEGATIVE_SHARE = 0.01  # fewer negative values than this are taken for returns and corrections
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """The joint effect at each step.
+
+    Attributes:
+        size: `[..., time, series]`: the logarithm of a factor where a series `multiplies`, else an amount in its `unit`.
+        faintest: A value under a smaller factor says too little of the series' level, and becomes missing.
+    """
+
+    size: np.ndarray
+    multiplies: np.ndarray
+    unit: np.ndarray
+    faintest: float = FAINTEST
+
+    def removed_from(self, data: TrainingData) -> TrainingData:
+        return replace(data, windows=data.windows.transformed(self._removed))
+
+    def applied_to(self, history: History) -> tuple[History, Inverse]:
+        """`size` spans the history's past and then its future."""
+        past = history.past_values.shape[1]
+        values, observed = masked(self._removed(np.where(history.past_observed, history.past_values, np.nan)))
+        factor, amount = self._affine(slice(past, None), history.targets)
+
+        def inverse(samples: np.ndarray, block: slice) -> np.ndarray:
+            return samples * factor[:, None, :, block] + amount[:, None, :, block]
+
+        return history._replace(past_values=values, past_observed=observed), inverse
+
+    def shares(self, parts: Iterable[tuple[str, np.ndarray]], before: np.ndarray, targets: np.ndarray) -> Shares:
+        """Split what it adds to the forecast `before` among the named `parts` of `size`, in proportion to them.
+
+        Only the last steps count. Where a series is shut, the parts that shut it take all.
+        """
+        steps = slice(-before.shape[1], None)
+        size, (factor, amount) = self.size[:, steps][..., targets], self._affine(steps, targets)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            slope = np.where(self.multiplies[targets], before, self.unit[targets])
+            slope = np.where(np.abs(size) > 1e-9, (before * (factor - 1) + amount) / size, slope)
+        shares: Shares = {}
+        for name, part in parts:
+            shares[name] = shares.get(name, 0) + part[:, steps][..., targets] * slope
+        return shares
+
+    def _removed(self, values: np.ndarray) -> np.ndarray:
+        result, steps = np.empty(values.shape), slice(values.shape[-2])
+        for block in series_blocks(values.shape[-1], values[..., 0].size):
+            factor, amount = self._affine(steps, block)
+            result[..., block] = (values[..., block] - amount) / np.where(factor > self.faintest, factor, np.nan)
+        return result
+
+    def _affine(self, steps: slice, series: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size, multiplies = self.size[..., steps, :][..., series], self.multiplies[series]
+        is_open = size > SHUT / 2
+        factor = np.exp(size.clip(-LARGEST_EFFECT, LARGEST_EFFECT) * multiplies)
+        return factor * is_open, size * is_open * (self.unit[series] * ~multiplies)
