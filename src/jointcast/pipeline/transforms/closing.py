@@ -4,6 +4,7 @@ import numpy as np
 
 ALWAYS = 0.95  # the least share of zeros
 LEAST_EVIDENCE = 1.0  # log odds
+CAUTION = 20.0  # and so many more times the share of zeros at other steps, since a wrong closure costs much
 
 
 def surprise(values: np.ndarray) -> np.ndarray:
@@ -28,8 +29,9 @@ def shuts_panel(zeros: np.ndarray, seen: np.ndarray, evidence: np.ndarray, log_o
 
 
 def shuts(
-    zeros: np.ndarray, seen: np.ndarray, evidence: np.ndarray, log_odds: np.ndarray | float, panel: np.ndarray
+    zeros: np.ndarray, seen: np.ndarray, log_odds: np.ndarray, values: np.ndarray, panel: np.ndarray
 ) -> np.ndarray:
-    """`[series, term]`: by a series' own evidence, or by the `panel`'s unless the series has shown otherwise."""
+    """`[series, term]`: by a series' own odds, or by the `panel`'s unless the series has shown otherwise."""
     always = always_zero(zeros, seen)
-    return always & (evidence + log_odds > LEAST_EVIDENCE) | panel & (always | (seen == 0))
+    elsewhere = ((values == 0).sum(1)[:, None] - zeros) / ((~np.isnan(values)).sum(1)[:, None] - seen).clip(1)
+    return always & (log_odds > LEAST_EVIDENCE + CAUTION * elsewhere) | panel & (always | (seen == 0))

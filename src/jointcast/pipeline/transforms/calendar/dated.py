@@ -7,6 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from jointcast._internal.sorting import median
 from jointcast.pipeline.transforms import closing
+from jointcast.pipeline.transforms.calendar.series import without_weekdays
 from jointcast.pipeline.transforms.calendar.shrinkage import UNKNOWN, Prior, own_effect, own_evidence, panel_mean
 from jointcast.pipeline.transforms.calendar.terms import Family
 from jointcast.scores.marginal import observed_mean
@@ -16,6 +17,7 @@ WINDOW_WEEKS, WEEKDAY_WEEKS, FEWEST_STEPS = 5, 13, 9  # the moving means that gi
 ROUNDS, POOLING_ROUNDS = 10, 3
 OUTLYING = 4.0  # standard deviations
 SMALLEST = 0.01  # an effect below this is not worth a term
+PANEL_ODDS = 0.2  # times those of a series, since a mistake then touches all series
 NEIGHBOUR_ODDS = 0.1  # of a term beside one that has an effect
 COINCIDENCE = 2.3  # the log odds that the bound in `_tail_evidence` keeps in hand
 TAIL_BINS, TAIL_WIDTH = 64, 0.5  # on each side of zero; standard deviations
@@ -65,7 +67,7 @@ def closures(values: np.ndarray, terms: list[Terms], panel: np.ndarray, learning
             repeated = (~np.isnan(own)).any(0).sum(-1) >= each.family.fewest
             panel[each.place] = closing.shuts_panel(zeros, seen, evidence, odds) & repeated
         evidence = _run_sums(evidence, closing.always_zero(zeros, seen) & (seen >= each.family.fewest))
-        shut[:, each.place] = closing.shuts(zeros, seen, evidence, odds, panel[each.place])
+        shut[:, each.place] = closing.shuts(zeros, seen, evidence + odds, values, panel[each.place])
         if shut[:, each.place].any():
             values[each.spread(shut[:, each.place])] = np.nan
     return shut
@@ -85,20 +87,22 @@ def dated_effects(
         prior: The fields of a `Prior`, which are set when `learning`.
     """
     effects = np.zeros((len(values), prior.shape[1]))
+    apart = np.any([(each.family.labels >= 0) & (each.family.run > 1) for each in terms], 0)
     own, supported = np.zeros(effects.shape, bool), prior[0] > 0
     if learning and pooled.sum() > 1:
-        mean = panel_mean(residuals(values[pooled], week))
-        supported = dated_effects(mean, terms, week, np.zeros(1, bool), prior, learning=False)[0] != 0
+        mean = panel_mean(residuals(values[pooled], week, apart))
+        strict = [each._replace(family=each.family._replace(odds=each.family.odds * PANEL_ODDS)) for each in terms]
+        supported = dated_effects(mean, strict, week, np.zeros(1, bool), prior, learning=False)[0] != 0
 
     rest, series = values.copy(), np.arange(len(values))
     for number in range(ROUNDS):
         pooling = number < POOLING_ROUNDS and supported.any()
-        errors = residuals(rest[series], week)
+        errors = residuals(rest[series], week, apart)
         noise, before = _noise(errors), effects[series]
         tails, current, offers = _tails(errors, noise), before.copy(), []
         for each in terms:
             estimates, variances, counts = _departures(each.gathered(errors), noise)
-            estimates += current[:, each.place]
+            estimates, variances = estimates + current[:, each.place], variances * each.family.run
             shared, panel_odds = np.zeros(estimates.shape), np.zeros(estimates.shape)
             if len(common := np.flatnonzero(supported[each.place])):
                 cells, place = np.ix_(pooled[series], common), each.place.start + common
@@ -131,11 +135,16 @@ def dated_effects(
     return effects
 
 
-def residuals(values: np.ndarray, week: int) -> np.ndarray:
-    """`[series, time]` less a moving level and a moving weekly profile, on which outliers have a bounded influence."""
-    first = values - _baseline(values, week)
+def residuals(values: np.ndarray, week: int, apart: np.ndarray | bool = False) -> np.ndarray:
+    """`[series, time]` less a moving level and a moving weekly profile.
+
+    Outliers have a bounded influence on these, and the steps that are set `apart` have none.
+    """
+    values = without_weekdays(values, week)
+    ordinary = np.where(apart, np.nan, values)
+    first = values - _baseline(ordinary, week)
     bound = 3 * _noise(first)
-    return values - _baseline(values - first + first.clip(-bound, bound), week)
+    return values - _baseline(ordinary - first + first.clip(-bound, bound), week)
 
 
 def _baseline(values: np.ndarray, week: int) -> np.ndarray:
@@ -152,14 +161,14 @@ def _moving_mean(values: np.ndarray, width: int) -> np.ndarray:
     counted = seen[:1] if (seen == seen[:1]).all() else seen
     parts = np.where(seen, values, 0), counted.astype(values.dtype)
     total, count = (uniform_filter1d(each, width, axis=1, mode="constant") for each in parts)
-    return total / count.clip(0.5 / width)
+    return total / np.where(count > 0.5 / width, count, np.nan)
 
 
 def _noise(errors: np.ndarray) -> np.ndarray:
     """`[series, 1]`: the root mean square, with outliers winsorised."""
-    sizes = np.abs(errors)
-    sizes = np.minimum(sizes, OUTLYING * observed_mean(sizes, (1,))[:, None])
-    return np.fmax(np.sqrt(observed_mean(sizes**2, (1,))), 1e-4)[:, None].astype(errors.dtype)
+    squares = errors**2
+    squares = np.minimum(squares, OUTLYING**2 * observed_mean(squares, (1,))[:, None])
+    return np.fmax(np.sqrt(observed_mean(squares, (1,))), 1e-4)[:, None].astype(errors.dtype)
 
 
 def _departures(errors: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -194,7 +203,7 @@ def _own_odds(
     evidence = own_evidence(estimates, variances)
     likely = (evidence + odds > 0) & (counts >= family.fewest) & (np.abs(estimates) > SMALLEST)
     if likely.any():
-        evidence = np.minimum(evidence, _tail_evidence(estimates / noise, counts, likely, tails))
+        evidence = np.minimum(evidence, _tail_evidence(estimates / noise, counts, likely, tails) / family.run)
     return np.where(likely, evidence + odds, -np.inf)
 
 

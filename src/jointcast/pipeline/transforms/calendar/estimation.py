@@ -8,7 +8,7 @@ import numpy as np
 from jointcast.data.frequency import DAY, YEAR
 from jointcast.pipeline.transforms.calendar.dated import Terms, closures, dated_effects, residuals
 from jointcast.pipeline.transforms.calendar.months import month_effects
-from jointcast.pipeline.transforms.calendar.series import WHOLE_DAY, Scale, means_by, without_usual_zeros
+from jointcast.pipeline.transforms.calendar.series import WHOLE_DAY, Scale, means_by, without_usual_zeros, without_weekdays
 from jointcast.pipeline.transforms.calendar.terms import LONG_STEP, Holidays, families
 from jointcast.pipeline.transforms.calendar.yearly import HARMONICS, yearly_profiles
 from jointcast.pipeline.transforms.effect import SHUT
@@ -103,8 +103,7 @@ def _smooth(values: np.ndarray, week: int) -> np.ndarray:
     """Without the weekdays' means, and with outliers winsorised."""
     errors = residuals(values, week)
     bound = 4 * observed_mean(np.abs(errors), (1,))[:, None]
-    values, weekdays = values - errors + errors.clip(-bound, bound), np.arange(values.shape[1]) % week
-    return values - means_by(values, weekdays, week)[:, weekdays]
+    return without_weekdays(values - errors + errors.clip(-bound, bound), week)
 
 
 def _hourly_shape(values: np.ndarray, dated: np.ndarray, days: np.ndarray, hours: np.ndarray) -> np.ndarray:

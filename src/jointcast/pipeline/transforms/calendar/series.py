@@ -10,6 +10,7 @@ from jointcast.pipeline.transforms.effect import LARGEST_EFFECT, NEGATIVE_SHARE
 from jointcast.scores.marginal import observed_mean
 
 RARE = 0.9  # a series with this share of zeros has no level for a factor to act on
+GROSS = 1000.0  # units; no amount counts as larger
 WHOLE_DAY = 0.8  # of the usual number of values in a day
 
 
@@ -17,7 +18,7 @@ class Scale(NamedTuple):
     """For each series `[series, 1]`. A factor acts on the logarithm of the value plus an offset that keeps zeros near.
 
     Attributes:
-        unit: Where effects multiply, the series' mean; else its standard deviation.
+        unit: Where effects multiply, the series' mean; else its mean absolute deviation.
     """
 
     multiplies: np.ndarray
@@ -32,7 +33,8 @@ class Scale(NamedTuple):
         zeros = (values == 0).sum(1, keepdims=True) / count
         multiplies = ((values < 0).sum(1, keepdims=True) <= NEGATIVE_SHARE * count) & (zeros < RARE)
         typical = np.nan_to_num(median(np.where(values == 0, np.nan, np.abs(values))), nan=1)
-        mean = np.nan_to_num(observed_mean(values.clip(-10 * typical, 10 * typical), (1,)))[:, None]
+        values = values.clip(-10 * typical, 10 * typical)
+        mean = np.nan_to_num(observed_mean(values, (1,)))[:, None]
         deviation = observed_mean(np.abs(values - mean), (1,))[:, None]
         unit = np.where(multiplies, mean, deviation)
         return cls(multiplies, zeros >= RARE, typical * (0.01 + 2 * zeros), np.where(unit > 0, unit, typical), mean)
@@ -44,7 +46,8 @@ class Scale(NamedTuple):
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """A small effect is then the logarithm of its factor, or its amount in the `unit`."""
         logarithms = np.log((values.clip(0) + self.offset) / (self.unit + self.offset)) / self._slope
-        return np.where(self.multiplies, logarithms, (values - self.mean) / self.unit).astype(np.float32)
+        amounts = ((values - self.mean) / self.unit).clip(-GROSS, GROSS)
+        return np.where(self.multiplies, logarithms, amounts).astype(np.float32)
 
     def sizes(self, effects: np.ndarray) -> np.ndarray:
         """The same for a large effect `[series, term]`."""
@@ -59,6 +62,12 @@ def means_by(values: np.ndarray, groups: np.ndarray, size: int, complete: float 
     totals, counts = ((members @ each.T).T for each in (np.where(seen, values, 0), seen.astype(values.dtype)))
     counts = np.where(counts > 0, counts, np.nan)
     return totals / (np.where(counts >= complete * median(counts), counts, np.nan) if complete else counts)
+
+
+def without_weekdays(values: np.ndarray, week: int) -> np.ndarray:
+    """`[series, time]` less the mean of each step of the week."""
+    weekdays = np.arange(values.shape[1]) % week
+    return values - means_by(values, weekdays, week)[:, weekdays]
 
 
 def without_usual_zeros(values: np.ndarray, week: int) -> np.ndarray:

@@ -8,11 +8,13 @@ import numpy as np
 from jointcast.data.holidays import named_holidays
 
 DAY_OF_MONTH, DATE, MONTH_LENGTH, WORKING_DAYS = "day of month", "date of year", "month length", "working days"
+TURN_OF_YEAR = "turn of the year"
 
 LONG_STEP = 14.5  # days. From here on a step is taken as a month or a quarter, whose season the models know.
 AROUND = 7  # the days before and after a holiday that may have an effect
 PAYDAYS = np.array([10, 15, 20, 25])  # each moves to the Friday before a weekend
 MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])  # in a leap year
+YEAR_END = 178  # 28 December, counted from July
 
 # The prior odds that a term has an effect on a series.
 MONTH_ODDS, RARE_ODDS, DATE_ODDS, YEAR_END_ODDS = 0.01, 0.003, 0.001, 0.02
@@ -30,6 +32,7 @@ class Family(NamedTuple):
         odds: Each term's prior odds.
         fewest: The times that a term must have been seen.
         values: Each step's regressor.
+        run: So many consecutive days of a term count as one occurrence.
     """
 
     names: str | np.ndarray
@@ -37,6 +40,7 @@ class Family(NamedTuple):
     odds: np.ndarray
     fewest: int = 2
     values: np.ndarray | float = 1.0
+    run: int = 1
 
 
 class Days(NamedTuple):
@@ -95,7 +99,9 @@ def _of_days(days: np.ndarray, holidays: Holidays) -> Iterator[Family]:
         yield Family(name, labels, np.tile(np.r_[HOLIDAY_ODDS[:0:-1], HOLIDAY_ODDS], len(names)), fewest=1)
 
     date = (MONTH_STARTS[month] + day + 182) % 366  # from July, so that the year's end has neighbours
-    yield Family(DATE, date, np.where(np.abs(np.arange(366) - 179) <= 6, YEAR_END_ODDS, DATE_ODDS))
+    yield Family(DATE, date, np.where(np.abs(np.arange(366) - YEAR_END) <= 7, YEAR_END_ODDS, DATE_ODDS))
+    labels = np.where(np.abs(date - YEAR_END - 0.5) < 6, 2 * (weekday > 4), -1)  # 23 December to 3 January
+    yield Family(TURN_OF_YEAR, labels, np.full(3, YEAR_END_ODDS), fewest=7 if holidays else 12, run=3)
 
 
 def _of_weeks(days: np.ndarray, inside: np.ndarray, step: int, holidays: Holidays) -> Iterator[Family]:

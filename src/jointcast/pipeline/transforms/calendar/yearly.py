@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import chdtrc, fdtrc
 
 from jointcast.data.frequency import DAY, YEAR
@@ -22,6 +23,7 @@ HARMONICS = np.arange(1, WEEKS // 2)
 BANDS = (0, 2, 5, 11, len(HARMONICS))
 FEWEST_YEARS = 1.5
 SIGNIFICANCE, BAND_SIGNIFICANCE = 0.001, 0.1
+JUMP = 5.0  # mean absolute changes
 SMALLEST = 0.003  # the least root mean square of a profile
 
 
@@ -49,7 +51,7 @@ def yearly_profiles(
     weeks = np.floor(days * DAY / YEAR * WEEKS).astype(int)
     weeks -= weeks[0] // WEEKS * WEEKS
     levels = means_by(values, weeks, -(-(weeks[-1] + 1) // WEEKS) * WEEKS)
-    changes = np.diff(levels, prepend=np.nan).reshape(len(values), -1, WEEKS)
+    changes = _without_jumps(np.diff(levels, prepend=np.nan).reshape(len(values), -1, WEEKS))
     if learning and pooled.sum() > 1:
         panel[:] = _filtered(_spectrum(panel_mean(changes[pooled])))[0].view(float)
 
@@ -67,6 +69,15 @@ def yearly_profiles(
     profile = 2 / WEEKS * change / (1 - np.exp(-2j * np.pi * HARMONICS / WEEKS))
     profile[(np.abs(profile) ** 2).sum(1) / 2 < SMALLEST**2] = 0
     return np.hstack([profile.real, profile.imag])
+
+
+def _without_jumps(changes: np.ndarray) -> np.ndarray:
+    """A change `[series, year, week]` far beyond that of any other year's week is a level shift, and is left out."""
+    sizes = np.nan_to_num(np.abs(changes))
+    usual = JUMP * observed_mean(np.abs(changes), (1, 2))[:, None, None]
+    nearby = maximum_filter1d(sizes, 3, mode="wrap")
+    second = np.sort(nearby, 1)[:, -2:][:, :1]
+    return np.where((sizes > usual) & (sizes > 2 * second), np.nan, changes)
 
 
 def _spectrum(changes: np.ndarray) -> Spectrum:

@@ -166,9 +166,11 @@ def _closing_flags(
         for number, feature in features.items():
             for value in range(len(feature.categories)) or ranges[number]:
                 at = (inputs[number] == value) & observed
-                counts = [each[targets, None] for each in ((at & zero).sum(0), at.sum(0), surprise.sum(0, where=at))]
+                zeros, seen, evidence = (each.sum(0, where=at)[:, None] for each in (zero, observed, surprise))
+                panel = closing.shuts_panel(zeros[targets], seen[targets], evidence[targets], FLAG_ODDS)
                 own = np.zeros(values.shape[1], bool)
-                own[targets] = closing.shuts(*counts, FLAG_ODDS, closing.shuts_panel(*counts, FLAG_ODDS))[:, 0]
+                if closing.always_zero(zeros, seen).any():
+                    own[targets] = closing.shuts(zeros, seen, evidence + FLAG_ODDS, values.T, panel)[targets, 0]
                 if own.any():
                     flags.append((number, value))
                     shut.append(own)
