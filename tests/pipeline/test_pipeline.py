@@ -7,6 +7,7 @@ import pytest
 from demand import demand_panel, demand_task
 from support import config_of, fit, samples_of, task_of
 
+from jointcast.data.covariates import Covariate
 from jointcast.pipeline.build import TRANSFORMS, build_forecaster
 from jointcast.pipeline.forecaster import Forecaster
 from jointcast.pipeline.pipeline import Pipeline
@@ -95,6 +96,8 @@ def test_the_inverse_gives_the_future_back_from_its_transform(name, seed):
     values = rng.uniform(50, 500, 3) + rng.uniform(1, 9, 3) * np.arange(120)[:, None]
     if name == "regression":
         values *= 1 + panel.covariates["promo"].values
+    if name == "calendar":
+        values[panel.times.day == 28] *= 3
     if name == "events":
         values[rng.integers(20, 90), 0] *= 50
     task = demand_task(replace(panel, values=values), windows=1)
@@ -108,11 +111,33 @@ def test_the_inverse_gives_the_future_back_from_its_transform(name, seed):
     np.testing.assert_allclose(inverse(future, slice(None))[:, 0], task.test_target(), rtol=1e-6)
 
 
+IN_MEMBERS = (
+    "model.regression=false",
+    "model.events=false",
+    "model.members=[{model:seasonal_ensemble,regression:true},{model:theta,regression:true}]",
+)
+
+
+@pytest.mark.parametrize("settings", [("model.members=[theta]",), IN_MEMBERS, (*IN_MEMBERS, "model.most_series=3")])
+def test_an_explanation_gives_each_input_what_it_adds(settings):
+    rng, panel = np.random.default_rng(0), demand_panel(items=4, days=200)
+    kinds = rng.integers(6, size=(200, 4))
+    promo, display = 1.0 * (kinds == 0), 1.0 * (kinds == 1)
+    values = (100 + 200 * promo + 50 * display) * rng.normal(1, 0.01, promo.shape)
+    panel = replace(panel, values=values, covariates={"promo": Covariate(promo), "display": Covariate(display)})
+    task = demand_task(panel, known=["promo", "display"], past=[], static=[])
+    forecaster = fit(task, "model=blend", *settings)
+    shares = forecaster.explain(task.windows.history(task.split.test_origins, forecaster.context))
+    np.testing.assert_allclose(shares["promo"].reshape(14, 4), 200 * promo[-14:], atol=6)
+    np.testing.assert_allclose(shares["display"].reshape(14, 4), 50 * display[-14:], atol=4)
+    np.testing.assert_allclose(samples_of(forecaster, task, 50).mean(1) - sum(shares.values()), 100, atol=3)
+
+
 def test_a_blends_members_share_one_estimate_of_the_regression(monkeypatch):
     calls, estimated = [], regression.estimated
-    monkeypatch.setattr(regression, "estimated", lambda data: calls.append(data) or estimated(data))
+    monkeypatch.setattr(regression, "estimated", lambda *given: calls.append(given) or estimated(*given))
     task = demand_task(demand_panel(items=3, days=120))
-    blend = fit(task, "model=blend", "model.members=[seasonal_ensemble,random_walk]")
+    blend = fit(task, "model=blend", *IN_MEMBERS)
     assert len(calls) == 1
     blend.refit(task.training_data().whole(), Plan())
     assert len(calls) == 2

@@ -1,13 +1,18 @@
 """The regression on covariates, on made panels whose effects are known."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from demand import demand_panel, demand_task
-from support import config_of, fit, panel_of, samples_of, scores_of
+from support import config_of, fit, panel_of, samples_of, scores_of, task_of
 
 from jointcast.data.covariates import Covariate
+from jointcast.errors import UserError
+from jointcast.pipeline.build import build_forecaster
+from jointcast.pipeline.newcomers import serving
+from jointcast.pipeline.transforms.regression import estimation
 from jointcast.tasks.series_mapping import SeriesMapping
 from jointcast.tasks.training_data import TrainingData
 
@@ -107,11 +112,138 @@ def test_the_price_of_a_launch_is_not_taken_for_a_change_in_the_others_competiti
     assert (lift(forecaster, task, "x", 3, 3.3, items=1)[2, 2:] > 1.02).all()
 
 
-def test_an_input_that_varies_too_briefly_to_be_confirmed_is_named(caplog):
+@pytest.mark.parametrize(("begins", "before"), [(200, 0), (255, 0), (230, np.nan)])
+def test_an_input_that_began_late_is_learned_for_each_series(begins, before):
     rng = np.random.default_rng(0)
-    x, late = promotions(rng), promotions(rng) * (np.arange(300)[:, None] > 230)
-    fit(task_with(rng.poisson(50 * (1 + x + late)), ["x", "late"], x=Covariate(x), late=Covariate(late)), *NAIVE)
-    assert "no effect to 'late':" in caplog.text
+    x, late = promotions(rng, items=4), 1.0 * (rng.random((300, 4)) < 0.3) * (np.arange(300)[:, None] >= begins)
+    sales = rng.poisson(400 * (1 + x) * (1 + late * [1, 1, 2, 2]))
+    late[:begins] = before
+    task = task_with(sales, ["x", "late"], x=Covariate(x), late=Covariate(late))
+    np.testing.assert_allclose(lift(fit(task, *NAIVE), task, "late", items=slice(None))[2], [2, 2, 3, 3], rtol=0.1)
+
+
+def test_a_price_that_changed_once_is_learned():
+    price = np.where(np.arange(300)[:, None] < 240, 4.0, 5.0)
+    task = task_with(np.random.default_rng(0).poisson(8000 / price), x=Covariate(price))
+    assert lift(fit(task, *NAIVE), task, "x", 5, 4)[2, 0] == pytest.approx(1.25, rel=0.04)
+
+
+def test_a_whole_series_that_is_known_ahead_is_an_input_like_any_other():
+    rng = np.random.default_rng(0)
+    price = rng.choice([2, 2.4, 3], 150)
+    task = task_of(np.column_stack([rng.poisson(9000 / price**2), price]), "W", horizon=8, windows=1, known=["s1"])
+    forecaster = fit(task, "model=theta")
+    np.testing.assert_allclose(np.median(samples_of(forecaster, task, 51), 1)[0, :, 0], 9000 / price[-8:] ** 2, 0.04)
+    assert forecaster.uses_known and "s1" in forecaster.explain(task.windows.history(task.split.test_origins, 99))
+
+
+@pytest.mark.parametrize("categories", [(), ("no", "yes")])
+def test_a_flag_that_explains_zeros_leaves_the_level_alone_and_gives_zeros_again(categories):
+    stocked = np.ones((300, 3))
+    stocked[60:66, :2] = stocked[270:286, 0] = stocked[288, :] = 0
+    task = task_with(np.random.default_rng(0).poisson(50, (300, 3)) * stocked, x=Covariate(stocked, categories))
+    low, middle, high = np.quantile(samples_of(fit(task, "model=theta"), task, 100)[0], [0.05, 0.5, 0.95], axis=0)
+    np.testing.assert_allclose(middle, 50 * stocked[286:293], rtol=0.1)
+    np.testing.assert_allclose(high - low, 2 * 1.645 * 50**0.5 * stocked[286:293], rtol=0.25)
+
+
+def test_a_price_of_zero_in_weeks_without_sales_is_a_missing_one():
+    rng = np.random.default_rng(0)
+    price, sold = rng.uniform(2, 4, (300, 10)), rng.random((300, 10)) < 0.8
+    task = task_with(rng.poisson(3000 / price**2) * sold, x=Covariate(price * sold))
+    task.panel.covariates["x"].values[286:] = 3
+    np.testing.assert_allclose(lift(fit(task, *NAIVE), task, "x", 2.5, 3, slice(None))[2], (2.5 / 3) ** 2, rtol=0.03)
+
+
+def heated_and_cooled(temperature):
+    return 1000 * np.exp(0.002 * (temperature - 18) ** 2)
+
+
+@pytest.fixture(scope="module")
+def load():
+    rng = np.random.default_rng(0)
+    temperature = rng.uniform(-2, 32, (600, 1))
+    task = task_with(heated_and_cooled(temperature) * rng.normal(1, 0.02, (600, 1)), x=Covariate(temperature))
+    return task, fit(task, "model=theta")
+
+
+def planned(forecaster, task, value):
+    history = task.windows.history(task.split.test_origins[:1], forecaster.context)
+    history.future_covariates[:] = value
+    return forecaster.sample(history, 200, np.random.default_rng(0))[0, :, -1, 0]
+
+
+@pytest.mark.parametrize("temperature", [2, 10, 18, 29])
+def test_an_effect_may_bend(load, temperature):
+    task, forecaster = load
+    assert np.median(planned(forecaster, task, temperature)) == pytest.approx(heated_and_cooled(temperature), rel=0.04)
+
+
+def test_the_interval_widens_with_an_inputs_distance_from_training(load):
+    task, forecaster = load
+    inside, near, far, below = (np.log(planned(forecaster, task, value)).std() for value in (25, 38, 50, -20))
+    assert inside < 0.03 and 2 * inside < near < far and 2 * inside < below
+
+
+@pytest.mark.parametrize(("name", "low", "refused"), [("Preis", 1, True), ("x", 8, True), ("temperature", 1, False)])
+def test_a_plan_of_zero_is_refused_where_zero_is_impossible(name, low, refused):
+    rng = np.random.default_rng(0)
+    values = rng.uniform(low, 10, (100, 3))
+    task = task_with(rng.poisson(50, (100, 3)), [name], **{name: Covariate(values)})
+    forecaster = fit(task, *NAIVE)
+    values[-2, 1] = 0
+    forecaster.require_possible(task.panel, np.array([True, False, True]))
+    with (
+        pytest.raises(UserError, match=f"'{name}' is planned as 0 for 's1' at 2024-04-08") if refused else nullcontext()
+    ):
+        forecaster.require_possible(task.panel, np.ones(3, bool))
+
+
+def test_few_inputs_that_matter_are_found_among_many():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(60, 200, 4))
+    inputs = {f"x{number}": Covariate(each) for number, each in enumerate(x)}
+    task = task_with(rng.poisson(200 * np.exp(0.3 * x[7] + 0.2 * x[41] * [1, -1, 1, -1])), inputs, **inputs)
+    forecaster = fit(task, *NAIVE)
+    shares = forecaster.explain(task.windows.history(task.split.test_origins, forecaster.context))
+    assert {name for name, share in shares.items() if share.std() > 2} == {"x7", "x41"}
+    np.testing.assert_allclose(lift(forecaster, task, "x41", items=slice(None))[2], np.exp([0.2, -0.2] * 2), rtol=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_inputs_that_are_noise_take_next_to_nothing_out_of_random_walks(seed):
+    rng = np.random.default_rng(seed)
+    walks = 1000 + rng.normal(size=(300, 3)).cumsum(0)
+    late, once = promotions(rng, items=3) * (np.arange(300)[:, None] > 240), np.eye(300)[:, [150]]
+    inputs = {"late": Covariate(late), "once": Covariate(once), "noise": Covariate(rng.normal(size=(300, 3)))}
+    task = task_with(walks, inputs, **inputs)
+    plain = fit(task, *NAIVE).fit_transforms(task.training_data()).values
+    assert np.abs(plain - walks[: len(plain)]).mean() < 0.1
+
+
+def test_new_series_and_those_beyond_the_sample_get_effects_of_their_own(monkeypatch):
+    monkeypatch.setattr(estimation, "MAX_CELLS", 10_000)
+    x, factors = promotions(np.random.default_rng(0)), np.resize([1, 3, 3], 30)
+    task = task_with(np.random.default_rng(1).poisson(200 * factors**x), x=Covariate(x))
+    forecaster = fit(task, *NAIVE)
+    other = forecaster.for_series(SeriesMapping(task.problem, np.r_[-1, -1, 2:30], task.training_data().whole()))
+    for each in (forecaster, other):
+        np.testing.assert_allclose(lift(each, task, "x", items=slice(None))[2], factors, rtol=0.08)
+
+
+@pytest.mark.parametrize("most", [100, 20])
+def test_a_launch_gets_its_planned_promotions(most):
+    rng = np.random.default_rng(0)
+    x = promotions(rng)
+    x[283:, 29] = np.arange(17) % 2
+    sales = 1.0 * rng.poisson(100 * 3**x)
+    sales[:283, 29] = x[:283, 29] = np.nan
+    task = task_with(sales, x=Covariate(x))
+    forecaster = fit(task, "model=blend", "model.members=[seasonal_ensemble]", f"model.most_series={most}")
+    served = serving(
+        forecaster, SeriesMapping(task.problem, np.r_[:29, -1], TrainingData(task.windows.until(286), 286))
+    )
+    np.testing.assert_allclose(np.median(samples_of(served, task, 100)[0, ..., 29], 0), 100 * 3 ** x[286:293, 29], 0.12)
 
 
 def test_a_category_has_an_effect_for_each_value():
@@ -165,10 +297,7 @@ def test_a_constant_panel_stays_constant(days, value):
     np.testing.assert_allclose(samples_of(fit(task, *NAIVE), task), value, atol=1e-6)
 
 
-def test_a_blend_hands_its_choice_to_its_members_but_not_to_chronos():
-    def choices(*overrides):
-        members = config_of("model=blend", "model.add=chronos", *overrides)["model"]["members"]
-        return [label for label, member in members.items() if member["model"]["regression"]]
-
-    assert choices() == list(config_of("model=blend")["model"]["members"])
-    assert choices("model.regression=false") == []
+def test_a_blend_has_one_regression_around_all_members():
+    pipeline = build_forecaster(config_of("model=blend")["model"], demand_task().problem)
+    assert "regression" in pipeline.transforms
+    assert not any(member.transforms for member in pipeline.model.members.values())

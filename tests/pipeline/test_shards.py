@@ -10,6 +10,7 @@ from demand import demand_panel, demand_task
 from support import fit, samples_of, scores_of, task_of, unwrapped
 
 import jointcast
+from jointcast.data.covariates import Covariate
 from jointcast.models.statistical.local.auto_ets import AutoETS
 from jointcast.pipeline.shards import Sharded
 
@@ -65,6 +66,16 @@ def test_planned_inputs_reach_every_shard():
     )
     days = samples_of(forecaster, planned, 40)[0].mean(0)
     assert (days[2] / days[3] > 1.8).all()
+
+
+def test_each_series_keeps_its_own_effect_of_a_promotion():
+    rng, factors = np.random.default_rng(0), np.resize([1, 3], 12)
+    promo = 1.0 * (rng.random((200, 12)) < 0.2)
+    panel = replace(demand_panel(12, 200), values=1.0 * rng.poisson(100 * factors**promo))
+    task = demand_task(replace(panel, covariates={"promo": Covariate(promo)}), known=["promo"], past=[], static=[])
+    forecaster = fit(task, "model=blend", "model.members=[theta]", "model.most_series=10")
+    medians = np.median(samples_of(forecaster, task, 21), 1).reshape(14, 12)
+    np.testing.assert_allclose(medians, 100 * factors ** promo[-14:], rtol=0.1)
 
 
 def test_whole_series_that_are_known_ahead_go_with_every_shard():

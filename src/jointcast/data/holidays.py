@@ -68,8 +68,8 @@ def with_holidays(panel: Panel, names: Iterable[str]) -> Panel:
 
 def named_holidays(name: str, first: int, stop: int) -> tuple[np.ndarray, list[str]]:
     """The holidays of a covariate's place from one day since 1970 to before another, and their English names."""
-    years = range(*np.array([first, stop], "M8[D]").astype("M8[Y]").astype(int) + [1970, 1971])
-    listed = _listed(name.removeprefix(PREFIX).removesuffix(ENDING), years)
+    start, end = (1970 + np.array([first, stop], "M8[D]").astype("M8[Y]").astype(int)).tolist()
+    listed = _listed(name.removeprefix(PREFIX).removesuffix(ENDING), range(start, end + 1))
     dates = [date for date in sorted(listed) if first <= np.datetime64(date, "D").astype(int) < stop]
     return np.array(dates, "M8[D]").astype(int), [listed.get_list(date)[0] for date in dates]
 
@@ -83,7 +83,12 @@ def step_dates(panel: Panel) -> np.ndarray | None:
         return None
     first, stop = _days(panel.times, panel.calendar, any(name.endswith(ENDING) for name in panel.covariates))
     clock = panel.times.tz_localize(None).to_numpy()
-    return np.column_stack([first.astype(int) + (clock - clock.astype("M8[D]")) / np.timedelta64(1, "D"), (stop - first).astype(int).clip(1)])
+    return np.column_stack(
+        [
+            first.astype(int) + (clock - clock.astype("M8[D]")) / np.timedelta64(1, "D"),
+            (stop - first).astype(int).clip(1),
+        ]
+    )
 
 
 def _shares(panel: Panel, place: str) -> Covariate:

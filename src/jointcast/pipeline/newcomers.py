@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jointcast.pipeline.forecaster import Wrapper, even_draws
-from jointcast.pipeline.pipeline import Pipeline
+from jointcast.pipeline.forecaster import Forecaster, Wrapper, even_draws
+from jointcast.pipeline.pipeline import Pipeline, shares_of
 from jointcast.pipeline.transforms.base import Inverse, Shares
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
@@ -18,7 +18,7 @@ FEWEST_CASES = 40  # the least number of cases that a new series follows
 NEAREST = 0.2  # or this share of all cases, if that is more
 
 
-def serving(forecaster: Pipeline, mapping: SeriesMapping) -> "Pipeline | ColdStart":
+def serving(forecaster: Forecaster, mapping: SeriesMapping) -> Forecaster:
     """The fitted forecaster for other series. A joint model declines with `NotApplicableError`."""
     served = forecaster.for_series(mapping)
     return ColdStart(served, mapping.new) if mapping.new.any() else served
@@ -32,9 +32,7 @@ class ColdStart(Wrapper):
     and dates, and are given the new series' own.
     """
 
-    model: Pipeline
-
-    def __init__(self, model: Pipeline, new: np.ndarray) -> None:
+    def __init__(self, model: Forecaster, new: np.ndarray) -> None:
         super().__init__(model)
         self._new = new
         self.context = max(model.context, model.least_history, int(_ages(self.problem)[-1]) + LEVEL_STEPS)
@@ -57,14 +55,14 @@ class ColdStart(Wrapper):
             yield block, samples
 
     def explain(self, history: History) -> Shares:
-        return self.model.explain(history)
+        return shares_of(self.model, history)
 
     def recent_events(self, windows: Windows, origin: int) -> dict[int, str]:
         return self.model.recent_events(windows, origin)
 
     def _without_effects(self, history: History, rng: np.random.Generator) -> tuple[History, list[Inverse]]:
         inverses = []
-        for transform in self.model.transforms.values():
+        for transform in self.model.transforms.values() if isinstance(self.model, Pipeline) else ():
             if transform.outermost:
                 history, inverse = transform.apply(history, rng)
                 inverses.append(inverse)

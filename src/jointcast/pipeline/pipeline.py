@@ -135,7 +135,7 @@ class Pipeline(Wrapper):
         """
         rng = np.random.default_rng(0)
         (*histories, history), inverses = self._transformed(history.latest(self.context), rng)
-        shares = _shares_of(self.model, history)
+        shares = shares_of(self.model, history)
         if not self.transforms:
             return shares
 
@@ -226,8 +226,8 @@ class Pipeline(Wrapper):
         return ((block, path[..., block]) for block in self._target_blocks(history, count))
 
 
-def _shares_of(model: Forecaster, history: History) -> Shares:
-    """Those of the transforms inside a model."""
+def shares_of(model: Forecaster, history: History) -> Shares:
+    """`Pipeline.explain` for any forecaster: the shares of the transforms inside it."""
     if not isinstance(model, Weighted):
         return model.explain(history) if isinstance(model, Explains) else {}
     shares: Shares = {}

@@ -21,7 +21,7 @@ class Effect:
     """The joint effect at each step.
 
     Attributes:
-        size: `[..., time, series]`: the logarithm of a factor where a series `multiplies`, else an amount in its `unit`.
+        size: `[..., time, series]`: the log of a factor where a series `multiplies`, else an amount in its `unit`.
         faintest: A value under a smaller factor says too little of the series' level, and becomes missing.
     """
 
@@ -33,10 +33,16 @@ class Effect:
     def removed_from(self, data: TrainingData) -> TrainingData:
         return replace(data, windows=data.windows.transformed(self._removed))
 
-    def applied_to(self, history: History) -> tuple[History, Inverse]:
-        """`size` spans the history's past and then its future."""
+    def applied_to(self, history: History, season: int) -> tuple[History, Inverse]:
+        """`size` spans the history's past and then its future.
+
+        A series that is shut at the origin goes on as in the seasons before, since a gap there would pass for its end.
+        """
         past = history.past_values.shape[1]
-        values, observed = masked(self._removed(np.where(history.past_observed, history.past_values, np.nan)))
+        values = self._removed(np.where(history.past_observed, history.past_values, np.nan))
+        window, series = np.nonzero(history.past_observed[:, -1] & np.isnan(values[:, -1]))
+        values[window, :, series] = _continued(values[window, :, series], season)
+        values, observed = masked(values)
         factor, amount = self._affine(slice(past, None), history.targets)
 
         def inverse(samples: np.ndarray, block: slice) -> np.ndarray:
@@ -71,3 +77,10 @@ class Effect:
         is_open = size > SHUT / 2
         factor = np.exp(size.clip(-LARGEST_EFFECT, LARGEST_EFFECT) * multiplies)
         return factor * is_open, size * is_open * (self.unit[series] * ~multiplies)
+
+
+def _continued(values: np.ndarray, season: int) -> np.ndarray:
+    """`[series, time]` with the gap at the end filled from whole seasons earlier."""
+    steps, gaps = np.arange(values.shape[1]), np.isnan(values[:, ::-1]).argmin(1)[:, None]
+    sources = np.where(steps >= len(steps) - gaps, steps + -gaps // season * season, steps)
+    return np.where(sources >= 0, np.take_along_axis(values, sources.clip(0), 1), np.nan)

@@ -50,6 +50,15 @@ class Terms(NamedTuple):
         return np.pad(effects, ((0, 0), (0, 1)))[:, self.family.labels]
 
 
+class Departures(NamedTuple):
+    """How far each term's occurrences lie from their surroundings, `[series, term]`."""
+
+    means: np.ndarray
+    variances: np.ndarray
+    counts: np.ndarray
+    choice: np.ndarray  # the log of the number of ways to leave out as many as were
+
+
 def closures(values: np.ndarray, terms: list[Terms], panel: np.ndarray, learning: bool) -> np.ndarray:
     """Whether each term shuts each series, `[series, term]`. Those values become missing, in place.
 
@@ -88,6 +97,8 @@ def dated_effects(
     """
     effects = np.zeros((len(values), prior.shape[1]))
     apart = np.any([(each.family.labels >= 0) & (each.family.run > 1) for each in terms], 0)
+    if learning:
+        prior[:] = 0
     own, supported = np.zeros(effects.shape, bool), prior[0] > 0
     if learning and pooled.sum() > 1:
         mean = panel_mean(residuals(values[pooled], week, apart))
@@ -101,8 +112,9 @@ def dated_effects(
         noise, before = _noise(errors), effects[series]
         tails, current, offers = _tails(errors, noise), before.copy(), []
         for each in terms:
-            estimates, variances, counts = _departures(each.gathered(errors), noise)
-            estimates, variances = estimates + current[:, each.place], variances * each.family.run
+            found = _departures(each.gathered(errors), noise)
+            estimates, variances = found.means + current[:, each.place], found.variances * each.family.run
+            found = found._replace(means=estimates, variances=variances)
             shared, panel_odds = np.zeros(estimates.shape), np.zeros(estimates.shape)
             if len(common := np.flatnonzero(supported[each.place])):
                 cells, place = np.ix_(pooled[series], common), each.place.start + common
@@ -112,7 +124,7 @@ def dated_effects(
                 panel_odds[cells] = Prior(*prior[:, place]).log_odds(estimates[cells], variances[cells]).clip(0)
 
             had = own[series, each.place]
-            odds = _own_odds(each.family, estimates, variances, counts, had, tails, noise) - panel_odds
+            odds = _own_odds(each.family, found, had, tails, noise) - panel_odds
             own[series, each.place] = kept = had & (odds > 0)
             proposed = own_effect(estimates, variances)
             offers.append((np.where(had, 0, odds.clip(0)), proposed))
@@ -171,39 +183,41 @@ def _noise(errors: np.ndarray) -> np.ndarray:
     return np.fmax(np.sqrt(observed_mean(squares, (1,))), 1e-4)[:, None].astype(errors.dtype)
 
 
-def _departures(errors: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean of `[series, term, occurrence]`, its variance, and the occurrences counted.
+def _departures(errors: np.ndarray, noise: np.ndarray) -> Departures:
+    """Of `errors[series, term, occurrence]`.
 
-    Up to a quarter of them are left out if they are far from the others. The variance grows with the scatter of the
-    rest, so that one spike does not make an effect.
+    Up to a quarter are left out if they are far from the others. The variance grows with the scatter of the rest,
+    so that one spike does not make an effect.
     """
     kept = ~np.isnan(errors)
+    seen = kept.sum(-1)
     if errors.shape[-1] >= 4:
         far = np.abs(errors - median(errors)) > OUTLYING * noise[..., None]
-        kept &= ~(far & (4 * far.sum(-1) <= kept.sum(-1))[..., None])
+        kept &= ~(far & (4 * far.sum(-1) <= seen)[..., None])
     errors, counts = np.where(kept, errors, 0).astype(float), kept.sum(-1)
     means = errors.sum(-1) / counts.clip(1)
     scatter = np.einsum("sto,sto->st", errors, errors) - counts * means**2
     variances = np.maximum(noise**2, (2 * noise**2 + scatter) / (counts + 1)) / counts.clip(1)
-    return means, np.where(counts > 0, variances, UNKNOWN), counts
+    return Departures(means, np.where(counts > 0, variances, UNKNOWN), counts, (seen - counts) * np.log(seen.clip(1)))
 
 
 def _own_odds(
     family: Family,
-    estimates: np.ndarray,
-    variances: np.ndarray,
-    counts: np.ndarray,
+    found: Departures,
     has_effect: np.ndarray,
     tails: np.ndarray,
     noise: np.ndarray,
 ) -> np.ndarray:
     """The log odds `[series, term]` of an effect of the series' own against none."""
+    estimates, variances, counts, choice = found
     beside = np.pad(has_effect, ((0, 0), (1, 1)))
     odds = np.log(np.maximum(family.odds, NEIGHBOUR_ODDS * (beside[:, :-2] | beside[:, 2:])))
     evidence = own_evidence(estimates, variances)
     likely = (evidence + odds > 0) & (counts >= family.fewest) & (np.abs(estimates) > SMALLEST)
     if likely.any():
-        evidence = np.minimum(evidence, _tail_evidence(estimates / noise, counts, likely, tails) / family.run)
+        evidence = np.minimum(
+            evidence, (_tail_evidence(estimates / noise, counts, likely, tails) - choice) / family.run
+        )
     return np.where(likely, evidence + odds, -np.inf)
 
 
@@ -221,8 +235,8 @@ def _bins(scores: np.ndarray) -> np.ndarray:
 def _tail_evidence(scores: np.ndarray, counts: np.ndarray, likely: np.ndarray, tails: np.ndarray) -> np.ndarray:
     """A bound on the evidence that assumes no distribution: how often other days come near such a departure.
 
-    Without it, spikes that happen to fall on one date in two years would pass for an effect. The days of a run of likely
-    terms do not count against each other.
+    Without it, spikes that happen to fall on one date in two years would pass for an effect. The days of a run of
+    likely terms do not count against each other.
     """
     bins, total = _bins(0.75 * scores).astype(int), tails[:, -1:]
     beyond = np.where(scores > 0, total - np.take_along_axis(tails, bins, 1), np.take_along_axis(tails, bins + 1, 1))

@@ -8,9 +8,15 @@ import numpy as np
 from jointcast.data.frequency import DAY, YEAR
 from jointcast.pipeline.transforms.calendar.dated import Terms, closures, dated_effects, residuals
 from jointcast.pipeline.transforms.calendar.months import month_effects
-from jointcast.pipeline.transforms.calendar.series import WHOLE_DAY, Scale, means_by, without_usual_zeros, without_weekdays
-from jointcast.pipeline.transforms.calendar.terms import LONG_STEP, Holidays, families
-from jointcast.pipeline.transforms.calendar.yearly import HARMONICS, yearly_profiles
+from jointcast.pipeline.transforms.calendar.series import (
+    WHOLE_DAY,
+    Scale,
+    means_by,
+    without_usual_zeros,
+    without_weekdays,
+)
+from jointcast.pipeline.transforms.calendar.terms import DATE, LONG_STEP, Holidays, families
+from jointcast.pipeline.transforms.calendar.yearly import HARMONICS, harmonics, yearly_profiles
 from jointcast.pipeline.transforms.effect import SHUT
 from jointcast.scores.marginal import observed_mean
 
@@ -80,15 +86,24 @@ class Estimator:
             coefficients[:, : YEARLY.start] = effects
             return Estimates(coefficients, multiplies, scale.unit[:, 0]), common
 
+        middles = first + length / 2
+
+        def profiles_beside(effects: np.ndarray) -> np.ndarray:
+            rest = _smooth(scaled - _total(terms, effects), week)
+            return yearly_profiles(rest, middles, pooled, common.profile, common.profile_prior, learning) * ~scale.rare
+
         effects = dated_effects(scaled, terms, week, pooled, common.prior, learning)
-        coefficients[:, : YEARLY.start] = np.where(shut, SHUT, scale.sizes(effects))
-        dated = np.zeros_like(scaled)
-        for family in (each for each in terms if effects[:, each.place].any()):
-            dated += family.spread(effects[:, family.place])
         if self.yearly:
-            middles, rest = first + length / 2, _smooth(scaled - dated, week)
-            profiles = yearly_profiles(rest, middles, pooled, common.profile, common.profile_prior, learning)
-            coefficients[~rare, YEARLY] = profiles[~rare]
+            # A sharp bend of the profile looks like a run of dates, so the profile has the first claim on it.
+            of_dates = np.concatenate([np.full(len(each.steps), each.family.names is DATE) for each in terms])
+            profiles = profiles_beside(effects * ~of_dates)
+            if (has_dates := effects[:, of_dates].any(1)).any():
+                if profiles[has_dates].any():
+                    rest = scaled - (profiles @ harmonics(middles).T).astype(scaled.dtype)
+                    effects = dated_effects(rest, terms, week, pooled, common.prior, learning)
+                profiles = profiles_beside(effects)
+            coefficients[:, YEARLY] = profiles
+        coefficients[:, : YEARLY.start], dated = np.where(shut, SHUT, scale.sizes(effects)), _total(terms, effects)
         if raw.shape[1] > len(np.unique(days)) and len(some := np.flatnonzero(dated.any(1))):
             own = Scale(*(each[some] for each in scale)).scaled(raw[some])
             coefficients[some, HOURLY] = _hourly_shape(own, dated[some], days, hours_of(self.dates))
@@ -97,6 +112,14 @@ class Estimator:
 
 def hours_of(dates: np.ndarray) -> np.ndarray:
     return (dates[..., 0] % 1 * HOURS + 1e-6).astype(int)
+
+
+def _total(terms: list[Terms], effects: np.ndarray) -> np.ndarray:
+    """`[series, term]` to `[series, time]`."""
+    total = np.zeros((len(effects), len(terms[0].family.labels)), np.float32)
+    for each in (each for each in terms if effects[:, each.place].any()):
+        total += each.spread(effects[:, each.place])
+    return total
 
 
 def _smooth(values: np.ndarray, week: int) -> np.ndarray:

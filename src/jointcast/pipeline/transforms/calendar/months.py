@@ -1,4 +1,4 @@
-"""What tells a month or a quarter from the same one in other years: its length, its working days and moving holidays."""
+"""What tells a month or quarter from the same one in other years: its length, working days and moving holidays."""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -30,7 +30,7 @@ def month_effects(
         (usual, rest), (usual_moves, odd_moves) = _by_month(changes, period), _by_month(moves, period)
         estimates, variances = _slopes(rest, odd_moves, period)
         if term == 0:
-            of_season = _slopes(*(each - np.roll(each, 1, 1) for each in (usual, usual_moves)), period // 3)
+            of_season = _slopes(usual - np.roll(usual, 1, 1), usual_moves - np.roll(usual_moves, 1, 1), period // 3)
             evidence = (estimates - 0.5) / variances + (of_season[0] - 0.5) / of_season[1]
             if learning:
                 prior[0, 0] = _share_with(evidence[multiplies], family.odds[0])

@@ -77,7 +77,8 @@ class CalendarEffects(Transform):
     def apply(self, history: History, rng: np.random.Generator) -> tuple[History, Inverse]:
         if self.is_negligible or history.past_dates is None or history.future_dates is None:
             return history, lambda samples, block: samples
-        return self._effect(np.concatenate([history.past_dates, history.future_dates], 1)).applied_to(history)
+        effect = self._effect(np.concatenate([history.past_dates, history.future_dates], 1))
+        return effect.applied_to(history, self.problem.week_or_season)
 
     def explain(self, history: History, before: np.ndarray, inner: Shares) -> Shares:
         if self.is_negligible or (dates := history.future_dates) is None:

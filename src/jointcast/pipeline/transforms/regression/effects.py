@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jointcast.pipeline.transforms.effect import SHUT, Effect
-from jointcast.pipeline.transforms.regression.terms import REACH, Inputs, Term, regressors, scaled
+from jointcast.pipeline.transforms.regression.terms import REACH, Inputs, Term, given, regressors, scaled
 from jointcast.scores.marginal import observed_mean
 
 DOUBT = 0.35  # the standard deviation of an extrapolated effect, as a share of it
@@ -20,6 +20,7 @@ class Effects:
     Attributes:
         multiplicative: Whether effects are factors, or else amounts in each series' `unit`.
         faintest: As in an `Effect`.
+        blank: Whether a number is written as 0 where it is missing, as a price often is for a week without sales.
         ranges: `[feature, 2]`, as `regressors` takes them.
         usual: `[feature, 2, series]`: the values between which a number was seen often enough. Else infinite.
         terms: `[term, field]`, each a `Term`.
@@ -36,6 +37,7 @@ class Effects:
     multiplicative: np.ndarray
     faintest: np.ndarray
     unit: np.ndarray
+    blank: np.ndarray
     ranges: np.ndarray
     usual: np.ndarray
     terms: np.ndarray
@@ -55,14 +57,18 @@ class Effects:
 
     def parts(self, inputs: Inputs) -> Iterator[tuple[int, np.ndarray]]:
         """The size `[..., time, series]` of each term's and each flag's effect, after the number of its input."""
-        yield from self._term_parts(inputs, self.coefficients.any(1), REACH)
+        yield from self._term_parts(given(inputs, self.blank), np.asarray(self.coefficients.any(1)), REACH)
         for (feature, value), shut in zip(self.flags, self.shut, strict=True):
             yield int(feature), SHUT * ((inputs[int(feature)] == value) & shut)
 
-    def centred(self, inputs: Inputs, which: np.ndarray, series: slice | np.ndarray = slice(None), reach: float = REACH) -> Iterator[np.ndarray]:
+    def centred(
+        self, inputs: Inputs, which: np.ndarray, series: slice | np.ndarray = slice(None), reach: float = REACH
+    ) -> Iterator[np.ndarray]:
         """These terms from their centres, and zero where missing. Summed ones need the inputs of all `series`."""
         terms = [Term.of(row) for row in self.terms[which]]
-        each = zip(terms, regressors(terms, inputs, self.ranges, reach), self.centres[which], self.scales[which], strict=True)
+        each = zip(
+            terms, regressors(terms, inputs, self.ranges, reach), self.centres[which], self.scales[which], strict=True
+        )
         for term, values, centres, scale in each:
             if term.summed:
                 yield (np.nan_to_num(values - centres).sum(-1, keepdims=True) * scale).clip(-1, 1)
@@ -76,7 +82,7 @@ class Effects:
         These are the standard deviation of the effect, and a factor on the spread for inputs beyond all `REACH`.
         """
         variance = np.zeros((*inputs[0].shape[:-1], len(self.unit)))
-        widening = variance + 1
+        widening, inputs = variance + 1, given(inputs, self.blank)
         for feature, (values, (low, high)) in enumerate(zip(inputs, self.usual, strict=False)):
             if not ((values < low) | (values > high)).any():
                 continue

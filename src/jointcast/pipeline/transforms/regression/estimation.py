@@ -12,7 +12,7 @@ from jointcast.pipeline.transforms.regression import selection
 from jointcast.pipeline.transforms.regression.effects import Effects
 from jointcast.pipeline.transforms.regression.likelihood import Equations, Linearised, linearised, reference_lags
 from jointcast.pipeline.transforms.regression.pooling import DEPARTING, pooled, solved
-from jointcast.pipeline.transforms.regression.terms import Inputs, Term, features_of, inputs_of, regressors
+from jointcast.pipeline.transforms.regression.terms import Inputs, Term, features_of, given, inputs_of, regressors
 from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.covariates import Feature
 from jointcast.tasks.evaluation import series_blocks
@@ -32,7 +32,8 @@ class Design:
     """The training rows, as the regression on some `effects`' terms reads them."""
 
     def __init__(self, data: TrainingData, effects: Effects) -> None:
-        self.effects, (self._values, self._inputs) = effects, _training_rows(data)
+        self.effects, (self._values, self._raw) = effects, _training_rows(data)
+        self._inputs = given(self._raw, effects.blank)
         self._summed = effects.terms[:, 3] > 0
         self._sums = list(effects.centred(self._inputs, self._summed))
 
@@ -41,7 +42,7 @@ class Design:
         effects, inputs = self.effects, _columns(self._inputs, series)
         values = self._values[:, series] / effects.unit[series]
         for (feature, value), shut in zip(effects.flags, effects.shut, strict=True):
-            values[(inputs[int(feature)] == value) & shut[series]] = np.nan
+            values[(_columns([self._raw[int(feature)]], series)[0] == value) & shut[series]] = np.nan
         terms = np.empty((len(effects.terms), *values.shape))
         order = np.argsort(self._summed, kind="stable")
         for number, term in zip(order, chain(effects.centred(inputs, ~self._summed, series), self._sums), strict=True):
@@ -60,11 +61,15 @@ def estimated(data: TrainingData, used: list[int]) -> Effects:
     problem, (values, inputs) = data.windows.problem, _training_rows(data)
     features, targets = features_of(problem), np.array(problem.targets)
     effects = _without_terms(data, used)
+    inputs = given(inputs, effects.blank)
     varying = (number for number in used if np.ptp(effects.ranges[number]))
     terms = [term for n in varying for term in selection.linear_terms(n, features[n], inputs[n], problem.horizon)]
     if len(terms) > DEPARTING:
         design = Design(data, _with_terms(effects, terms, inputs))
         terms = [terms[n] for n in selection.promising(design.at(design.sample(targets, SELECTION_CELLS)))]
+    if terms:
+        design = Design(data, _with_terms(effects, terms, inputs))
+        terms = list(compress(terms, selection.steady(design.at(design.sample(targets, SELECTION_CELLS)))))
     if not terms:
         return effects
 
@@ -75,7 +80,9 @@ def estimated(data: TrainingData, used: list[int]) -> Effects:
         candidates = [*terms, *chain(*curves)]
         design = Design(data, _with_terms(effects, candidates, inputs))
         sample = design.at(design.sample(targets, SELECTION_CELLS))
-        kept = selection.confirmed(sample.equations(sample.folds(), True), len(terms), list(map(len, curves)))
+        kept = selection.confirmed(
+            sample.equations(_folds(sample, design.effects), True), len(terms), list(map(len, curves))
+        )
         if kept.sum() > len(terms):
             effects = _fitted(data, _with_terms(effects, list(compress(candidates, kept)), inputs))
     return effects
@@ -93,7 +100,8 @@ def carried_over(effects: Effects, mapping: SeriesMapping) -> Effects:
         explained += (totals / (counts[:, None] + 1))[groups]
     coefficients[:, mapping.targets[~old]] = explained[~old].T
 
-    centres = _centres([Term.of(row) for row in effects.terms], _training_rows(data)[1], effects.ranges, len(mapping.columns))
+    inputs = given(_training_rows(data)[1], effects.blank)
+    centres = _centres([Term.of(row) for row in effects.terms], inputs, effects.ranges, len(mapping.columns))
     widest = np.stack([effects.usual[:, 0].min(1, keepdims=True), effects.usual[:, 1].max(1, keepdims=True)], 1)
     other = replace(
         effects,
@@ -120,7 +128,13 @@ def _without_terms(data: TrainingData, used: list[int]) -> Effects:
     """All that needs no regression."""
     problem, (values, inputs) = data.windows.problem, _training_rows(data)
     features, targets, none = features_of(problem), np.array(problem.targets), np.zeros((0, problem.series))
-    ranges = np.nan_to_num([[np.fmin.reduce(each, None), np.fmax.reduce(each, None)] for each in inputs])
+    known = {number: features[number] for number in used if features[number].role == "known"}
+    flags, shut = _closing_flags(values, inputs, known, targets)
+    blank = np.array(
+        [not each.categories and _has_blanks(own, values) for each, own in zip(features, inputs, strict=True)]
+    )
+    inputs = given(inputs, blank)
+    ranges = np.array([_range(each) for each in inputs])
     multiplicative = (values < 0).sum(0)[targets].sum() <= NEGATIVE_SHARE * (~np.isnan(values)).sum(0)[targets].sum()
     usual = np.empty((len(inputs), 2, problem.series))
     usual[:] = [[-np.inf], [np.inf]]
@@ -129,12 +143,11 @@ def _without_terms(data: TrainingData, used: list[int]) -> Effects:
             usual[number] = _usual_values(inputs[number], ranges[number])
         elif np.ptp(ranges[number]):  # a flag, whose rarer value is no extrapolation
             usual[number] = ranges[number, :, None]
-    known = {number: features[number] for number in used if features[number].role == "known"}
-    flags, shut = _closing_flags(values, inputs, known, ranges, targets)
     return Effects(
         multiplicative=np.asarray(multiplicative),
         faintest=np.asarray(FAINTEST),
         unit=np.ones(problem.series) if multiplicative else data.moments[1],
+        blank=blank,
         ranges=ranges,
         usual=usual,
         terms=np.zeros((0, len(Term._fields))),
@@ -148,6 +161,20 @@ def _without_terms(data: TrainingData, used: list[int]) -> Effects:
     )
 
 
+def _range(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num([np.fmin.reduce(values, None), np.fmax.reduce(values, None)])
+
+
+def _has_blanks(numbers: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the targets are mostly zero where an input that is no flag is, and hardly ever where it is positive."""
+    zero, positive = numbers == 0, numbers > 0
+    if not (zero.any() and positive.any() and np.ptp(numbers[positive])) or (numbers < 0).mean() > NEGATIVE_SHARE:
+        return False
+    sold, unsold = np.abs(values) > 0, values == 0
+    mostly = (unsold & zero).sum() > (sold & zero).sum()
+    return bool(mostly and (unsold & positive).sum() < (1 - closing.ALWAYS) * (sold & positive).sum())
+
+
 def _usual_values(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """`[2, series]`. A series without values takes the panel's `bounds`."""
     ordered, count = np.sort(values.T), (~np.isnan(values)).sum(0)
@@ -157,14 +184,14 @@ def _usual_values(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 
 
 def _closing_flags(
-    values: np.ndarray, inputs: Inputs, features: dict[int, Feature], ranges: np.ndarray, targets: np.ndarray
+    values: np.ndarray, inputs: Inputs, features: dict[int, Feature], targets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The categories, and least or greatest numbers, at which series are always zero; and those series."""
     flags, shut, zero = [], [], values == 0
     if zero.any():
         observed, surprise = ~np.isnan(values), closing.surprise(values.T).T
         for number, feature in features.items():
-            for value in range(len(feature.categories)) or ranges[number]:
+            for value in range(len(feature.categories)) or _range(inputs[number]):
                 at = (inputs[number] == value) & observed
                 zeros, seen, evidence = (each.sum(0, where=at)[:, None] for each in (zero, observed, surprise))
                 panel = closing.shuts_panel(zeros[targets], seen[targets], evidence[targets], FLAG_ODDS)
@@ -208,7 +235,7 @@ def _fitted(data: TrainingData, effects: Effects) -> Effects:
     read = design.sample(np.arange(len(targets)), MAX_CELLS)
     read = spread_evenly(read, max(1, MAX_GRAM_CELLS // len(effects.terms) ** 2))
     groupings = [np.zeros(len(targets), int), *static_groups(data.windows), *[targets] * (len(targets) > 1)]
-    folds = design.at(design.sample(targets, SELECTION_CELLS)).folds()
+    folds = _folds(design.at(design.sample(targets, SELECTION_CELLS)), effects)
     for _ in range(ITERATIONS):
         parts = [design.at(chunk).equations(folds) for chunk in design.chunks(targets[read])]
         whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
@@ -219,6 +246,11 @@ def _fitted(data: TrainingData, effects: Effects) -> Effects:
     design.effects = replace(effects, variances=variances)
     _add_own_departures(design, np.delete(targets, read))
     return design.effects
+
+
+def _folds(sample: Linearised, effects: Effects) -> np.ndarray:
+    """A curve's far end is often seen in one season only, which must not weaken the cross-validation."""
+    return sample.folds(sample.brief() & [term.is_plain for term in map(Term.of, effects.terms)])
 
 
 def _add_own_departures(design: Design, series: np.ndarray) -> None:

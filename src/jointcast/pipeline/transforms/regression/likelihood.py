@@ -9,7 +9,7 @@ from jointcast.scores.marginal import observed_mean
 from jointcast.tasks.problem import Problem
 
 FOLDS = 3
-LOPSIDED = 0.75  # the most that one fold may hold of what is known about a term
+LOPSIDED = 0.9
 RECENT = 8
 CYCLES = 4
 HUBER = 2.0  # mean absolute residuals
@@ -34,23 +34,29 @@ class Linearised(NamedTuple):
         if together:
             parts = [(x.reshape(len(x), -1, 1), y.reshape(-1, 1)) for x, y in parts]
         parts = [(np.ascontiguousarray(x.transpose(2, 0, 1)), y.T[..., None]) for x, y in parts]
-        return Equations(np.stack([x @ x.swapaxes(1, 2) for x, _ in parts]), np.stack([(x @ y)[..., 0] for x, y in parts]))
+        return Equations(
+            np.stack([x @ x.swapaxes(1, 2) for x, _ in parts]), np.stack([(x @ y)[..., 0] for x, y in parts])
+        )
 
-    def folds(self) -> np.ndarray:
-        """Each row's fold: a third of the time.
-
-        An input that varies for only a part of the time, as one that began late, has that part cut in three again.
-        """
-        information = np.einsum("kts,kts->kt", self.contrasts, self.contrasts)
+    def folds(self, brief: np.ndarray | bool = False) -> np.ndarray:
+        """Each row's fold: a third of the time. The stretch in which a `brief` term varies is cut in three again."""
         usable = self.response.any(1)
-        folds = (FOLDS * (usable.cumsum() - usable) // max(1, usable.sum())).clip(max=FOLDS - 1)
-        shares = information[information.any(1)]
-        shares /= shares.sum(1, keepdims=True)
+        folds = FOLDS * (usable.cumsum() - usable) // max(1, usable.sum())
+        shares = self._shares()[np.broadcast_to(brief, len(self.contrasts))]
         inside = (shares.cumsum(1) > 0.01) & (shares.cumsum(1) - shares < 0.99)
         for term in np.argsort(-inside.sum(1), kind="stable"):
-            if np.bincount(folds, shares[term]).max() > LOPSIDED:
+            if np.bincount(folds, shares[term]).max() > 2 / FOLDS:
                 folds = np.where(inside[term], FOLDS * (shares[term].cumsum() - shares[term] / 2), folds).astype(int)
         return folds.clip(max=FOLDS - 1)
+
+    def brief(self) -> np.ndarray:
+        """Whether each term varies in hardly more than one third of the time, as an input that began late does."""
+        return (self._shares() @ np.eye(FOLDS)[self.folds()]).max(1) > LOPSIDED
+
+    def _shares(self) -> np.ndarray:
+        """`[term, time]`, of what the rows tell of each term."""
+        information = np.einsum("kts,kts->kt", self.contrasts, self.contrasts)
+        return information / information.sum(1, keepdims=True).clip(1e-300)
 
 
 def reference_lags(values: np.ndarray, problem: Problem) -> np.ndarray:

@@ -7,6 +7,7 @@ from jointcast.pipeline.transforms.regression.likelihood import Equations
 PRIOR_VARIANCES = 10.0 ** np.arange(-4.0, 3.0)
 DEPARTING = 32  # only the first so many terms may differ between series
 LEAST_GAIN = 4.0  # in deviance on the left-out folds, for a term and for a grouping
+SLACK = 0.02  # the share of its gain that a departure from the panel may lose on any one fold
 FIXED = 1e-12  # the prior variance of a coefficient that is left out
 
 
@@ -63,8 +64,10 @@ def _cross_validated(seen: Equations, left_out: Equations) -> tuple[np.ndarray, 
     first, _ = best([np.full(seen.cross.shape[-1], variance) for variance in PRIOR_VARIANCES])
     slope = left_out.cross - _times(left_out.gram, first[:-1])
     curvature = np.diagonal(left_out.gram, axis1=-2, axis2=-1)
-    lost_without = (first[:-1] * (2 * slope + curvature * first[:-1])).sum((0, 1))
-    sizes = (first[-1] ** 2).mean(0) * (lost_without > LEAST_GAIN)
+    lost_without = (first[:-1] * (2 * slope + curvature * first[:-1])).sum(1)
+    sizes = (first[-1] ** 2).mean(0) * (lost_without.sum(0) > LEAST_GAIN)
+    if first.shape[1] > 1:
+        sizes *= lost_without.min(0) >= -SLACK * lost_without.sum(0)
     if sizes.any():
         second, variances = best([scale * sizes for scale in (0.1, 0.3, 1, 3, 10, 100)])
         if gains(second[:-1], left_out).sum() > LEAST_GAIN:

@@ -13,6 +13,8 @@ from jointcast.tasks.problem import Problem
 MOST_TERMS = 256
 MOST_SUMS, MOST_CURVES = 10, 10  # inputs
 KNOTS = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.97])  # quantiles
+AGREEMENT = 0.6  # the least share of a brief term's coefficient that each part of its stretch must show
+CLEARLY = 3.5  # standard errors
 FEWEST_LEVELS = 8  # distinct values, for an input to have a curve
 
 
@@ -59,6 +61,22 @@ def promising(problem: Linearised) -> np.ndarray:
     evidence = np.max([beside, alone, in_some], 0)
     order = np.argsort(-evidence, kind="stable")[:MOST_TERMS]
     return order[evidence[order] > 2 * np.log(len(evidence))]
+
+
+def steady(problem: Linearised) -> np.ndarray:
+    """Whether each term may stay. A brief one must show clearly, and alike in each third of its stretch.
+
+    Such thirds lie close together and share their chance events, so cross-validation on them would be too kind.
+    """
+    brief = problem.brief()
+    if not brief.any():
+        return ~brief
+    gram, cross = (each[:, 0] for each in problem.equations(problem.folds(brief), together=True))
+    whole = solved(Equations(gram.sum(0), cross.sum(0)), np.full(len(brief), 100.0))
+    information = np.diagonal(gram, axis1=1, axis2=2)
+    each = whole + (cross - gram @ whole) / information.clip(1e-12)
+    alike = (each * whole > AGREEMENT * whole**2) | (information < 0.05 * information.sum(0))
+    return ~brief | alike.all(0) & (whole**2 * information.sum(0) > CLEARLY**2)
 
 
 def confirmed(equations: Equations, kept: int, sizes: list[int]) -> np.ndarray:

@@ -33,6 +33,10 @@ class Term(NamedTuple):
     window: int = 1
     knot: float = NO_KNOT
 
+    @property
+    def is_plain(self) -> bool:
+        return self == Term(*self[:3])
+
     @classmethod
     def of(cls, row: np.ndarray) -> "Term":
         feature, lag, category, summed, window = row[:-1].astype(int).tolist()
@@ -61,6 +65,11 @@ def inputs_in(history: History, known: tuple[int, ...]) -> list[np.ndarray]:
     return [*np.moveaxis(covariates, -1, 0), *np.moveaxis(series, -1, 0)[..., None]]
 
 
+def given(inputs: Inputs, blank: np.ndarray) -> list[np.ndarray]:
+    """With the zeros of the `blank` inputs missing."""
+    return [np.where(each > 0, each, np.nan) if zeros else each for each, zeros in zip(inputs, blank, strict=False)]
+
+
 def regressors(terms: Sequence[Term], inputs: Inputs, ranges: np.ndarray, reach: float = REACH) -> Iterator[np.ndarray]:
     """Each term `[..., time, series]` before any sum, NaN where it is missing.
 
@@ -74,7 +83,9 @@ def regressors(terms: Sequence[Term], inputs: Inputs, ranges: np.ndarray, reach:
             yield _lagged(np.where(np.isnan(own), np.nan, own == term.category), term.lag)
             continue
         if latest != (latest := (term.feature, term.window)):
-            values = _moving_mean(scaled(inputs[term.feature], ranges[term.feature]).clip(-reach, 1 + reach), term.window)
+            values = _moving_mean(
+                scaled(inputs[term.feature], ranges[term.feature]).clip(-reach, 1 + reach), term.window
+            )
         yield _lagged(values if term.knot == NO_KNOT else np.maximum(values, term.knot), term.lag)
 
 

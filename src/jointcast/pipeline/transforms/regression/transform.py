@@ -65,7 +65,7 @@ class CovariateRegression(Transform):
     def apply(self, history: History, rng: np.random.Generator) -> tuple[History, Inverse]:
         inputs, horizon = inputs_in(history, self.problem.known), history.future_calendar.shape[1]
         effect = self.effects.at(inputs)
-        plain, restored = effect.applied_to(history)
+        plain, restored = effect.applied_to(history, self.problem.week_or_season)
         doubts = self.effects.doubt([each[:, -horizon - self._reach :] for each in inputs])
         deviation, widening = (each[:, None, -horizon:, history.targets] for each in doubts)
         if not deviation.any() and (widening == 1).all():
@@ -92,13 +92,14 @@ class CovariateRegression(Transform):
         origin, covariates = panel.steps - self.problem.horizon, len(self.problem.features("known", "past"))
         for number, (low, high) in enumerate(self.effects.ranges):
             feature = self._features[number]
-            if feature.role != "known" or feature.categories or low <= 0:
+            if feature.role != "known" or feature.categories or low <= 0 or self.effects.blank[number]:
                 continue
             if not (PRICE.search(feature.name) or high < 2 * low < 2 * high):
                 continue
-            is_series = number >= covariates
-            values = panel.values[:, [self.problem.known[number - covariates]]] if is_series else None
-            plan = (panel.covariates[feature.name].values if values is None else values)[origin:]
+            if number < covariates:
+                plan = panel.covariates[feature.name].values[origin:]
+            else:
+                plan = panel.values[origin:, [self.problem.known[number - covariates]]]
             if len(cells := np.argwhere((plan <= 0) & targets)):
                 step, column = cells[0]
                 series = f" for {quoted(panel.names[column])}" if plan.shape[1] > 1 or targets.sum() == 1 else ""
