@@ -190,4 +190,4 @@ def test_it_is_saved_and_sees_no_value_after_training():
     ],
 )
 def test_it_is_on_for_the_blend_and_tuned_recipes(settings, on):
-    assert bool(config_of(*settings.split())["model"]["dates"]) is on
+    assert bool(config_of(*settings.split())["model"]["calendar_effects"]) is on

@@ -113,6 +113,7 @@ def test_the_inverse_gives_the_future_back_from_its_transform(name, seed):
 
 IN_MEMBERS = (
     "model.regression=false",
+    "model.calendar_effects=false",
     "model.events=false",
     "model.members=[{model:seasonal_ensemble,regression:true},{model:theta,regression:true}]",
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.covariates import Covariate
+from jointcast.data.panel import filled_steps
 from jointcast.pipeline.forecaster import Forecaster
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.task import Task
@@ -19,11 +20,11 @@ SAMPLED = 100  # about how many series are checked for leakage
 
 def warn_of_inputs(label: str, forecaster: Forecaster, task: Task) -> None:
     _warn_of_ignored(label, forecaster, task)
-    end, constant = task.split.train_end, []
+    constant, late = [], []
     for feature, covariate in zip(task.problem.covariates, task.windows.covariates, strict=True):
-        trained = covariate.rows(0, end)
-        if not np.fmin.reduce(trained.values, axis=None) < np.fmax.reduce(trained.values, axis=None):
-            constant.append(feature.name)
+        trained = covariate.rows(0, task.split.validation_end)
+        if not _varies(trained):
+            (late if _varies(covariate.rows(0, filled_steps(task.panel.values))) else constant).append(feature.name)
         elif feature.role == "known" and not feature.categories and _leaks_target(trained, task):
             log.warning(
                 "The input %s moves almost exactly with the target. If it is not truly known ahead, the scores are too "
@@ -32,6 +33,15 @@ def warn_of_inputs(label: str, forecaster: Forecaster, task: Task) -> None:
             )
     if constant:
         log.warning("Nothing can be learned from %s: no values in training, or always the same one.", listed(constant))
+    if late:
+        log.warning(
+            "Nothing can be learned from %s before the test, where it first varies. `forecast refit=true` learns it.",
+            listed(late),
+        )
+
+
+def _varies(covariate: Covariate) -> bool:
+    return bool(np.fmin.reduce(covariate.values, axis=None) < np.fmax.reduce(covariate.values, axis=None))
 
 
 def _warn_of_ignored(label: str, forecaster: Forecaster, task: Task) -> None:

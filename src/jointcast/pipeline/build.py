@@ -105,9 +105,9 @@ def fetch_weights(model: Settings) -> None:
 
 
 def _transforms(settings: Settings, problem: Problem) -> dict[str, Transform]:
-    """In the order of `TRANSFORMS`, unless the setting `first` names some that go before the others."""
+    """In the order of `TRANSFORMS`, unless the setting `first_transforms` names some that go before the others."""
     transforms = {}
-    for name, kind in ({name: TRANSFORMS[name] for name in settings.get("first", ())} | TRANSFORMS).items():
+    for name, kind in ({name: TRANSFORMS[name] for name in settings.get("first_transforms", ())} | TRANSFORMS).items():
         wanted = checked_value(f"model.{kind.setting}", settings.get(kind.setting), bool | None)
         if wanted and (transform := kind.of(problem, settings)):
             transforms[name] = transform
@@ -166,7 +166,7 @@ def _member(label: str, member: Settings, problem: Problem, seed: int, served: i
 def _own_settings(model: Settings) -> dict[str, Any]:
     """The settings that are for the model's constructor."""
     switches = (transform.setting for transform in TRANSFORMS.values())
-    others = {"name", "label", "first", *switches, *outer_keys(registered(model["name"]))}
+    others = {"name", "label", "first_transforms", *switches, *outer_keys(registered(model["name"]))}
     return {key: value for key, value in model.items() if key not in others}
 
 

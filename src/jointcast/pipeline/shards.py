@@ -98,7 +98,7 @@ class Sharded(Wrapper):
 
 def _part(history: History, window: int, columns: np.ndarray, targets: int) -> History:
     """One window of these columns, of which the first are the targets."""
-    one = History(*(None if each is None else each[window : window + 1] for each in history))  # type: ignore[arg-type]
+    one = History(*(each[window : window + 1] for each in history))
     return one._replace(
         past_values=one.past_values.take(columns, axis=2),
         past_observed=one.past_observed.take(columns, axis=2),
@@ -118,5 +118,6 @@ def _as_data(history: History, problem: Problem) -> TrainingData:
         Covariate(column, feature.categories, feature.role == "static")
         for column, feature in zip(columns, problem.covariates, strict=True)
     )
-    windows = Windows(problem, values, values, history.past_calendar[0, rows], covariates=covariates)
+    dates = history.past_dates[0, rows] if history.past_dates.size else None
+    windows = Windows(problem, values, values, history.past_calendar[0, rows], covariates=covariates, dates=dates)
     return TrainingData(windows, len(values))

@@ -10,6 +10,8 @@ from jointcast.data.covariates import Covariate
 from jointcast.tasks.covariates import Role
 from jointcast.tasks.problem import Problem
 
+NO_DATES = np.zeros((0, 1, 2))
+
 
 class History(NamedTuple):
     """All that a model may see when it forecasts. Values are zero where they were not observed.
@@ -27,8 +29,8 @@ class History(NamedTuple):
     past_covariates: np.ndarray  # [batch, past, series, feature]: the known ones, then the past ones
     future_covariates: np.ndarray  # [batch, step, series, known feature]
     static_covariates: np.ndarray  # [batch, series, static feature]
-    past_dates: np.ndarray | None = None  # [batch, past, 2], as `step_dates` gives them
-    future_dates: np.ndarray | None = None  # [batch, step, 2]
+    past_dates: np.ndarray = NO_DATES  # [batch, past, 2], as `step_dates` gives them; empty without times
+    future_dates: np.ndarray = NO_DATES  # [batch, step, 2]
 
     def latest(self, steps: int) -> "History":
         """With only the last `steps` of the past. Those before its beginning are missing."""
@@ -39,14 +41,14 @@ class History(NamedTuple):
                 past_observed=np.pad(self.past_observed, before),
                 past_calendar=np.pad(self.past_calendar, before, mode="edge"),
                 past_covariates=np.pad(self.past_covariates, [*before, (0, 0)], constant_values=np.nan),
-                past_dates=None if self.past_dates is None else np.pad(self.past_dates, before, mode="edge"),
+                past_dates=np.pad(self.past_dates, before, mode="edge"),
             )
         return self._replace(
             past_values=self.past_values[:, -steps:],
             past_observed=self.past_observed[:, -steps:],
             past_calendar=self.past_calendar[:, -steps:],
             past_covariates=self.past_covariates[:, -steps:],
-            past_dates=None if self.past_dates is None else self.past_dates[:, -steps:],
+            past_dates=self.past_dates[:, -steps:],
         )
 
     def past_targets(self, block: slice = slice(None)) -> np.ndarray:
@@ -98,8 +100,8 @@ class Windows:
             past_covariates=self._covariates(("known", "past"), origins, before, columns),
             future_covariates=self._covariates(("known",), origins, after, columns),
             static_covariates=self._covariates(("static",), origins, origins[:, None], columns)[:, 0],
-            past_dates=None if self.dates is None else self.dates.take(before, axis=0, mode="clip"),
-            future_dates=None if self.dates is None else self.dates.take(after, axis=0, mode="clip"),
+            past_dates=NO_DATES if self.dates is None else self.dates.take(before, axis=0, mode="clip"),
+            future_dates=NO_DATES if self.dates is None else self.dates.take(after, axis=0, mode="clip"),
         )
 
     def future(self, origins: np.ndarray, steps: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:

@@ -34,7 +34,7 @@ class CalendarEffects(Transform):
         coefficients: Sparse, as in `Estimates`.
     """
 
-    setting = "dates"
+    setting = "calendar_effects"
     outermost = True
     learned = ("step", "multiplies", "unit")
 
@@ -75,13 +75,13 @@ class CalendarEffects(Transform):
         return other, other._removed_from(mapping.data)
 
     def apply(self, history: History, rng: np.random.Generator) -> tuple[History, Inverse]:
-        if self.is_negligible or history.past_dates is None or history.future_dates is None:
+        if self.is_negligible or not history.future_dates.size:
             return history, lambda samples, block: samples
         effect = self._effect(np.concatenate([history.past_dates, history.future_dates], 1))
         return effect.applied_to(history, self.problem.week_or_season)
 
     def explain(self, history: History, before: np.ndarray, inner: Shares) -> Shares:
-        if self.is_negligible or (dates := history.future_dates) is None:
+        if self.is_negligible or not (dates := history.future_dates).size:
             return inner
         return inner | self._effect(dates).shares(self._parts(dates), before, history.targets)
 

@@ -236,10 +236,12 @@ def _fitted(data: TrainingData, effects: Effects) -> Effects:
     read = spread_evenly(read, max(1, MAX_GRAM_CELLS // len(effects.terms) ** 2))
     groupings = [np.zeros(len(targets), int), *static_groups(data.windows), *[targets] * (len(targets) > 1)]
     folds = _folds(design.at(design.sample(targets, SELECTION_CELLS)), effects)
+    terms = list(map(Term.of, effects.terms))
+    minor = np.array([term.summed or term._replace(lag=term.lag - 1) in terms for term in terms])
     for _ in range(ITERATIONS):
         parts = [design.at(chunk).equations(folds) for chunk in design.chunks(targets[read])]
         whole = Equations(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
-        coefficients, variances = pooled(whole, groupings, read)
+        coefficients, variances = pooled(whole, groupings, read, minor)
         effects.coefficients[:, targets] = coefficients.T
         if not coefficients.any():
             break

@@ -7,14 +7,17 @@ from jointcast.pipeline.transforms.regression.likelihood import Equations
 PRIOR_VARIANCES = 10.0 ** np.arange(-4.0, 3.0)
 DEPARTING = 32  # only the first so many terms may differ between series
 LEAST_GAIN = 4.0  # in deviance on the left-out folds, for a term and for a grouping
+MINOR_GAIN = 12.0
 SLACK = 0.02  # the share of its gain that a departure from the panel may lose on any one fold
 FIXED = 1e-12  # the prior variance of a coefficient that is left out
 
 
-def pooled(equations: Equations, groupings: list[np.ndarray], read: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pooled(
+    equations: Equations, groupings: list[np.ndarray], read: np.ndarray, minor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients `[series, term]`, and the prior variances `[term]` of the last grouping's departures.
 
-    The equations are those of the series `read`, and the groupings of all.
+    The equations are those of the series `read`, and the groupings of all. A `minor` term must gain more.
     Each grouping is a ridge regression of what those before it leave. Its penalties are those that best predict a
     stretch of time that was left out, so a term or a grouping that only fits chance events is shrunk to nothing.
     """
@@ -29,7 +32,7 @@ def pooled(equations: Equations, groupings: list[np.ndarray], read: np.ndarray) 
             Equations(_by(groups, g[..., terms, terms]), _by(groups, (c - _times(g, start))[..., terms]))
             for g, c, start in ((grams, crosses, so_far), (gram, cross, so_far[:-1]))
         )
-        departures, chosen = _cross_validated(seen, left_out)
+        departures, chosen = _cross_validated(seen, left_out, np.where(minor, MINOR_GAIN, LEAST_GAIN)[terms])
         met = np.isin(grouping, names)
         coefficients[:, met, terms] += departures[:, np.searchsorted(names, grouping[met])]
         variances[terms] = chosen if number else 0
@@ -54,7 +57,7 @@ def without_each(parts: np.ndarray) -> np.ndarray:
     return np.concatenate([total - parts, total])
 
 
-def _cross_validated(seen: Equations, left_out: Equations) -> tuple[np.ndarray, np.ndarray]:
+def _cross_validated(seen: Equations, left_out: Equations, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`[fold + 1, group, term]` and the variances. After a first fit, each term's follows its gain on the left-out."""
 
     def best(choices: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +68,7 @@ def _cross_validated(seen: Equations, left_out: Equations) -> tuple[np.ndarray, 
     slope = left_out.cross - _times(left_out.gram, first[:-1])
     curvature = np.diagonal(left_out.gram, axis1=-2, axis2=-1)
     lost_without = (first[:-1] * (2 * slope + curvature * first[:-1])).sum(1)
-    sizes = (first[-1] ** 2).mean(0) * (lost_without.sum(0) > LEAST_GAIN)
+    sizes = (first[-1] ** 2).mean(0) * (lost_without.sum(0) > least)
     if first.shape[1] > 1:
         sizes *= lost_without.min(0) >= -SLACK * lost_without.sum(0)
     if sizes.any():

@@ -47,7 +47,7 @@ class CovariateRegression(Transform):
 
     @classmethod
     def of(cls, problem: Problem, settings: Mapping[str, Any]) -> Self | None:
-        regression = cls(problem, holidays=not settings.get("dates") or problem.follows_drivers)
+        regression = cls(problem, holidays=not settings.get("calendar_effects") or problem.follows_drivers)
         return regression if regression._used else None
 
     def precede(self, later: Sequence[Transform], context: int) -> int:
