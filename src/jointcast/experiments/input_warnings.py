@@ -20,7 +20,8 @@ SAMPLED = 100  # about how many series are checked for leakage
 
 def warn_of_inputs(label: str, forecaster: Forecaster, task: Task) -> None:
     _warn_of_ignored(label, forecaster, task)
-    constant, late = [], []
+    constant: list[str] = []
+    late: list[str] = []
     for feature, covariate in zip(task.problem.covariates, task.windows.covariates, strict=True):
         trained = covariate.rows(0, task.split.validation_end)
         if not _varies(trained):
