@@ -135,7 +135,7 @@ class Pipeline(Wrapper):
         """
         rng = np.random.default_rng(0)
         (*histories, history), inverses = self._transformed(history.latest(self.context), rng)
-        shares = _shares_of(self.model, history)
+        shares = shares_of(self.model, history)
         if not self.transforms:
             return shares
 
@@ -155,10 +155,10 @@ class Pipeline(Wrapper):
             shares = shares | {name: after - before} if own is None else own
         return {name: share for name, share in shares.items() if (np.abs(share) > 1e-9 * np.abs(means[-1])).any()}
 
-    def require_possible(self, panel: Panel) -> None:
-        """Refuse inputs that cannot be meant in the panel's last `horizon` rows, which are the plan."""
+    def require_possible(self, panel: Panel, targets: np.ndarray) -> None:
+        """Refuse a plan, which is the panel's last `horizon` rows, that cannot be meant for this mask of series."""
         for transform in self.transforms.values():
-            transform.require_possible(panel)
+            transform.require_possible(panel, targets)
 
     def surrogate(self) -> "Pipeline | None":
         model = self.model.surrogate()
@@ -234,8 +234,8 @@ class Pipeline(Wrapper):
         return ((block, path[..., block]) for block in self._target_blocks(history, count))
 
 
-def _shares_of(model: Forecaster, history: History) -> Shares:
-    """Those of the transforms inside a model."""
+def shares_of(model: Forecaster, history: History) -> Shares:
+    """`Pipeline.explain` for any forecaster: the shares of the transforms inside it."""
     if not isinstance(model, Weighted):
         return model.explain(history) if isinstance(model, Explains) else {}
     shares: Shares = {}

@@ -27,6 +27,7 @@ class Problem:
         covariates: Those that each series has for itself: the known ones, then the past ones, then the static ones.
         lower, upper: The bounds of every target, which may be infinite. None: they follow from the data.
         cumulative: Whether the targets are running totals, which never fall. None: it follows from the data.
+        known_names: Those of the `known` columns, if there are any.
     """
 
     series: int
@@ -42,6 +43,7 @@ class Problem:
     lower: float | None = None
     upper: float | None = None
     cumulative: bool | None = None
+    known_names: tuple[str, ...] | None = None
 
     @property
     def signed(self) -> bool:
@@ -73,6 +75,11 @@ class Problem:
     @property
     def week_or_season(self) -> int:
         return self.week or self.season
+
+    @property
+    def follows_drivers(self) -> bool:
+        """Whether it is a nowcast of single steps, in which the known series carry every effect themselves."""
+        return self.last_step_only and bool(self.known)
 
     def whole_seasons(self, steps: int) -> int:
         """The steps in the fewest seasons that span so many."""
