@@ -21,6 +21,7 @@ init: null      # a run's folder: start from its network's weights
 
 model:               # each model's file adds its own settings
   regression: null   # true: take the effects of the inputs out of the history, and put them into the forecast
+  calendar_effects: null   # true: likewise for the day of the month, dates of the year, holidays and the time of year
   events: null       # true: likewise for outliers, level shifts, runs of zeros and steady growth
 
 train:               # the schedule of a network; each model's file sets its own
@@ -48,6 +49,7 @@ plugins: []          # Python files or modules that register models, datasets or
 
 tuned:
   refit: true
+  model: {calendar_effects: true}
 
 hydra:
   output_subdir: null

@@ -7,8 +7,9 @@ model:
   # Each is a model's name, or a map of its name and settings, such as {model: chronos, context: 1024}.
   members: [seasonal_ensemble, random_walk, ridge, auto_ets, theta, tsb, boosted_trees, shared_net]
   add: []         # further members
-  regression: true   # for each member, the naive ones too
-  events: true       # once, around the whole blend
+  regression: true   # these three go once around the whole blend
+  calendar_effects: true
+  events: true
   clip: true
   fewest_values: {by_budget: {smoke: 0, default: 800}}   # with fewer to train on, networks and trees stand down
   most_series: 100000   # of more, a sample of a tenth as many is learned from, and all are forecast in shards

@@ -4,3 +4,4 @@ model:
   name: last_value
   label: last_value
   context: 128   # how far back to look for an observed value
+  calendar_effects: null   # a naive reference stays naive

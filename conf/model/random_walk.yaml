@@ -4,6 +4,7 @@ model:
   name: random_walk
   label: random_walk
   context: null   # null: 500 steps more than the horizon
+  calendar_effects: null   # a naive reference stays naive
 
 tuned:
   model:

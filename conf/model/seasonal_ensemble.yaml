@@ -5,3 +5,4 @@ model:
   label: seasonal_ensemble
   seasons: 7
   context: null   # null: all of those seasons
+  calendar_effects: null   # a naive reference stays naive

@@ -187,7 +187,8 @@ def test_members_have_their_own_settings_and_the_command_line_wins():
     members = config_of("model=blend", added, "train.lr=0.5", "model.context=30")["model"]["members"]
     alone = config_of("model=vmf")
     assert list(members)[-3:] == ["shared_net", "vmf", "wide"]
-    assert members["vmf"]["model"] | {"label": "vmf", "events": True} == alone["model"] | {"context": 30}
+    around = dict.fromkeys(["regression", "calendar_effects", "events"], True)
+    assert members["vmf"]["model"] | {"label": "vmf", **around} == alone["model"] | {"context": 30}
     assert members["vmf"]["train"] == alone["train"] | {"lr": 0.5}
     assert (members["wide"]["model"]["width"], members["wide"]["train"]["steps"]) == (64, 9)
 

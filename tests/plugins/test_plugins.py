@@ -263,4 +263,4 @@ def test_a_users_own_model_file_builds_on_ours_and_joins_a_blend(project):
         "# @package _global_\ndefaults: [last_value, _self_]\nmodel: {label: far, context: 99}\n"
     )
     members = compose(["-cd", "conf", "model=blend", "model.members=[far]"])["model"]["members"]
-    assert members["far"]["model"] == {"name": "last_value", "context": 99, "regression": True}
+    assert members["far"]["model"] == {"name": "last_value", "context": 99}

@@ -8,25 +8,25 @@ from jointcast.errors import require
 
 Settings = dict[str, Any]
 
+AROUND_BLEND = ("regression", "calendar_effects", "events")
+
 
 def spelled_out(config: Settings, alone: Callable[[str], Settings]) -> Settings:
     """The `model` and `train` groups of a blend.
 
     A member has the settings that it has `alone`, then the blend's `model.context` and `train`, then its own.
-    It also has the blend's `model.regression`, unless it turns that off when it is alone. It has no
-    `model.events`, which goes once around the whole blend.
+    It has none of the transforms that go once around the whole blend.
     """
     model, members = dict(config["model"]), {}
     context, schedule = _given({"context": model.pop("context")}), _given(config["train"])
-    regression = model.pop("regression", None)
     for entry in _as_list(model["members"]) + _as_list(model.pop("add")):
         own = dict(entry) if isinstance(entry, dict) else {"model": entry}
         name, train = str(own.pop("model", None)), own.pop("train", {})
         require(isinstance(train, dict), f"The train settings of {name} are a map, such as train:{{steps:500}}.")
         usual = alone(name)
-        settings = {key: value for key, value in usual["model"].items() if key != "events"}
+        settings = {key: value for key, value in usual["model"].items() if key not in AROUND_BLEND}
         settings |= context if "context" in settings else {}
-        settings |= ({} if settings.get("regression") is False else {"regression": regression}) | own
+        settings |= own
         require("members" not in settings, "A blend cannot be a member of a blend. List its members instead.")
         label = str(settings.pop("label"))
         require(re.fullmatch(r"\w+", label, re.ASCII), f"A member's label is letters, digits and _, not '{label}'.")

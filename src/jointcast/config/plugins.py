@@ -15,7 +15,10 @@ from jointcast.config.overrides import literal
 from jointcast.errors import UserError, require
 
 STEPS = {"by_budget": {"smoke": 4, "quick": 1000, "full": 5000}}
-RESERVED = {"model": ("name", "label", "members", "regression", "events"), "dataset": ("name", "tasks")}
+RESERVED = {
+    "model": ("name", "label", "members", "regression", "calendar_effects", "events"),
+    "dataset": ("name", "tasks"),
+}
 
 
 def definitions(group: str) -> dict[str, Any]:
@@ -51,7 +54,8 @@ def stored(has_file: Collection[str]) -> Iterator[None]:
 def _model(name: str, kind: Any) -> dict[str, Any]:
     from jointcast.pipeline.build import outer_keys  # the plugin has imported torch already
 
-    model = {"name": name, "label": name, **_defaults("model", kind), **dict.fromkeys(outer_keys(kind))}
+    unset = dict.fromkeys(["calendar_effects", *outer_keys(kind)])  # the tuned recipe adds nothing to a user's model
+    model = {"name": name, "label": name, **_defaults("model", kind), **unset}
     return {"model": model, "train": {"steps": STEPS}}
 
 

@@ -29,8 +29,8 @@ from jointcast.pipeline.postprocess.residuals import ResidualPaths
 from jointcast.pipeline.postprocess.rounding import CountRounding
 from jointcast.pipeline.shards import Sharded
 from jointcast.pipeline.transforms.base import Transform
-from jointcast.pipeline.transforms.differences import Differences
 from jointcast.pipeline.transforms.calendar.transform import CalendarEffects
+from jointcast.pipeline.transforms.differences import Differences
 from jointcast.pipeline.transforms.events.transform import Events
 from jointcast.pipeline.transforms.regression.transform import CovariateRegression
 from jointcast.pipeline.transforms.trend.transform import Trend
@@ -58,8 +58,9 @@ def build_forecaster(model: Settings, problem: Problem, seed: int = 0, coupling:
         return _pipeline(model, problem, seed, targets).followed_by(coupling_steps(coupling, problem))
     outer = {name: each for name, each in _transforms(model, problem).items() if each.outermost}
     inner = partial(_pipeline, model, seed=seed, served=targets, without=outer)
-    steps: dict[str, Postprocess] = {"floor": Floor(problem)} if outer and model.get("clip") is not False else {}
-    return Pipeline(outer, Sharded(problem, max(2, most // 10), inner), steps | coupling_steps(coupling, problem))
+    bounds = Bounds(problem, model.get("clip") is not False, shape=bool(model.get("clip")))
+    sharded = Sharded(problem.unbounded() if outer else problem, max(2, most // 10), inner)
+    return Pipeline(outer, sharded, ({"bounds": bounds} if outer else {}) | coupling_steps(coupling, problem))
 
 
 def coupling_steps(coupling: str, problem: Problem) -> dict[str, Postprocess]:

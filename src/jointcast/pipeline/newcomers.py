@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jointcast.pipeline.postprocess.bounds import Bounds
 from jointcast.pipeline.forecaster import Forecaster, Wrapper, even_draws
 from jointcast.pipeline.pipeline import Pipeline, shares_of
+from jointcast.pipeline.postprocess.bounds import Bounds
 from jointcast.pipeline.transforms.base import Inverse, Shares
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jointcast._internal.wording import listed
-from jointcast.data.holidays import with_holidays
+from jointcast.data.holidays import step_dates, with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
 from jointcast.experiments.capacity import require_samples_fit
@@ -65,6 +65,7 @@ def forecast(
     panel = with_holidays(panel, (feature.name for feature in fit.forecaster.problem.covariates))
     panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
     targets = _active_targets(fit, panel, targets, have_plans, ended_after)
+    fit.forecaster.require_possible(panel, targets)
     forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets)
     plans.require_whole(panel, targets, forecaster)
 
@@ -154,7 +155,7 @@ def _warn_of_events(
 def _windows(problem: Problem, panel: Panel, first_row: int) -> Windows:
     calendar = calendar_features(panel, problem.cycles, problem.season, first_row)
     covariates = tuple(recoded(panel.covariates[each.name], each.categories) for each in problem.covariates)
-    return Windows(problem, panel.values, panel.values, calendar, (), panel.clock_shifts, covariates)
+    return Windows(problem, panel.values, panel.values, calendar, (), panel.clock_shifts, covariates, step_dates(panel))
 
 
 def _without_skipped_hours(panel: Panel, steps: int) -> tuple[Panel, np.ndarray]:

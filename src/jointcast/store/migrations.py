@@ -4,6 +4,7 @@ Renaming or moving a stored array needs a rule here. So does a new setting whose
 the rule gives old checkpoints the old value, which leaves the default free to be the best one.
 """
 
+import copy
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -42,6 +43,8 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
         content = _from_format_2(content)
     if "cumulative" not in content["problem"]:
         content = _before_bounds(content)
+    if "known_names" not in content["problem"]:
+        content = _before_calendar_effects(content)
     return content
 
 
@@ -109,6 +112,45 @@ def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
         "state": state | coupling,
         "recent": _with_later_fields(content["recent"]),
         "revision": revision,
+    }
+
+
+def _before_calendar_effects(content: dict[str, Any]) -> dict[str, Any]:
+    """Events were then taken out first, and the regression had fixed terms of the covariates alone."""
+    model, problem, state = copy.deepcopy(content["model"]), content["problem"], dict(content["state"])
+    features = [each for each in problem.get("covariates", ()) if each["role"] != "static"]
+    revision = content["revision"] + sum(bool(each.get("regression") and features) for each, _ in models_in(model, {}))
+    for each, _ in models_in(model, {}):
+        each |= {"calendar_effects": None}
+        if each.get("regression"):
+            each |= {"first_transforms": ["events"]} if features else {"regression": None}
+    for prefix in [key.removesuffix("sum_scales") for key in state if key.endswith("regression.sum_scales")]:
+        centres, sum_scales = state[prefix + "centres"], state.pop(prefix + "sum_scales")
+        state |= _prefixed(prefix[:-1], _regression_terms(centres, sum_scales, features, problem))
+    return content | {"model": model, "state": state, "revision": revision}
+
+
+def _regression_terms(centres: Tensor, sum_scales: Tensor, features: list[Settings], problem: Settings) -> Weights:
+    """The table of terms that such a regression implied, and the values with which its later parts do nothing."""
+    terms: list[tuple[int, int, int]] = []
+    series = problem["series"]
+    for number, feature in enumerate(features):
+        lag = 0 if feature["role"] == "known" else problem["horizon"]
+        categories = [(number, lag, category) for category in feature["indicated"]]
+        terms += categories if feature["categories"] else [(number, lag, -1), (number, lag + 1, -1)]
+    summed = [place for place, term in enumerate(terms) if term[1:] == (0, -1)]
+    rows = [(*term, 0, 1, -1e9) for term in terms] + [(*terms[place], 1, 1, -1e9) for place in summed]
+    return {
+        "terms": torch.tensor(rows, dtype=torch.float64),
+        "centres": torch.cat([centres, centres[summed]]),
+        "scales": torch.cat([torch.ones(len(terms)), sum_scales]),
+        "variances": torch.zeros(len(rows)),
+        "lags": torch.zeros(0, dtype=torch.long),
+        "faintest": torch.tensor(0.0),
+        "blank": torch.zeros(len(features), dtype=torch.bool),
+        "usual": torch.zeros(0, 2, series),
+        "flags": torch.zeros(0, 2),
+        "shut": torch.zeros(0, series, dtype=torch.bool),
     }
 
 

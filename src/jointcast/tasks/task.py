@@ -10,7 +10,7 @@ import numpy as np
 
 from jointcast._internal.settings import Count, Natural, Share
 from jointcast.data.dataset import Dataset
-from jointcast.data.holidays import WeekLabel
+from jointcast.data.holidays import WeekLabel, step_dates
 from jointcast.data.panel import Panel
 from jointcast.data.roles import Names, Roles
 from jointcast.errors import require
@@ -145,10 +145,13 @@ def _windows(question: Problem, panel: Panel, inputs: np.ndarray, train_end: int
     told = tuple(
         Feature.of(each.name, each.role, panel.covariates[each.name], train_end) for each in question.covariates
     )
-    problem = replace(question, cycles=cycles, train_steps=train_end, covariates=told)
+    names = tuple(panel.names[column] for column in question.known) or None
+    problem = replace(question, cycles=cycles, train_steps=train_end, covariates=told, known_names=names)
     calendar = calendar_features(panel, cycles, problem.season)
     covariates = tuple(panel.covariates[feature.name] for feature in told)
-    return Windows(problem, panel.values, inputs, calendar, panel.breaks, panel.clock_shifts, covariates)
+    return Windows(
+        problem, panel.values, inputs, calendar, panel.breaks, panel.clock_shifts, covariates, step_dates(panel)
+    )
 
 
 def observed_rows(panel: Panel, targets: tuple[int, ...]) -> np.ndarray:
