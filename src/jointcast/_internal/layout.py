@@ -20,6 +20,12 @@ STORE_FOLDERS = re.compile(r"artifacts/([0-9a-f]{32}|models/m-\w+)|fits/(refits|
 MODEL_MARK = "MLmodel"
 
 
+def folder_name(dataset: str, nowcast: bool, model: object, run_id: str) -> str:
+    """That of a run's folder in `runs/`."""
+    words = [dataset, *["nowcast"] * nowcast, model, run_id]
+    return "-".join("".join(sign if sign.isalnum() else "_" for sign in str(word))[:48] for word in words)
+
+
 def record_in(folder: Path) -> dict[str, Any] | None:
     """The content of the folder's `run.json`, if jointcast wrote it."""
     with suppress(OSError, ValueError, TypeError, KeyError):

@@ -1,6 +1,7 @@
 """A run's test forecasts and actual values: `forecast.npz`, and the long table exchanged with other tools."""
 
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timezone
@@ -14,13 +15,19 @@ import pandas as pd
 from jointcast._internal.memory import require_memory
 from jointcast.data.clock import shifted, zone_name
 from jointcast.errors import UserError, require
+from jointcast.scores.quantile_summary import QuantileSummary
 from jointcast.scores.quantile_summary import quantiles as sample_quantiles
 from jointcast.store.checkpoint import FORMAT_VERSION, load_recent
 from jointcast.store.migrations import times_of_format_1
-from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
 
 Quantiles = dict[float, np.ndarray]  # level to [window, step, series]
+Kept = np.ndarray | slice  # some of the test windows
+
+ALL = slice(None)
+KEEP_ALL = "Run it again with keep_samples=true, which reuses its fit."
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +38,30 @@ class Stamps:
         cutoffs: Each window's last step of history.
         times: The scored steps, window after window.
         offsets: See `Panel.offsets`.
+        tested: The cutoffs of all test windows, if the others are of only some.
     """
 
     cutoffs: pd.Index
     times: pd.Index
     offsets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    tested: pd.Index | None = None
 
     @classmethod
-    def of(cls, task: Task) -> "Stamps":
-        origins, steps = task.split.test_origins, task.problem.scored_offsets
-        index = task.panel.index
-        return cls(index[origins - 1], index[(origins[:, None] + steps).ravel()], task.panel.offsets)
+    def of(cls, task: Task, windows: Kept = ALL) -> "Stamps":
+        every, steps, index = task.split.test_origins, task.problem.scored_offsets, task.panel.index
+        origins = every[windows]
+        tested = index[every - 1] if len(origins) < len(every) else None
+        return cls(index[origins - 1], index[(origins[:, None] + steps).ravel()], task.panel.offsets, tested)
+
+    @property
+    def all_cutoffs(self) -> pd.Index:
+        return self.cutoffs if self.tested is None else self.tested
 
     def arrays(self) -> dict[str, Any]:
         """The labels as arrays for `forecast.npz`."""
         arrays = {"cutoffs": self.cutoffs.values, "times": self.times.values.reshape(len(self.cutoffs), -1)}
+        if self.tested is not None:
+            arrays["all_cutoffs"] = self.tested.values
         if getattr(self.times, "tz", None):
             arrays["timezone"] = zone_name(self.times) or str(timezone(self.times[-1].utcoffset()))
         return arrays | ({"offsets": json.dumps(self.offsets)} if self.offsets else {})
@@ -64,16 +80,16 @@ class Stamps:
         return table
 
 
-def stored_arrays(task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> dict[str, Any]:
-    """The content of `forecast.npz`. Without samples it has the `quantiles`, by default the scorecard's."""
-    cells = evaluation.scorecard.cells
-    arrays = {"target": cells.target, "mean": cells.mean, "format_version": FORMAT_VERSION}
-    arrays |= {"names": task.target_names, "origins": task.first_scored_rows} | Stamps.of(task).arrays()
-    if evaluation.samples is not None:
-        return arrays | {"samples": evaluation.samples}
-    if quantiles is None:
-        quantiles = {0.05: cells.q05, 0.5: cells.q50, 0.9: cells.q90, 0.95: cells.q95}
-    return arrays | ({"levels": list(quantiles), "quantiles": np.stack(list(quantiles.values()))} if quantiles else {})
+def stored_arrays(task: Task, cells: QuantileSummary, draws: np.ndarray | Quantiles, windows: Kept) -> dict[str, Any]:
+    """The content of `forecast.npz` for these windows. The `draws` are samples or quantiles."""
+    arrays = {"target": cells.target[windows], "mean": cells.mean[windows], "format_version": FORMAT_VERSION}
+    arrays |= {"names": task.target_names, "origins": task.first_scored_rows[windows]}
+    arrays |= Stamps.of(task, windows).arrays()
+    if isinstance(draws, np.ndarray):
+        return arrays | {"samples": draws[windows]}
+    if draws:
+        arrays |= {"levels": list(draws), "quantiles": np.stack([values[windows] for values in draws.values()])}
+    return arrays
 
 
 class Backtest:
@@ -91,14 +107,15 @@ class Backtest:
         if self.array("times") is None:
             rows = self.array("origins")[:, None] + np.arange(self.array("target").shape[1])
             return Stamps(*times_of_format_1(rows, self._horizon, *load_recent(self._checkpoint)))
-        cutoffs, times, zone = (
-            pd.Index(self.array("cutoffs")),
-            pd.Index(self.array("times").ravel()),
-            self.array("timezone"),
-        )
-        if zone is not None:
-            cutoffs, times = (each.tz_localize("UTC").tz_convert(str(zone)) for each in (cutoffs, times))
-        return Stamps(cutoffs, times, json.loads(str(self.array("offsets") or "{}")))
+        zone, tested = self.array("timezone"), self.array("all_cutoffs")
+
+        def labels(values: np.ndarray) -> pd.Index:
+            index = pd.Index(values.ravel())
+            return index if zone is None else index.tz_localize("UTC").tz_convert(str(zone))
+
+        cutoffs, times = labels(self.array("cutoffs")), labels(self.array("times"))
+        offsets = json.loads(str(self.array("offsets") or "{}"))
+        return Stamps(cutoffs, times, offsets, None if tested is None else labels(tested))
 
     def array(self, name: str) -> Any:
         """Read one array, or return None if the file does not have it."""
@@ -129,6 +146,8 @@ class Backtest:
         """A long table of every sample, or of the mean and quantiles if there are no samples or `levels` is given."""
         target = self.array("target")
         require(target is not None, "A model from MLflow has no test forecasts. Open the run's folder instead.")
+        if (tested := self.stamps.tested) is not None:
+            log.warning("The run kept %d of its %d test windows. %s", len(target), len(tested), KEEP_ALL)
         table = self.stamps.cells(self.names).assign(y=_long(target))
         if levels is None and (samples := self.array("samples")) is not None:
             require_memory(
@@ -146,7 +165,7 @@ class Backtest:
             kept = (
                 f"only the quantiles {list(self._stored_quantiles())}" if self._stored_quantiles() else "no quantiles"
             )
-            raise UserError(f"The run has no quantile at {lacking[0]}: it kept no samples, and {kept}.")
+            raise UserError(f"The run has no quantile at {lacking[0]}: it kept no samples, and {kept}. {KEEP_ALL}")
         columns = {"mean": self.array("mean")} | {f"q{level:g}": values for level, values in quantiles.items()}
         return table.assign(**{name: _long(each) for name, each in columns.items() if not np.isnan(each).all()})
 

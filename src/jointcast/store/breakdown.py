@@ -35,13 +35,18 @@ def scores_by(folder: RunFolder, by: str | Sequence[str] | None) -> pd.DataFrame
         if key not in (*OWN_KEYS, *stored.attributes) and not set(key.split(CROSS)) <= set(stored.attributes):
             error = unknown("key in by:", key, [*OWN_KEYS, *stored.attributes])
             raise type(error)(f"{error} Only the columns named in task.groups or task.static are attributes.")
+    if keys == ["series"] and not stored.has_cells:
+        return _from_table(folder, "series")
+    if len(keys) == 1 and (scores := stored.by(keys[0])):
+        columns = [*grouping(stored.attributes, keys[0]).values.items(), *scores.items()]
+        return pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
     return _from_scorecard(folder, stored, keys)
 
 
 def _from_table(folder: RunFolder, key: str) -> pd.DataFrame:
     table = folder.table(f"per_{key}").rename(columns={"series": "unique_id"})
     if key == "window":
-        table.insert(0, "cutoff", folder.backtest().stamps.cutoffs)
+        table.insert(0, "cutoff", folder.backtest().stamps.all_cutoffs)
     return table.drop(columns=["origin", "task"], errors="ignore")
 
 

@@ -1,5 +1,6 @@
 """The run folder. `metrics.json` is written last, so a folder that has it is complete."""
 
+import csv
 import glob
 import itertools
 import json
@@ -23,9 +24,9 @@ from jointcast.config.compose import Config
 from jointcast.errors import EXTRAS_USED, UserError, require
 from jointcast.io.export import read_named, write_table
 from jointcast.io.inputs import data_file, input_files
-from jointcast.store.backtest import Backtest, Quantiles, stored_arrays
+from jointcast.store import retention
+from jointcast.store.backtest import Backtest, Quantiles
 from jointcast.store.checkpoint import require_known_format
-from jointcast.store.stored_scores import score_arrays
 from jointcast.tasks.evaluation import Evaluation
 from jointcast.tasks.task import Task
 
@@ -71,6 +72,21 @@ class RunFolder:
         except (OSError, ValueError) as error:
             raise _damaged(path) from error
 
+    def losses(self, name: str, key: str) -> pd.DataFrame:
+        """The numbers of `per_window` or `per_step`, indexed by the column `key`.
+
+        A report reads two of these small tables for each run, and pandas takes twenty times as long to parse one.
+        """
+        path = self.path / f"{name}.csv"
+        try:
+            header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+            names = [column for column in header if column not in (key, "task", "cutoff")]
+            places = [header.index(column) for column in (key, *names)]
+            values = np.array([[float(row[place] or "nan") for place in places] for row in rows])
+            return pd.DataFrame(values[:, 1:], pd.Index(list(map(int, values[:, 0])), name=key), names)
+        except (OSError, ValueError, IndexError, OverflowError, csv.Error) as error:
+            raise _damaged(path) from error
+
     def backtest(self) -> Backtest:
         return Backtest(self.path / FORECAST, self.path / CHECKPOINT, self.config()["task"]["horizon"])
 
@@ -82,6 +98,10 @@ class RunFolder:
     def files(self) -> list[str]:
         """The files that the run has written, apart from its record. Any other file in the folder is the user's."""
         return [name for name in layout.files_of_run(self.path) if (self.path / name).is_file()]
+
+    def size(self) -> int:
+        """The bytes of its `files`."""
+        return sum((self.path / name).stat().st_size for name in self.files())
 
     def data_file(self) -> Path | None:
         """The user's file that the run was trained on. If the whole project was copied, the file in the copy."""
@@ -115,15 +135,13 @@ class RunFolder:
         self.require_free(names)
         self.note({"files": list(dict.fromkeys([*layout.files_of_run(self.path), *names]))})
 
-    def write_forecast(self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None = None) -> None:
-        """Write `forecast.npz`. Without samples it holds the `quantiles`, by default the scorecard's."""
-        with replacing(self.path / FORECAST) as draft:
-            np.savez(draft, **stored_arrays(task, evaluation, quantiles))
+    def write_results(
+        self, task: Task, evaluation: Evaluation, quantiles: Quantiles | None, *units: np.ndarray
+    ) -> None:
+        """Write the tables of scores, and the test forecasts as far as `kept_arrays` finds room for them.
 
-    def write_tables(self, task: Task, evaluation: Evaluation, *units: np.ndarray) -> None:
-        """Write `scores.npz` and the scores per window, step and series. `units` go to `Scorecard.breakdown`."""
-        with replacing(self.path / SCORES) as draft:
-            np.savez(draft, **score_arrays(task, evaluation.scorecard, *units))
+        `units` go to `Scorecard.breakdown`.
+        """
         keys: tuple[dict[str, Any], ...] = (
             {"origin": task.first_scored_rows},
             {"step": task.problem.scored_offsets + 1},
@@ -132,6 +150,11 @@ class RunFolder:
         for axis, (name, key) in enumerate(zip(TABLES, keys, strict=True)):
             table = pd.DataFrame({**key, **evaluation.scorecard.breakdown(axis, *units)})
             write_table(table.assign(task="nowcast") if task.nowcast else table, self.path / f"{name}.csv")
+        room = math.inf if self.config().get("keep_samples") else retention.room_beside(self.size())
+        kept = retention.kept_arrays(task, evaluation, quantiles, units, room)
+        for name, arrays in zip((FORECAST, SCORES), kept, strict=True):
+            with replacing(self.path / name) as draft:
+                np.savez(draft, **arrays)
 
     def note(self, facts: dict[str, Any]) -> None:
         write_json(self.path / RECORD, self.record() | facts)
