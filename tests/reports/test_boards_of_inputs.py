@@ -31,7 +31,8 @@ def result(frame=LONG, old=False, **task):
     }
     record |= {"run_id": setup.run_id, "split": {"windows": 1}, "reference": {"model": "last_value"}}
     table = pd.DataFrame({"own": [1.0]}, setup.task.split.test_origins)
-    return Result(setup.config, record | ({} if old else {"question": setup.question}), {"own": 1.0}, {}, table, table)
+    scores = {"own": float(int(setup.run_id, 16))}  # as if each setting had an effect
+    return Result(setup.config, record | ({} if old else {"question": setup.question}), scores, {}, table, table)
 
 
 def names(runs):

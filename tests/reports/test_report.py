@@ -1,5 +1,6 @@
 """Leaderboards from made-up results, and `jointcast report` on a real store."""
 
+import itertools
 import shutil
 import tarfile
 from pathlib import Path
@@ -8,6 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from docs_tables import ranking
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 from support import config_of
 
@@ -117,7 +120,7 @@ def test_the_page_needs_no_other_file_and_keeps_names_as_text(tmp_path):
     report = report_of([result("manf", 1.0, data=name, model__label=name), result("vmf", np.nan, data=name)])
     report.write(tmp_path / "page.html", "http://127.0.0.1:5000")
     html = (tmp_path / "page.html").read_text()
-    assert "<script" not in html and html.count("&lt;script&gt;alert(1)&lt;/script&gt; $x_$ {{ 7 * 7 }}") >= 3
+    assert "<script>alert" not in html and html.count("&lt;script&gt;alert(1)&lt;/script&gt; $x_$ {{ 7 * 7 }}") >= 3
     assert html.count("src=") == html.count('src="data:image/svg') == 5
 
 
@@ -136,7 +139,7 @@ def test_the_report_reads_the_store(output_dir, tmp_path, capsys, monkeypatch):
 
     out = report()
     assert "waves: rolling forecast, horizon 2, 12 windows" in out and "<img" in (tmp_path / "r.html").read_text()
-    assert out.startswith("All datasets: 1 task, ranked by mae")
+    assert out.startswith("All datasets: 1 task, ranked by mae") and "1 of 1 series" in out
     monkeypatch.setattr(Report, "write", lambda *_: None)
     shutil.rmtree(tmp_path / "last_value")  # as if it had run on another machine
     assert report() == out
@@ -161,37 +164,137 @@ def test_a_mistake_gets_one_message_and_writes_nothing(argument, words, capsys, 
 def test_coupling_and_a_blends_members_tell_rows_apart():
     larger = result("blend", 1.0)
     larger.config["model"] = config_of("model=blend", "model.add=vmf")["model"]
-    (board,) = boards([larger, result("blend", 2.0), result("vmf", 3.0), result("vmf", 3.0, coupling="none")])
+    uncoupled = result("vmf", 3.0, coupling="none")
+    uncoupled.metrics["crps_sum"] = 0.6
+    (board,) = boards([larger, result("blend", 2.0), result("vmf", 3.0), uncoupled])
     assert columns_of(board)["model"] == ["blend +vmf", "blend", "vmf coupling=none", "vmf coupling=ranks"]
     assert columns_of(board)["coupling"] == ["ranks", "ranks", "none", "ranks"]
 
 
-def test_one_ranking_spans_the_datasets_and_the_naive_score_stands_in_for_a_missing_task():
-    scores = {
-        "manf": {"a": 1.0, "b": 2.0, "c": 4.0},
-        "vmf": {"a": 2.0, "b": 1.0},
-        "tlae": {"a": 8.0, "b": 8.0, "c": 8.0},
-    }
-    report = report_of([result(model, crps, data=data) for model, own in scores.items() for data, crps in own.items()])
+def runs_of(scores):
+    """From each model's score on each dataset."""
+    return [
+        result("ridge", crps, data=data, model__label=name) for name in scores for data, crps in scores[name].items()
+    ]
+
+
+def test_one_ranking_spans_the_datasets_and_a_row_that_lacks_one_is_ranked_on_the_others():
+    scores = {"x": {"a": 1.0, "b": 2.0, "c": 4.0}, "y": {"a": 2.0, "b": 0.5}, "z": {"a": 8.0, "b": 8.0, "c": 8.0}}
+    report = report_of(runs_of(scores))
     table = report.by_model().set_index("model")
-    assert table["skill"].to_dict() == pytest.approx({"manf": 0.5, "vmf": 0.5, "tlae": -1.0})
-    assert table["mean_rank"].to_dict() == {"manf": 1.5, "vmf": 1.5, "tlae": 3}
-    assert table["win_rate"].tolist() == [0.75, 0.75, 0] and table["tasks"].tolist() == [3, 2, 3]
-    assert table.loc["manf", ["skill_low", "skill_high"]].tolist() == pytest.approx([0, 0.75])
-    assert "vmf lacks c: rolling forecast" in " ".join(report.overall.notes())
+    assert table["skill"].to_dict() == pytest.approx({"x": 0.5, "z": -1.0, "y": np.nan}, nan_ok=True)
+    assert table["win_rate"].tolist()[:2] == [1, 0] and table["tasks"].tolist() == [3, 3, 2]
+    assert table.loc["x", ["skill_low", "skill_high"]].tolist() == pytest.approx([0, 0.75])
+    assert "y lacks c: rolling forecast" in " ".join(report.overall.notes())
+    whole, part = report.blocks()[:2]
+    assert [row[0] for row in whole.tables[0][1:]] == ["x", "z"] and part.heading.startswith("Some datasets: 2 tasks")
+    assert [row[:2] for row in part.tables[0][1:]] == [["y", "+75.0%"], ["x", "+64.6%"], ["z", "-100.0%"]]
 
 
-def test_lacking_a_task_helps_no_model():
-    runs = [result("manf", 5.0, data=data) for data in "abc"] + [result("vmf", 6.0, data="a")]
-    assert report_of(runs).by_model().set_index("model")["skill"].to_dict() == pytest.approx(
-        {"manf": -0.25, "vmf": -0.5}
+SCORES = st.dictionaries(
+    st.sampled_from("wxyz"),
+    st.dictionaries(st.sampled_from("abc"), st.sampled_from([0.5, 1.0, 3.0, 7.0, 40.0]), min_size=1),
+    min_size=2,
+)
+
+
+def rankings_of(scores):
+    overall = Overall(boards(runs_of(scores)))
+    return [each.ranked["model"].tolist() for each in (overall, *overall.parts())]
+
+
+@pytest.fixture(scope="module")
+def few_resamples():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("jointcast.scores.ranking.RESAMPLES", 200)
+        yield
+
+
+@settings(max_examples=12)
+@given(SCORES)
+def test_no_row_is_ranked_above_one_that_beat_it_wherever_they_met(few_resamples, scores):
+    for order in rankings_of(scores):
+        for above, below in itertools.combinations(order, 2):
+            shared = scores[above].keys() & scores[below].keys()
+            assert shared and not all(scores[below][data] < scores[above][data] for data in shared)
+
+
+@settings(max_examples=12)
+@given(SCORES, st.sampled_from("abc"), st.permutations([0.1, 2.0, 90.0]))
+def test_missing_a_task_never_helps(few_resamples, scores, skipped, own):
+    """Two rows have every task, so each goes on counting."""
+    scores = scores | {name: dict.fromkeys("abc", crps) for name, crps in (("good", 1.5), ("bad", 9.0))}
+    own = dict(zip("abc", own, strict=True))
+    before, after = (
+        report_of(runs_of(scores | {"mine": each})).by_model()["model"].tolist()
+        for each in (own, {data: own[data] for data in own if data != skipped})
     )
+    assert set(before[: before.index("mine")]) <= set(after[: after.index("mine")])
+
+
+@settings(max_examples=12)
+@given(SCORES, st.sampled_from([0.01, 400.0]))
+def test_a_task_that_only_one_model_ran_ranks_nobody(few_resamples, scores, crps):
+    first = next(iter(scores))
+    more = scores | {first: scores[first] | {"alone": crps}}
+    pd.testing.assert_frame_equal(*(report_of(runs_of(each)).by_model() for each in (scores, more)))
+
+
+def test_variants_of_one_model_do_not_make_a_task_count_for_the_others():
+    runs = runs_of({"x": {"a": 1.0}, "y": {"a": 2.0}})
+    runs += [result("ridge", each, data="b", model__label="y", model__context=each) for each in (1, 2)]
+    overall = report_of(runs).overall
+    assert overall.ranked["model"][0] == "x" and "ranks nobody: b: rolling" in " ".join(overall.notes())
+
+
+@pytest.mark.parametrize("key", [{"refit": False}, {"task__validation_steps": 48}, {"task__refit_every": 2}])
+def test_a_key_without_effect_on_a_model_does_not_list_it_twice(key):
+    runs = [result("random_walk", 2.0), result("random_walk", 2.0, **key), result("random_walk", 2.5, seed=1, **key)]
+    runs += [result("random_walk", 9.0, data="other", **key)]
+    runs += [result("ridge", 1.0, data=data) for data in ("demo", "other")] + [result("ridge", 1.1, **key)]
+    report = report_of(runs)
+    names = report.by_model().set_index("model")["tasks"].to_dict()
+    assert len(names) == 3 and names["random_walk"] == 2 and report.boards[0].entries[-1].values("crps") == [2, 2.5]
+
+
+def test_a_key_that_has_an_effect_on_any_board_tells_rows_apart_on_all():
+    runs = [result("ridge", 1.0, refit=each) for each in (True, False)]
+    runs += [result("ridge", 1.0 + each, data="other", refit=each) for each in (True, False)]
+    assert report_of(runs).by_model()["model"].tolist() == ["ridge refit=null", "ridge refit=true"]
+
+
+def test_a_budget_that_sets_nothing_does_not_list_a_model_twice():
+    runs = [result("ridge", 1.0), result("ridge", 1.0, data="other", budget="full")]
+    runs += [result("vmf", 1.0), result("vmf", 1.0, data="other", budget="full", train__steps=9)]
+    assert sorted(report_of(runs).by_model()["model"]) == ["ridge", "vmf (tuned, full)", "vmf (tuned, quick)"]
+
+
+def test_a_row_keeps_the_scores_of_a_run_that_only_had_more_of_them():
+    grouped = result("ridge", 1.0, task__groups=["store"])
+    grouped.metrics["crps_sum_by_store"] = 0.25
+    (board,) = boards([grouped, result("ridge", 1.0)], "crps_sum_by_store")
+    assert [(entry.name, entry.mean(board.metric)) for entry in board.entries] == [("ridge", 0.25)]
 
 
 def test_a_variant_has_one_name_on_every_board():
     runs = [result("vmf", lr, train__lr=lr) for lr in (0.1, 0.2)] + [result("vmf", 1.0, data="other", train__lr=0.2)]
-    table = report_of(runs).by_model()
-    assert dict(zip(table["model"], table["tasks"], strict=True)) == {"vmf train.lr=0.1": 1, "vmf train.lr=0.2": 2}
+    assert [board.entries[-1].name for board in boards(runs)] == ["vmf train.lr=0.2"] * 2
+    assert boards(runs, against="vmf train.lr=0.2")[0].baseline.values("crps") == [0.2]
+
+
+def test_a_board_says_when_its_rows_differ_in_aids_steps_or_seeds(tmp_path):
+    bare = dict.fromkeys(("model__regression", "model__clip", "model__calibrate"), False) | {"model__scaling": "none"}
+    equal = [result("dlinear", 1.0), result("dlinear", 2.0, model__label="twin"), result("last_value", 3.0)]
+    assert "differ" not in str(report_of(equal).blocks())
+    mine = [result("dlinear", 2.0, seed, model__label="mine", train__steps=7, **bare) for seed in (0, 1)]
+    report = report_of([equal[0], *mine])
+    assert report.boards[0].notes()[1:] == [
+        "The rows differ in aids: scaling=auto regression clip calibrate for 'dlinear'; none for 'mine'.",
+        "The rows differ in steps: 3,500 for 'dlinear'; 7 for 'mine'.",
+        "The rows differ in seeds: [0] for 'dlinear'; [0,1] for 'mine'.",
+    ]
+    report.write(tmp_path / "r.tex", "")
+    assert all(words in (tmp_path / "r.tex").read_text() for words in ("aids and steps and seeds", "none for 'mine'"))
 
 
 def test_a_search_enters_as_the_trial_that_validates_best():

@@ -2,25 +2,25 @@
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
-from jointcast._internal.outputs import expanded_path, guarded
+from jointcast._internal.outputs import expanded_path, guarded, is_signed
 from jointcast._internal.settings import checked_value
-from jointcast.cli.lists import Names, Port
+from jointcast.cli.lists import FILTERS, Port, given_lists
 from jointcast.config.overrides import parse_own_keys
 from jointcast.errors import require
 from jointcast.tracking.addresses import FIRST_PORT, base_of
 
 log = logging.getLogger(__name__)
 
-FILTERS = ("datasets", "models", "group", "recipe", "budget")
 ENDINGS = (".html", ".htm", ".md", ".tex", ".csv")
 
 
 def main(arguments: list[str]) -> int:
     defaults = {"output_dir": "outputs", "out": None, "metric": "crps", "port": FIRST_PORT}
-    keys = parse_own_keys(arguments, defaults | dict.fromkeys(("against", "experiment", *FILTERS)))
-    wanted = {key: checked_value(key, keys[key], Names) for key in FILTERS if keys[key] is not None}
+    keys = parse_own_keys(arguments, defaults | dict.fromkeys(("against", "experiment", "series", *FILTERS)))
+    wanted, series = given_lists(keys, FILTERS), given_lists(keys, ["series"]).get("series", [])
     against, experiment = (None if keys[key] is None else str(keys[key]) for key in ("against", "experiment"))
     mlflow_address = base_of(os.environ.get("MLFLOW_TRACKING_URI"), checked_value("port", keys["port"], Port))
     output_dir = Path(str(keys["output_dir"] or ".")).expanduser().resolve()
@@ -34,8 +34,9 @@ def main(arguments: list[str]) -> int:
     from jointcast.reports.render import as_text
     from jointcast.reports.results import inputs_of_runs
 
-    report = Report.of(output_dir, str(keys["metric"]), against, experiment, wanted)
-    guarded(out, inputs_of_runs(output_dir) if out.exists() else (), signature=None if keys["out"] else SIGNATURE)
+    report = replace(Report.of(output_dir, str(keys["metric"]), against, experiment, wanted), series=series)
+    inputs = inputs_of_runs(output_dir) if out.exists() and not is_signed(out, SIGNATURE) else []
+    guarded(out, inputs, signature=None if keys["out"] else SIGNATURE)
     print(as_text(report.blocks()), flush=True)
     report.write(out, mlflow_address)
     log.info("Wrote %s.", out)
@@ -47,7 +48,8 @@ def details() -> str:
   datasets=[a,b]  models=[a,b]  recipe=NAME  budget=NAME   only these runs
   group=NAME  experiment=NAME                              only one sweep, search or table; one MLflow experiment
   metric=crps | crps_sum | mase | wql | ...                what to rank and test: any logged score
-  against=MODEL                                            test against this model, not the best
+  against=MODEL                                            test against this model or row, not the best
+  series=[a,b]                                             draw and list these series, not the worst
   out=FILE.html | .md | .tex | .csv                        by default output_dir/report.html
   port=5000                                                that of `jointcast ui`, for the page's links
 

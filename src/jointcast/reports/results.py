@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jointcast._internal.layout import METRICS
+from jointcast._internal.layout import METRICS, RECORD
 from jointcast.config.compose import Config
 from jointcast.errors import UserError, require, unknown
 from jointcast.reports.cells import NAIVE
@@ -70,9 +70,19 @@ class Result:
     logged: LoggedRun | None = None
     folder: RunFolder | None = None
 
+    def per_series(self) -> pd.DataFrame | None:
+        """Its scores by series, which are read only now, as they may be many. None if they cannot be."""
+        with suppress(UserError), tempfile.TemporaryDirectory() as scratch:
+            if self.folder:
+                return self.folder.table("per_series")
+            if self.logged:
+                self.logged.download(Path(scratch), ("per_series",))
+                return RunFolder(Path(scratch)).table("per_series")
+        return None
+
 
 @dataclass
-class _Attempt:
+class Attempt:
     """One training of a run: the folders that hold it, and its entries in MLflow."""
 
     folders: list[RunFolder] = field(default_factory=list)
@@ -81,11 +91,19 @@ class _Attempt:
 
     @property
     def set_aside(self) -> bool:
-        return any(re.search(r"\.\d+$", folder.path.name) for folder in self.folders)
+        return any(map(is_set_aside, self.folders))
 
     @property
     def time(self) -> float:
-        return self.logged[0].started if self.logged else (self.folders[0].path / METRICS).stat().st_mtime
+        if self.logged:
+            return self.logged[0].started
+        folder = self.folders[0]
+        return (folder.path / (METRICS if folder.finished else RECORD)).stat().st_mtime
+
+
+def is_set_aside(folder: RunFolder) -> bool:
+    """Whether it has a name such as `force=true` gives to an earlier result."""
+    return bool(re.search(r"\.\d+$", folder.path.name))
 
 
 def results_table(
@@ -98,7 +116,7 @@ def results_table(
         run_ids: Only these runs, which saves reading the others.
     """
     run_log, found = RunLog(output_dir, experiment), {}
-    for attempt in _attempts(run_log):
+    for attempt in _finished(attempts_in(run_log)):
         wanted = run_ids is None or attempt.run_id in run_ids
         if wanted and (result := _read(attempt)) and (attempt.logged or run_log.shows(result.config.get("experiment"))):
             found[result] = attempt
@@ -146,9 +164,9 @@ def inputs_of_runs(output_dir: Path) -> list[Path]:
     return [file for place in places for file in RunFolder(place).inputs()]
 
 
-def _attempts(run_log: RunLog) -> Iterator[_Attempt]:
-    """Those that have finished, without the ones that MLflow knows only as deleted or in another experiment."""
-    attempts: dict[object, _Attempt] = defaultdict(_Attempt)
+def attempts_in(run_log: RunLog) -> list[Attempt]:
+    """All that have a folder in `runs/` or an entry in MLflow, also the unfinished, damaged and deleted ones."""
+    attempts: dict[object, Attempt] = defaultdict(Attempt)
     last_seen = {}  # which attempt each folder held, for one whose record can no longer tell
     for logged in run_log.runs():
         attempt = attempts[logged.tags["attempt"]]
@@ -164,8 +182,12 @@ def _attempts(run_log: RunLog) -> Iterator[_Attempt]:
         except (UserError, KeyError, TypeError):
             attempt = attempts[last_seen.get(folder.path, folder.path)]
         attempt.folders.append(folder)
+    return list(attempts.values())
 
-    for attempt in attempts.values():
+
+def _finished(attempts: list[Attempt]) -> Iterator[Attempt]:
+    """Without the ones that MLflow knows only as deleted or in another experiment."""
+    for attempt in attempts:
         shown = [logged for logged in attempt.logged if logged.shown]
         folders = [folder for folder in attempt.folders if _is_finished(folder)]
         if (shown or not attempt.logged) and (folders or any(logged.complete for logged in shown)):
@@ -178,18 +200,18 @@ def _is_finished(folder: RunFolder) -> bool:
     return False
 
 
-def _read(attempt: _Attempt) -> Result | None:
+def _read(attempt: Attempt) -> Result | None:
     faults = []
     for folder in attempt.folders:
         try:
-            return replace(_result_in(folder), folder=folder)
+            return replace(result_in(folder), folder=folder)
         except UserError as error:
             faults.append(error)
     for logged in (each for each in attempt.logged if each.complete):
         try:
             with tempfile.TemporaryDirectory() as scratch:
                 logged.download(Path(scratch), tuple(BREAKDOWNS))
-                return _result_in(RunFolder(Path(scratch)))
+                return result_in(RunFolder(Path(scratch)))
         except UserError as error:
             faults.append(error)
     name = attempt.folders[0].path if attempt.folders else attempt.logged[0].tags.get("mlflow.runName")
@@ -197,15 +219,13 @@ def _read(attempt: _Attempt) -> Result | None:
     return None
 
 
-def _result_in(folder: RunFolder) -> Result:
+def result_in(folder: RunFolder) -> Result:
+    """Raises a `UserError` unless the folder holds a finished run that is whole."""
     try:
         folder.require_finished()
         config, record, metrics = folder.config(), folder.record(), folder.metrics()
         StoredRun.model_validate({"config": config, "record": record, "metrics": metrics})
-        per_window, per_step = (
-            folder.table(name).drop(columns="task", errors="ignore").astype(float).astype({key: int}).set_index(key)
-            for name, key in BREAKDOWNS.items()
-        )
+        per_window, per_step = (folder.losses(name, key) for name, key in BREAKDOWNS.items())
     except UserError:
         raise
     except (KeyError, TypeError, ValueError) as error:
@@ -214,7 +234,7 @@ def _result_in(folder: RunFolder) -> Result:
     return Result(config, record, metrics, folder.reference_metrics(), per_window, per_step)
 
 
-def _in_all_groups(result: Result, attempts: list[_Attempt]) -> Result:
+def _in_all_groups(result: Result, attempts: list[Attempt]) -> Result:
     """With the tags of the last attempt. A run that is trained again stays in its sweeps, searches and tables."""
     logged = attempts[-1].logged[-1] if attempts[-1].logged else None
     groups = dict.fromkeys(name for attempt in attempts for each in attempt.logged for name in groups_of(each.tags))

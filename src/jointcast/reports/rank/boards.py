@@ -16,7 +16,9 @@ from jointcast._internal.wording import counted, listed
 from jointcast.errors import UserError, unknown
 from jointcast.reports.metrics import ideal, mean_and_spread, paired_over_seeds
 from jointcast.reports.migrations import target_fingerprints
-from jointcast.reports.rank.entries import BoardEntry, entries_of, grouped
+from jointcast.reports.rank.conditions import differences
+from jointcast.reports.rank.entries import BoardEntry, entries_of
+from jointcast.reports.rank.variants import grouped, schedule_of
 from jointcast.reports.render import formatted, number, plus_minus, starred
 from jointcast.reports.results import Result
 from jointcast.scores.significance import Verdict, diebold_mariano, holm
@@ -61,7 +63,7 @@ class Board:
         """Those of the test windows. None if no run's folder is on this machine."""
         for folder in filter(None, (run.folder for run in self.runs)):
             with suppress(UserError):
-                return folder.backtest().stamps.cutoffs
+                return folder.backtest().stamps.all_cutoffs
         return None
 
     def skills(self, entry: BoardEntry) -> list[float]:
@@ -110,7 +112,7 @@ class Board:
             [score(name) for name in ("crps", "crps_sum") if name != self.metric],
             [mean("covered", "coverage_90", ".2f"), mean("totals covered", "coverage_sum_90", ".2f")],
             [
-                column("recipe, budget", lambda each: each.schedule),
+                column("recipe, budget", lambda each: schedule_of(each.config)),
                 column("coupling", lambda each: each.config["coupling"]),
             ],
             [mean("train", "train_seconds", ",.1f"), mean("sample", "sample_seconds", ",.1f")],
@@ -126,6 +128,7 @@ class Board:
             f"{config['task']['season']}, and its {self.metric} is {number(self.reference_score) or 'undefined'}.",
             *self._input_notes(),
             *(f"{entry.name} is {entry.search}." for entry in self.entries if entry.search),
+            *(f"The rows differ in {kind}: {how}." for kind, how in differences(self.entries).items()),
             *(
                 f"{entry.name} leaves out {counted(entry.replaced, 'earlier run')} of the same name, but of "
                 "other forecasts, code or callbacks. Another label gives a run a row of its own."
@@ -149,15 +152,16 @@ class Board:
 
 
 def boards(results: list[Result], metric: str = "crps", against: str | None = None) -> list[Board]:
-    """The baseline is the best entry of the model `against` where a board has one, and else the best of all."""
+    """The baseline is the row `against`, or that model's best, where a board has one. Else it is the best of all."""
     if metric not in (logged := {name for run in results for name in run.metrics}):
         raise unknown("metric among the finished runs:", metric, sorted(logged))
-    if against is not None and against not in (models := {str(run.config["model"]["label"]) for run in results}):
-        raise unknown("model among the finished runs:", against, sorted(models))
-    made = []
-    for entries in entries_of(_by_question(results)):
+    questions, made = entries_of(_by_question(results)), []
+    names = {name for entries in questions for entry in entries for name in (entry.model, entry.name)}
+    if against is not None and against not in names:
+        raise unknown("model among the finished runs:", against, sorted(names))
+    for entries in questions:
         entries.sort(key=lambda entry: (np.nan_to_num(entry.loss(metric), nan=np.inf), entry.name))
-        baseline = next((entry for entry in entries if against == str(entry.config["model"]["label"])), entries[0])
+        baseline = next((entry for entry in entries if entry.is_called(against)), entries[0])
         made.append(Board(entries, baseline, metric, _title([baseline, *entries])))
     by_title = grouped(made, lambda board: board.title)
     titled = (board for same_title in by_title for board in _with_distinct_titles(same_title))

@@ -2,24 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from jointcast.config.members import flattened
-from jointcast.data.roles import as_names
-from jointcast.reports.cells import NAIVE
 from jointcast.reports.metrics import loss_of, mean_and_spread
-from jointcast.reports.migrations import shown_fingerprint, with_total_losses
+from jointcast.reports.migrations import with_total_losses
+from jointcast.reports.rank.variants import UNSET, Settings, Variants, grouped, inputs_of, model_of, same_forecasts
 from jointcast.reports.results import Result
 from jointcast.store.folder import EXTERNAL
-from jointcast.tracking.labels import INPUTS, SEARCH, groups_of
-
-Item = TypeVar("Item")
+from jointcast.tracking.labels import SEARCH, groups_of
 
 # The column of the breakdowns that stands for a score, where the two differ
 LOSS = {"crps": "quantile_loss", "crps_sum": "quantile_loss_sum", "rmse": "mse", "rrse": "mse"}
@@ -31,40 +26,46 @@ class BoardEntry:
 
     Attributes:
         runs: By seed.
+        settings, schedule: As `Variants` gives them.
         search: How it was chosen, if it stands for a search.
         replaced: The number of earlier runs with its settings that it leaves out, as they had other code or fits.
     """
 
     runs: dict[int, Result]
+    settings: Settings
+    schedule: str
     name: str = ""
     search: str = ""
     replaced: int = 0
 
     @classmethod
-    def of(cls, runs: list[Result]) -> "BoardEntry":
+    def of(cls, runs: list[Result], variants: Variants) -> "BoardEntry":
         """Of runs that differ only by seed, oldest first. Seeds of other code than the newest run's are left out."""
         newest = runs[-1].record.get("revision")
         current = (run for run in runs if newest is None or run.record.get("revision") in (None, newest))
-        latest = {run.config["seed"]: run for run in current}
-        fits = {(run.config["seed"], run.record.get("fit_id")) for run in runs}
-        return cls(latest, replaced=len(fits) - len(latest))
+        latest = {each[-1].config["seed"]: _joined(each) for each in grouped(current, lambda run: run.config["seed"])}
+        left_out = {
+            (seed, run.record.get("fit_id"))
+            for run in runs
+            if (kept := latest.get(seed := run.config["seed"])) is None
+            or (run.record.get("fit_id") != kept.record.get("fit_id") and not same_forecasts(run, kept))
+        }
+        return cls(latest, variants.settings(runs[-1]), variants.schedule(runs[-1]), replaced=len(left_out))
 
     @property
     def config(self) -> dict[str, Any]:
         return next(iter(self.runs.values())).config
 
     @property
-    def schedule(self) -> str:
-        config = self.config
-        return "" if config["model"]["name"] in (*NAIVE, EXTERNAL) else f"{config['recipe']}, {config['budget']}"
-
-    @cached_property
-    def settings(self) -> dict[str, str]:
-        return _variant(next(iter(self.runs.values())))
+    def model(self) -> str:
+        return model_of(next(iter(self.runs.values())))
 
     @property
     def inputs(self) -> dict[str, str]:
-        return _inputs(self.config)
+        return inputs_of(self.config)
+
+    def is_called(self, name: str | None) -> bool:
+        return name in (self.name, self.model)
 
     def values(self, metric: str) -> list[float]:
         return [run.metrics.get(metric, math.nan) for run in self.runs.values()]
@@ -93,50 +94,18 @@ class BoardEntry:
 
 def entries_of(questions: list[list[Result]]) -> list[list[BoardEntry]]:
     """For each question's runs, their entries. Of two runs with the same settings and seed, the later counts."""
-
-    def variant(run: Result) -> Hashable:
-        return frozenset(each for each in _variant(run).items() if each[1] != "null")
-
-    variants = (grouped(runs, variant) for runs in questions)
-    return _with_names([_with_searches(list(map(BoardEntry.of, each))) for each in variants])
+    variants = Variants(questions)
+    rows = ([BoardEntry.of(runs, variants) for runs in grouped(each, variants.identity)] for each in questions)
+    return _with_names(list(map(_with_searches, rows)))
 
 
-def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return list(groups.values())
-
-
-def _variant(run: Result) -> dict[str, str]:
-    """Every setting in which two entries of a board may differ, as text."""
-    config, inputs = run.config, _inputs(run.config)
-    task = {"inputs": "true" if inputs else "null", **inputs, "task.groups": _as_list(config["task"].get("groups"))}
-    if config["model"]["name"] != EXTERNAL:
-        task["task.refit_every"] = str(config["task"].get("refit_every") or "null")
-        task["data"] = shown_fingerprint(run)[:8]
-    return _model_settings(config) | task
-
-
-def _inputs(config: dict[str, Any]) -> dict[str, str]:
-    return {f"task.{key}": _as_list(config["task"][key]) for key in INPUTS if config["task"].get(key)}
-
-
-def _as_list(names: Any) -> str:
-    return f"[{','.join(sorted(as_names(names)))}]" if names else "null"
-
-
-def _model_settings(config: dict[str, Any]) -> dict[str, str]:
-    flat = {f"model.{key}": value for key, value in flattened(config["model"]).items()}
-    if config["model"]["name"] != EXTERNAL:
-        flat |= {key: config[key] for key in ("samples", "coupling")}
-        flat["refit"] = "true" if config.get("refit") else None
-        flat["task.validation_steps"] = config["task"]["validation_steps"]
-    if config["train"]["steps"]:
-        flat |= {f"train.{key}": value for key, value in config["train"].items()}
-        flat["trainer.precision"] = config["trainer"]["precision"]
-    whole = {key: int(value) for key, value in flat.items() if isinstance(value, float) and value.is_integer()}
-    return {key: "null" if value is None else str(value) for key, value in (flat | whole).items()}
+def _joined(runs: list[Result]) -> Result:
+    """The last run, with the further scores of earlier ones that made the same forecasts, as those of `task.groups`."""
+    *earlier, last = runs
+    for run in (each for each in earlier if each.metrics.keys() - last.metrics.keys() and same_forecasts(each, last)):
+        tables = {name: getattr(last, name).combine_first(getattr(run, name)) for name in ("per_window", "per_step")}
+        last = replace(last, metrics=run.metrics | last.metrics, **tables)
+    return last
 
 
 def _with_searches(entries: list[BoardEntry]) -> list[BoardEntry]:
@@ -152,7 +121,9 @@ def _with_searches(entries: list[BoardEntry]) -> list[BoardEntry]:
         best = min(scores, key=scores.__getitem__)
         varied = next((run.tags["varied"] for run in best.runs.values() if "varied" in run.tags), "")
         how = "the best by val_crps" if np.isfinite(scores[best]) else "the first, for want of a val_crps,"
-        description = f"{how} of the {len(tried)} settings that {search} tried"
+        noted = (each for entry in tried for run in entry.runs.values() for each in run.record.get("searches", []))
+        count = max([len(tried), *(each["trials"] for each in noted if each["search"] == search)])
+        description = f"{how} of the {count} settings that {search} tried"
         winners.setdefault(best, f"{description}: {varied}" if varied else description)
 
     def has_own_row(entry: BoardEntry) -> bool:
@@ -200,15 +171,15 @@ def _distinguishing_keys(entry: BoardEntry, peers: list[BoardEntry]) -> set[str]
         differing = {key for key in own if peer.get(key, own[key]) != own[key]}
         for minor in ("task.groups", "data"):  # named only if nothing else differs
             differing = differing - {minor} or differing
-        keys |= differing or {key for key in own if key not in peer and own[key] != "null"}  # or else what only it has
+        keys |= differing or {key for key in own if key not in peer and own[key] != UNSET}  # or else what only it has
     return keys
 
 
 def _name_words(key: str, entry: BoardEntry, peers: list[BoardEntry]) -> list[str]:
     """How a name spells this setting. Of a blend's members it lists only those that some peer lacks."""
     if key == "inputs":
-        return ["with inputs"] if entry.inputs else []
-    if key in ("task.groups", "task.refit_every") and entry.settings[key] == "null":
+        return ["with inputs"] if entry.settings[key] != UNSET else []
+    if key in ("task.groups", "task.refit_every", "init", "trainer.overfit") and entry.settings[key] == UNSET:
         return []
     if key != "model.members":
         return [f"{key}={entry.settings[key]}"]

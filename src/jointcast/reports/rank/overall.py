@@ -1,4 +1,8 @@
-"""One ranking over all boards, each of which counts as one task."""
+"""Rankings over several boards, each of which counts as one task.
+
+A ranking holds only rows that have every one of its tasks, so no score is ever made up for a missing one. Any stand-in
+would either reward a row for skipping a hard task, or put it below a row that it beat wherever they met.
+"""
 
 from functools import cached_property
 
@@ -6,68 +10,89 @@ import numpy as np
 import pandas as pd
 
 from jointcast._internal.wording import counted, listed
-from jointcast.reports.metrics import loss_of
 from jointcast.reports.rank.boards import Board
+from jointcast.reports.rank.conditions import differences
 from jointcast.reports.render import formatted, starred, unless_empty
 from jointcast.scores import ranking
 from jointcast.scores.significance import Verdict, holm, wilcoxon
 
-NOTED = 12  # the most models whose missing tasks are named
+NOTED = 12  # the most rows whose missing tasks are named
+MOST_PARTS = 3
+FIGURES = [name + end for name in ("skill", "mean_rank", "win_rate") for end in ("", "_low", "_high")]
 
 
 class Overall:
-    """Where a model lacks a task, the naive reference stands in for it, as on fev's leaderboards.
+    """The ranking over the `boards` on which several models compete. `whole` is False for one of its `parts`."""
 
-    If a model is worse than the reference on its own tasks, its stand-in is worse by the same factor.
-    """
+    def __init__(self, boards: list[Board], against: str | None = None, whole: bool = True) -> None:
+        self.metric, self._against, self._whole = boards[0].metric, against, whole
+        self._entries = {entry.name: entry for board in boards for entry in board.entries}
+        rows = [{entry.name: entry.loss(self.metric) for entry in board.entries} for board in boards]
+        losses = pd.DataFrame(rows, dtype=float)
+        self._unscored = list(losses.columns[losses.isna().all()])
+        losses = losses.drop(columns=self._unscored)
 
-    def __init__(self, boards: list[Board], against: str | None = None) -> None:
-        self.metric = metric = boards[0].metric
-        rows = [{entry.name: entry.loss(metric) for entry in board.entries} for board in boards]
-        losses = pd.DataFrame(rows, [board.title for board in boards])
-        self._unranked = list(losses.columns[losses.isna().all()])
-        self._boards = [board for board, scored in zip(boards, losses.notna().any(axis=1), strict=True) if scored]
-        self._losses = losses.dropna(how="all").dropna(how="all", axis=1)
-        self._against = {
-            each.name for board in boards for each in board.entries if against == str(each.config["model"]["label"])
-        }
+        present = losses.notna()
+        models = present.T.groupby(lambda name: self._entries[name].model).any().T
+        contested = _has_rivals(present) & _has_rivals(models)
+        self._boards = [board for board, counts in zip(boards, contested, strict=True) if counts]
+        self._lone = [boards[place].title for place in losses.index[~contested & present.any(axis=1)]]
+        self._losses = losses[contested].reset_index(drop=True)
 
     @property
     def title(self) -> str:
-        return f"All datasets: {counted(len(self._boards), 'task')}, ranked by {self.metric}"
+        which = "All" if self._whole else "Some"
+        return f"{which} datasets: {counted(len(self._boards), 'task')}, ranked by {self.metric}"
 
     @cached_property
-    def table(self) -> pd.DataFrame:
-        """A row for each model, the best first: by skill, or by mean rank for a score that has none."""
-        losses, bases = self._losses.to_numpy(), np.array([board.skill_base for board in self._boards])
-        references = np.array([loss_of(self.metric, board.reference_score) for board in self._boards])
-        penalty = np.fmax(1, 1 - ranking.skill(ranking.log_ratios(losses, bases)))
-        filled = np.where(np.isnan(losses), np.nan_to_num(references, nan=np.inf)[:, None] * penalty, losses)
-        logs, ranks = ranking.log_ratios(filled, bases), ranking.ranks(filled)
-        skill_range, rank_range = ranking.interval(ranking.skill, logs), ranking.interval(lambda x: x.mean(0), ranks)
-        figures = {
-            "skill": (ranking.skill(logs), *skill_range),
-            "mean_rank": (ranks.mean(0), *rank_range),
-            "win_rate": map(ranking.win_rate, (ranks.mean(0), *rank_range[::-1])),
-        }
-        table = pd.DataFrame({"model": self._losses.columns, "tasks": self._losses.count().to_numpy()})
-        for name, values in figures.items():
-            table[name], table[f"{name}_low"], table[f"{name}_high"] = values
-        table.loc[table["tasks"] < 2, table.filter(regex="_low|_high").columns] = np.nan  # one task gives no interval
+    def ranked(self) -> pd.DataFrame:
+        """The rows that have every task, the best first: by skill, or by mean rank for a score that has none."""
+        complete = self._losses.dropna(axis=1)
+        if complete.empty:
+            return pd.DataFrame(columns=["model", *FIGURES, "cpu_seconds", "verdict"])
+        losses = complete.to_numpy()
+        logs = ranking.log_ratios(losses, np.array([board.skill_base for board in self._boards]))
+        ranks = ranking.ranks(losses)
+        log_range, rank_range = (ranking.interval(lambda tasks: tasks.mean(0), each) for each in (logs, ranks))
+        figures = [ranking.skill(logs), *(1 - np.exp(log_range[::-1])), ranks.mean(0), *rank_range]
+        figures += map(ranking.win_rate, (ranks.mean(0), *rank_range[::-1]))
+        table = pd.DataFrame({"model": complete.columns, **dict(zip(FIGURES, figures, strict=True))})
         costs = pd.DataFrame({each.name: each.cpu_seconds for each in board.entries} for board in self._boards)
         table["cpu_seconds"] = table["model"].map(costs.mean())
         table = table.sort_values(["skill", "mean_rank", "model"], ascending=[False, True, True])
-        baseline = next((place for place, name in table["model"].items() if name in self._against), table.index[0])
-        own = np.where(np.isnan(losses), np.nan, ranks if np.isnan(logs).all() else logs)  # without the stand-ins
-        tests = (
-            Verdict(why="baseline") if place == baseline else wilcoxon(own[:, place] - own[:, baseline])
+
+        named = (place for place, name in table["model"].items() if self._entries[name].is_called(self._against))
+        baseline, tested = next(named, table.index[0]), ranks if np.isnan(logs).all() else logs
+        tests = [
+            Verdict(why="baseline") if place == baseline else wilcoxon(tested[:, place] - tested[:, baseline])
             for place in table.index
-        )
-        return table.assign(verdict=pd.Series(holm(list(tests)), table.index, dtype=object)).reset_index(drop=True)
+        ]
+        return table.assign(verdict=pd.Series(holm(tests), table.index, dtype=object)).reset_index(drop=True)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The `ranked` rows, and then without any figure those that lack a task. `tasks` is how many a row has."""
+        tasks = self._losses.count().sort_index().sort_values(ascending=False, kind="stable")
+        names = pd.Index(dict.fromkeys([*self.ranked["model"], *tasks.index]), name="model")
+        figures = self.ranked.set_index("model").drop(columns="verdict").astype(float)
+        figures["p_tasks"] = [verdict.p_value for verdict in self.ranked["verdict"]]
+        return pd.DataFrame({"tasks": tasks[names].to_numpy()}, names).join(figures).reset_index()
+
+    def parts(self) -> list["Overall"]:
+        """For the rows that lack tasks, rankings over the tasks that they have. The largest come first."""
+        present = self._losses.notna().to_numpy()
+        subsets = [tasks for tasks in np.unique(present, axis=1).T if 1 < tasks.sum() < len(tasks)]
+        rows = [present[tasks].all(0).sum() for tasks in subsets]
+        order = sorted(range(len(subsets)), key=lambda place: -rows[place] * subsets[place].sum())
+        return [
+            Overall([self._boards[task] for task in np.flatnonzero(subsets[place])], self._against, whole=False)
+            for place in order
+            if rows[place] > 1
+        ][:MOST_PARTS]
 
     def columns(self) -> list[list[list[str]]]:
         """As `Board.columns`."""
-        table = self.table
+        table = self.ranked
 
         def figure(header: str, name: str, specification: str) -> list[list[str]]:
             value, low, high = (
@@ -81,28 +106,43 @@ class Overall:
             figure("skill", "skill", "+.1%"),
             figure("mean rank", "mean_rank", ".2f"),
             figure("win rate", "win_rate", ".0%"),
-            [["tasks", *(f"{count} of {len(self._boards)}" for count in table["tasks"])]],
             [["p tasks", *map(starred, table["verdict"])]],
             [["CPU s", *(formatted(each, ",.1f") for each in table["cpu_seconds"])]],
         ]
 
     def notes(self) -> list[str]:
-        notes = self._missing_task_notes()
+        notes = self._missing_task_notes() if self._whole else [self._task_list()]
+        if self._lone:
+            notes.append(f"A task that only one model ran ranks nobody: {_some(self._lone)}.")
         if 0 < (unscaled := sum(not board.skill_base > 0 for board in self._boards)) < len(self._boards):
             notes.append(f"Skill leaves out {counted(unscaled, 'task')} without a naive score above 0.")
-        if self._unranked:
-            notes.append(f"Not ranked, for want of {self.metric}: {listed(self._unranked)}.")
+        if self._unscored:
+            notes.append(f"Not ranked, for want of {self.metric}: {listed(self._unscored)}.")
+        names = set(self.ranked["model"])
+        unequal = (differences([each for each in board.entries if each.name in names]) for board in self._boards)
+        if kinds := dict.fromkeys(kind for each in unequal for kind in each):
+            notes.append(f"These rows differ in {' and '.join(kinds)}. The notes of each board say how.")
         return notes
 
+    def _task_list(self) -> str:
+        return f"The rows that have these tasks: {_some([board.title for board in self._boards], NOTED)}."
+
     def _missing_task_notes(self) -> list[str]:
-        notes = []
-        for name in self.table["model"]:
-            if tasks := list(self._losses.index[self._losses[name].isna()]):
-                named = tasks if len(tasks) <= 2 else [*tasks[:2], f"and {len(tasks) - 2} more"]
-                notes.append(f"{name} lacks {'; '.join(named)}.")
+        notes = [
+            f"{name} lacks {_some([self._boards[task].title for task in np.flatnonzero(self._losses[name].isna())])}."
+            for name in self.table["model"][len(self.ranked) :]
+            if self._boards
+        ]
         if len(notes) > NOTED:
-            notes[NOTED:] = [f"{len(notes) - NOTED} more models lack tasks."]
-        rule = "On a task that a model lacks, it gets the naive score, or a worse one if its own skill is below 0."
-        if not all(np.isfinite(board.reference_score) for board in self._boards):
-            rule += " Without a naive score it ranks last."
+            notes[NOTED:] = [f"{len(notes) - NOTED} more rows lack tasks."]
+        rule = "A row that lacks one of the tasks has no place here. It is compared below, on the tasks that it has."
         return [rule, *notes] if notes else []
+
+
+def _has_rivals(present: pd.DataFrame) -> pd.Series:
+    """For each task, whether two of the columns have it. If there is only one column, that is enough."""
+    return present.sum(axis=1) >= (2 if present.shape[1] > 1 else 1)
+
+
+def _some(titles: list[str], most: int = 2) -> str:
+    return "; ".join(titles if len(titles) <= most else [*titles[:most], f"and {len(titles) - most} more"])

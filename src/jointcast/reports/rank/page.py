@@ -1,6 +1,7 @@
-"""The leaderboards as one HTML page that needs no other file and runs no script."""
+"""The leaderboards as one HTML page that needs no other file and no network."""
 
 import base64
+import hashlib
 import os
 from importlib.resources import files
 from pathlib import Path
@@ -12,23 +13,33 @@ import jinja2
 from jointcast.reports.rank import plots
 from jointcast.reports.rank.boards import Board
 from jointcast.reports.rank.entries import BoardEntry
+from jointcast.reports.rank.gaps import Gaps
 from jointcast.reports.rank.overall import Overall
 from jointcast.tracking.addresses import run_page
 
 SIGNATURE = b"<title>jointcast report</title>"
 
 
-def page(overall: Overall, boards: list[Board], legend: list[str], mlflow_address: str, folder: Path) -> str:
+def page(
+    rankings: list[Overall], boards: dict[Board, Gaps | None], legend: list[str], mlflow_address: str, folder: Path
+) -> str:
     """`folder` is where the page will lie, so that its links to run folders move with it."""
-    sections = [_section(overall) | {"links": [], "forecasts": [], "pictures": plots.draw_overall(overall)}]
-    for board in boards:
+    sections = [
+        _section(each) | {"links": [], "gaps": None, "forecasts": [], "pictures": plots.draw_overall(each)}
+        for each in rankings
+    ]
+    for board, gaps in boards.items():
         links = [_links(entry, mlflow_address, folder) for entry in board.entries]
         drawn = {"forecasts": plots.draw_forecasts(board), "pictures": plots.draw_board(board)}
-        sections.append(_section(board) | {"links": links} | drawn)
+        sections.append(_section(board) | {"links": links, "gaps": gaps and gaps.for_page()} | drawn)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["base64"] = lambda image: base64.b64encode(image).decode()
-    template = files("jointcast.reports.rank").joinpath("page.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(sections=sections, legend=legend)
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    template, script = (
+        files("jointcast.reports.rank").joinpath(name).read_text(encoding="utf-8") for name in ("page.html", "gaps.js")
+    )
+    digest = hashlib.sha256(script.encode()).digest()  # the page's policy lets no other script run
+    return environment.from_string(template).render(sections=sections, legend=legend, script=script, digest=digest)
 
 
 def _section(table: Overall | Board) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class Picture(NamedTuple):
 
 
 def draw_overall(overall: Overall) -> list[Picture]:
-    table, pictures = overall.table[:MOST_BARS], list[Picture]()
+    table, pictures = overall.ranked[:MOST_BARS], list[Picture]()
     for name, caption, start in (("skill", "Skill", 0), ("win_rate", "Win rate", 0.5)):
         if table[f"{name}_low"].notna().any():
             with _rows(list(table["model"]), f"{caption}, with its 95% interval", pictures) as axes:
@@ -92,21 +92,19 @@ def _forecast(entry: BoardEntry, backtest: Backtest) -> Picture:
     panels = {backtest.names[largest]: (target[..., largest], {0.5: backtest.array("mean")[..., largest]} | own)}
     if target.shape[2] > 1 and (totals := backtest.total_quantiles([0.05, 0.5, 0.95])):
         panels["Total of the observed series"] = observed_total(target), totals
-    with canvas(WIDTH, 0.4 + 1.6 * len(panels)) as figure:
-        grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    height = 0.4 + 1.6 * len(panels)
+    with canvas(WIDTH, height, layout=None) as figure:  # an automatic layout would draw it twice more
+        margins = {"left": 0.15, "right": 0.97, "bottom": 0.42 / height, "top": 1 - 0.22 / height, "hspace": 0.25}
+        grid = figure.subplots(len(panels), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
         for axes, (name, (actual, quantiles)) in zip(grid, panels.items(), strict=True):
-            parts = [
-                x,
-                actual[windows],
-                *(quantiles.get(level, actual * np.nan)[windows] for level in (0.05, 0.5, 0.95)),
-            ]
-            for at, truth, low, median, high in zip(
-                *(each.T if x.shape[1] == 1 else each for each in parts), strict=True
-            ):
+            bands = (quantiles.get(level, actual * np.nan)[windows] for level in (0.05, 0.5, 0.95))
+            parts = (each.T if x.shape[1] == 1 else each for each in (x, actual[windows], *bands))
+            for at, truth, low, median, high in zip(*parts, strict=True):
                 axes.fill_between(at, low, high, color=BLUE, alpha=0.25, lw=0)
                 axes.plot(at, median, color=BLUE)
                 axes.plot(at, truth, color=INK, marker="." if x.size < 30 else "")
-            axes.set_title(folded(name, 44), loc="left", fontsize=9)
+            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.set_title(name if len(name) <= 44 else f"{name[:21]}…{name[-22:]}", loc="left", fontsize=9, y=1)
         if x.dtype.kind == "M":
             axes.xaxis.get_major_locator().maxticks = dict.fromkeys(range(7), 6)
             axes.xaxis.get_major_locator().minticks = 2

@@ -1,18 +1,21 @@
 """The ranking over all datasets and each task's board, as text, as tables of numbers, or as a file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from jointcast._internal.files import write_text
-from jointcast.errors import UserError, require
+from jointcast.errors import UserError, require, unknown
 from jointcast.io.export import write_table
 from jointcast.reports.metrics import LEVEL, ideal, mean_and_spread
 from jointcast.reports.rank.boards import Board, boards
+from jointcast.reports.rank.conditions import aids_of
+from jointcast.reports.rank.gaps import Gaps
 from jointcast.reports.rank.overall import Overall
 from jointcast.reports.rank.page import page
 from jointcast.reports.render import Block, as_latex, as_markdown, split_to_width
@@ -23,8 +26,11 @@ from jointcast.tracking.results import RunLog
 
 @dataclass(frozen=True, eq=False)
 class Report:
+    """`series` names those to draw and list, in place of the ones on which a row loses most."""
+
     overall: Overall
     boards: list[Board]
+    series: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -44,6 +50,17 @@ class Report:
         )
         return cls(Overall(ranked, against), ranked)
 
+    @cached_property
+    def gaps(self) -> dict[Board, Gaps | None]:
+        """None for a board on which there is nothing to compare or to draw."""
+        found = {board: Gaps.of(board, self.series) for board in self.boards if self.series or len(board.entries) > 1}
+        names = dict.fromkeys(name for each in found.values() if each and self.series for name in each.names)
+        for name in self.series:
+            if name not in names:
+                raise unknown("series", name, names)
+        useful = {board: each for board, each in found.items() if each and (each.chosen or len(each.entries) > 1)}
+        return {board: useful.get(board) for board in self.boards}
+
     def legend(self) -> list[str]:
         metric = self.overall.metric
         best = f"the nearest to {ideal(metric):g}" if ideal(metric) is not None else "the lowest"
@@ -60,18 +77,13 @@ class Report:
         ]
 
     def blocks(self) -> list[Block]:
-        rankings: list[Overall | Board] = [self.overall, *self.boards]
-        blocks = []
-        for ranking in rankings:
-            names, *groups = ranking.columns()
-            blocks.append(Block(ranking.title, split_to_width(names, groups), ranking.notes()))
+        blocks = [Block(each.title, _tables(each), each.notes()) for each in self._rankings]
+        for board, gaps in self.gaps.items():
+            blocks.append(Block(board.title, _tables(board) + (_tables(gaps) if gaps else []), board.notes()))
         return [*blocks, Block("How to read this", [], self.legend())]
 
     def by_model(self) -> pd.DataFrame:
-        table = self.overall.table
-        return table.drop(columns="verdict").assign(
-            p_tasks=[each.p_value for each in table["verdict"]], metric=self.overall.metric
-        )
+        return self.overall.table.assign(metric=self.overall.metric)
 
     def by_task(self) -> pd.DataFrame:
         """A row for each entry of each board, with the mean over seeds of every score."""
@@ -85,7 +97,12 @@ class Report:
                 score, spread = mean_and_spread(entry.values(board.metric))
                 row = task | {"model": entry.name, "metric": board.metric, "score": score, "spread": spread}
                 row |= {"seeds": len(entry.runs), "skill": mean_and_spread(board.skills(entry))[0]}
-                row |= {"cpu_seconds": entry.cpu_seconds}
+                steps = entry.config["train"]["steps"]
+                row |= {
+                    "cpu_seconds": entry.cpu_seconds,
+                    "steps": steps,
+                    "aids": aids_of(entry.config) if steps else "",
+                }
                 row |= {name.replace(" ", "_"): verdicts[place].p_value for name, verdicts in board.tests.items()}
                 rows.append(row | {name: entry.mean(name) for name in names if name not in row})
         return pd.DataFrame(rows)
@@ -98,4 +115,14 @@ class Report:
         elif ending in (".md", ".tex"):
             write_text(path, (as_markdown if ending == ".md" else as_latex)(self.blocks()))
         else:
-            write_text(path, page(self.overall, self.boards, self.legend(), mlflow_address, path.parent))
+            write_text(path, page(self._rankings, self.gaps, self.legend(), mlflow_address, path.parent))
+
+    @cached_property
+    def _rankings(self) -> list[Overall]:
+        return [self.overall, *self.overall.parts()]
+
+
+def _tables(source: Overall | Board | Gaps) -> list[list[list[str]]]:
+    """None if it has no rows."""
+    names, *groups = source.columns()
+    return split_to_width(names, groups) if len(names[0]) > 1 else []
