@@ -14,6 +14,7 @@ import jointcast
 from jointcast._internal.secrets import remember, scrubbed
 from jointcast.cli.main import main
 from jointcast.tracking.addresses import base_of
+from jointcast.tracking.record import catch_up
 from jointcast.tracking.store import Store
 from jointcast.tracking.tables import log_table
 
@@ -230,3 +231,29 @@ def test_no_address_or_message_holds_a_password(password):
     uri = f"postgresql://ana:{password}@127.0.0.1/runs"
     remember(uri)
     assert scrubbed(f"No {uri} with {password}") == "No postgresql://***@127.0.0.1/runs with ***"
+
+
+@pytest.mark.slow
+def test_no_two_runs_share_a_name_and_each_model_has_that_of_its_run(train, out):
+    for words in ([], ["recipe=paper"], ["task.horizon=4"], ["task.horizon=4", "recipe=paper"], ["model.context=50"]):
+        train(*words, "model.label='it on 1.5%'")
+    records = train.records()
+    assert [
+        record.info.run_name.removeprefix("it ").removesuffix("on 1.5% on frame, seed 0") for record in records
+    ] == [*("", "recipe=paper ", "task.horizon=4 ", "recipe=paper task.horizon=4 ", "model.context=50 ")]
+    model = Store(out).client.get_logged_model(records[1].outputs.model_outputs[0].model_id)
+    assert model.name == "it recipe=paper on 1_5_ on frame, seed 0"
+
+
+def test_windows_are_named_by_date_and_a_deleted_runs_model_goes_with_it(train, out):
+    run = train(seed=6)
+    client, (record,) = Store(out).client, train.records()
+    table = json.loads((out / "artifacts" / record.info.run_id / "artifacts/tables/per_window.json").read_text())
+    assert [row[0] for row in table["data"]] == [str(WIDE.index[row].date()) for row in (-7, -4)]
+    assert len(client.search_logged_models([record.info.experiment_id])) == 1
+    client.delete_run(record.info.run_id)
+    catch_up(Store(out))
+    assert not client.search_logged_models([record.info.experiment_id])
+    client.restore_run(record.info.run_id)
+    shutil.rmtree(run.folder)
+    assert jointcast.load(f"runs:/{record.info.run_id}", output_dir=out).metrics == run.metrics

@@ -1,7 +1,7 @@
 """What tells a run from others in MLflow: its name, parameters and tags, and the groups that it is in."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,8 @@ UNLOGGED = (
     *("model.label", "dataset.name", "task.name"),
 )
 IN_EVERY_NAME = ("model", "model.label", "dataset", "dataset.path", "seed", "run_dir", "output_dir")
+TAG_NAME = re.compile(r"\w[\w. -]{0,249}")
+MOST_TELLING = ("recipe", "task.horizon", "budget")  # of the settings in which two runs of one name may differ
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Labels:
         for key, value in tags.items():
             require(key not in OWN_TAGS, f"The tag '{key}' is one that jointcast sets itself. Choose another name.")
             require(
-                re.fullmatch(r"\w[\w. -]{0,249}", key) and len(value) <= 5000,
+                TAG_NAME.fullmatch(key) and len(value) <= 5000,
                 f"MLflow cannot hold the tag '{key}'. A name is letters, digits, spaces and _.-, and a value has at "
                 "most 5,000 signs.",
             )
@@ -57,9 +59,15 @@ class Labels:
             new = (f"{key}={_brief(value)}" for key, value in self.group.varied.items() if key not in IN_EVERY_NAME)
             if varied := ", ".join(dict.fromkeys(filter(None, [*before.split(", "), *new]))):
                 wanted["varied"] = varied
-                if tags.get("mlflow.runName", title) == _name(title, before):
-                    wanted["mlflow.runName"] = _name(title, varied)
+                if tags.get("mlflow.runName", title) == run_name(title, before):
+                    wanted["mlflow.runName"] = run_name(title, varied)
         return {key: value for key, value in wanted.items() if tags.get(key) != value}
+
+
+def is_portable(tag: str) -> bool:
+    """Whether it goes with a run to another store: the user's own tags, and those of its sweeps and searches."""
+    derived = tag in (*OWN_TAGS, "error") or tag.startswith(("mlflow.", "version.", "data.", "git."))
+    return tag in ("group", "varied", "trial") or (not derived and bool(TAG_NAME.fullmatch(tag)))
 
 
 def groups_of(tags: Mapping[str, str]) -> list[str]:
@@ -99,9 +107,26 @@ def parameters(config: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str
     return {key: str(value)[:500] for key, value in flat.items() if value not in (None, []) and key not in UNLOGGED}
 
 
-def _name(title: str, varied: str) -> str:
+def distinct_name(
+    name: str, own: Mapping[str, str], content_id: str, namesake: Callable[[str], Mapping[str, str] | None]
+) -> str:
+    """The name, with the settings that tell this run from those that have it already.
+
+    Args:
+        own: Its `parameters`.
+        namesake: Gives those of another run of a name, if there is one.
+    """
+    while (other := namesake(name)) is not None:
+        differing = [key for key in {**own, **other} if own.get(key) != other.get(key)]
+        keys = [key for key in MOST_TELLING if key in differing] or differing[:2]
+        name = run_name(name, " ".join(f"{key}={_brief(own.get(key, 'null'))}" for key in keys) or content_id[:6])
+    return name
+
+
+def run_name(title: str, varied: str) -> str:
     """What was varied follows the model, since MLflow's table cuts a name short."""
-    return title.replace(" on ", f" {varied} on ", 1) if varied else title
+    model, on, rest = title.partition(" on ")
+    return f"{model} {varied}{on}{rest}" if varied else title
 
 
 def _brief(value: str) -> str:

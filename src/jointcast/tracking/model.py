@@ -21,8 +21,10 @@ from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
 from jointcast._internal.layout import CHECKPOINT, CONFIG, FORECAST, METRICS, RECORD, TABLES
 from jointcast.data.roles import Roles
 from jointcast.errors import UserError, require
+from jointcast.experiments.provenance import LIBRARIES
 from jointcast.serving.result import QUANTILES
 from jointcast.store.folder import RunFolder, folder_of
+from jointcast.tracking.deletion import listed_models
 from jointcast.tracking.example import KEYS, input_example
 from jointcast.tracking.store import TRACKING, Store
 
@@ -38,16 +40,13 @@ _URI = re.compile(
 def log_model(store: Store, run: Any, folder: RunFolder) -> str | None:
     """Log a finished folder's model, or complete a try that broke off. Return its id, unless the user deleted it."""
     client, info = store.client, run.info
-    outputs = run.outputs.model_outputs if run.outputs else []
-    try:
-        begun = [client.get_logged_model(each.model_id) for each in outputs]
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
+    begun = listed_models(store, run)
+    if not begun and run.outputs and run.outputs.model_outputs:
         return None
     if not begun:
-        shown = {key: run.data.params[key] for key in ("model", "dataset", "task.horizon", "seed")}
-        begun = [client.create_logged_model(info.experiment_id, NAME, info.run_id, params=shown)]
+        shown = {key: run.data.params[key] for key in ("model", "dataset", "task.horizon", "recipe", "seed")}
+        name = re.sub(r"[/:.%\"']", "_", info.run_name)[:250]  # the signs that a model's name cannot hold
+        begun = [client.create_logged_model(info.experiment_id, name, info.run_id, params=shown)]
         client.log_outputs(info.run_id, [LoggedModelOutput(begun[0].model_id, step=0)])
     model = begun[0]
     if model.status == "READY":
@@ -57,6 +56,7 @@ def log_model(store: Store, run: Any, folder: RunFolder) -> str | None:
         draft = _saved(folder, Path(scratch), identity)
         shutil.copyfile(folder.path / CHECKPOINT, draft / INSIDE / CHECKPOINT)
         client.log_model_artifacts(model.model_id, str(draft))
+        client.log_artifacts(info.run_id, str(draft), NAME)  # MLflow finds `runs:/ID/model` by its name, or else here
     client.finalize_logged_model(model.model_id, "READY")
     return model.model_id
 
@@ -69,16 +69,16 @@ def fetch_run(uri: str, output_dir: Path, into: Path) -> Path:
     store = Store.registry(output_dir) if parts["name"] else Store.existing(output_dir)
     with store.explaining():
         try:
-            model_id = parts["model_id"]
             if parts["run_id"]:
                 run = store.client.get_run(parts["run_id"])
                 require("attempt" in run.data.tags, f"{uri} is not a run of jointcast.")
                 if folder := folder_of(run.data.tags, output_dir):
                     return folder.path
-                outputs = run.outputs.model_outputs if run.outputs else []
-                require(outputs, f"{uri} has no logged model, and its folder {run.data.tags['run_dir']} is not here.")
-                model_id = outputs[0].model_id
-            place = store.client.get_logged_model(model_id).artifact_location if model_id else _registered(store, parts)
+                place = _of_run(store, run, uri)
+            elif parts["model_id"]:
+                place = store.client.get_logged_model(parts["model_id"]).artifact_location
+            else:
+                place = _registered(store, parts)
         except MlflowException as error:
             if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                 raise
@@ -89,6 +89,15 @@ def fetch_run(uri: str, output_dir: Path, into: Path) -> Path:
         files = Path(mlflow.artifacts.download_artifacts(place, dst_path=str(into), tracking_uri=tracking))
     require((files / INSIDE / RECORD).exists(), f"{uri} is not a model that jointcast logged.")
     return files / INSIDE
+
+
+def _of_run(store: Store, run: Any, uri: str) -> str:
+    """Where its model's files are. A run that was deleted and restored has only the copy among its own artifacts."""
+    if models := listed_models(store, run):
+        return models[0].artifact_location
+    has_copy = run.info.lifecycle_stage == "active" and store.client.list_artifacts(run.info.run_id, NAME)
+    require(has_copy, f"{uri} has no logged model, and its folder {run.data.tags['run_dir']} is not here.")
+    return f"{run.info.artifact_uri}/{NAME}"
 
 
 def _registered(store: Store, parts: re.Match[str]) -> str:
@@ -156,5 +165,7 @@ def _requirements(record: dict[str, Any]) -> list[str]:
     elif origin:
         source = f" @ {origin['url']}"
     extras = f"[{','.join(record['extras'])}]" if record.get("extras") else ""
-    libraries = {name: version for name, version in record["versions"].items() if name not in ("python", "jointcast")}
+    libraries = {
+        name: version for name, version in record["versions"].items() if name in LIBRARIES and name != "jointcast"
+    }
     return [f"jointcast{extras}{source}", *(f"{name}=={each.partition('+')[0]}" for name, each in libraries.items())]

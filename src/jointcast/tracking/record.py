@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import re
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,13 +19,15 @@ from jointcast._internal.secrets import scrubbed
 from jointcast.errors import JointcastError, UserError
 from jointcast.experiments.fitting import Points, saved_curve
 from jointcast.store.folder import RunFolder, folder_of
-from jointcast.tracking.labels import SEARCH, Group, Labels, first_tags, parameters
+from jointcast.tracking.deletion import delete_models
+from jointcast.tracking.labels import SEARCH, Group, Labels, distinct_name, first_tags, parameters, run_name
 from jointcast.tracking.model import log_model
 from jointcast.tracking.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
 TABLE_ROWS = 10_000
+NAME = "mlflow.runName"
 
 
 class TrackedRun:
@@ -42,7 +45,7 @@ class TrackedRun:
             known = [run] if run else list(store.runs(f"tags.attempt = '{record['attempt']}'", deleted_too=True))
             active = [each for each in known if each.info.lifecycle_stage == "active"]
             self.deleted = bool(known) and not active and folder.finished
-            run = known[0] if self.deleted else active[0] if active else self._create(record)
+            run = known[0] if self.deleted else active[0] if active else _created(store, folder, self._labels)
             self.id, self.finished = run.info.run_id, run.info.status == "FINISHED"
             self._logged = {(name, each.step) for name in run.data.metrics for each in self._history(name)}
             if not self.deleted:
@@ -87,8 +90,11 @@ class TrackedRun:
             for name in (CONFIG, METRICS, RECORD):
                 self._client.log_artifact(self.id, str(path / name))
             self.log_plots()
-            tables = {f"tables/{name}.json": self._folder.table(name, TABLE_ROWS) for name in TABLES}
-            log_tables(self._store, self.id, tables)
+            tables = {name: self._folder.table(name, TABLE_ROWS) for name in TABLES}
+            with suppress(UserError):  # the scores are worth having without their dates
+                cutoffs = self._folder.backtest().stamps.all_cutoffs[:TABLE_ROWS]
+                tables["per_window"].insert(0, "cutoff", cutoffs.astype(str))
+            log_tables(self._store, self.id, {f"tables/{name}.json": table for name, table in tables.items()})
             if "error" in self._client.get_run(self.id).data.tags:  # that of an earlier try
                 self._client.delete_tag(self.id, "error")
             self._client.set_terminated(self.id)
@@ -109,13 +115,6 @@ class TrackedRun:
         except UserError as error:  # the scores are still worth having
             log.warning("The model is not logged. %s", error)
             return None
-
-    def _create(self, record: dict[str, Any]) -> Any:
-        tags, group = first_tags(self._folder.config(), record) | _place(self._folder), self._labels.group
-        tags |= {"trial": group.name} if group and group.name.startswith(SEARCH) else {}
-        tags |= self._labels.changes(record["title"], {})
-        name = tags.pop("mlflow.runName", record["title"])
-        return self._client.create_run(self._store.experiment_id, tags=tags, run_name=name)
 
     def _history(self, name: str) -> list[Any]:
         return [] if self.finished else self._client.get_metric_history(self.id, name)
@@ -146,6 +145,19 @@ def log_finished(output_dir: Path, folder: RunFolder, labels: Labels) -> None:
                 tracked.log_results()
 
 
+def log_imported(output_dir: Path, folder: RunFolder, labels: Labels, started: float, curve: Points) -> None:
+    """Log a folder from another store, even if an earlier record of it was deleted. It keeps the time of its start."""
+    with unless_store_is_away(folder):
+        store = Store(output_dir, labels.experiment)
+        with store.locked(), store.explaining():
+            known = next(store.runs(f"tags.attempt = '{folder.record()['attempt']}'"), None)
+            tracked = TrackedRun(store, folder, labels, known or _created(store, folder, labels, started))
+        if not tracked.finished:
+            with tracked.running():
+                tracked.log_curve(curve)
+                tracked.log_results()
+
+
 @contextmanager
 def unless_store_is_away(folder: RunFolder) -> Iterator[None]:
     """Once the folder is finished, a store that fails is only worth a warning."""
@@ -158,8 +170,14 @@ def unless_store_is_away(folder: RunFolder) -> Iterator[None]:
 
 
 def catch_up(store: Store) -> None:
-    """Bring the records up to their folders: follow those that moved, log those that finished, and mark the dead."""
-    for run in store.shown_runs():
+    """Bring the records up to their folders: follow those that moved, log those that finished, and mark the dead.
+
+    The models of runs that were deleted are deleted too.
+    """
+    runs = store.shown_runs(deleted_too=True)
+    with suppress(JointcastError), store.explaining():
+        delete_models(store, (run for run in runs if run.info.lifecycle_stage == "deleted"))
+    for run in (each for each in runs if each.info.lifecycle_stage == "active"):
         folder = folder_of(run.data.tags, store.output_dir)
         if folder is None:
             continue
@@ -187,6 +205,32 @@ def log_tables(store: Store, run_id: str, tables: Mapping[str, pd.DataFrame]) ->
     store.client.set_tag(run_id, "mlflow.loggedArtifacts", json.dumps(listing))
 
 
+def _created(store: Store, folder: RunFolder, labels: Labels, started: float | None = None) -> Any:
+    """A new record, under a name that no other run has. The caller holds the store's lock."""
+    config, record, group = folder.config(), folder.record(), labels.group
+    tags, settings = first_tags(config, record) | _place(folder), parameters(config, record)
+    tags |= {"trial": group.name} if group and group.name.startswith(SEARCH) else {}
+    tags |= labels.changes(record["title"], {})
+    tags[NAME] = _free_name(
+        store, store.experiment_id, run_name(record["title"], tags.get("varied", "")), settings, tags
+    )
+    run = store.client.create_run(store.experiment_id, started and int(1000 * started), tags, tags[NAME])
+    store.client.log_batch(run.info.run_id, params=[Param(*each) for each in settings.items()])
+    return run
+
+
+def _free_name(
+    store: Store, experiment_id: str, name: str, settings: Mapping[str, str], tags: Mapping[str, str]
+) -> str:
+    def namesake(name: str) -> dict[str, str] | None:
+        pattern = re.sub(r"[^\w ,=-]", "_", name)  # a filter cannot hold every sign, and _ matches any
+        found = store.client.search_runs([experiment_id], f"attributes.run_name LIKE '{pattern}'")
+        others = (run for run in found if run.data.tags.get("content_id") != tags["content_id"])
+        return next((run.data.params for run in others if run.info.run_name == name), None)
+
+    return distinct_name(name, settings, tags["content_id"], namesake)
+
+
 def _settle(store: Store, run: Any, folder: RunFolder) -> None:
     if folder.finished and run.info.status != "FINISHED":
         tracked = TrackedRun(store, folder, run=run)
@@ -197,6 +241,8 @@ def _settle(store: Store, run: Any, folder: RunFolder) -> None:
 
 
 def _set_tags(store: Store, run: Any, tags: Mapping[str, str]) -> None:
+    if NAME in tags:
+        tags = {**tags, NAME: _free_name(store, run.info.experiment_id, tags[NAME], run.data.params, run.data.tags)}
     if changed := [RunTag(key, value) for key, value in tags.items() if run.data.tags.get(key) != value]:
         store.client.log_batch(run.info.run_id, tags=changed)
 

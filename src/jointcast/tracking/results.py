@@ -12,6 +12,8 @@ from mlflow.entities import ViewType
 from jointcast._internal.layout import CONFIG, METRICS, RECORD
 from jointcast._internal.secrets import scrubbed
 from jointcast.errors import UserError
+from jointcast.experiments.fitting import Points
+from jointcast.tracking.deletion import artifact_folders, delete_models
 from jointcast.tracking.record import catch_up
 from jointcast.tracking.store import DATABASE, EXPERIMENT, TRACKING, Store
 
@@ -22,15 +24,19 @@ class LoggedRun:
 
     Attributes:
         started: In seconds since the epoch.
+        deleted: Whether it was, or its experiment.
         shown: False if it was deleted, or is in another experiment than the one asked for.
         complete: Whether its artifacts hold all of the results.
     """
 
     store: Store
     experiment_id: str
+    experiment: str
     id: str
     tags: dict[str, str]
+    params: dict[str, str]
     started: float
+    deleted: bool
     shown: bool
     complete: bool
 
@@ -44,6 +50,24 @@ class LoggedRun:
                 pd.DataFrame(**json.loads(path.read_bytes())).to_csv(folder / f"{name}.csv", index=False)
         except Exception as error:  # whatever the artifacts' server or file system raises
             raise UserError(scrubbed(str(error))) from None
+
+    def curve(self) -> Points:
+        """Its scores that have several steps."""
+        with self.store.explaining():
+            latest = self.store.client.get_run(self.id).data.to_proto().metrics
+            curves = (self.store.client.get_metric_history(self.id, each.key) for each in latest if each.step)
+            return [(point.key, point.step, point.value) for curve in curves for point in curve]
+
+    def delete(self) -> None:
+        """With its model. MLflow can restore the entry."""
+        with self.store.explaining():
+            if not self.deleted:
+                self.store.client.delete_run(self.id)
+            delete_models(self.store, [self.store.client.get_run(self.id)])
+
+    def artifact_folders(self) -> list[Path]:
+        with self.store.explaining():
+            return artifact_folders(self.store, self.id)
 
 
 class RunLog:
@@ -70,16 +94,19 @@ class RunLog:
             else:
                 experiments = store.client.search_experiments(ViewType.ALL)
             runs = list(store._search([each.experiment_id for each in experiments], "", ViewType.ALL))
-        active = (each for each in experiments if each.lifecycle_stage == "active")
-        shown = {each.experiment_id for each in active if self.shows(each.name)}
+        names = {each.experiment_id: each.name for each in experiments}
+        active = {each.experiment_id for each in experiments if each.lifecycle_stage == "active"}
         return [
             LoggedRun(
                 store,
                 run.info.experiment_id,
+                names[run.info.experiment_id],
                 run.info.run_id,
                 run.data.tags,
+                run.data.params,
                 started=run.info.start_time / 1000,
-                shown=run.info.experiment_id in shown and run.info.lifecycle_stage == "active",
+                deleted=(deleted := run.info.experiment_id not in active or run.info.lifecycle_stage != "active"),
+                shown=not deleted and self.shows(names[run.info.experiment_id]),
                 complete=run.info.status == "FINISHED",
             )
             for run in runs

@@ -101,16 +101,17 @@ class Store:
             ids = {each.name: each.experiment_id for each in self.client.search_experiments()}
             if self._name and self._name not in ids:
                 raise unknown("experiment", self._name, ids.keys() - {"Default"})
-            return [ids[name] for name in ([self._name] if self._name else ids) if name != TABLES_EXPERIMENT]
+            return [ids[name] for name in ([self._name] if self._name else ids.keys() - {TABLES_EXPERIMENT})]
 
     def runs(self, condition: str, deleted_too: bool = False) -> Iterator[Any]:
         """Those of the experiment to log to, oldest first."""
         return self._search([self.experiment_id], condition, ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY)
 
-    def shown_runs(self, condition: str = "") -> list[Any]:
-        """The records of run folders in the experiments to show, oldest first, without the deleted ones."""
+    def shown_runs(self, condition: str = "", deleted_too: bool = False) -> list[Any]:
+        """The records of run folders in the experiments to show, oldest first."""
+        view = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY
         with self.explaining():
-            return [run for run in self._search(self.shown_experiments, condition) if "attempt" in run.data.tags]
+            return [run for run in self._search(self.shown_experiments, condition, view) if "attempt" in run.data.tags]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
