@@ -17,6 +17,7 @@ COMMANDS = {
     "score": "dataset=NAME [forecasts=FILE label=NAME]\n\nScore another tool's forecasts, or list the cutoffs.",
     "reproduce": "[table=NAME] [KEY=VALUE...]\n\nRun a paper's table, and print it beside the published one.",
     "report": "[output_dir=DIR] [out=FILE]\n\nRank and compare the finished runs, also as an HTML page.",
+    "runs": "[delete | prune | export out=FILE.zip | import path=FILE.zip]\n\nList, remove and exchange runs.",
     "data": "dataset=NAME [dataset.path=FILE] [json=true] [export=FILE]\n\nShow how the data was read.",
     "ui": "[output_dir=DIR] [port=5000]\n\nOpen MLflow on the project's store.",
 }

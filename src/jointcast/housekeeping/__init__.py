@@ -1,0 +1,1 @@
+"""`jointcast runs`: the `inventory` of a store, the `removal` of runs and fits, and the `archive` that carries runs."""
