@@ -16,6 +16,7 @@ from jointcast.tracking.labels import groups_of, parameters
 from jointcast.tracking.results import LoggedRun, RunLog
 
 STATES = ("finished", "running", "unfinished", "replaced", "deleted", "damaged")
+IDS = {"attempt": "attempt", "content_id": "run_id", "fit_id": "fit_id"}  # tags, with their keys in a record
 SETTINGS = {"datasets": "dataset", "models": "model", "recipe": "recipe", "budget": "budget", "seeds": "seed"}
 
 
@@ -74,7 +75,7 @@ class StoredRun:
 def inventory(output_dir: Path, experiment: str | None = None) -> list[StoredRun]:
     """Oldest first. A folder that jointcast did not write is not in it."""
     run_log = RunLog(output_dir, experiment)
-    counted = {run.record["attempt"]: run for run in results_table(output_dir, experiment)["result"]}
+    counted = {str(run.record.get("attempt")): run for run in results_table(output_dir, experiment)["result"]}
     names = {run.record["run_id"] for run in counted.values()}
     runs = (_stored_run(attempt, run_log, counted, names) for attempt in attempts_in(run_log))
     return sorted(filter(None, runs), key=lambda run: run.started)
@@ -108,7 +109,7 @@ def _stored_run(attempt: Attempt, run_log: RunLog, counted: dict[str, Result], n
         tags, settings = dict(entry.tags), entry.params
     if folders:
         record = records[folders[0].path]
-        tags |= {"attempt": record["attempt"], "content_id": record["run_id"], "fit_id": record.get("fit_id", "")}
+        tags |= {tag: str(record.get(key)) for tag, key in IDS.items()}
         with suppress(UserError, KeyError, TypeError, AttributeError):
             config = folders[0].config()
             settings, experiment = parameters(config, record), config.get("experiment")

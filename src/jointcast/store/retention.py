@@ -42,7 +42,7 @@ def kept_arrays(
     count = len(cells.target)
     if labels + needed + _size(scores) <= room:
         return stored_arrays(task, cells, quantiles, ALL), scores
-    scores = summed_arrays(task, card, int(room / 3), *units)
+    scores = summed_arrays(task, card, RUN_BYTES // 3, *units)
     room -= labels + _size(scores)
     stride = 1 if needed <= room else math.ceil(needed / max(room / 3, needed / count))  # a few show as much as many
     return stored_arrays(task, cells, quantiles, np.union1d(np.arange(0, count, stride), [count - 1])), scores
