@@ -45,6 +45,7 @@ force: false         # run again even if finished; the earlier result is kept
 experiment: null     # the MLflow experiment
 tags: null           # MLflow tags, as a map: tags={owner:ana}
 log_model: true      # log the model to MLflow as a pyfunc
+keep_samples: false  # keep every sample of every test window, even if the run then takes over 30 MB
 plugins: []          # Python files or modules that register models, datasets or metrics
 
 tuned:

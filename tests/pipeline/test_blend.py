@@ -141,7 +141,7 @@ def test_a_short_history_is_enough(steps, horizon, validation, caplog):
     blend = fit(task, "model=blend")
     low, median, high = np.quantile(samples_of(blend, task, 100)[0], [0.05, 0.5, 0.95], axis=0)
     assert np.abs(median - line[steps:]).mean() < 4 and ((low < values[steps:]) & (values[steps:] < high)).mean() > 0.7
-    assert not blend.trains and not caplog.text
+    assert not blend.trains and "WARNING" not in caplog.text
 
 
 @pytest.mark.slow

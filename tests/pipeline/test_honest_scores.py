@@ -75,7 +75,11 @@ def test_a_clear_loss_to_the_naive_reference_is_told(own, told):
 
 
 @pytest.mark.parametrize(
-    "settings", [("model=dlinear", "recipe=paper"), ("model=dlinear", "model.clip=false", "model.events=false")]
+    "settings",
+    [
+        ("model=dlinear", "recipe=paper"),
+        ("model=dlinear", "model.clip=false", "model.events=false", "model.calibrate=false"),
+    ],
 )
 def test_a_symmetric_network_has_the_same_mse_at_any_number_of_samples(settings):
     task = task_of(demo_values(), horizon=6, windows=4)

@@ -105,7 +105,7 @@ def test_a_point_forecast_has_no_probabilistic_score(run, settings, folder, caps
 
 
 def test_a_run_that_kept_no_samples_has_a_backtest_of_quantiles(settings, monkeypatch):
-    monkeypatch.setattr("jointcast.experiments.scoring.KEPT_SAMPLE_BYTES", 0)
+    monkeypatch.setattr("jointcast.experiments.scoring.RUN_BYTES", 0)
     run = jointcast.train(model="last_value", overrides=settings)
     table = run.backtest()
     assert table["y"].between(table["q0.05"], table["q0.95"]).mean() == pytest.approx(run.metrics["coverage_90"])

@@ -8,7 +8,6 @@ import pytest
 
 import jointcast
 from jointcast.errors import UserError
-from jointcast.experiments import scoring
 
 TASK = ["task.target=y", "task.static=[size]", "task.groups=[store,store/brand]", "task.horizon=4", "task.windows=2"]
 
@@ -76,7 +75,7 @@ def test_a_breakdown_equals_a_groupby(run, backtest, by, keys, summed):
 
 
 def test_another_tools_samples_get_the_same_scores_and_a_breakdown_needs_no_samples(run, sales, settings, monkeypatch):
-    monkeypatch.setattr(scoring, "KEPT_SAMPLE_BYTES", 0)
+    monkeypatch.setattr("jointcast.store.retention.room_beside", lambda _: 12_000)
     other = jointcast.score(run.backtest(), sales, label="other", overrides=settings)["other"]
     assert "sample" not in other.backtest()
     assert other.metrics == pytest.approx({name: run.metrics[name] for name in other.metrics})

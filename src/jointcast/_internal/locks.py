@@ -9,14 +9,17 @@ from filelock import FileLock, Timeout
 
 from jointcast._internal.files import writing
 from jointcast._internal.turns import wait_until
+from jointcast.errors import WriteError
 
 log = logging.getLogger(__name__)
+
+LOCK = ".lock"
 
 
 @contextmanager
 def locked(folder: Path, wait: bool = True) -> Iterator[None]:
     """Create the folder and hold it. If another process holds it now, wait for that or raise `TimeoutError`."""
-    lock = FileLock(folder / ".lock")
+    lock = FileLock(folder / LOCK)
 
     def taken() -> bool:
         with writing(folder), suppress(Timeout):
@@ -33,3 +36,15 @@ def locked(folder: Path, wait: bool = True) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_locked(folder: Path) -> bool:
+    """Whether a process holds the folder now. One that cannot be written counts as free."""
+    with suppress(WriteError):
+        try:
+            if (folder / LOCK).exists():
+                with locked(folder, wait=False):
+                    return False
+        except TimeoutError:
+            return True
+    return False

@@ -1,6 +1,6 @@
 """`aids=tuned` and `aids=none`: the same aids around every network, whatever its own recipe has."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import Any
 
 from jointcast._internal.registry import registered
@@ -10,9 +10,10 @@ from jointcast._internal.sources import is_ours
 Settings = dict[str, Any]
 
 OFF: Settings = {"scaling": "none", "mixup": 0.0, "dequantise": 0.0}
-OFF |= dict.fromkeys(("lags", "damping", "regression", "events", "clip", "calibrate"), False)
+SWITCHES = ("lags", "regression", "calendar_effects", "events", "clip", "calibrate")
+OFF |= dict.fromkeys((*SWITCHES, "damping"), False)
 AIDS: dict[str, Settings] = {
-    "tuned": OFF | {"scaling": "auto"} | dict.fromkeys(("lags", "regression", "events", "clip", "calibrate"), True),
+    "tuned": OFF | {"scaling": "auto"} | dict.fromkeys(SWITCHES, True),
     "none": OFF,
 }
 
@@ -23,10 +24,13 @@ def with_aids(model: Settings, name: str, given: Container[str]) -> Settings:
 
 
 def aids_of(model: Settings) -> dict[str, str] | None:
-    """How to name each aid that is on, by its key. None if the model is no network."""
-    if not (taken := _taken(model)):
-        return None
-    on = {key: model[key] for key in taken if model.get(key) not in (None, OFF[key])}
+    """As `named_aids`, but None if the model is no network. It must be registered."""
+    return named_aids(model, taken) if (taken := _taken(model)) else None
+
+
+def named_aids(model: Settings, keys: Iterable[str] = OFF) -> dict[str, str]:
+    """How to name each aid that is on, by its key."""
+    on = {key: model[key] for key in keys if model.get(key) not in (None, OFF[key])}
     return {key: key if value is True else f"{key}={value}" for key, value in on.items()}
 
 

@@ -33,7 +33,7 @@ CONF = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).resolve().parents[3] 
 GROUPS = ("dataset", "task", "model", "trainer")
 KEYS = (
     *(*GROUPS, "train", "recipe", "budget", "seed", "samples", "coupling", "refit", "aids", "init"),
-    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "plugins"),
+    *("data_dir", "output_dir", "run_dir", "force", "experiment", "tags", "log_model", "keep_samples", "plugins"),
 )
 BUDGETS = ("smoke", "quick", "full")
 COUPLINGS = ("none", "ranks")

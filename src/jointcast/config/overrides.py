@@ -17,11 +17,11 @@ from jointcast.errors import UserError, require, unknown
 
 PATH_KEYS = (
     *("dataset.path", "data_dir", "output_dir", "run_dir", "hydra.sweep.dir"),
-    *("out", "export", "plot", "paths", "explain", "table", "forecasts", "run"),
+    *("out", "export", "plot", "paths", "explain", "table", "forecasts", "run", "path", "init"),
 )
 TEXT_KEYS = (
     *("dataset.start", "dataset.end", "task.target", "task.known", "experiment", "plugins", "label"),
-    *("future", "by", "every", "series"),
+    *("future", "by", "every", "series", "against", "ids"),
 )
 NAME_KEYS = (  # these name series or columns, which may hold `${`
     *("task.target", "task.known", "task.past", "task.static", "task.groups"),

@@ -91,7 +91,8 @@ def history_bytes(problem: Problem, context: int) -> int:
 
 def require_all_samples_fit(task: Task, samples: int) -> None:
     cells = _scored_cells(task)
-    require_memory(8 * samples * cells, "A plugin's metric, which reads all samples,", "Lower samples or task.windows.")
+    what = "Holding all samples, for keep_samples or a plugin's metric,"
+    require_memory(8 * samples * cells, what, "Lower samples or task.windows.")
 
 
 def require_samples_fit(forecaster: Forecaster, samples: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from jointcast._internal.layout import FITS
+from jointcast._internal.layout import FITS, folder_name
 from jointcast._internal.outputs import expanded_path
 from jointcast._internal.registry import registered_datasets, registered_metrics, source_number
 from jointcast._internal.secrets import expanded, masked_config
@@ -53,6 +53,7 @@ KINDS: dict[str, Any] = {
     "experiment": Text | None,
     "tags": Tags,
     "log_model": bool,
+    "keep_samples": bool,
     "refit": bool,
     "init": Folder | None,
 }
@@ -90,9 +91,8 @@ class Setup:
     def folder(self) -> Path:
         if self.config["run_dir"]:
             return Path(self.config["run_dir"]).expanduser().resolve()
-        words = [self.dataset.name, *["nowcast"] * self.task.nowcast, self.config["model"]["label"], self.run_id]
-        safe = ("".join(sign if sign.isalnum() else "_" for sign in str(word))[:48] for word in words)
-        return self.output_dir / "runs" / "-".join(safe)
+        name = folder_name(self.dataset.name, self.task.nowcast, self.config["model"]["label"], self.run_id)
+        return self.output_dir / "runs" / name
 
     @property
     def question(self) -> dict[str, str]:
@@ -117,6 +117,7 @@ class Setup:
         evaluation["metrics"] = {name: source_number(each) for name, each in registered_metrics().items()} or None
         groups = {label: [each.names, each.numbers.tolist()] for label, each in self.task.groups.items()}
         evaluation |= {"groups": groups or None, "refit": self.config["refit"] or None}
+        evaluation["keep_samples"] = self.config.get("keep_samples") or None
         return _hash({"fit": self.fit_id, "origins": self.task.split.test_origins.tolist(), **evaluation})
 
 
@@ -199,7 +200,7 @@ def prepare(
     require_models_fit(config, task, hardware)
     forecaster = build_forecaster(config["model"], task.problem, config["seed"])
     require_test_fits(forecaster.followed_by(coupling_steps(config["coupling"], task.problem)), task, config["samples"])
-    if registered_metrics():
+    if registered_metrics() or config["keep_samples"]:
         require_all_samples_fit(task, config["samples"])
     warn_of_inputs(config["model"]["label"], forecaster, task)
     start = WarmStart.of(config, forecaster, task) if config["init"] else None

@@ -25,6 +25,7 @@ from jointcast.scores.scorecard import BESIDE_SCORES
 from jointcast.store.backtest import Quantiles
 from jointcast.store.checkpoint import save_fit
 from jointcast.store.folder import RunFolder
+from jointcast.store.retention import RUN_BYTES
 from jointcast.store.summary import naive_is_better
 from jointcast.tasks.evaluation import Evaluation, Sampler, evaluate_folds
 from jointcast.tasks.groups import numbers_of
@@ -36,7 +37,6 @@ log = logging.getLogger(__name__)
 
 Diagnostics = Callable[[], list[Diagnostic]]
 
-KEPT_SAMPLE_BYTES = 256 * 2**20
 REFERENCE_SAMPLES = 100
 
 
@@ -65,8 +65,9 @@ def score(experiment: Experiment, folds: Folds, folder: RunFolder) -> None:
     """
     reference = Reference.of(experiment)  # first, so that its scorecard is freed before the model's is allocated
     config, stopwatch = experiment.config, Stopwatch()
+    keep_bytes = sys.maxsize if config["keep_samples"] else RUN_BYTES
     samplers = ((Thinned(forecaster), windows, origins) for forecaster, windows, origins in folds)
-    evaluation = _evaluate_on_test(samplers, experiment.task, config["samples"], config["seed"], KEPT_SAMPLE_BYTES)
+    evaluation = _evaluate_on_test(samplers, experiment.task, config["samples"], config["seed"], keep_bytes)
     folder.note({"cpu_seconds": stopwatch.cpu_seconds + folds.reused_cpu_seconds})
     folder.reserve(CHECKPOINT)
     save_fit(folds.fit, folder.path / CHECKPOINT)
@@ -95,8 +96,6 @@ def finish(
     """Write the test forecasts, plots and scores, with the further metrics in `others` and the naive model's scores."""
     task, units = setup.task, reference.units
     metrics = _metrics(evaluation, units) | others
-    if evaluation.samples is not None and evaluation.samples.nbytes > KEPT_SAMPLE_BYTES:
-        evaluation, quantiles = evaluation._replace(samples=None), None
     if metrics["coverage_90"] < 0.5:
         log.warning(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
@@ -105,8 +104,7 @@ def finish(
         log.warning(lost)
 
     folder.reserve(*RESULTS)
-    folder.write_forecast(task, evaluation, quantiles)
-    folder.write_tables(task, evaluation, *units)
+    folder.write_results(task, evaluation, quantiles, *units)
     _draw(setup, diagnostics, evaluation, folder)
     folder.finish(metrics, reference.model, reference.metrics)
 

@@ -136,7 +136,7 @@ class Network(nn.Module):
         raise NotImplementedError
 
     def symmetric_about(self, batch: Batch) -> Tensor | None:
-        """The mean and median `[batch, horizon, target]`, if the samples are symmetric about it, as a Gaussian's are."""
+        """The mean and median `[batch, horizon, target]`, if samples are symmetric about it, as a Gaussian's are."""
         return None
 
     def paired_sample(self, batch: Batch, count: int) -> Tensor:

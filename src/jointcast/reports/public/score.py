@@ -10,7 +10,7 @@ from jointcast.errors import require
 from jointcast.experiments.experiment import load_task
 from jointcast.reports.public.catalog import PublicTask
 from jointcast.scores.marginal import observed_mean, pooled
-from jointcast.scores.scaled import scaled, seasonal_error
+from jointcast.scores.scaled import seasonal_error
 from jointcast.store.folder import RunFolder
 from jointcast.store.stored_scores import StoredScores
 from jointcast.sweeps.trial import without_warnings
@@ -18,17 +18,19 @@ from jointcast.sweeps.trial import without_warnings
 
 def public_score(task: PublicTask, folder: Path, job: list[str]) -> float:
     """`job` has the run's settings. They lead to the data, whose history scales the errors."""
-    cells = StoredScores(folder / SCORES, RunFolder(folder).backtest()).scorecard().cells
+    run = RunFolder(folder)
+    sums = StoredScores(folder / SCORES, run.backtest()).step_sums()
     require(
-        cells.target.shape[:2] == (task.windows, task.horizon),
+        (len(sums.size), run.config()["task"]["horizon"]) == (task.windows, task.horizon),
         f"{folder} does not have the task's {task.windows} test windows.",
     )
     if task.metric == "WQL":  # over all windows at once, unlike the run's own `wql`
-        return float(pooled(cells.decile_pinball, np.abs(cells.target)))
+        return float(pooled(sums.decile_pinball, sums.size))
     with without_warnings():
         data = load_task(compose(job)).task
     scale = seasonal_error(data.panel.values, data.problem.targets, data.split.test_origins, task.season)
-    losses = cells.decile_pinball if task.metric == "SQL" else np.abs(cells.target - cells.q50)
+    ratios = (sums.decile_pinball if task.metric == "SQL" else sums.absolute_error) / scale
+    counts = sums.observed * ~np.isnan(ratios)
     if task.by_series:  # so that a series with gaps weighs as much as the others
-        return float(observed_mean(observed_mean(observed_mean(losses / scale, (1,)), (1,))))
-    return float(scaled(losses, scale))
+        return float(observed_mean(observed_mean(pooled(ratios, counts, (1,)), (1,))))
+    return float(observed_mean(pooled(ratios, counts, (1, 2))))

@@ -1,22 +1,17 @@
 """Whether the rows of a board were compared on equal terms: with the same aids, training steps and seeds."""
 
 from collections.abc import Callable
-from dataclasses import fields
 
 from jointcast._internal.wording import listed
+from jointcast.config.aids import named_aids
 from jointcast.config.compose import Config
-from jointcast.nn.aids.aided import Aids
 from jointcast.reports.rank.entries import BoardEntry
 from jointcast.reports.rank.variants import grouped
-
-AIDS = (*(field.name for field in fields(Aids)), "regression", "events", "clip", "calibrate")
 
 
 def aids_of(config: Config) -> str:
     """The aids that a run's stored settings turn on, such as `scaling=auto lags`, or `none`."""
-    values = {key: config["model"].get(key) for key in AIDS}
-    words = (key if value is True else f"{key}={value}" for key, value in values.items() if value and value != "none")
-    return " ".join(words) or "none"
+    return " ".join(named_aids(config["model"]).values()) or "none"
 
 
 def differences(entries: list[BoardEntry]) -> dict[str, str]:

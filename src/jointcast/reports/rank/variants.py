@@ -12,6 +12,7 @@ from jointcast.data.roles import as_names
 from jointcast.reports.cells import NAIVE
 from jointcast.reports.migrations import shown_fingerprint
 from jointcast.reports.results import Result
+from jointcast.scores.scorecard import BESIDE_SCORES
 from jointcast.store.folder import EXTERNAL
 from jointcast.tracking.labels import INPUTS
 
@@ -19,7 +20,6 @@ Item = TypeVar("Item")
 Settings = dict[str, str]
 
 UNSET = "null"
-NOT_OF_THE_FORECASTS = ("val_crps", "train_seconds", "sample_seconds", "parameters")
 
 
 class Variants:
@@ -82,7 +82,7 @@ class Variants:
 
 def same_forecasts(first: Result, second: Result) -> bool:
     """Whether every score that both runs have is the same, but for rounding."""
-    names = (first.metrics.keys() & second.metrics.keys()).difference(NOT_OF_THE_FORECASTS)
+    names = (first.metrics.keys() & second.metrics.keys()).difference(BESIDE_SCORES)
     pairs = ((first.metrics[name], second.metrics[name]) for name in names)
     return all(math.isclose(*pair, rel_tol=1e-12) or all(map(math.isnan, pair)) for pair in pairs)
 
@@ -126,6 +126,7 @@ def _model_settings(config: Config) -> Settings:
         flat |= {key: config[key] for key in ("samples", "coupling")}
         flat["refit"] = "true" if config.get("refit") else None
         flat["task.validation_steps"] = config["task"]["validation_steps"]
+        flat |= {f"task.{key}": config["task"].get(key) for key in ("lower", "upper", "cumulative")}
         flat["init"] = config.get("init")
     if config["train"]["steps"]:
         flat |= {f"train.{key}": value for key, value in config["train"].items()}
