@@ -4,7 +4,7 @@ seeds: 3
 step_seconds: 0.5
 metrics: [seconds_per_100_steps, sample_seconds]
 datasets: [electricity]
-settings: [train.patience=null, trainer.pack=1]
+settings: [train.patience=null]
 rows:
   MANF: [model=manf]
   Transformer-MAF: [model=transformer_maf]

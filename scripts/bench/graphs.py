@@ -28,7 +28,10 @@ def proof(settings: list[str]) -> list[str]:
     with torch.no_grad():
         gaps = [float((graph.weights() - other.weights()).abs().max()) for other in (plain, pack)]
     times = [fitted([*settings, *more]).step_seconds for more in (["trainer=cpu"], [PLAIN], [])]
-    verdict = "FAILED: other weights" if any(gaps) else "slower than the CPU" * (graph.captured and times[2] > times[0])
+    expected = torch.cuda.is_available() and "model=autoformer" not in settings
+    verdict = "slower than the CPU" * (graph.captured and times[2] > times[0])
+    verdict = "FAILED: not captured" if expected and not graph.captured else verdict
+    verdict = "FAILED: other weights" if any(gaps) else verdict
     return [
         "yes" if graph.captured else "no",
         *(f"{gap:.1g}" for gap in gaps),

@@ -41,6 +41,7 @@ def test_each_run_of_a_pack_is_the_run_that_it_is_alone(tmp_path):
     assert packed["status"].tolist() == ["finished", "finished", "failed", "failed"] * 2
     pd.testing.assert_frame_equal(packed[["status", "note", *SCORES]], alone[["status", "note", *SCORES]], rtol=0)
     assert curves(tmp_path / "5") == curves(tmp_path / "1") and len(curves(tmp_path / "5")) == 8
+    assert "train_seconds" not in packed and alone["train_seconds"].count() == 4
     assert json.loads((Path(packed["folder"][0]) / "run.json").read_text())["device"] == "cpu"
 
 

@@ -244,3 +244,13 @@ def test_prune_removes_only_what_is_of_no_more_use(project, monkeypatch, capsys)
     assert sorted(run.state for run in inventory(OUT.resolve()) if run.folders) == ["finished", "unfinished"]
     assert not trial.exists() and all(map(Path.exists, (*foreign, fit_of(resumable))))
     assert jointcast.load("models:/sales/1").forecast().samples.shape[1] == 2
+
+
+def test_deleting_a_copy_or_a_link_keeps_the_run(project):
+    (run, *_), before = folders(), snapshot(folders()[0])
+    copy, link = run.with_name("zz_copy"), run.with_name("zz_link")
+    shutil.copytree(run, copy)
+    link.symlink_to(run)
+    assert main(["runs", "delete", "ids=[zz_copy,zz_link]", "yes=true"]) == 0
+    assert not copy.exists() and not link.is_symlink() and snapshot(run) == before
+    assert fit_of(run).exists() and entry_of(run).info.lifecycle_stage == "active"

@@ -35,6 +35,7 @@ class _Call(greenlet):
         self.number, self.calls = number, calls
         self.ready: Callable[[], bool] = lambda: True
         self.waits_for: tuple[Callable[[list[Any]], None], Work] | None = None
+        self.shared_work = 0
         self._spent, self._since, self._share = (0.0, 0.0), _now(), 0.0
 
     def spent(self) -> tuple[float, float]:
@@ -113,7 +114,13 @@ class Stopwatch:
     def __init__(self) -> None:
         call = getcurrent()
         self._read = call.spent if isinstance(call, _Call) else _now
-        self._start = self._read()
+        self._shared_work = lambda: getattr(call, "shared_work", 0)
+        self._start, self._shared_before = self._read(), self._shared_work()
+
+    @property
+    def shared(self) -> bool:
+        """Whether some of it is a share of common work, and so says little of this call's own speed."""
+        return self._shared_work() > self._shared_before
 
     @property
     def seconds(self) -> float:
@@ -133,6 +140,7 @@ def _work_for(calls: list[_Call]) -> None:
     served = {call: item for call, own, item in waiting if own is work}
     for call in served:
         call.charge(1 / len(served))
+        call.shared_work += len(served) > 1
     work(list(served.values()))
     for call in served:
         call.charge(0)

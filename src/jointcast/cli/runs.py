@@ -47,7 +47,7 @@ def main(arguments: list[str]) -> int:
     require(action == "import" or output_dir.is_dir(), f"There are no runs in {output_dir}. Give the right output_dir.")
     from jointcast.housekeeping import removal
     from jointcast.housekeeping.archive import export_runs, import_runs
-    from jointcast.housekeeping.inventory import chosen, inventory
+    from jointcast.housekeeping.inventory import chosen, inventory, only_folders
     from jointcast.reports.results import inputs_of_runs
     from jointcast.tracking.results import RunLog
 
@@ -66,6 +66,7 @@ def main(arguments: list[str]) -> int:
         runs = export_runs(output_dir, runs, archive)
         print(_table(runs, f"Wrote {counted(len(runs), 'run')} to {archive}. They hold some of your data."))
     elif action == "delete":
+        runs = [only_folders(run, wanted.get("ids", [])) for run in runs]
         return _remove(removal.deleting(output_dir, everything, runs), yes)
     elif action == "prune":
         return _remove(removal.pruning(output_dir, everything, runs, orphans=not wanted and not experiment), yes)

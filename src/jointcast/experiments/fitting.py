@@ -147,7 +147,11 @@ class _JournalContent(NamedTuple):
 def _read_journal(path: Path) -> _JournalContent:
     try:
         journal = json.loads(path.read_bytes())
-        return _JournalContent(journal["seconds"], journal["curve"], journal.get("cpu_seconds", 0.0))
+        return _JournalContent(
+            math.nan if journal["seconds"] is None else journal["seconds"],
+            journal["curve"],
+            journal.get("cpu_seconds", 0.0),
+        )
     except (OSError, ValueError):
         return _JournalContent(0.0, [], 0.0)
 
@@ -161,7 +165,8 @@ class _Journal:
         report(self._curve)
 
     def seconds(self) -> float:
-        return self._before.seconds + self._stopwatch.seconds
+        """NaN once the fit has trained in a pack, where a fast one waits for the slow ones."""
+        return math.nan if self._stopwatch.shared else self._before.seconds + self._stopwatch.seconds
 
     def add(self, points: Points) -> None:
         self._curve += [(_curve_name(name), step, value) for name, step, value in points if math.isfinite(value)]
@@ -169,5 +174,6 @@ class _Journal:
         self._report(self._curve)
 
     def write(self) -> None:
-        spent = {"seconds": self.seconds(), "cpu_seconds": self._before.cpu_seconds + self._stopwatch.cpu_seconds}
+        seconds = None if math.isnan(self.seconds()) else self.seconds()
+        spent = {"seconds": seconds, "cpu_seconds": self._before.cpu_seconds + self._stopwatch.cpu_seconds}
         write_json(self._path, {**spent, "curve": self._curve})

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from jointcast._internal.layout import record_in
@@ -97,6 +97,14 @@ def chosen(runs: list[StoredRun], wanted: Mapping[str, list[str]], with_naive: b
     matching = [run for run in runs if all(passes(run, key) for key in wanted)]
     require(matching or len(wanted) < 2, f"No run matches all of {', '.join(wanted)}. Leave one out.")
     return matching
+
+
+def only_folders(run: StoredRun, ids: list[str]) -> StoredRun:
+    """Of a run that has copies or links, the folders that `ids` names. If a whole one is left, so are its entries."""
+    named = [folder for folder in run.folders if folder.path.name in ids]
+    if named and any(folder not in named and not folder.path.is_symlink() for folder in run.folders):
+        return replace(run, folders=named, logged=[])
+    return run
 
 
 def _stored_run(attempt: Attempt, run_log: RunLog, counted: dict[str, Result], names: set[str]) -> StoredRun | None:

@@ -96,6 +96,7 @@ def deleting(output_dir: Path, everything: list[StoredRun], named: list[StoredRu
             removal.notes.append(f"{run.name} stays, since it was made elsewhere. Delete it in MLflow.")
         elif folders or live:
             removal.runs.append(run)
+            removal.notes += [f"{each.path} is the same run as {run.name}, and goes with it." for each in folders[1:]]
             why = "another experiment has the run too" if run.others else f"it is outside {output_dir}"
             removal.notes += [f"{each.path} stays, since {why}." for each in run.folders if each not in folders]
     removal.fits = _unused_fits(removal, everything)

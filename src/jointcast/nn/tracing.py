@@ -42,7 +42,7 @@ class Trace(TorchDispatchMode):
         super().__init__()
         self.operations: list[tuple[str, str]] = []
         self.faults: list[str] = []
-        self._on_device = set(map(_place, tensors))
+        self._on_device = _places(tensors)
         self._calls = _HostCalls(self.faults)
 
     def __enter__(self) -> "Trace":
@@ -52,6 +52,7 @@ class Trace(TorchDispatchMode):
     def __exit__(self, *error: Any) -> None:
         super().__exit__(*error)
         self._calls.__exit__(*error)
+        self._on_device.clear()
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         name, given = func.name().removeprefix("aten::"), tree_leaves((args, kwargs))
@@ -62,13 +63,15 @@ class Trace(TorchDispatchMode):
         described = [self._described(each, name) for each in given]
         self.operations.append((name, repr(described)))
         result = func(*args, **kwargs or {})
-        self._on_device |= {_place(each) for each in tree_leaves(result) if isinstance(each, Tensor)}
+        self._on_device |= _places(tree_leaves(result))
         return result
 
     def _described(self, value: object, operation: str) -> object:
+        if isinstance(value, torch.UntypedStorage):  # cuDNN's weights, whose `repr` would read each byte
+            return value.nbytes()
         if not isinstance(value, Tensor):
             return value
-        if value.is_cpu and value.numel() and _place(value) not in self._on_device:
+        if value.is_cpu and value.numel() and value.untyped_storage() not in self._on_device:
             if not value.ndim:
                 return value.item()  # a kernel takes it as a constant
             self.faults.append(COPIES.format(f"one of the shape {list(value.shape)} in {operation}"))
@@ -159,6 +162,6 @@ class _Same:
         return isinstance(other, _Same) and other.tensor is self.tensor
 
 
-def _place(tensor: Tensor) -> torch.UntypedStorage:
-    """Views share it. Holding it keeps its memory from being taken for another tensor's."""
-    return tensor.untyped_storage()
+def _places(values: Iterable[object]) -> set[torch.UntypedStorage]:
+    """The memory of those that are a CPU's tensors. Holding it keeps it from being taken for another tensor's."""
+    return {each.untyped_storage() for each in values if isinstance(each, Tensor) and each.is_cpu}

@@ -138,6 +138,10 @@ class Forecaster(Stateful, ABC):
         """The weights that it trains by gradient."""
         return 0
 
+    def out_of_scale(self, history: History) -> np.ndarray:
+        """A mask of the targets whose history is so far from the training data that it cannot forecast them."""
+        return np.zeros(len(history.targets), bool)
+
     def paired(self) -> Self:
         """For scoring: the same fit, which draws in mirrored pairs where its distribution is symmetric."""
         return self

@@ -12,11 +12,13 @@ import numpy as np
 import torch
 
 from jointcast._internal.diagnostic import Diagnostic
+from jointcast.nn.aids.scaling import Scaler
 from jointcast.nn.network import Batch, Network, require_shape
 from jointcast.pipeline.forecaster import BlockwiseForecaster, State, needs_refit, nested, unnested
 from jointcast.pipeline.pipeline import Pipeline
 from jointcast.pipeline.postprocess.closures import clipping_steps
 from jointcast.pipeline.refit_guard import undone_if_worse
+from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
 from jointcast.tasks.evaluation import BATCH_CELLS, validation_crps
 from jointcast.tasks.series_mapping import SeriesMapping
@@ -30,6 +32,7 @@ Sample = Callable[[Batch, int], torch.Tensor]
 
 CHECK_SAMPLES = 20
 LARGE_PANEL = 100_000_000  # bytes
+FAR = 6.0  # training deviations, beyond which a window's level or spread is out of scale
 STALE = 3.0  # the factor in a deviation, or the shift in deviations, beyond which a refit takes new moments
 
 
@@ -84,6 +87,15 @@ class NetworkForecaster(BlockwiseForecaster):
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         sample = self.network.paired_sample if self._paired else self.network.sample
         return self._in_data_units(history, self._standardised_blocks(history, sample, count, rng))
+
+    def out_of_scale(self, history: History) -> np.ndarray:
+        """A network that scales each window follows any level, but a point model's errors keep their old size."""
+        scaler, columns = getattr(self.network, "scaler", None), history.targets
+        own_scale = scaler.kind != "none" if isinstance(scaler, Scaler) else self.network.scales_itself
+        past = history.past_targets()
+        level = observed_mean(past, (0, 1))
+        distance = observed_mean(np.abs(past - level), (0, 1)) if own_scale else np.abs(level - self.mean[columns])
+        return (distance > FAR * self.deviation[columns]) & (self.point or not own_scale)
 
     def paired(self) -> Self:
         other = copy.copy(self)

@@ -180,6 +180,9 @@ class Pipeline(Wrapper):
             history = history if transform.is_negligible else transform.apply(history, np.random.default_rng(0))[0]
         return events
 
+    def out_of_scale(self, history: History) -> np.ndarray:
+        return self.model.out_of_scale(self._transformed(history, np.random.default_rng(0))[0][-1])
+
     def diagnostics(self, history: History) -> list[Diagnostic]:
         return self.model.diagnostics(self._transformed(history, np.random.default_rng(0))[0][-1])
 

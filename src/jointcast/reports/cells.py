@@ -123,7 +123,8 @@ def cells_of(table: TableDefinition, request: Request) -> list[Cell]:
     cells = []
     for column in (Column(dataset, case) for dataset in datasets for case in dict.fromkeys(cases)):
         of_column = table.datasets.get(column.dataset, {}) | table.cases.get(column.case, {})
-        shared = {"dataset": column.dataset} | DEFAULTS | table.settings | of_column
+        timed = {"trainer.pack": "1"} if {"train_seconds", "seconds_per_100_steps"} & set(table.metrics) else {}
+        shared = {"dataset": column.dataset} | DEFAULTS | timed | table.settings | of_column
         rows = _rows(table, column.dataset, request.models)
         if request.tuned and (shared | request.settings)["recipe"] == "paper":
             rows = list(_with_tuned(rows, table.tuned))

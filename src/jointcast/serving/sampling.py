@@ -66,7 +66,7 @@ def forecast(
     panel, have_plans = plans.planned(panel, targets, future, fit.forecaster)
     targets = _active_targets(fit, panel, targets, have_plans, ended_after)
     fit.forecaster.require_possible(panel, targets)
-    forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets)
+    forecaster, panel, targets = _with_new_series(fit, panel, first_row, targets, newer is not None)
     plans.require_whole(panel, targets, forecaster)
 
     problem, shown = forecaster.problem, panel if targets.all() else panel.columns(np.flatnonzero(targets))
@@ -101,15 +101,21 @@ def _active_targets(
 
 
 def _with_new_series(
-    fit: Fit, panel: Panel, first_row: int, targets: np.ndarray
+    fit: Fit, panel: Panel, first_row: int, targets: np.ndarray, is_newer: bool
 ) -> tuple[Pipeline | ColdStart, Panel, np.ndarray]:
     """Extend the model to the new targets, and return it with the matching panel and target mask.
 
-    If the model cannot forecast new series, all three cover only the run's own.
+    If the model cannot forecast new series, all three cover only the run's own. A series that newer data has on
+    quite another scale counts as new.
     """
     forecaster, fitted = fit.forecaster, fit.forecaster.problem
     old, new = np.arange(fitted.series), fitted.series + np.flatnonzero(targets[fitted.series :])
-    young = assortment.just_begun(fit.recent) & targets[old]
+    far = (
+        _out_of_scale(forecaster, panel.columns(old), first_row) & targets[old]
+        if is_newer
+        else np.zeros(len(old), bool)
+    )
+    young = (assortment.just_begun(fit.recent) & targets[old]) | far
     if len(new) or young.any():
         names, columns = listed((panel.names[column] for column in new), 20), np.r_[old, new]
         problem = replace(fitted, series=len(columns), targets=(*fitted.targets, *range(len(old), len(columns))))
@@ -119,15 +125,36 @@ def _with_new_series(
         try:
             other = serving(forecaster, SeriesMapping(fitted, learned, data))
         except NotApplicableError as error:
+            strangers = listed(compress(panel.names, far), 20)
+            require(
+                not far.any(),
+                f"These series are far from the values that the run learned: {strangers}. Add refit=true.",
+            )
             if not targets[old].any():
                 raise UserError(f"The data has only series that the run does not know: {names}. {error}") from None
             if len(new):
                 log.warning("Left out %s new series, which are in no sum: %s. %s", f"{len(new):,}", names, error)
         else:
+            assert isinstance(other, Pipeline | ColdStart)
+            if far.any():
+                log.warning(
+                    "Far from the values that the run learned, and forecast as new: %s.",
+                    listed(compress(panel.names, far), 20),
+                )
             if len(new):
                 log.info("Forecasting %s series that the model was not trained on: %s.", f"{len(new):,}", names)
             return other, wider, targets[columns]
     return forecaster, panel if panel.series == len(old) else panel.columns(old), targets[old]
+
+
+def _out_of_scale(forecaster: Pipeline, panel: Panel, first_row: int) -> np.ndarray:
+    """A mask of the run's series."""
+    problem, far = forecaster.problem, np.zeros(panel.series, bool)
+    if forecaster.trains:
+        origin = np.array([panel.steps - problem.horizon])
+        history = _windows(problem, panel, first_row).history(origin, forecaster.context)
+        far[history.targets] = forecaster.out_of_scale(history)
+    return far
 
 
 def _warn_of_events(

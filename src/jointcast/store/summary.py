@@ -47,7 +47,8 @@ def summary(folder: RunFolder) -> str:
         made, closing = "another tool's forecasts", [UNSUPPORTED] * (config["samples"] is None)
     else:
         made = f"recipe={config['recipe']}, budget={config['budget']}, coupling={config['coupling']}"
-        closing = [f"Trained in {metrics['train_seconds']:.1f} s, sampled in {metrics['sample_seconds']:.1f} s."]
+        trained = f"{metrics['train_seconds']:.1f} s" if math.isfinite(metrics["train_seconds"]) else "a pack"
+        closing = [f"Trained in {trained}, sampled in {metrics['sample_seconds']:.1f} s."]
     lines = [
         f"{record['title']} ({made})",
         f"{task['name']} task: {record['split']['windows']} test windows, horizon {task['horizon']}",

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 WARM_UP_STEPS = 3
+STREAMS = 32  # in torch's pool
 
 
 class Lane:
@@ -46,7 +47,7 @@ class Lane:
         raise NotImplementedError
 
     def close(self) -> None:
-        """Once its graph is gone."""
+        """Once its work is done."""
 
 
 class CudaLane(Lane):
@@ -57,10 +58,11 @@ class CudaLane(Lane):
 
     def __init__(self, device: torch.device) -> None:
         super().__init__(device)
-        # Torch hands out 32 streams in turn, and graphs that share one would share cuBLAS's workspace.
-        streams, taken = [torch.cuda.Stream(device) for _ in range(32)], [lane._stream for lane in self.alive]
+        # Torch hands out its streams in turn, and graphs that share one would share cuBLAS's workspace.
+        streams, taken = [torch.cuda.Stream(device) for _ in range(STREAMS)], [lane._stream for lane in self.alive]
         self._stream: torch.cuda.Stream = min(streams, key=taken.count)
         self._generator = torch.Generator(device)
+        self._graph: torch.cuda.CUDAGraph | None = None
         self.alive.add(self)
 
     def seed(self, seed: int) -> None:
@@ -90,13 +92,20 @@ class CudaLane(Lane):
     def captured(self, step: Callable[[], None]) -> Callable[[], None]:
         for _ in range(WARM_UP_STEPS):  # libraries allocate their workspaces, and the optimiser its state
             step()
-        graph = torch.cuda.CUDAGraph()
+        graph = self._graph = torch.cuda.CUDAGraph()
         graph.register_generator_state(self._generator)
-        with torch.cuda.graph(graph, stream=self._stream):
-            step()
+        try:
+            with torch.cuda.graph(graph, stream=self._stream):
+                step()
+        except RuntimeError:
+            self._generator = torch.Generator(self.device)  # the old one believes that it is still being captured
+            raise
         return graph.replay
 
     def close(self) -> None:
+        """A graph that ended later would free the cuBLAS workspace of the next lane on this stream."""
+        if self._graph is not None:
+            self._graph.reset()
         self.alive.remove(self)
         torch.cuda.empty_cache()  # so that the memory counts as room for another fit
 

@@ -80,7 +80,7 @@ class Member:
             self.error = error
 
     def close(self) -> None:
-        """Free the graph's memory, also if a traceback still holds this member."""
+        """Free the step's memory, also if a traceback still holds this member."""
         with self._lane.paused():
             self.learner.optimizer.zero_grad()
             del self._step

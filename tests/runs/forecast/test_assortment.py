@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jointcast import NotApplicableError, UserError
+from jointcast import NotApplicableError, UserError, train
 from jointcast._internal.registry import registered
 from jointcast.data.panel import Panel
 from jointcast.serving.assortment import ended
@@ -92,3 +92,21 @@ def test_a_launch_follows_the_other_series(run, shop, refit, caplog, monkeypatch
     data = pd.concat([shop.history(), shop.plan(), launch])
     means = shop.means(run.refit(data).forecast(ended_after=7) if refit else run.forecast(data, ended_after=7))
     assert 1 <= means.pop("east/9") <= 3 and means == USUAL and "'east/9' had no value" in caplog.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["2024-01-01", "2024-06-01"])
+def test_series_of_the_same_name_on_another_scale_do_not_keep_the_old_one(start, tmp_path):
+    def frame(values, start):
+        return pd.DataFrame(values, pd.date_range(start, periods=400, freq="h"), ["a", "b"])
+
+    values = 8 + np.random.default_rng(0).normal(0, 0.5, (400, 2))
+    settings = ["recipe=paper", "train.steps=20", "task.windows=2", "log_model=false", f"output_dir={tmp_path}"]
+    joint, single = (
+        train(frame(values, "2024-01-01"), model=each, horizon=6, overrides=settings) for each in ("tlae", "lstm")
+    )
+    other = frame(values * [25, 1], start)
+    with pytest.raises(UserError, match=r"far from the values that the run learned: 'a'\. Add refit=true"):
+        joint.forecast(other)
+    means = single.forecast(other).samples.mean((0, 1))
+    assert means == pytest.approx([200, 8], rel=0.05) and joint.forecast(frame(values + 0.5, start)).samples.mean() < 9
