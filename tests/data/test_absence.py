@@ -29,6 +29,12 @@ def long(table, name="y"):
     return table.reset_index().melt("date", var_name="item", value_name=name).sort_values("date", kind="stable")
 
 
+def stores(since, name="sales"):
+    """The southern one has had no Sunday since then."""
+    table = long(sales(rates={"north": 100, "south": 100}), name)
+    return table[(table["item"] == "north") | (table.date.dt.day_of_week < 6) | (table.date < since)]
+
+
 def events(seed, first="2022-01-01", last="2024-01-01", count=3000):
     rng, first, last = np.random.default_rng(seed), pd.Timestamp(first), pd.Timestamp(last)
     times = (first + (last - first) * np.sort(rng.random(count))).astype("M8[s]")
@@ -36,14 +42,18 @@ def events(seed, first="2022-01-01", last="2024-01-01", count=3000):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", ["counts", "price times count", "receipts", "a pivot table", "one series", "slow"])
+@pytest.mark.parametrize(
+    "kind", ["counts", "price times count", "receipts", "a pivot table", "one series", "slow", "returns"]
+)
 def test_what_is_listed_only_when_it_happens_is_zero_otherwise(kind, seed):
     truth, name = sales(seed, dict.fromkeys("abc", 0.08) if kind == "slow" else RATES).astype(float), "y"
     if kind == "price times count":
         truth = (truth * [0.35, 12.99, 4.5, 80]).round(2)
     if kind == "receipts":
         truth, name = truth * np.random.default_rng(seed).lognormal(3, 0.5, truth.shape), "revenue"
-    table = long(truth, name).query(f"{name} > 0")
+    if kind == "returns":
+        truth[::7] *= -1
+    table = long(truth, name).query(f"{name} != 0")
     if kind == "a pivot table":
         table = truth.replace(0, np.nan)
     if kind == "one series":
@@ -61,6 +71,7 @@ def test_what_is_listed_only_when_it_happens_is_zero_otherwise(kind, seed):
         ("y", lambda rng, size: rng.normal(20, 2, size), 0.5),
         ("y", lambda rng, size: rng.normal(0, 2, size), 0.5),
         ("pm25", lambda rng, size: np.exp(rng.normal(0, 0.1, size).cumsum(0)), 0.6),
+        ("wind", lambda rng, size: (2.5 + 2 * np.sin(rng.normal(0, 0.3, size).cumsum(0))).round().clip(1), 0.85),
         ("sales", lambda rng, size: rng.poisson(2, size), 0.6),
         ("sales", lambda rng, size: rng.poisson(8, size), 0.9),
         ("sales", lambda rng, size: rng.poisson(200, size), 0.9),
@@ -187,7 +198,7 @@ def test_the_day_that_a_meter_failed_is_missing_in_its_sums():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("label", ["OrderNumber", "invoice_no", "Receipt", "Zip", "customer_id", "seq"])
+@pytest.mark.parametrize("label", ["OrderNumber", "invoice_no", "Receipt", "Zip", "customer_id", "seq", "Nº factura"])
 def test_labels_are_neither_times_nor_quantities(label, read):
     table = events(0, count=400)
     table = table.assign(time=table.time.dt.strftime("%Y%m%d")).rename(columns={"time": "ERDAT"})
@@ -210,3 +221,74 @@ def test_a_column_that_is_not_asked_for_cannot_refuse_the_table():
     assert load(table, task={"target": "amount"}, freq="MS", aggregate="sum").names == ("amount",)
     with pytest.raises(UserError, match="'2 x 3'"):
         load(table, task={"target": "size"}, freq="MS", aggregate="sum")
+
+
+def test_numbers_that_skip_are_labels_too():
+    table = events(0, count=400).assign(VBELN=4_500_000 + 3 * np.arange(400))
+    assert load(table, freq="MS", aggregate="sum").names == ("amount",)
+
+
+def test_an_outage_among_counts_is_missing():
+    visits = sales(rates={"visits": 3}) + 1
+    assert np.isnan(load(visits.drop(DAYS[100:130])).values).sum() == 30
+    truth = sales().astype(float)
+    truth[100:114] = np.nan
+    np.testing.assert_array_equal(wide(load(long(truth).query("y > 0")))[[*RATES]], truth)
+
+
+def test_slow_items_that_sell_in_packs_and_the_revenue_beside_them():
+    truth = 6 * sales(rates={"a": 0.03, "b": 0.03, "c": 1}).clip(upper=np.array([1, 1, 9]), axis=1)
+    table = long(truth, "y").query("y > 0").rename(columns={"y": "used"})
+    both = wide(load(table.assign(cost=table.used * np.random.default_rng(0).lognormal(0, 0.5, len(table)))))
+    assert both.notna().all(axis=None) and (both["a/cost"] > 0).sum() == (truth["a"] > 0).sum()
+
+
+@pytest.mark.parametrize("since", ["2024-01-01", "2024-06-01"])
+@pytest.mark.parametrize("pivoted", [False, True])
+def test_a_store_that_alone_closes_on_sundays_sells_nothing_then(since, pivoted):
+    table = stores(since)
+    table = pd.concat([table, table[:1].assign(item="south", date=DAYS[-15])]) if since < "2024-02" else table
+    truth = table.pivot(index="date", columns="item", values="sales")
+    np.testing.assert_array_equal(load(truth if pivoted else table).values, truth.fillna(0))
+    np.testing.assert_array_equal(load(truth if pivoted else table, absent="missing").values, truth)
+
+
+def test_a_price_without_weekends_is_not_zero_then():
+    table = 100 + pd.DataFrame(np.random.default_rng(0).normal(size=(len(DAYS), 2)), DAYS, ["coin", "SPY"]).cumsum()
+    table.loc[DAYS.day_of_week > 4, "SPY"] = np.nan
+    assert np.nanmin(load(table).values) > 0 and np.nanmin(load(stores("2024-01-01", "temperature")).values) > 0
+
+
+def test_a_day_whose_rows_are_always_empty_is_closed():
+    assert load(pd.DataFrame({"x": np.where(DAYS.day_of_week < 6, 100, np.nan)}, DAYS)).freq == "D Mon-Sat"
+
+
+@pytest.mark.parametrize("rate", [0.2, 1, 5])
+def test_order_lines_are_no_copies_though_they_are_equal(rate):
+    truth = sales(rates={"qty": rate})
+    lines = pd.DataFrame({"qty": 1}, DAYS.repeat(truth["qty"]))
+    with pytest.raises(UserError, match=r"dataset\.aggregate=sum"):
+        load(lines)
+    assert load(lines, aggregate="sum").values.sum() == len(lines)
+    for doubled in (pd.concat([truth, truth]), pd.concat([truth[:120], truth[100:]])):
+        np.testing.assert_array_equal(load(doubled).values, truth)
+
+
+@pytest.mark.parametrize("marker", [-999.25, 99, 32767, 1e20])
+def test_the_markers_of_instruments(marker):
+    table = pd.DataFrame({"wind": np.random.default_rng(0).normal(8, 1, len(DAYS))}, DAYS)
+    table.iloc[[3, 50]] = marker
+    assert np.isnan(load(table).values).sum() == 2
+
+
+def test_a_price_of_999_is_no_marker():
+    table = pd.DataFrame({"x": np.where(DAYS.month > 5, 999, 199), "revenue": 49 * sales()["nut"]}, DAYS)
+    table.iloc[[3, 50], 1] = 999
+    assert not np.isnan(load(table).values).any()
+
+
+@pytest.mark.slow
+def test_among_many_series_gaps_at_random_close_none():
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((len(DAYS), 5000)) < 0.3, np.nan, rng.normal(50, 9, (len(DAYS), 5000)))
+    assert np.nanmin(load(pd.DataFrame(values, DAYS).add_prefix("s")).values) > 0

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from data.test_absence import DAYS, load, long, sales, wide
+from data.test_absence import DAYS, load, long, sales, stores, wide
 from data.test_saved_files import SHEET, WIDE, assert_clean, workbook
 from data.test_tables import csv, xlsx
 
@@ -15,8 +15,10 @@ import jointcast
 from jointcast.api.data import selecting
 from jointcast.data.roles import Roles
 from jointcast.data.schema import Schema
+from jointcast.errors import UserError
 from jointcast.io.load import load_dataset
 from jointcast.serving.newer_data import with_unsold
+from jointcast.store.migrations import schema_of
 
 TEXT = WIDE.set_axis(WIDE.index.strftime("%Y-%m-%d").rename("date"))
 RECORDS = TEXT.reset_index().to_dict("records")
@@ -30,6 +32,10 @@ DOCUMENTS = {
     "split": TEXT.to_dict("split"),
     "names beside rows": {"data": {"names": ["date", *TEXT], "rows": TEXT.reset_index().to_numpy().tolist()}},
     "records by series": {name: [{"t": day, "v": value} for day, value in TEXT[name].items()] for name in TEXT},
+    "columns below their times": {"chart": [{"date": [*TEXT.index], "figures": {"quote": [TEXT.to_dict("list")]}}]},
+    "a chart": {"labels": [*TEXT.index], "datasets": [{"label": name, "data": [*TEXT[name]]} for name in TEXT]},
+    "bare pairs": {name: [[day.timestamp() * 1000, value] for day, value in WIDE[name].items()] for name in WIDE},
+    "a key that repeats the time": [each | {"key": pd.Timestamp(each["date"]).timestamp()} for each in RECORDS],
     "pairs by series": {"result": [{"metric": {"host": name}, "values": [*TEXT[name].items()]} for name in TEXT]},
 }
 
@@ -50,6 +56,9 @@ def test_sheets_that_continue_one_another_are_joined_and_others_are_not(read, ca
     assert_clean(read(workbook(new=[head, *rows[37:]], notes=[["Made up"]], old=[["Title"], head, *rows[:37]])))
     assert_clean(read(workbook(north=SHEET, south=[head, *([day, 1, 2] for day, _, _ in rows)])))
     assert "and not 'south'" in caplog.text
+    assert read(workbook(Actuals=[head, *rows[:25]], Budget=[head, *rows[25:]])).steps == 25
+    months = [["Month", "x"], *([time.month_name(), time.month] for time in MONTHS[:12])]
+    assert list(read(workbook(**{"2018": months, "Sales 2019": months})).times) == list(MONTHS[:24])
 
 
 @pytest.mark.parametrize("saved", [csv, xlsx])
@@ -76,8 +85,17 @@ MONTHS = pd.date_range("2018-01-01", periods=30, freq="MS")
         [["name", *MONTHS.strftime("%Y.%m")], ["x", *range(30)]],
         [["name", *MONTHS.strftime("%Y.%m").astype(float)], ["x", *range(30)]],
         [["per", "x"], *zip(MONTHS.strftime("%Y.%m").astype(float), range(30), strict=True)],
+        [["年", "月", "x"], *([f"{time.year}年", f"{time.month}月", at] for at, time in enumerate(MONTHS))],
     ],
-    ids=["unnamed", "month first", "year printed once", "dots in the header", "as numbers", "numbers in a column"],
+    ids=[
+        "unnamed",
+        "month first",
+        "year printed once",
+        "dots in the header",
+        "as numbers",
+        "numbers in a column",
+        "cjk",
+    ],
 )
 def test_months_beside_or_behind_their_year(rows, read):
     panel = read(csv(rows))
@@ -85,7 +103,7 @@ def test_months_beside_or_behind_their_year(rows, read):
 
 
 @pytest.mark.parametrize(("drift", "jitter"), [(0, 0), (0.002, 0), (0, 2), (-0.004, 1)])
-@pytest.mark.parametrize("label", ["series", "sensor"])
+@pytest.mark.parametrize("label", ["series", "Rechner"])
 def test_series_on_clocks_of_their_own_share_a_step(drift, jitter, label):
     rng = np.random.default_rng(0)
     seconds = np.arange(400)[:, None] * 60 * (1 + drift) + [3, 17, 29, 41] + rng.uniform(-jitter, jitter, (400, 4))
@@ -167,3 +185,45 @@ def test_a_saved_run_reads_by_its_schema_and_its_forecast_merges_with_the_table(
     forecast = run.forecast(table[table.date >= DAYS[-4]]).to_frame()
     assert forecast.groupby("unique_id")["mean"].size().to_dict() == dict.fromkeys(range(4), 14)
     assert forecast.unique_id.dtype == run.backtest().unique_id.dtype == "int32"
+
+
+def test_quarters_behind_their_year(read):
+    panel = read(csv([["period", "x"], *([f"{2020 + at // 4}.{at % 4 + 1}", at] for at in range(12))]))
+    assert list(panel.times) == list(pd.date_range("2020", periods=12, freq="QS"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1251", "Цена"), ("cp1250", "Wrocław"), ("cp932", "ストア"), ("gb18030", "销售额")]
+)
+def test_another_code_page_is_refused_unless_an_earlier_release_read_it(encoding, name, read, tmp_path):
+    content = f"date,{name}\n" + "".join(f"{day:%F},{day.day}\n" for day in DAYS)
+    with pytest.raises(UserError, match=r"dataset\.encoding"):
+        read(content.encode(encoding))
+    trained = replace(read(content.encode(encoding), encoding=encoding), schema=schema_of({"data": {}}))
+    assert load_dataset({"path": tmp_path / "data.csv"}, None, None, True, trained).panel.names == (name,)
+
+
+@pytest.mark.parametrize("name", ["Päivämäärä", "«créée»", "Conceição", "GRÖßE (m³)", "£ sales"])
+def test_western_text_needs_no_key(name, read):
+    assert read(f"date,{name}\n2024-01-01,1\n2024-01-02,2\n".encode("cp1252")).names == (name,)
+
+
+def test_a_store_stays_closed_in_a_short_update_until_it_opens_again():
+    table = stores(since="2024-01-01")
+    trained, update = stored(load(table[table.date < DAYS[-7]])), table[table.date >= DAYS[-7]]
+    assert wide(load(update, trained))["south"].iloc[-1] == 0
+    reopened = pd.concat([update, update[-1:].assign(item="south", date=DAYS[-1])])
+    assert load(reopened, trained).schema.closed == {"south": ()}
+
+
+@pytest.mark.slow
+def test_a_closed_store_sells_nothing_and_its_forecast_merges_by_the_id_columns(tmp_path):
+    table = pd.concat([stores("2024-06-10").assign(shop=shop) for shop in (7, 8)])
+    past = table[table.date < DAYS[-7]]
+    forecast = jointcast.forecast(past, horizon=7, model="seasonal_ensemble").to_frame([0.99])
+    assert list(forecast) == ["unique_id", "ds", "mean", "q0.99", "item", "shop"]
+    merged = forecast.merge(table.rename(columns={"date": "ds"}), "left", ["item", "shop", "ds"])
+    assert merged["sales"].isna().sum() == 2 and (merged["sales"].isna() == (merged["q0.99"] == 0)).all()
+    weekly = jointcast.forecast(past, model="last_value", overrides=["dataset.resample=W", "dataset.aggregate=sum"])
+    assert weekly.samples.min() > 400
+    assert len(jointcast.score(pa.table(forecast), table, overrides=[f"output_dir={tmp_path}"])) == 1

@@ -18,7 +18,8 @@ from jointcast.api.finished_run import Run
 from jointcast.api.request import Plans, plans_in, request
 from jointcast.config import compose as configs
 from jointcast.config.overrides import single_quoted
-from jointcast.errors import require
+from jointcast.errors import UserError, require
+from jointcast.io.formats.frames import as_frame
 from jointcast.serving.direct import forecast_directly
 from jointcast.serving.result import Forecast
 from jointcast.serving.saved import SavedRun
@@ -116,7 +117,7 @@ def sweep(
 
 
 def score(
-    forecasts: pd.DataFrame | str | os.PathLike[str],
+    forecasts: Data,
     data: Data | EllipsisType = ...,
     *,
     label: str | None = None,
@@ -133,8 +134,9 @@ def score(
     """
     from jointcast.runner import score_forecasts
 
-    require(isinstance(forecasts, pd.DataFrame | str | os.PathLike), "forecasts is a DataFrame or a path.")
-    table = forecasts if isinstance(forecasts, pd.DataFrame) else Path(forecasts).expanduser()
+    table = Path(forecasts).expanduser() if isinstance(forecasts, str | os.PathLike) else as_frame(forecasts)
+    if table is None:
+        raise UserError(f"forecasts is a DataFrame or a path, not a {type(forecasts).__name__}.")
     settings, frame = _settings(data, overrides, {"task.horizon": horizon} | _roles(target, known, past, static))
     folders = score_forecasts(configs.compose([*settings, "model=last_value"]), table, label, frame)
     return {run.config["model"]["label"]: run for run in (Run(folder.path) for folder in folders)}

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 UNLIKELY = 1e-3  # a silence with a smaller chance, at the series' own rate, is no run of zeros
 LATE_SECONDS = 3 * DAY
+OUTAGE_SECONDS = (5 * DAY, 60 * DAY)  # a shorter one may be a holiday, and a longer one a season
 
 
 def extents(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,21 +39,49 @@ def ordinary_silence(panel: Panel, present: np.ndarray) -> np.ndarray:
     first, stop = extents(present)
     rate = (present.sum(0) - 1) / np.maximum(stop - first, 1)
     by_chance = np.log(UNLIKELY) / np.log1p(-rate.clip(1e-9))
-    late = np.fmax(panel.calendar.horizon, LATE_SECONDS / panel.calendar.seconds)
-    return np.maximum(np.maximum(2 * longest_gaps(present), by_chance), late)
+    return np.maximum(np.maximum(2 * longest_gaps(present), by_chance), _late_steps(panel))
+
+
+def _late_steps(panel: Panel) -> int:
+    """How late a value may be reported: by a default horizon, but of months by six."""
+    horizon, seconds = panel.calendar.horizon, panel.calendar.seconds
+    return int(np.fmax(np.fmin(horizon, np.maximum(4, 184 * DAY / seconds)), LATE_SECONDS / seconds))
+
+
+def outages(panel: Panel, present: np.ndarray) -> np.ndarray:
+    """The steps in those silences of a whole table that chance cannot explain. `present` has a flag for each step."""
+    runs = np.cumsum(present)
+    lengths = np.bincount(runs, ~present)[runs]
+    seconds, by_chance = lengths * panel.calendar.seconds, np.mean(~present) ** lengths * len(present) > UNLIKELY
+    return ~present & ~by_chance & (seconds >= OUTAGE_SECONDS[0]) & (seconds < OUTAGE_SECONDS[1])
 
 
 def with_zeros(panel: Panel, present: np.ndarray, counts: np.ndarray) -> Panel:
-    """Zero where a series of `counts` is not `present`, from when it began until it ended.
-
-    Its inputs there keep their last value. Were they missing just when the target is zero, they would give it away.
-    """
+    """Zero where a cell of `counts` is not `present`, from when its series began until it ended."""
     end, rows = max(1, filled_steps(panel.values)), np.arange(panel.steps)[:, None]
     (first, stop), silence = extents(present[:end]), ordinary_silence(panel, present[:end])
     begun, (listed_first, listed_stop) = stop > 0, extents(present)
     first = np.where(begun & (first <= silence), 0, listed_first)
     stop = np.where(begun & (end - stop <= silence), np.maximum(end, listed_stop), listed_stop)
     absent = ~present & (rows >= first) & (rows < np.minimum(stop, end))
+    return _zeroed(panel, absent, counts, np.stack([first, stop]))
+
+
+def with_closed(panel: Panel, closed: np.ndarray) -> Panel:
+    """Zero where a series is `closed` and has no value, from its first value until it ended."""
+    present, end, rows = ~np.isnan(panel.values), filled_steps(panel.values), np.arange(panel.steps)[:, None]
+    first, stop = extents(present)
+    stop = np.where((stop > 0) & (closed | (rows < stop))[:end].all(0), end, stop)
+    spans = np.maximum(_spans(panel), [0 * stop, stop])
+    return _zeroed(panel, closed & ~present & (rows >= first) & (rows < stop), closed, spans)
+
+
+def _spans(panel: Panel) -> np.ndarray:
+    return np.array([[0], [panel.steps]]).repeat(panel.series, 1) if panel.spans is None else panel.spans.copy()
+
+
+def _zeroed(panel: Panel, absent: np.ndarray, counts: np.ndarray, spans: np.ndarray) -> Panel:
+    """Inputs keep their last value. Were they missing just when the target is zero, they would give it away."""
 
     def carried(covariate: Covariate) -> Covariate:
         gaps = np.isnan(covariate.values) & (absent.any(1, keepdims=True) if covariate.shared else absent)
@@ -61,21 +90,21 @@ def with_zeros(panel: Panel, present: np.ndarray, counts: np.ndarray) -> Panel:
         )
 
     covariates = {name: each if each.static else carried(each) for name, each in panel.covariates.items()}
-    spans = None if np.all(stop - first == panel.steps) else np.stack([first, stop])
-    return replace(panel, values=np.where(absent & counts, 0, panel.values), covariates=covariates, spans=spans)
+    values, is_whole = np.where(absent & counts, 0, panel.values), np.all(spans[1] - spans[0] == panel.steps)
+    return replace(panel, values=values, covariates=covariates, spans=None if is_whole else spans)
 
 
 def with_ends(panel: Panel) -> Panel:
     """A wide table cannot stop listing a series, so one has ended if it has been empty for unusually long."""
     if panel.times is None and panel.counter is None:
         return panel
-    silent = np.flatnonzero(np.isnan(panel.values[-panel.calendar.horizon :]).all(0))
+    silent = np.flatnonzero(np.isnan(panel.values[-_late_steps(panel) :]).all(0))
     seen = ~np.isnan(panel.values[:, silent])
     stop = extents(seen)[1]
     ended = (panel.steps - stop > ordinary_silence(panel, seen)) | (stop == 0) & (panel.steps > panel.calendar.horizon)
     if not ended.any():
         return panel
-    spans = np.array([[0], [panel.steps]]).repeat(panel.series, 1) if panel.spans is None else panel.spans.copy()
+    spans = _spans(panel)
     spans[1, silent[ended]] = stop[ended]
     return replace(panel, spans=spans)
 

@@ -29,6 +29,7 @@ class Schema:
     """A field that is named like a key under `dataset.` means the same. None leaves the question open.
 
     Attributes:
+        code_pages: The further encodings among which text is recognised.
         inputs: By the name that the task gives them.
         id_types: The dtype of `unique_id` and of each attribute, where the source holds them as numbers.
         markers: By series or input, the numbers that stand for a missing value. None if none are looked for.
@@ -40,11 +41,14 @@ class Schema:
         averages_repeats: Whether a few rows that repeat a time with other values are averaged.
         measured: The columns, or a wide table's series, that stay missing although `absent` is zero.
         blanks: Whether an empty cell counts as absent, as in a pivot table.
+        outages: The rows that stay missing although `absent` is zero.
+        closed: By series, the seconds of the week at which it alone is closed. None if none are looked for.
         evidence: By field, why it has its value.
     """
 
     format: str | None = None
     encoding: str | None = None
+    code_pages: tuple[str, ...] = ()
     separator: str | None = None
     sheet: tuple[str, ...] = ()
     table: int | None = None
@@ -76,11 +80,13 @@ class Schema:
     absent: Literal["zero", "missing"] | None = None
     measured: tuple[str, ...] = ()
     blanks: bool = False
+    outages: tuple[int, ...] = ()
+    closed: Mapping[str, tuple[int, ...]] | None = field(default_factory=dict)
     evidence: Mapping[str, str] = field(default_factory=dict)
 
     def record(self) -> dict[str, Any]:
         """As plain JSON values, without the lists of series and categories, which a checkpoint has."""
-        left_out = {"inputs", "moves", *["value_columns"] * (self.layout != "long")}
+        left_out = {"inputs", "moves", "outages", *["value_columns"] * (self.layout != "long")}
         return _ADAPTER.dump_python(self, mode="json", exclude=left_out, exclude_defaults=True)
 
     @classmethod

@@ -10,7 +10,7 @@ import pandas as pd
 from jointcast.data.dataset import Dataset
 from jointcast.data.gaps import with_ends, without_empty
 from jointcast.io.guesses import Guesses
-from jointcast.io.infer.absence import infer_absence
+from jointcast.io.infer.absence import infer_absence, infer_closed
 from jointcast.io.infer.calendar import infer_calendar, infer_partial
 from jointcast.io.infer.clocks import infer_clocks
 from jointcast.io.infer.columns import infer_columns, infer_rows
@@ -50,6 +50,7 @@ def dataset_of(name: str, source: Table | Readings, guesses: Guesses, keep_empty
 
     if not guesses.planned:
         infer_absence(panel, listed, readings, guesses)
+        infer_closed(panel, guesses)
         panel = without_empty(grid.with_absences(panel, listed, guesses.schema), keep_empty, guesses.roles.known)
         if readings.groups is None and guesses.schema.layout != "long" and settings.absent != "missing":
             panel = with_ends(panel)

@@ -74,6 +74,7 @@ class Forecast:
     def to_frame(self, quantiles: Quantiles = None, total: bool = False) -> pd.DataFrame:
         """A long table: `unique_id`, `ds`, `mean`, and a column such as `q0.05` for each quantile.
 
+        Several id columns follow under their own names.
         Sums over series also have `level` and the attributes, and sums over time `steps` and `complete`.
         The quantiles that you name are read from as many paths as they need, unless `samples` was given.
         """
@@ -87,7 +88,7 @@ class Forecast:
         columns = {"mean": means, "baseline": means - sum(effects.values())}
         for name, effect in effects.items():
             columns[unused(name, [*table, *columns])] = effect
-        return _with_columns(table, columns)
+        return self._with_columns(table, columns)
 
     def paths(self, total: bool = False) -> pd.DataFrame:
         """A long table of every sample path: `unique_id`, `ds`, `sample`, `value`."""
@@ -187,13 +188,20 @@ class Forecast:
     def _summaries(self, quantiles: Quantiles, total: bool) -> Iterator[pd.DataFrame]:
         names = [f"q{level:g}" for level in checked_levels(quantiles)]
         for series, mean, values in self._figures(quantiles, total):
-            yield _with_columns(self._keys(series, 1), {"mean": mean, **dict(zip(names, values, strict=True))})
+            yield self._with_columns(self._keys(series, 1), {"mean": mean, **dict(zip(names, values, strict=True))})
 
     def _path_tables(self, total: bool) -> Iterator[pd.DataFrame]:
         count, steps, _ = self._paths.draws.shape
         for _, series, samples in self._parts(total):
             numbers = np.tile(np.arange(count).repeat(steps), len(series))
-            yield self._keys(series, count).assign(sample=numbers, value=samples.transpose(2, 0, 1).ravel())
+            values = {"sample": numbers, "value": samples.transpose(2, 0, 1).ravel()}
+            yield self._with_columns(self._keys(series, count), values)
+
+    def _with_columns(self, keys: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """Add arrays `[step, series]` to the keys of a long table. The table's own id columns come last."""
+        table = keys.join(pd.DataFrame({name: column.T.ravel() for name, column in columns.items()}))
+        ids = [] if self._paths.levels else list(self._paths.series.columns[1:])
+        return table[[*table.columns.drop(ids), *ids]] if ids else table
 
     def _keys(self, series: pd.DataFrame, repeats: int) -> pd.DataFrame:
         """The key columns of a long table. `ds` has each series' own day within the step, to match the user's table."""
@@ -214,8 +222,3 @@ class Forecast:
 def checked_levels(quantiles: object) -> list[float]:
     given = QUANTILES if quantiles is None else [quantiles] if isinstance(quantiles, float) else quantiles
     return checked_value("quantiles", given, Levels)
-
-
-def _with_columns(keys: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Add arrays `[step, series]` to the keys of a long table."""
-    return keys.join(pd.DataFrame({name: column.T.ravel() for name, column in columns.items()}))

@@ -13,9 +13,10 @@ from jointcast.data.panel import Panel
 from jointcast.scores.marginal import observed_total
 from jointcast.scores.sums import observed_sums_by, sums_by
 from jointcast.serving.draws import Draws
-from jointcast.serving.levels import SERIES, Levels
+from jointcast.serving.levels import OUR_COLUMNS, SERIES, Levels, unused
 from jointcast.serving.origin import Origin
 from jointcast.serving.periods import Every, Periods
+from jointcast.tasks.groups import NO_VALUE, attributes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def summed(
     """
     levels = Levels.of(panel, by) if by else None
     periods = None if every is None else Periods.of(panel, steps, every)
-    series = pd.DataFrame({SERIES: np.array(panel.names, dtype=object)}) if levels is None else levels.keys
+    series = _keys_of(panel) if levels is None else levels.keys
     shape = (count, steps if periods is None else len(periods.starts), len(series))
     past_total = np.array([observed_total(row) for row in panel.values])[:, None]
     paths = partial(Paths, levels=levels, periods=periods, origin=origin)
@@ -91,6 +92,16 @@ def summed(
         return paths(draws, panel, series, {}, past_total)
     described = {"steps": np.diff(periods.starts, append=steps), "complete": periods.complete}
     return paths(draws, _by_period(panel, periods), series, described, periods.sum_past(past_total))
+
+
+def _keys_of(panel: Panel) -> pd.DataFrame:
+    """`unique_id` and, if that is made of several columns as `store/item` is, each of them."""
+    attributes = {name.casefold(): each for name, each in attributes_of(panel, range(panel.series)).items()}
+    ids = panel.schema.id_columns if len(panel.schema.id_columns) > 1 else ()
+    parts = {unused(name, OUR_COLUMNS): attributes[name.casefold()] for name in ids if name.casefold() in attributes}
+    keys = {name: pd.Series(each.values[each.numbers], dtype="string") for name, each in parts.items()}
+    keys = {name: texts.mask(texts == NO_VALUE) for name, texts in keys.items()}
+    return pd.DataFrame({SERIES: np.array(panel.names, dtype=object)} | keys)
 
 
 def _sum_blocks(

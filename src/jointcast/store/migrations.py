@@ -42,8 +42,9 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
 
 def schema_of(record: Mapping[str, Any]) -> Schema:
     """How a run's table was read. Formats 1 and 2 stored no schema, and read newer data as their release did."""
-    old = {"absent": "missing", "markers": None, "keep_partial": True, "averages_repeats": True}
-    return Schema.of(record["data"].get("schema", old))
+    old = {"absent": "missing", "markers": None, "keep_partial": True, "averages_repeats": True, "closed": None}
+    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
+    return Schema.of(record["data"].get("schema", old | {"code_pages": pages}))
 
 
 def times_of_format_1(rows: np.ndarray, horizon: int, recent: Panel, first_row: int) -> tuple[pd.Index, pd.Index]:

@@ -9,7 +9,8 @@ from jointcast.data.calendars.placement import CLOSED, place
 from jointcast.data.calendars.steps import HOUR, SECOND, infer_freq, phase_of
 from jointcast.data.calendars.weeks import MONDAY
 from jointcast.data.clock import utc_offsets
-from jointcast.data.gaps import extents, longest_gaps
+from jointcast.data.gaps import UNLIKELY, extents, longest_gaps
+from jointcast.data.panel import Panel
 
 DAY, WEEK = int(frequency.DAY), int(frequency.WEEK)
 RARE = 0.1  # a step of the week with rows so seldom is closed, and they are strays
@@ -46,23 +47,51 @@ def without_stopped(times: pd.DatetimeIndex, freq: str) -> str | None:
     step = calendar.step if isinstance(calendar, OpeningHours) else DAY if freq == "B" else calendar.seconds
     if step < 60 or DAY % step or len(times) < 20:
         return None
-    placement, week = place(times.tz_localize(None), freq), round(WEEK / calendar.seconds)
+    placement = place(times.tz_localize(None), freq)
     rows = placement.rows[placement.rows != CLOSED]
-    if not 2 * STOPPED_WEEKS * week <= rows.max(initial=0) <= 50 * len(times):
+    if not 0 < rows.max(initial=0) <= 50 * len(times):
         return None
-    present = (np.bincount(rows + (-rows.max() - 1) % week) > 0).reshape(-1, week)  # [week, step], up to the last row
-    first, stop = extents(present)
-    silent = len(present) - stop
-    stopped = (stop > 0) & (silent >= STOPPED_WEEKS) & (silent > longest_gaps(present))
-    if not 0 < stopped.sum() < week / 2:
+    slots, stopped = stopped_slots(placement.grid(), np.bincount(rows)[:, None] > 0)
+    return OpeningHours(int(step), slots[~stopped[:, 0]]).freq if stopped.any() else None
+
+
+def stopped_slots(times: pd.DatetimeIndex, present: np.ndarray, rare: float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct `week_slots`, and `[slot, column]`: where a column of the mask has been silent beyond chance.
+
+    A slot that is present in at most a `rare` share of the weeks, and not in the last two, is silent throughout.
+    """
+    slots, numbers = np.unique(week_slots(times), return_inverse=True)
+    clock, stopped = times.tz_localize(None), np.zeros((len(slots), present.shape[1]), bool)
+    ago = np.asarray((clock[-1] - clock).days // 7)
+    if ago[0] < 2 * STOPPED_WEEKS - 1 or len(times) < (ago[0] - 1) * len(slots):  # too few weeks, or unlike ones
+        return slots, stopped
+    weeks = np.zeros((ago[0] + 1, *stopped.shape), bool)
+    weeks[ago[0] - ago, numbers] = present
+    quiet = np.mean(weeks[-STOPPED_WEEKS:].sum(0) <= (rare > 0), axis=0)
+    for column in np.flatnonzero((quiet > 0) & (quiet < 0.5)):
+        own = weeks[weeks[..., column].any(1).argmax() :, :, column]
+        (first, stop), seldom = extents(own), (own.mean(0) <= rare) & ~own[-2:].all(0)
+        silent = len(own) - np.where(seldom, own.sum(0), stop)
+        if (unusual := (silent >= STOPPED_WEEKS) & (silent > longest_gaps(own))).any():
+            lately = own[-silent[unusual].min() :, ~unusual]
+            before = ~seldom * (stop - first - own.sum(0) + 1) / (stop - first + 2)
+            missed = np.maximum(before, (np.sum(~lately) + 1) / (lately.size + 2))
+            stopped[:, column] = unusual & (missed**silent < UNLIKELY / stopped.size)
+    return slots, stopped
+
+
+def closed_cells(panel: Panel) -> np.ndarray | None:
+    """Like the values: where the schema has a series closed. None if it has none, or has them at a shorter step."""
+    closed, freq = panel.schema.closed, panel.schema.freq
+    if not (closed and freq) or panel.times is None or calendar_of(freq).seconds != panel.calendar.seconds:
         return None
-    lately = present[-silent[stopped].min() :, ~stopped]
-    missed = np.maximum(
-        (stop - first - present.sum(0) + 1) / (stop - first + 2), (np.sum(~lately) + 1) / (lately.size + 2)
-    )
-    stopped &= missed**silent < 1e-3 / week
-    slots = (placement.grid()[-week:].to_numpy() - MONDAY).astype(np.int64) // SECOND % WEEK
-    return OpeningHours(int(step), np.sort(slots[~stopped])).freq if stopped.any() else None
+    slots = week_slots(panel.times)
+    return np.stack([np.isin(slots, closed.get(name, ())) for name in panel.names], axis=1)
+
+
+def week_slots(times: pd.DatetimeIndex) -> np.ndarray:
+    """The seconds since Monday began, by the local clock."""
+    return (times.tz_localize(None).to_numpy() - MONDAY) // np.timedelta64(1, "s") % WEEK
 
 
 def _hours(ticks: np.ndarray, step: int, least_filled: float = 0) -> OpeningHours | None:

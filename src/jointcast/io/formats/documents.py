@@ -9,6 +9,8 @@ import pandas as pd
 from jointcast.errors import UserError
 from jointcast.io.formats.listings import is_listing
 from jointcast.io.formats.nested import is_nested
+from jointcast.io.tables.vocabulary import names_a_time
+from jointcast.io.times.spellings import is_date
 
 
 def read_json(content: bytes) -> pd.DataFrame:
@@ -35,8 +37,10 @@ def _table(node: Any) -> pd.DataFrame:
     """Follow the largest part down to records or columns. Tables side by side are stacked, under their labels."""
     parts = dict(enumerate(node)) if isinstance(node, list) else node
     first = next(iter(parts.values()), None)
-    if isinstance(node, list) and (is_listing(first) or is_nested(first)):
+    if isinstance(node, list) and (is_listing(first) or (is_nested(first) and not _columns_below(first))):
         return pd.DataFrame(node)
+    if below := _columns_below(node):
+        return pd.DataFrame(below)
     key = max([*parts][:: 1 + len(parts) // 100], key=lambda key: _size(parts[key]))
     largest = parts[key]
     if isinstance(node, list) and _depth(largest) < 2 + isinstance(largest, dict):
@@ -47,9 +51,10 @@ def _table(node: Any) -> pd.DataFrame:
         return pd.DataFrame({name: part for name, part in parts.items() if _is_beside(part, largest)})
     alike = {name: part for name, part in parts.items() if _shape(part) == _shape(largest)}
     if len(alike) > 1:
-        tables = {name: _table(part) for name, part in alike.items()}
-        if isinstance(node, list):
-            return pd.concat([table.assign(**_labels(alike[at], table)) for at, table in tables.items()])
+        tables = {name: _timed(_table(part)) for name, part in alike.items()}
+        labels = [_labels(alike[at], table) for at, table in tables.items()]
+        if isinstance(node, list) and labels[0] != labels[1]:
+            return pd.concat([table.assign(**own) for own, table in zip(labels, tables.values(), strict=True)])
         return pd.concat(tables, names=["series"]).reset_index("series")
     table = _table(largest)
     names = next((part for part in parts.values() if _shape(part) == (list, table.shape[1])), None)
@@ -57,6 +62,26 @@ def _table(node: Any) -> pd.DataFrame:
         index = parts.get("index")
         return table.set_axis(names, axis=1).set_axis(index if _shape(index) == (list, len(table)) else table.index)
     return table
+
+
+def _columns_below(node: Any, length: int = 0) -> dict[str, Any]:
+    """A list of times in this map, with the lists of as many values that lie deeper. Empty if there are none."""
+    parts = node if isinstance(node, dict) else {}
+    lists = {name: part for name, part in parts.items() if isinstance(part, list) and part and _depth(part[:1]) == 1}
+    if not length:
+        times = {name: part for name, part in lists.items() if names_a_time(name) or is_date(str(part[0]))}
+        rest = [part for name, part in parts.items() if name not in lists]
+        below = _columns_below(rest, length := len(next(iter(times.values())))) if times else {}
+        return below and _columns_below(lists, length) | below
+    own = {name: part for name, part in lists.items() if len(part) == length}
+    own = {str(parts.get("label", parts.get("name", name))) if len(own) == 1 else name: own[name] for name in own}
+    deeper = (_columns_below(part, length) for part in _items(node) if isinstance(part, dict | list))
+    return own | {name: part for found in deeper for name, part in found.items()}
+
+
+def _timed(table: pd.DataFrame) -> pd.DataFrame:
+    """Bare pairs are a time and a value."""
+    return table.rename(columns={0: "time", 1: "value"}) if table.shape[1] == 2 else table
 
 
 def _labels(record: Any, table: pd.DataFrame) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Workbooks: the sheets that hold the data, and the table within each."""
 
 import logging
+import re
 import warnings
 import zipfile
 from array import array
@@ -19,10 +20,13 @@ from jointcast.io.tables.header import HEAD_ROWS, Row, find_header, is_datum
 from jointcast.io.tables.stacked import BLOCK_ROWS, MOST_BLOCKS, RowBlock, choose_table, is_time
 from jointcast.io.tables.table import Table, label_text, make_table, pick
 from jointcast.io.tables.vocabulary import names_a_time
+from jointcast.io.times.spellings import read_month
+from jointcast.io.times.timeline import named_parts
 
 log = logging.getLogger(__name__)
 
 FAR = 100  # empty rows or columns, beyond which a few cells are strays
+_PLAN = re.compile(r"budget|forecast|\bplan(ned|ung)?\b|target|progno|projec(ted|tion)|previs|presupuesto", re.I)
 _ERRORS = ("#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A")
 
 
@@ -51,7 +55,8 @@ def _joined_sheets(book: pd.ExcelFile, guesses: Guesses, limits: Limits) -> pd.D
     body, joined = _body(book, chosen, guesses, limits), [chosen]
     spelled = {name.casefold(): name for name in body if name}
     clock = [name for at, name in enumerate(body) if names_a_time(name) or all(map(is_time, _texts(body.iloc[:3, at])))]
-    for name in (name for name in heads if name != chosen and sizes[name] and clock and body.columns.is_unique):
+    kin = (name for name in heads if name != chosen and bool(_PLAN.search(name)) == bool(_PLAN.search(chosen)))
+    for name in (name for name in kin if sizes[name] and clock and body.columns.is_unique):
         if any(sum(cell.casefold() in spelled for cell in row) > max(1, len(spelled) / 2) for row in heads[name]):
             more = _body(book, name, Guesses(guesses.settings), limits)
             more = more.rename(columns=lambda name: spelled.get(name.casefold(), name))
@@ -84,7 +89,11 @@ def _body(book: pd.ExcelFile, name: str, guesses: Guesses, limits: Limits) -> pd
     header = find_header(_head(sheet), guesses.settings.header, first)
     body = sheet.iloc[header.start :].dropna(how="all")
     require(len(body), "The sheet has no rows of data under its column names. Check dataset.sheet and dataset.header.")
-    return body.set_axis(header.names or [""] * body.shape[1], axis=1)
+    body = body.set_axis(header.names or [""] * body.shape[1], axis=1)
+    year = "year" not in named_parts(header.names) and re.search(r"(19|20)\d\d", name)
+    if year and all(map(read_month, _texts(body.iloc[:3, 0]))):
+        body.insert(0, "year", int(year[0]))
+    return body
 
 
 def _rows(book: pd.ExcelFile, name: str, count: int | None = None) -> Iterable[Sequence[object]]:

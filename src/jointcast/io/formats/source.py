@@ -29,9 +29,12 @@ _ENDINGS = re.compile(
     r"|gz|tgz|bz2|xz|zst|zip|tar))+$",
     re.IGNORECASE,
 )
-_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_COMPRESSIONS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
-_COMPRESSIONS[b"\x28\xb5\x2f\xfd"] = lambda stream: pa.CompressedInputStream(stream, "zstd")
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+}
 _IN_MEMORY = 1 << 28  # more than this is unpacked to a temporary file
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -49,6 +52,10 @@ _REFUSED = {
     rb"version https://git-lfs": "a Git LFS pointer, not the data itself",
 }
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  # with more, Café is taken for Russian
+# Nearly any bytes decode as cp1252. These then spell no Western word: other scripts, Shift-JIS kana, and Polish.
+_GARBLED = re.compile(
+    rb"[\xc0-\xff]{3}|[\xa1-\xff]{4}|(?:[\x82\x83].){2}|[a-z][\x9f\xb3\xb9][a-z]{2}|[a-z]\xbf|\xa3\xf3"
+)
 _ABOUT = re.compile(r"readme|licen[cs]e|meta_?data|codebook", re.IGNORECASE)
 
 
@@ -92,13 +99,11 @@ def binary_format(stream: IO[bytes]) -> str | None:
 
 def as_utf8(content: bytes, guesses: Guesses) -> bytes:
     """With plain line ends."""
-    if not (encoding := guesses.settings.encoding):
-        found = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
-        if found is None:
-            raise UserError("The file is not text in Unicode or cp1252. Set dataset.encoding, as in cp1251 or cp932.")
-        encoding = found.encoding
+    encoding = guesses.settings.encoding or _encoding(content, guesses)
     evidence = f"The text is in {encoding}. If names look wrong, set dataset.encoding."
-    guesses.settle("encoding", encoding, evidence, warn=encoding == "cp1252" and not guesses.settings.encoding)
+    guesses.settle(
+        "encoding", encoding, evidence, warn=not (guesses.settings.encoding or re.match("utf|asc", encoding))
+    )
     try:
         content = content.decode(encoding).removeprefix("\ufeff").rstrip("\0\x1a").encode()
     except (LookupError, UnicodeError) as error:
@@ -107,6 +112,23 @@ def as_utf8(content: bytes, guesses: Guesses) -> bytes:
         row = content.count(b"\n", 0, zero) + 1
         raise UserError(f"Row {row} holds a zero byte, so the file is damaged or is not text. Check dataset.encoding.")
     return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _encoding(content: bytes, guesses: Guesses) -> str:
+    """Newer data may also be in one of the run's code pages: that which spells its series, else the likeliest."""
+    found = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    if found and found.encoding != "cp1252":
+        return found.encoding
+    head, pages = content[:1_000_000], list(guesses.run.code_pages)
+    names = [name for name in (guesses.recent.names[:100] if guesses.recent else ()) if not name.isascii()]
+    if spelling := [page for page in pages if any(name.encode(page, "replace") in head for name in names)]:
+        return spelling[0]
+    if found and not _GARBLED.search(head):
+        return found.encoding
+    words = dict.fromkeys(word for word in re.split(rb"[\s,;]", head) if not word.isascii())
+    if not (pages and (found := from_bytes(b" ".join(words), cp_isolation=pages).best())):
+        raise UserError("The file is not text in Unicode or cp1252. Set dataset.encoding, as in cp1251 or cp932.")
+    return found.encoding
 
 
 def text_format(content: bytes) -> str:
@@ -125,7 +147,7 @@ def _peek(stream: IO[bytes]) -> bytes:
 
 def _decompressed(stream: IO[bytes], size: int, limits: Limits, stack: ExitStack) -> IO[bytes]:
     head = _peek(stream)
-    unpack = next((unpack for signature, unpack in _COMPRESSIONS.items() if head.startswith(signature)), None)
+    unpack = next((unpack for signature, unpack in _COMPRESSIONS.items() if re.match(signature, head)), None)
     if unpack is None:
         return stream
     source = stack.enter_context(unpack(stream))

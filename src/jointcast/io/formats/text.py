@@ -1,6 +1,7 @@
 """Delimited text. Its first rows are studied in Python, to tell the parsers what to expect.
 
-DuckDB's sniffer would not do: it finds neither columns that spaces separate nor decimal commas.
+No library finds the separator as well: DuckDB knows neither spaces nor decimal commas, and `csv.Sniffer` fails on
+aligned columns and on several tables.
 """
 
 import csv
@@ -96,7 +97,7 @@ def _check_outline(content: bytes, lines: list[bytes], settings: Settings, limit
 def _one_table(content: bytes, separator: str, guesses: Guesses) -> tuple[bytes, int]:
     """The table to read, and the number of lines above it."""
     mark = re.escape(separator.encode())
-    title = rb'(?=(?:"[^"\n]*"|[^\W\d][^\n%s]*+|[\x80-\xff][^\n%s]*+)%s*+\n[^\n\d])' % (mark, mark, mark)
+    title = rb'(?=(?:"[^"\n]*"|(?:\d{4} )?[A-Za-z_\x80-\xff][^\n%s]*+)%s*+\n[^\n\d])' % (mark, mark)
     gap = re.compile(rb'\n(?:[ \t"\n%s]*\n|%s)' % (mark, title))
     gaps = list(islice(gap.finditer(content), MOST_BLOCKS))
     if not (gaps or guesses.settings.table):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jointcast._internal.wording import listed, quoted
 from jointcast.data.calendars.placement import evenness
+from jointcast.data.calendars.search import find_calendar
 from jointcast.data.panel import Panel
 from jointcast.errors import require
 from jointcast.io.guesses import AS_THE_RUN, Guesses
@@ -76,6 +77,9 @@ def _long_ids(
         sure = sure or [name for name in named if _comes_in_blocks(cells[name], numbers)]
         if not sure and not (aggregate and guesses.settings.freq):  # slow sellers and polled hosts seldom share a time
             sure = [name for name in named if _seldom_meet(cells[name], times, moments)]
+        if not (sure or guesses.settings.freq is not None):  # any text will do, if only its series keep a step
+            words = (name for name, dtype in cells.dtypes.items() if dtype.kind == "O" and _may_be_id(cells[name]))
+            sure = [name for name in words if _seldom_meet(cells[name], times, moments) and not find_calendar(times)]
         return sure[:1]
     if certain and not _repeats(_joint(moments, cells, certain[:1])):
         return certain[:1]

@@ -50,8 +50,11 @@ def time_columns(table: Table, settings: Settings) -> list[str]:
     dated = [name for name, kind in kinds.items() if kind == "M" or (kind == "O" and share(cells[name], is_date) > 0.5)]
     dated = [name for name in dated if name in named or cells[name].notna().mean() > 0.5]
     dated += [name for name in named if name not in dated and _holds_encoded_dates(cells[name])]
-    varying = [name for name in dated if cells[name].nunique() > 1]
     parts = named_parts(list(kinds))
+    dated = [
+        name for name in dated if name != parts.get("year") or len(parts) < 2 or share(cells[name], _is_year) < 0.5
+    ]
+    varying = [name for name in dated if cells[name].nunique() > 1]
     varying = varying or [name for name in dated if vocabulary.key(name) in vocabulary.DATES and "year" not in parts]
     if varying:
         best = max(varying, key=lambda name: (key(name) == "ds", name in named, cells[name].nunique() // 3))
@@ -102,20 +105,23 @@ def calendar_copies(cells: pd.DataFrame, times: pd.Index | None) -> list[str]:
     copies = [name for part, name in parts.items() if np.array_equal(as_numbers(cells[name]), getattr(times, part))]
     timed = [name for name in cells if re.search(r"(\b|_)(date|time|timestamp)$", name.lower()) and len(cells) > 9]
     timed = [name for name in timed if share(cells[name], is_number) > 0.5]
+    timed += [name for name in cells.columns[:5] if as_numbers(cells[name][:1])[0] in times.asi8[0] / np.r_[1e3, 1e6]]
     with np.errstate(all="ignore"):
         return copies + [name for name in timed if np.corrcoef(as_numbers(cells[name]), times.asi8)[0, 1] > 0.9999]
 
 
 def is_serial(column: pd.Series) -> bool:
-    """Whether it numbers receipts or orders: it rises by one at most, and is no plain ramp from 0."""
+    """Whether it numbers receipts or orders: it rises by one at most and is no plain ramp from 0, or creeps along."""
     numbers = as_numbers(column)
     gaps = np.diff(numbers)
     rises = len(gaps) > 9 and np.isin(gaps, (0, 1)).mean() > 0.9 and np.mean(gaps == 1) > 2 * np.mean(gaps < 0)
-    return bool(rises and (numbers[0] > 99 or 0 in gaps))
+    creeps = len(gaps) > 99 and np.mean(gaps != 0) > 0.1 and min(np.mean(gaps < 0), np.mean(gaps > 0)) < 0.01
+    creeps = creeps and not np.any(numbers % 1) and numbers.min() > max(9999, np.ptp(numbers))
+    return bool(creeps or (rises and (numbers[0] > 99 or 0 in gaps)))
 
 
 def _is_year(text: str) -> bool:
-    return bool(re.fullmatch(r"[12]\d{3}(\.\d+)?", text))
+    return bool(re.fullmatch(r"[12]\d{3}(\.\d+|[年년])?", text))
 
 
 def _holds_encoded_dates(column: pd.Series) -> bool:
@@ -141,7 +147,8 @@ def _is_time_by_name(column: pd.Series, first: bool) -> bool:
     cyclic = name in PARTS["month"] | PARTS["hour"] | PARTS["quarter"] | PARTS["day"] and len(distinct) < 31
     if cyclic and len(distinct) + 1 < len(numbers):
         return False
-    return bool((even and (ordered or (name != "t" and not np.any(numbers % 1)))) or (first and np.all(gaps > 0)))
+    whole = name != "t" and not np.any(numbers % 1)
+    return bool((even and (ordered or whole)) or (first and (np.all(gaps > 0) or (ordered and whole))))
 
 
 def _is_time_by_content(table: Table, name: str) -> bool:

@@ -9,12 +9,13 @@ import pandas as pd
 from jointcast._internal.memory import require_memory
 from jointcast._internal.wording import counted, quoted
 from jointcast.data.calendars import Counted
+from jointcast.data.calendars.closures import closed_cells
 from jointcast.data.calendars.placement import CLOSED, Placement, place, place_periods
 from jointcast.data.calendars.steps import fixed_step
 from jointcast.data.clock import in_nanoseconds, shifted
 from jointcast.data.covariates import pooled
 from jointcast.data.cut import within
-from jointcast.data.gaps import extents, with_zeros
+from jointcast.data.gaps import extents, with_closed, with_zeros
 from jointcast.data.panel import Panel
 from jointcast.data.schema import Schema
 from jointcast.errors import UserError, require
@@ -116,12 +117,14 @@ def counted_panel(readings: Readings, settings: Settings, schema: Schema, planne
 
 def with_absences(panel: Panel, listed: np.ndarray, schema: Schema) -> Panel:
     """A step without a row is missing so far. Make it zero where the schema says so."""
-    if schema.absent != "zero":
-        return panel
-    width = panel.series // listed.shape[1]
-    columns = schema.value_columns if schema.layout == "long" and width > 1 else panel.names
-    counts = np.resize(~np.isin(columns, schema.measured), panel.series)
-    return with_zeros(panel, ~np.isnan(panel.values) if schema.blanks else listed.repeat(width, axis=1), counts)
+    if schema.absent == "zero":
+        width = panel.series // listed.shape[1]
+        columns = schema.value_columns if schema.layout == "long" and width > 1 else panel.names
+        counts = np.resize(~np.isin(columns, schema.measured), panel.series)
+        counts = counts & ~np.isin(np.arange(panel.steps), schema.outages)[:, None]
+        panel = with_zeros(panel, ~np.isnan(panel.values) if schema.blanks else listed.repeat(width, axis=1), counts)
+    closed = closed_cells(replace(panel, schema=schema))
+    return panel if closed is None else with_closed(panel, closed)
 
 
 def _counted_steps(numbers: np.ndarray) -> tuple[np.ndarray, Counted]:
@@ -223,7 +226,26 @@ def _combined(readings: Readings, slots: np.ndarray, schema: Schema) -> tuple[np
                 f"{readings.describe(int(faulty[0]))}. If they are different series, name the columns that tell them "
                 "apart with dataset.id_columns; if they belong together, set dataset.aggregate=sum, mean or count."
             )
+        require(
+            schema.averages_repeats or _are_copies(readings, slots, by_slot.count().max(axis=1)),
+            f"Rows repeat a time with the same values, first {readings.describe(int(repeats.argmax()))}, as the lines "
+            "of orders do. dataset.aggregate=sum adds them, for each series of dataset.id_columns. If they are copies, "
+            "set dataset.aggregate=mean.",
+        )
         message = "Averaged %s, first in %s. dataset.aggregate=sum adds them; dataset.timezone undoes a clock change."
         log.warning(message, counted(repeats.sum(), "repeated time"), readings.describe(int(repeats.argmax())))
     combined = by_slot.sum(min_count=1) if schema.aggregate in ("sum", "count") else by_slot.mean()
     return combined.to_numpy(), combined.index.to_numpy()
+
+
+def _are_copies(readings: Readings, slots: np.ndarray, sizes: pd.Series) -> bool:
+    """Whether equal rows were exported twice. Order lines are equal by chance, and pile up unevenly among gaps."""
+    firsts, sizes = np.unique(slots, return_index=True)[1], sizes.to_numpy()
+    series, steps = np.divmod(slots[firsts], len(readings.names) // readings.width)[::-1]
+    alike = pd.util.hash_pandas_object(pd.DataFrame(readings.values[firsts]).assign(series=series), index=False)
+    chances = (alike.groupby(alike).transform("size") / np.bincount(series)[series]).to_numpy()
+    repeated = np.flatnonzero(sizes > 1)
+    repeated = repeated[~at_clock_change(readings.times, firsts[repeated])]
+    spanned = pd.Series(steps).groupby(series).agg(["min", "max"]).diff(axis=1)["max"].add(1).sum()
+    is_regular = sizes.min() == sizes.max() or (sizes.max() == 2 and len(firsts) > 0.9 * spanned)
+    return is_regular or not len(repeated) or chances[repeated].mean() < 0.2 or chances[repeated].prod() < 1e-4

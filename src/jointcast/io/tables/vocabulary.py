@@ -19,7 +19,7 @@ def _words(text: str) -> frozenset[str]:
 PARTS = {
     "year": _words("year yr yyyy yy mmwryear epiyear jahr annee ano anno jaar rok год 年"),
     "quarter": _words("quarter qtr quartal trimestre"),
-    "month": _words("month mon mo mm mnth monat mois mes mese maand месяц 月"),
+    "month": _words("month mon mo mm mnth monat mois mes mese maand miesiac месяц 月"),
     "week": _words("week wk weekofyear isoweek epiweek mmwrweek weeknumber kw woche semaine semana"),
     "day": _words("day dd dy dayofmonth tag jour dia giorno dag день 日"),
     "day_of_year": _words("doy dayofyear"),
@@ -37,7 +37,8 @@ ROW_NUMBERS = _words("index idx id no nr row rowid rownames rownumber record ins
 SERIES_IDS = _words("uniqueid itemid seriesid series seriesname timeseriesid tsid id uid ticker symbol variable")
 GROUPS = _words(
     "store shop item sku product dept department category family station sensor site meter device customer client "
-    "region country state city zone location area branch warehouse building account group entity name key channel"
+    "region country state city zone location area branch warehouse building account group entity name key channel "
+    "host instance article artikel material produkt filiale producto produto produit tienda magasin товар магазин"
 )
 LABELS = _words("brand type class cluster segment kind event eventtype weekday dayofweek zip postcode supplier vendor")
 PLANS = _words(
@@ -47,13 +48,17 @@ PLANS = _words(
 AMOUNTS = _words(
     "sales sale sold qty quantity units demand orders ordered amount revenue turnover count counts visits cases claims "
     "bookings purchases shipments shipped payments spend net total transactions tickets calls incidents menge umsatz "
-    "absatz anzahl ventas cantidad ventes quantite vendas"
+    "absatz anzahl ventas cantidad ventes quantite vendas montant importe betrag продажи количество выручка"
 )
 MEASUREMENTS = _words(
     "temp temperature humidity pressure speed level price rate ratio share percent pct index score rating avg average "
-    "mean balance stock inventory close open high low load voltage weight height age preis precio prix"
+    "mean balance stock inventory close open high low load voltage weight height age preis precio prix "
+    "temperatur temperatura luftfeuchte druck pegel kurs bestand температура цена"
 )
 _DOCUMENTS = "order|invoice|receipt|ticket|transaction|txn|trans|bill|document|doc|beleg|bon|line|orderline|serial"
+_DOCUMENTS += "|auftrags?|rechnungs?|commande|factur[ae]|pedido|ordine|fattura"
+_REFERENCE = rf"({_DOCUMENTS})(no|nr|num|number|id)|(no?|num|numero)(de)?({_DOCUMENTS})|.+nummer|phone"
+_POSTCODE = "|.*(post|postal|zip)code|cod(e|igo)postal|zip|plz|postleitzahl"
 TARGETS = (_words("y target"), _words("value values obsvalue"), _words("sales weeklysales unitsales demand"))
 TOTAL = re.compile(
     r"\b(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|all"
@@ -103,9 +108,7 @@ def names_a_document(name: str) -> bool:
 
 def names_a_reference(name: str) -> bool:
     """`ORDER_NO`, `InvoiceNumber` or `postcode`, but not `NO`, which is a gas."""
-    return bool(
-        re.fullmatch(rf"({_DOCUMENTS})(no|nr|num|number|nummer|id)|.*(post|postal|zip)code|zip|plz|phone", key(name))
-    )
+    return bool(re.fullmatch(_REFERENCE + _POSTCODE, key(name)) or (name[-1:] == "#" and names_a_document(name)))
 
 
 def names_a_code(name: str) -> bool:

@@ -124,10 +124,12 @@ def _may_hold_day_numbers(numbers: pd.Index, name: str) -> bool:
 
 
 def _from_years(years: pd.Index) -> pd.Index:
-    """Whole years, or months as 2018.01, or R's fractions: 1949.25 is April 1949. Finer ones only count steps."""
+    """Whole years, 2018.01, quarters as 2018.4, or R's fractions: 1949.25 is April. Finer ones only count steps."""
     months, written = (years.to_numpy(float) - 1970) * 12, np.round(years.to_numpy(float) % 1 * 100, 2)
     if np.isin(written[~np.isnan(written)], range(1, 13)).all():
         months = months // 12 * 12 + written - 1
+    elif set(written[~np.isnan(written)]) == {10, 20, 30, 40}:
+        months = months // 12 * 12 + 0.3 * written - 3
     if np.nanmax(np.abs(months - np.round(months))) > 0.07:
         months = months - 0.5  # the middle of each month
         if np.nanmax(np.abs(months - np.round(months))) > 0.07:

@@ -13,18 +13,18 @@ CENTURY_TURN = 45  # 44 is 2044, and 45 is 1945
 WEEK = r"([0-9]{4})[-_ ]?e?w([0-9][0-9]?)"
 
 _MONTH_NAMES = (
-    "january januar janvier janv enero ene gennaio gen janeiro januari janner",
-    "february februar fevrier fevr fev febrero febbraio fevereiro februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril avr abril abr aprile",
-    "may mai mayo maggio mag maio mei",
-    "june juni juin junio giugno giu junho",
-    "july juli juillet juil julio luglio lug julho",
-    "august aout agosto ago augustus",
-    "september sept septembre septiembre settembre set setembro",
-    "october oktober okt octobre octubre ottobre ott outubro out",
-    "november novembre noviembre novembro",
-    "december dezember dez decembre diciembre dic dicembre dezembro",
+    "january januar janvier janv enero ene gennaio gen janeiro januari janner styczen январь",
+    "february februar fevrier fevr fev febrero febbraio fevereiro februari luty февраль",
+    "march marz mrz mars marzo marco maart mrt marts marzec март",
+    "april avril avr abril abr aprile kwiecien апрель",
+    "may mai mayo maggio mag maio mei maj маи",
+    "june juni juin junio giugno giu junho czerwiec июнь",
+    "july juli juillet juil julio luglio lug julho lipiec июль",
+    "august aout agosto ago augustus augusti sierpien август",
+    "september sept septembre septiembre settembre set setembro wrzesien сентябрь",
+    "october oktober okt octobre octubre ottobre ott outubro out pazdziernik октябрь",
+    "november novembre noviembre novembro listopad ноябрь",
+    "december dezember dez decembre diciembre dic dicembre dezembro desember grudzien декабрь",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}

@@ -87,7 +87,7 @@ def as_numbers(column: pd.Series, labels: bool = False) -> np.ndarray:
         return column.to_numpy(float) if column.dtype.kind in "fiub" else np.full(len(column), np.nan)
     texts = column.cat.categories.map(cell_text)
     if labels:
-        texts = texts.map(lambda text: str(read_month(text) or re.sub(r"^(?i:q|m|w|week|qtr) ?", "", text)))
+        texts = texts.map(lambda text: str(read_month(text) or re.sub(r"^(?i:q|m|w|week|qtr) ?|[年月년월]$", "", text)))
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
     return np.append(numbers, np.nan)[column.cat.codes]
 
