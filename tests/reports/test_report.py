@@ -283,13 +283,15 @@ def test_a_variant_has_one_name_on_every_board():
 
 
 def test_a_board_says_when_its_rows_differ_in_aids_steps_or_seeds(tmp_path):
-    bare = dict.fromkeys(("model__regression", "model__clip", "model__calibrate"), False) | {"model__scaling": "none"}
+    bare = dict.fromkeys(("model__regression", "model__calendar_effects", "model__clip", "model__calibrate"), False) | {
+        "model__scaling": "none"
+    }
     equal = [result("dlinear", 1.0), result("dlinear", 2.0, model__label="twin"), result("last_value", 3.0)]
     assert "differ" not in str(report_of(equal).blocks())
     mine = [result("dlinear", 2.0, seed, model__label="mine", train__steps=7, **bare) for seed in (0, 1)]
     report = report_of([equal[0], *mine])
     assert report.boards[0].notes()[1:] == [
-        "The rows differ in aids: scaling=auto regression clip calibrate for 'dlinear'; none for 'mine'.",
+        "The rows differ in aids: scaling=auto regression calendar_effects clip calibrate for 'dlinear'; none for 'mine'.",
         "The rows differ in steps: 3,500 for 'dlinear'; 7 for 'mine'.",
         "The rows differ in seeds: [0] for 'dlinear'; [0,1] for 'mine'.",
     ]

@@ -63,8 +63,10 @@ def read_external(
     """Read an `External` for each model in the table. The whole table is checked before any model is scored."""
     table = read_forecasts(forecasts)
     table = table if "cutoff" in table else single_series_and_steps(table)
-    models = _labelled(models_in(table), label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
     setup = load_task(config, frame) if "cutoff" in table else load_task_of(table, config, frame)
+    ids = set(setup.dataset.panel.schema.id_columns) - {"mean", "sample", "value"}  # they only repeat `unique_id`
+    columns_of = models_in(table[[name for name in table if name not in ids]])
+    models = _labelled(columns_of, label, forecasts.name.partition(".")[0] if isinstance(forecasts, Path) else "")
     require(len(models) == 1 or not setup.config["run_dir"], f"{listed(models)} cannot share one run_dir.")
     placed, truth = Placed(table, setup.task), setup.task.test_target()
     unknown = np.full(truth.shape, np.nan)

@@ -20,6 +20,7 @@ class Origin:
         row: The first row to forecast.
         wanted: Whether each of the model's targets is forecast.
         steps: Those of the model's scored steps that are forecast.
+        closed: `[step, wanted series]`: where a series is closed, and so 0 in every path. None if none is.
         integer: Whether the paths are rounded to whole numbers.
         more_paths: Whether quantiles may be read from more paths than the forecast has.
     """
@@ -29,6 +30,7 @@ class Origin:
     row: int
     wanted: np.ndarray
     steps: np.ndarray
+    closed: np.ndarray | None
     seed: int
     integer: bool
     more_paths: bool
@@ -41,6 +43,8 @@ class Origin:
             columns = np.flatnonzero(self.wanted[block])
             for part in series_blocks(len(columns), count * self.forecaster.problem.horizon):
                 kept = samples[:, self.steps[:, None], columns[part]]
+                if self.closed is not None:
+                    kept[:, self.closed[:, np.cumsum(self.wanted)[block][columns[part]] - 1]] = 0
                 yield whole_numbers(kept, rounding) if self.integer else kept
 
     def effects(self) -> dict[str, np.ndarray]:
@@ -48,4 +52,5 @@ class Origin:
         rows, scored = np.array([self.row]), self.forecaster.problem.scored_offsets[self.steps]
         effects = self.forecaster.explain(self.windows.history(rows, self.forecaster.context))
         on_rows = {name: self.windows.on_rows(each[:, None], rows)[0, 0] for name, each in effects.items()}
-        return {name: each[np.ix_(scored, self.wanted)] for name, each in on_rows.items()}
+        is_open = True if self.closed is None else ~self.closed
+        return {name: each[np.ix_(scored, self.wanted)] * is_open for name, each in on_rows.items()}

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jointcast._internal.wording import listed
+from jointcast.data.calendars.closures import closed_cells
 from jointcast.data.holidays import step_dates, with_holidays
 from jointcast.data.panel import Panel
 from jointcast.errors import NotApplicableError, UserError, require
@@ -75,7 +76,8 @@ def forecast(
     _warn_of_events(forecaster, windows, origin, panel.names, targets)
     shown, scored = _without_skipped_hours(shown, len(problem.scored_offsets))
 
-    start = Origin(forecaster, windows, origin, targets[list(problem.targets)], scored, seed, integer, more_paths)
+    wanted, closed = targets[list(problem.targets)], closed_cells(shown.rows(shown.steps - len(scored), shown.steps))
+    start = Origin(forecaster, windows, origin, wanted, scored, closed, seed, integer, more_paths)
     blocks = partial(start.blocks, count)
     draw = blocks if integer else warning_of_floor(blocks, shown, problem)
     return Forecast(summed(draw, shown, count, len(scored), list(by), every, start), title, inputs)
