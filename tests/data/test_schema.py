@@ -15,10 +15,8 @@ import jointcast
 from jointcast.api.data import selecting
 from jointcast.data.roles import Roles
 from jointcast.data.schema import Schema
-from jointcast.errors import UserError
 from jointcast.io.load import load_dataset
 from jointcast.serving.newer_data import with_unsold
-from jointcast.store.migrations import schema_of
 
 TEXT = WIDE.set_axis(WIDE.index.strftime("%Y-%m-%d").rename("date"))
 RECORDS = TEXT.reset_index().to_dict("records")
@@ -193,19 +191,24 @@ def test_quarters_behind_their_year(read):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "name"), [("cp1251", "Цена"), ("cp1250", "Wrocław"), ("cp932", "ストア"), ("gb18030", "销售额")]
+    ("encoding", "name"), [("cp1251", "Цена"), ("cp1253", "Πωλήσεις"), ("cp932", "ストア"), ("gb18030", "销售额")]
 )
-def test_another_code_page_is_refused_unless_an_earlier_release_read_it(encoding, name, read, tmp_path):
+def test_a_code_page_needs_no_key(encoding, name, read):
     content = f"date,{name}\n" + "".join(f"{day:%F},{day.day}\n" for day in DAYS)
-    with pytest.raises(UserError, match=r"dataset\.encoding"):
-        read(content.encode(encoding))
-    trained = replace(read(content.encode(encoding), encoding=encoding), schema=schema_of({"data": {}}))
-    assert load_dataset({"path": tmp_path / "data.csv"}, None, None, True, trained).panel.names == (name,)
+    assert read(content.encode(encoding)).names == (name,)
 
 
-@pytest.mark.parametrize("name", ["Päivämäärä", "«créée»", "Conceição", "GRÖßE (m³)", "£ sales"])
+@pytest.mark.parametrize("name", ["Päivämäärä", "«créée»", "Conceição", "GRÖßE (m³)", "£ sales", "Café", "Temp (°C)"])
 def test_western_text_needs_no_key(name, read):
     assert read(f"date,{name}\n2024-01-01,1\n2024-01-02,2\n".encode("cp1252")).names == (name,)
+
+
+def test_newer_data_is_in_the_runs_code_page_or_in_unicode(read, tmp_path):
+    content = "date,£ sales\n" + "".join(f"{day:%F},{day.day}\n" for day in DAYS)
+    trained = read(content.encode("cp1252"), encoding="cp1252")
+    for encoding in ("cp1252", "utf-8"):
+        (tmp_path / "data.csv").write_bytes(content.encode(encoding))
+        assert load_dataset({"path": tmp_path / "data.csv"}, None, None, True, trained).panel.names == ("£ sales",)
 
 
 def test_a_store_stays_closed_in_a_short_update_until_it_opens_again():

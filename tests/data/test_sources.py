@@ -186,11 +186,9 @@ def test_source(source, read):
 @pytest.mark.parametrize(
     ("encoding", "names"), [("cp1251", ("Продажи", "Остаток на складе")), ("cp932", ("売上の合計", "東京の気温"))]
 )
-def test_other_scripts_in_legacy_encodings_need_the_key(encoding, names, read):
+def test_other_scripts_in_legacy_encodings_are_read(encoding, names, read):
     content = rows(f"date,{','.join(names)}", "{day},1,2").encode(encoding)
-    with pytest.raises(UserError, match=r"dataset\.encoding"):
-        read(content)
-    assert read(content, encoding=encoding).names == names
+    assert read(content).names == read(content, encoding=encoding).names == names
 
 
 def test_dates_without_a_year_are_refused(read):

@@ -291,7 +291,8 @@ def test_a_board_says_when_its_rows_differ_in_aids_steps_or_seeds(tmp_path):
     mine = [result("dlinear", 2.0, seed, model__label="mine", train__steps=7, **bare) for seed in (0, 1)]
     report = report_of([equal[0], *mine])
     assert report.boards[0].notes()[1:] == [
-        "The rows differ in aids: scaling=auto regression calendar_effects clip calibrate for 'dlinear'; none for 'mine'.",
+        "The rows differ in aids: scaling=auto regression calendar_effects clip calibrate for 'dlinear'; "
+        "none for 'mine'.",
         "The rows differ in steps: 3,500 for 'dlinear'; 7 for 'mine'.",
         "The rows differ in seeds: [0] for 'dlinear'; [0,1] for 'mine'.",
     ]

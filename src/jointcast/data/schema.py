@@ -29,7 +29,6 @@ class Schema:
     """A field that is named like a key under `dataset.` means the same. None leaves the question open.
 
     Attributes:
-        code_pages: The further encodings among which text is recognised.
         inputs: By the name that the task gives them.
         id_types: The dtype of `unique_id` and of each attribute, where the source holds them as numbers.
         markers: By series or input, the numbers that stand for a missing value. None if none are looked for.
@@ -48,7 +47,6 @@ class Schema:
 
     format: str | None = None
     encoding: str | None = None
-    code_pages: tuple[str, ...] = ()
     separator: str | None = None
     sheet: tuple[str, ...] = ()
     table: int | None = None

@@ -40,19 +40,14 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     if content["format_version"] == 1:
         content = content | {"state": _each_network(content["state"], content["model"], _from_format_1)}
     if content["format_version"] <= 2:
-        content = _from_format_2(content)
-    if "cumulative" not in content["problem"]:
-        content = _before_bounds(content)
-    if "known_names" not in content["problem"]:
-        content = _before_calendar_effects(content)
+        content = _before_calendar_effects(_before_bounds(_from_format_2(content)))
     return content
 
 
 def schema_of(record: Mapping[str, Any]) -> Schema:
     """How a run's table was read. Formats 1 and 2 stored no schema, and read newer data as their release did."""
     old = {"absent": "missing", "markers": None, "keep_partial": True, "averages_repeats": True, "closed": None}
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
-    return Schema.of(record["data"].get("schema", old | {"code_pages": pages}))
+    return Schema.of(record["data"].get("schema", old))
 
 
 def times_of_format_1(rows: np.ndarray, horizon: int, recent: Panel, first_row: int) -> tuple[pd.Index, pd.Index]:

@@ -5,6 +5,7 @@ fsspec would go by the file's name, which is often wrong, and could not stop at 
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import tarfile
@@ -12,11 +13,12 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain, filterfalse, islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import chardet
 import pyarrow as pa
-from charset_normalizer import from_bytes
 
 from jointcast._internal.wording import listed
 from jointcast.errors import UserError, require, unknown
@@ -51,11 +53,9 @@ _REFUSED = {
     rb"\s*<(?i:!doctype|html|\?xml)": "a web page or XML",
     rb"version https://git-lfs": "a Git LFS pointer, not the data itself",
 }
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]  # with more, Café is taken for Russian
-# Nearly any bytes decode as cp1252. These then spell no Western word: other scripts, Shift-JIS kana, and Polish.
-_GARBLED = re.compile(
-    rb"[\xc0-\xff]{3}|[\xa1-\xff]{4}|(?:[\x82\x83].){2}|[a-z][\x9f\xb3\xb9][a-z]{2}|[a-z]\xbf|\xa3\xf3"
-)
+_UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+# With Central Europe's cp1250 among them, £ and m³ would be read as Polish letters.
+_CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
 _ABOUT = re.compile(r"readme|licen[cs]e|meta_?data|codebook", re.IGNORECASE)
 
 
@@ -99,11 +99,9 @@ def binary_format(stream: IO[bytes]) -> str | None:
 
 def as_utf8(content: bytes, guesses: Guesses) -> bytes:
     """With plain line ends."""
-    encoding = guesses.settings.encoding or _encoding(content, guesses)
+    encoding = guesses.settings.encoding or _encoding(content, guesses.run.encoding)
     evidence = f"The text is in {encoding}. If names look wrong, set dataset.encoding."
-    guesses.settle(
-        "encoding", encoding, evidence, warn=not (guesses.settings.encoding or re.match("utf|asc", encoding))
-    )
+    guesses.settle("encoding", encoding, evidence, warn=not (guesses.settings.encoding or encoding in _UNICODE))
     try:
         content = content.decode(encoding).removeprefix("\ufeff").rstrip("\0\x1a").encode()
     except (LookupError, UnicodeError) as error:
@@ -114,21 +112,13 @@ def as_utf8(content: bytes, guesses: Guesses) -> bytes:
     return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _encoding(content: bytes, guesses: Guesses) -> str:
-    """Newer data may also be in one of the run's code pages: that which spells its series, else the likeliest."""
-    found = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
-    if found and found.encoding != "cp1252":
-        return found.encoding
-    head, pages = content[:1_000_000], list(guesses.run.code_pages)
-    names = [name for name in (guesses.recent.names[:100] if guesses.recent else ()) if not name.isascii()]
-    if spelling := [page for page in pages if any(name.encode(page, "replace") in head for name in names)]:
-        return spelling[0]
-    if found and not _GARBLED.search(head):
-        return found.encoding
-    words = dict.fromkeys(word for word in re.split(rb"[\s,;]", head) if not word.isascii())
-    if not (pages and (found := from_bytes(b" ".join(words), cp_isolation=pages).best())):
-        raise UserError("The file is not text in Unicode or cp1252. Set dataset.encoding, as in cp1251 or cp932.")
-    return found.encoding
+def _encoding(content: bytes, earlier: str | None) -> str:
+    """The library is shown the cells that are not plain ASCII. Among numbers and dates it would miss them."""
+    lines = chain(islice(io.BytesIO(content), 20), islice(filterfalse(bytes.isascii, io.BytesIO(content)), 1000))
+    cells = dict.fromkeys(cell for cell in re.split(rb"[\n,;\t]", b"".join(lines)) if not cell.isascii() or 0 in cell)
+    choices = _UNICODE + ([earlier] if earlier in _CODE_PAGES else _CODE_PAGES)
+    found = chardet.detect(b" ".join(cells), compat_names=False, include_encodings=choices, no_match_encoding="utf-8")
+    return found["encoding"] or "utf-8"
 
 
 def text_format(content: bytes) -> str:
