@@ -198,7 +198,7 @@ def test_a_code_page_needs_no_key(encoding, name, read):
     assert read(content.encode(encoding)).names == (name,)
 
 
-@pytest.mark.parametrize("name", ["Päivämäärä", "«créée»", "Conceição", "GRÖßE (m³)", "£ sales", "Café", "Temp (°C)"])
+@pytest.mark.parametrize("name", ["Päivämäärä", "«créée»", "Conceição", "Größe (m³)", "£ sales", "Café", "Temp (°C)"])
 def test_western_text_needs_no_key(name, read):
     assert read(f"date,{name}\n2024-01-01,1\n2024-01-02,2\n".encode("cp1252")).names == (name,)
 
