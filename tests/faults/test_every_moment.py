@@ -70,7 +70,7 @@ def test_a_forced_run_that_is_killed_loses_no_result(command, out, stride):
     ("fault", "words", "stride"),
     [
         ("ctrl-c", NAIVE, 7),
-        ("full disk", NAIVE, 5),
+        pytest.param("full disk", NAIVE, 5, marks=slow),
         pytest.param("ctrl-c", NETWORK, 4, marks=slow),
         pytest.param("full disk", NETWORK, 1, marks=slow),
     ],

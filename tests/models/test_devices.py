@@ -88,6 +88,7 @@ def test_a_step_is_the_same_on_any_batch_and_needs_no_host(network, request):
 
 
 @pytest.mark.skipif(torch.__version__ < "2.13", reason="on a Mac we require torch 2.13")
+@pytest.mark.slow
 def test_every_operation_has_a_kernel_for_apples_gpus(network):
     training, sampling = windows_for(network), windows_for(network, network.problem.horizon)[0]
     with Trace([]) as trace:

@@ -201,6 +201,7 @@ def test_what_was_deleted_stays_deleted(train, out, caplog):
     assert [each.data.params["seed"] for each in train.records()] == ["5"]
 
 
+@pytest.mark.slow
 def test_sweeps_searches_and_tables_group_their_runs(out, tmp_path):
     def sweep(*overrides):
         shared = ["task.windows=2", f"output_dir={out}", "experiment=groups"]
