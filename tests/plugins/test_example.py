@@ -90,7 +90,7 @@ def test_it_goes_through_tuning_to_a_latex_table(project, tmp_path, monkeypatch,
         "model.scaling=mean",
         "model.lags=false",
     ]
-    assert main(["reproduce", "table=paper.yaml", *tiny]) == 0
+    assert main(["reproduce", "table=paper.yaml", *tiny, "trainer.pack=4"]) == 0
     printed, tables = capsys.readouterr().out, project / "outputs/tables"
     figures = pd.read_csv(tables / "paper-tuned-smoke.csv").query("metric == 'crps'")
     assert len(figures) == figures["value"].count() == len(list(project.glob("outputs/runs/*"))) == 5 * 2
@@ -102,7 +102,9 @@ def test_it_goes_through_tuning_to_a_latex_table(project, tmp_path, monkeypatch,
         assert len(scores) == 2 and run.metrics["val_crps"] == min(scores)
         assert f"train.lr={run.config['train']['lr']} " in printed
 
-    shutil.copytree(project / "outputs/runs", tmp_path / "other/runs")  # the winners alone, without their trials
+    assert main(["runs", "export", "out=ours.zip"]) == 0  # the winners alone, without their trials
+    assert main(["runs", "import", "path=ours.zip", f"output_dir={tmp_path / 'other'}"]) == 0
+    capsys.readouterr()
     assert main(["reproduce", "table=paper.yaml", *tiny, "run=false", f"output_dir={tmp_path / 'other'}"]) == 0
     assert capsys.readouterr().out == printed
 
