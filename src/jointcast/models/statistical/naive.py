@@ -1,9 +1,11 @@
 """Naive forecasters: the baselines that every other model must beat."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from jointcast._internal.registry import register
 from jointcast._internal.settings import Count
+from jointcast.nn.quantiles import strata
 from jointcast.pipeline.forecaster import BlockwiseForecaster, even_draws
 from jointcast.scores.marginal import observed_mean
 from jointcast.scores.scorecard import Blocks
@@ -26,11 +28,19 @@ def forward_filled(values: np.ndarray) -> np.ndarray:
 
 
 class Naive(BlockwiseForecaster):
-    """Builds paths from the past alone. A target with no value in its context stays at its training mean."""
+    """Builds paths from the past alone. A target with no value in its context stays at its training mean.
+
+    Args:
+        widen: Whether to give a normal spread to a history that is too short to offer more than one path.
+    """
 
     learned = ("fallback",)
     local = True
     prior_weight = 0.1
+
+    def __init__(self, problem: Problem, context: int, widen: bool = False) -> None:
+        super().__init__(problem, context)
+        self._widen = widen
 
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self.fallback = data.moments[0][list(self.problem.targets)]
@@ -42,10 +52,19 @@ class Naive(BlockwiseForecaster):
 
     def blocks(self, history: History, count: int, rng: np.random.Generator) -> Blocks:
         choice = self._choose(np.asarray(history.past_observed.any(-1)), count, rng)
+        (lone,) = np.nonzero(self._widen & (count > 1) & (np.ptp(choice, axis=1) == 0))
+        scores = np.tile(ndtri(strata(count))[:, None, None], (len(lone), 1, self.problem.horizon, 1))
+        scores = rng.permuted(scores, axis=1) if len(lone) else scores
         for block in self._target_blocks(history, count):
             past = history.past_targets(block)
             last = forward_filled(past)[:, -1]
-            yield block, self._paths(past, np.where(np.isnan(last), self.fallback[block], last), choice)
+            last = np.where(np.isnan(last), self.fallback[block], last)
+            paths = self._paths(past, last, choice)
+            if len(lone):
+                step = np.sqrt(np.nan_to_num(observed_mean(np.diff(past[lone], axis=1) ** 2, (1,))))
+                widened = self._widened(paths[lone], last[lone, None, None], scores * step[:, None, None])
+                paths[lone] = np.maximum(widened, np.where((past[lone] < 0).any(1), -np.inf, 0)[:, None, None])
+            yield block, paths
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Choose the segment of the past that each sample copies, `[batch, count]`. All series share the choice."""
@@ -53,6 +72,10 @@ class Naive(BlockwiseForecaster):
 
     def _paths(self, past: np.ndarray, last: np.ndarray, choice: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+    def _widened(self, paths: np.ndarray, last: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        """In place of paths that are all alike. The `shocks` are as large as the past's changes over one step."""
+        return paths + shocks
 
 
 @register("last_value")
@@ -74,9 +97,11 @@ class RandomWalk(Naive):
     A series that began after the start of the chosen segment uses a segment of its own history instead.
     """
 
-    def __init__(self, problem: Problem, *, context: Count | None) -> None:
+    revision = 2
+
+    def __init__(self, problem: Problem, *, context: Count | None, widen: bool = True) -> None:
         default_context = problem.affordable_context(500 + problem.horizon)
-        super().__init__(problem, max(context or default_context, problem.horizon + 1))
+        super().__init__(problem, max(context or default_context, problem.horizon + 1), widen)
         self.least_history += problem.horizon
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -93,14 +118,19 @@ class RandomWalk(Naive):
         segments[..., late_series] = filled[windows[..., None], rows, late_series]
         return last[:, None, None] + np.nan_to_num(segments[:, :, 1:] - segments[:, :, :1], copy=False)
 
+    def _widened(self, paths: np.ndarray, last: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        return last + shocks.cumsum(2)
+
 
 @register("seasonal_ensemble")
 class SeasonalEnsemble(Naive):
     """Each recent season, repeated, is one path. A gap takes the mean of the other seasons at that step."""
 
-    def __init__(self, problem: Problem, *, seasons: Count, context: Count | None) -> None:
+    revision = 2
+
+    def __init__(self, problem: Problem, *, seasons: Count, context: Count | None, widen: bool = True) -> None:
         self.seasons = seasons if context is None else min(seasons, max(1, context // problem.season))
-        super().__init__(problem, self.seasons * problem.season)
+        super().__init__(problem, self.seasons * problem.season, widen and self.seasons > 1)
         self.least_history = max(self.least_history, min(self.seasons, MIN_SEASONS) * problem.season)
 
     def _choose(self, observed_rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
