@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ndtri
 from sklearn.metrics import mean_pinball_loss
@@ -47,8 +48,8 @@ def test_gaussians_blend_to_the_gaussian_of_their_mean_parameters(noise):
     blend = fitted_blend(noise, low=Normal(noise.problem, -0.3, 0.8), high=Normal(noise.problem, 0.3, 1.2))
     samples = samples_of(blend, noise, 2000)[0, :, 0, 0]
     assert blend.weights.min() > 0.3
-    assert samples.mean() == pytest.approx(blend.weights @ [-0.3, 0.3], abs=1e-6)
-    assert samples.std() == pytest.approx(blend.weights @ [0.8, 1.2], abs=1e-3)
+    assert samples.mean() == pytest.approx(blend.target_weights[:, 0] @ [-0.3, 0.3], abs=1e-6)
+    assert samples.std() == pytest.approx(blend.target_weights[:, 0] @ [0.8, 1.2], abs=1e-3)
 
 
 def test_a_poor_member_gets_no_weight_and_is_not_run(noise):
@@ -95,6 +96,14 @@ def test_one_large_series_does_not_decide_the_weights_alone():
     scale = values.std(0)[:, None]
     small, large = Normal(task.problem, 0, scale), Normal(task.problem, scale, scale)
     assert fitted_blend(task, small=small, large=large).weights[0] > 0.6
+
+
+def test_each_series_leans_toward_the_member_that_suits_it():
+    means = np.array([-2.0, 2.0] * 3)
+    task = task_of(means + np.random.default_rng(0).normal(size=(400, 6)), horizon=4, windows=10)
+    blend = fitted_blend(task, low=Normal(task.problem, -2, 1), high=Normal(task.problem, 2, 1))
+    np.testing.assert_allclose(blend.weights, 0.5, atol=0.15)
+    assert (samples_of(blend, task, 50).mean((0, 1, 2)) * np.sign(means) > 0.5).all()
 
 
 @pytest.mark.parametrize("settings", ["model=blend", "model=ets"])
@@ -243,10 +252,31 @@ def test_counts_get_no_fraction_of_a_unit_and_keep_their_mean():
     task = task_of(np.random.default_rng(0).poisson(1.5, (300, 8)), freq="D", horizon=6, windows=4)
     blend = fit(task, "model=blend", "model.members=[seasonal_ensemble,ridge]")
     rounded = samples_of(blend, task, 100)
-    blend.postprocess["rounding"].counts = False
+    blend.postprocess["rounding"].counts = blend.postprocess["counts"].counts = False
     smooth = samples_of(blend, task, 100)
     assert ((smooth > 0) & (smooth < 1)).any()
     assert not ((rounded > 0) & (rounded < 1)).any()
     np.testing.assert_allclose(rounded.mean(1), smooth.mean(1), atol=0.01)
     fractions = fit(task_of(demo_values(), horizon=6), "model=blend", "model.members=[ridge]")
     assert not fractions.postprocess["rounding"].counts
+
+
+@pytest.mark.parametrize("most_series", [None, 6])
+def test_counts_get_no_fraction_of_a_unit_after_the_effect_of_a_date(most_series):
+    first = pd.date_range("2024-01-01", periods=760).day == 1
+    task = task_of(np.random.default_rng(0).poisson(1 + 9 * first[:, None], (760, 8)), "D", horizon=31, windows=1)
+    blend = fit(task, "model=blend", "model.members=[theta]", f"model.most_series={most_series or 'null'}")
+    samples = samples_of(blend, task, 100)[0]
+    assert samples[:, first[-31:]].mean() > 7
+    assert not ((samples > 0) & (samples < 1)).any()
+    assert (samples == 0).mean() == pytest.approx(np.exp(-1), abs=0.1)
+
+
+@pytest.mark.parametrize(("model", "growth"), [("random_walk", np.sqrt(12)), ("seasonal_ensemble", 1)])
+def test_a_naive_model_with_one_past_path_has_the_spread_of_the_past_changes(model, growth):
+    values = 100 + np.tile([0.0, 2.0], 18)
+    task = task_of(values, "MS", horizon=12, windows=1)
+    history = task.windows.history(np.array([12]), (naive := fit(task, f"model={model}")).context)
+    samples = naive.sample(history, 1000, np.random.default_rng(0))[0, ..., 0]
+    np.testing.assert_allclose(samples.std(0)[[0, -1]], [2, 2 * growth], rtol=0.1)
+    np.testing.assert_allclose(samples.mean(0), 102 if model == "random_walk" else values[:12])

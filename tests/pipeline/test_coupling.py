@@ -107,11 +107,23 @@ def test_independent_errors_keep_the_spread_of_their_sum_over_steps(series):
     assert sums.std(1).mean() == pytest.approx(np.sqrt(14), rel=0.15 if series > 1 else 0.3)
 
 
+def test_white_errors_give_every_series_the_spread_of_its_sum():
+    task = task_of(correlated([0.0] * 12, 400), horizon=14, windows=1)
+    samples = samples_of(coupled(StandardNormal(task.problem), task), task, 2000)[0]
+    np.testing.assert_allclose(samples.sum(1).std(0), np.sqrt(14), rtol=0.12)
+
+
+def test_one_series_with_lasting_errors_keeps_them_among_many_white_ones():
+    task = task_of(np.hstack([lasting(400, 1), correlated([0.0] * 100, 400)]), horizon=14, windows=1)
+    samples = samples_of(coupled(StandardNormal(task.problem), task), task, 200)[0]
+    assert samples[..., 0].sum(1).std() > 2 * np.sqrt(14)
+
+
 def test_a_state_without_shifts_follows_its_ranks_alone():
     task = task_of(correlated([0.5] * 3, 300), horizon=4, windows=1)
     forecaster = coupled(StandardNormal(task.problem), task)
     ranks = np.broadcast_to(np.arange(0, 200, 10, dtype=np.uint8)[:, None, None], (20, 4, 3))
-    forecaster.load_state({"coupling.ranks": ranks, "coupling.shifts": np.empty((0, 3))})
+    forecaster.load_state({"coupling.ranks": ranks, "coupling.shifts": np.empty((0, 3)), "coupling.white": False})
     assert np.ptp(samples_of(forecaster, task, 20), axis=(2, 3)).max() == 0
 
 

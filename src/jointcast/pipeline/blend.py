@@ -19,7 +19,7 @@ from jointcast.pipeline.forecaster import Forecaster, State, nested, unnested
 from jointcast.pipeline.pipeline import Pipeline
 from jointcast.pipeline.postprocess.residuals import FEW_PATHS
 from jointcast.pipeline.quantile import QuantileForecaster
-from jointcast.pipeline.stacking import Stacking, stacking_of
+from jointcast.pipeline.stacking import Stacking, stacking_of, tilted
 from jointcast.pipeline.transforms.base import Transform
 from jointcast.tasks.covariates import ROLES
 from jointcast.tasks.problem import Problem
@@ -66,10 +66,11 @@ class Blend(QuantileForecaster):
         fewest_values: With fewer training values after the first season, networks and trees stand down.
     """
 
-    revision = 4
-    learned = ("weights", "optimism")
+    revision = 5
+    learned = Stacking._fields
     rounds_counts = True
     weights: np.ndarray
+    tilts: np.ndarray
 
     def __init__(self, problem: Problem, members: Mapping[str, Member], *, fewest_values: Natural = 0) -> None:
         self.members = {label: member.pipeline for label, member in members.items()}
@@ -83,10 +84,16 @@ class Blend(QuantileForecaster):
         self.trains = any(member.trains for member in suited or self.members.values())
         self.expensive = any(member.expensive for member in self.members.values())
 
+    @property
+    def target_weights(self) -> np.ndarray:
+        """`[member, target]`."""
+        return tilted(self.weights, self.tilts)
+
     def fit(self, data: TrainingData, plan: Plan) -> None:
         self._fit_members(data, plan)
-        left = list(compress(self.members.values(), self.weights))
-        self.weights[self.weights > 0], self.optimism = self._validated(left, data, plan)
+        fitted, self.tilts = self.weights > 0, np.ones((len(self.members), len(self.problem.targets)), np.float32)
+        left = list(compress(self.members.values(), fitted))
+        self.weights[fitted], self.tilts[fitted], self.optimism = self._validated(left, data, plan)
         plan.report(
             [(f"{label}/weight", 0, float(weight)) for label, weight in zip(self.members, self.weights, strict=True)]
         )
@@ -106,6 +113,8 @@ class Blend(QuantileForecaster):
     def for_series(self, mapping: SeriesMapping) -> Self:
         other = super().for_series(mapping)
         other.members = dict(self.members)
+        tilts = np.broadcast_to(self.tilts, (len(self.members), len(self.problem.targets)))
+        other.tilts = mapping.per_target(tilts, np.ones(1))
         other._with_each(lambda label, member: other.members.update({label: member.for_series(mapping)}))
         needed = [member.least_history for member in other.members.values()]
         other.least_history = round(float(other.weights @ needed))
@@ -113,9 +122,9 @@ class Blend(QuantileForecaster):
 
     def quantiles(self, history: History, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         mean = np.zeros((len(history.past_values), self.problem.horizon, len(history.targets), len(LEVELS)))
-        for weight, member in zip(self.weights, self.members.values(), strict=True):
-            if weight > 0:
-                mean += weight * member.marginals(history.latest(member.context), LEVELS, rng)
+        for weights, member in zip(self.target_weights, self.members.values(), strict=True):
+            if weights.any():
+                mean += weights[:, None] * member.marginals(history.latest(member.context), LEVELS, rng)
         return LEVELS, mean
 
     def window_bytes(self, count: int) -> int:
@@ -218,7 +227,7 @@ class Blend(QuantileForecaster):
             truth = data.windows.truth(origins, self.problem.scored_offsets)
         if np.isnan(truth).all():
             log.warning("With no validation span, the blend cannot judge its members. Raise task.validation_steps.")
-            return Stacking(np.full(len(members), 1 / len(members)), 1.0)
+            return Stacking(np.full(len(members), 1 / len(members)), np.ones(1), 1.0)
         return stacking_of(members, data, origins, truth, plan.seed, self._small)
 
 

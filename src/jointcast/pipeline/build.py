@@ -58,9 +58,10 @@ def build_forecaster(model: Settings, problem: Problem, seed: int = 0, coupling:
         return _pipeline(model, problem, seed, targets).followed_by(coupling_steps(coupling, problem))
     outer = {name: each for name, each in _transforms(model, problem).items() if each.outermost}
     inner = partial(_pipeline, model, seed=seed, served=targets, without=outer)
-    bounds = Bounds(problem, model.get("clip") is not False, shape=bool(model.get("clip")))
+    steps: dict[str, Postprocess] = {"counts": CountRounding(problem)} if model.get("clip") else {}
+    steps["bounds"] = Bounds(problem, model.get("clip") is not False, shape=bool(model.get("clip")))
     sharded = Sharded(problem.unbounded() if outer else problem, max(2, most // 10), inner)
-    return Pipeline(outer, sharded, ({"bounds": bounds} if outer else {}) | coupling_steps(coupling, problem))
+    return Pipeline(outer, sharded, (steps if outer else {}) | coupling_steps(coupling, problem))
 
 
 def coupling_steps(coupling: str, problem: Problem) -> dict[str, Postprocess]:
@@ -132,7 +133,7 @@ def _pipeline(settings: Settings, problem: Problem, seed: int, served: int, with
     if clip:
         steps |= clipping_steps(problem)
     if clip and model.rounds_counts:
-        steps["rounding"] = CountRounding(problem)
+        steps |= {"rounding": CountRounding(problem, before_inverses=True), "counts": CountRounding(problem)}
     if model.point:
         steps["residuals"] = ResidualPaths(problem, floor)
     floor &= bool(clip or transforms or model.point)

@@ -69,7 +69,7 @@ class Forecaster(Stateful, ABC):
         expensive: Whether a forecast takes so long that none should be made without need.
         local: Whether it forecasts from the history alone, so that it can be judged on training rows too.
         needs_much_data: Whether it has so much to learn that a blend goes on without it on a small table.
-        prior_weight: Its weight in a blend, relative to the others', where a small table cannot tell.
+        prior_weight: Its weight in a blend, relative to the others', where the validation windows cannot tell.
         context: The steps of history that it reads.
         least_history: The values that a new series needs before this model's intervals for it can be relied on.
         most_series: With more targets than this it would take too long for a blend, which goes on without it.

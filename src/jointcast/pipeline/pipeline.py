@@ -34,7 +34,9 @@ class Weighted(Protocol):
     """A weighted mean of pipelines, as the blend is."""
 
     members: dict[str, "Pipeline"]
-    weights: np.ndarray
+
+    @property
+    def target_weights(self) -> np.ndarray: ...
 
 
 class Pipeline(Wrapper):
@@ -239,9 +241,9 @@ def shares_of(model: Forecaster, history: History) -> Shares:
     if not isinstance(model, Weighted):
         return model.explain(history) if isinstance(model, Explains) else {}
     shares: Shares = {}
-    for weight, member in zip(model.weights, model.members.values(), strict=True):
-        for name, share in member.explain(history).items() if weight else ():
-            shares[name] = shares.get(name, 0) + weight * share
+    for weights, member in zip(model.target_weights, model.members.values(), strict=True):
+        for name, share in member.explain(history).items() if weights.any() else ():
+            shares[name] = shares.get(name, 0) + weights * share
     return shares
 
 

@@ -17,14 +17,24 @@ MOST_CELLS = 30_000
 PULL = 0.015  # toward equal weights, as a share of the best member's loss for each nat of divergence
 PRIOR_WINDOWS = 1.5  # on a small table the pull grows by this, over the number of windows that do not overlap
 LEAST_WEIGHT = 0.03  # a member below this is not worth running
+OWN_FLOOR = (
+    0.25  # added to a member's loss on a series over the members' mean loss, so that a lucky one cannot take all
+)
 FOLDS = 4
 LEAST_APART = 0.2  # the share of all cells that must lie in other windows, for a fold in time
 
 
 class Stacking(NamedTuple):
-    """The weights, and the validation loss with weights that never saw the scored cells, over the loss with these."""
+    """How to weigh the members.
+
+    Attributes:
+        weights: `[member]`, common to all targets.
+        tilts: `[member, target]`, each target's own factors on them.
+        optimism: The validation loss with weights that never saw the scored cells, over the loss with these.
+    """
 
     weights: np.ndarray
+    tilts: np.ndarray
     optimism: float
 
 
@@ -35,23 +45,35 @@ def stacking_of(
 
     A `small` table has few windows that do not overlap. The fewer, the more the members' prior weights count.
     """
-    horizon, pull, prior = data.windows.problem.horizon, PULL, np.ones(len(members))
-    if small:
-        pull += PRIOR_WINDOWS / (truth.shape[2] * (1 + np.ptp(origins) / horizon))
-        prior = np.array([member.prior_weight for member in members])
+    horizon, targets = data.windows.problem.horizon, truth.shape[2]
+    pull = PULL + small * PRIOR_WINDOWS / (targets * (1 + np.ptp(origins) / horizon))
+    prior = np.array([member.prior_weight for member in members])
     chosen = _some_cells(~np.isnan(truth), np.random.default_rng(seed))
     errors = np.stack([_errors(member, data, origins, truth, chosen, seed) for member in members])
     window, _, series = np.nonzero(chosen)
     scaled = errors / _usual_error(errors, series)[:, None]
-    weights = stacked(scaled, pull, prior)
 
+    def chosen_on(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weights = stacked(scaled[:, cells], pull, prior) if cells.any() else prior / prior.sum()
+        return weights, _tilts(weights, scaled[:, cells], series[cells], targets)
+
+    def loss(rule: tuple[np.ndarray, np.ndarray], cells: np.ndarray) -> float:
+        blended = np.einsum("mc,mcq->cq", tilted(*rule)[:, series[cells]], errors[:, cells])
+        return float(pinball(blended, np.zeros(()), DECILES).sum())
+
+    rule = chosen_on(np.ones(len(series), bool))
     in_sample = held_out = 0.0
     scored = np.isin(origins, data.validation_origins(len(data.windows.values)))[window]
     scored &= ~np.isnan(data.validation_target(origins)[chosen])
     for held, choosing in _folds(origins[window], series, scored, horizon):
-        other = stacked(scaled[:, choosing], pull, prior) if choosing.any() else prior / prior.sum()
-        in_sample, held_out = in_sample + _loss(weights, errors[:, held]), held_out + _loss(other, errors[:, held])
-    return Stacking(weights, held_out / in_sample if in_sample else 1.0)
+        in_sample, held_out = in_sample + loss(rule, held), held_out + loss(chosen_on(choosing), held)
+    return Stacking(*rule, held_out / in_sample if in_sample else 1.0)
+
+
+def tilted(weights: np.ndarray, tilts: np.ndarray) -> np.ndarray:
+    """Each target's own weights, `[member, target]`."""
+    own = weights[:, None] * tilts
+    return own / own.sum(0)
 
 
 def stacked(errors: np.ndarray, pull: float = PULL, prior: np.ndarray | float = 1.0) -> np.ndarray:
@@ -100,8 +122,14 @@ def _folds(
         yield left & (series % FOLDS == part), series % FOLDS != part
 
 
-def _loss(weights: np.ndarray, errors: np.ndarray) -> float:
-    return float(pinball(np.tensordot(weights, errors, 1), np.zeros(()), DECILES).sum())
+def _tilts(weights: np.ndarray, errors: np.ndarray, series: np.ndarray, targets: int) -> np.ndarray:
+    """`[member, target]`: above 1 where a member does better, beside the others, than it does on the average series."""
+    losses = np.stack([np.bincount(series, pinball(each, np.zeros(()), DECILES).sum(1), targets) for each in errors])
+    tilts, judged = np.ones(losses.shape, np.float32), weights @ losses > 0
+    if judged.any():
+        logarithms = np.log(OWN_FLOOR + losses[:, judged] / (weights @ losses[:, judged]))
+        tilts[:, judged] = np.exp(logarithms.mean(1, keepdims=True) - logarithms)
+    return tilts
 
 
 def _some_cells(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:

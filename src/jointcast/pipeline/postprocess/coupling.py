@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from jointcast._internal.sorting import median
 from jointcast.nn.quantiles import strata
@@ -36,6 +36,11 @@ COMMON_DRIFT = 2.0
 GROUP_DRIFT = 4.0
 FEWEST_WINDOWS = 2  # a shorter span counts as this many horizons
 
+# How near the errors must come to white noise, on average over the series, for their steps to count as independent.
+WHITE_SUMS = 0.2  # the departure from 1 of the variance of their sum over steps, over the sum of their variances
+WHITE_NEIGHBOURS = 0.05  # the correlation of neighbouring steps
+CHANCE = 0.01  # that white noise gives some series a sum that varies as much as the most variable one
+
 
 class Coupling(Postprocess):
     """Reorders each cell's samples so that a path is high or low wherever one past origin's errors were.
@@ -49,10 +54,11 @@ class Coupling(Postprocess):
     Attributes:
         ranks: `[origin, scored step, target]`, in `CLASSES`.
         shifts: `[kind, target]`, in normal scores.
+        white: Whether the errors of different steps are independent, so that each step can take its own origin.
     """
 
-    revision = 4
-    learned = ("ranks", "shifts")
+    revision = 5
+    learned = ("ranks", "shifts", "white")
 
     def fit(self, source: Wrapper, data: TrainingData, seed: int) -> None:
         steps, targets = self.problem.scored_offsets, len(self.problem.targets)
@@ -69,6 +75,7 @@ class Coupling(Postprocess):
         rng = np.random.default_rng(seed)
         donors, noise = rng.permutation(len(origins)), rng.spawn(1)[0]
         self.ranks = np.stack([_ranks(errors[:, step], donors, noise) for step in range(len(steps))], axis=1)
+        self.white = _is_white(self.ranks, origins)
         windows = max(FEWEST_WINDOWS, (len(data.windows.values) - data.train_end) / self.problem.horizon)
         shifts = np.vstack([_shifts(self.ranks, errors), *_group_shifts(self.ranks, static_groups(data.windows))])
         self.shifts = (shifts / np.sqrt(windows)).astype(np.float16)
@@ -77,15 +84,17 @@ class Coupling(Postprocess):
         own = rng.spawn(1)[0]  # leaves the model the draws that it would have had alone
         chosen = np.stack([own.permutation(even_draws(len(self.ranks), count, own)) for _ in history.past_values])
         mix = own.standard_normal((*chosen.shape, len(self.shifts)), np.float32)
+        offsets = np.arange(self.ranks.shape[1])
+        chosen = own.permuted(chosen[..., None].repeat(len(offsets), 2), axis=1) if self.white else chosen[..., None]
+        chosen = np.broadcast_to(chosen, (*chosen.shape[:2], len(offsets)))
 
         def reorder(samples: np.ndarray, block: slice) -> np.ndarray:
             scored = samples[:, :, self.problem.scored_steps]
             window, place, totals = self._running_totals(samples, history, block)
             shift = np.moveaxis(mix @ self.shifts[:, block].astype(np.float32), 1, -1)[:, None]
             for steps in series_blocks(scored.shape[2], scored[:, :, 0].size):  # sorting all at once may not fit
-                template, cells = (
-                    np.moveaxis(each, 1, -1) for each in (self.ranks[:, steps, block][chosen], scored[:, :, steps])
-                )
+                ranks = self.ranks[chosen[..., steps], offsets[steps], block]
+                template, cells = (np.moveaxis(each, 1, -1) for each in (ranks, scored[:, :, steps]))
                 noise = own.random(template.shape, np.float32)  # breaks ties
                 keys = NORMAL_SCORES[template] + shift + noise / CLASSES
                 np.put_along_axis(cells, np.argsort(keys), np.sort(cells), axis=-1)
@@ -143,6 +152,22 @@ def _ranks(errors: np.ndarray, donors: np.ndarray, rng: np.random.Generator) -> 
             errors = np.where(gaps, errors[np.roll(donors, shift)[np.argsort(donors)]], errors)
     errors = np.where(np.isnan(errors), rng.uniform(-1, 1, errors.shape), errors)
     return ((pd.DataFrame(errors).rank().to_numpy() - 0.5) * CLASSES / len(errors)).astype(np.uint8)
+
+
+def _is_white(ranks: np.ndarray, origins: np.ndarray) -> bool:
+    """Overlapping origins hold few independent windows, whose chance patterns would distort each series' sums."""
+    steps, targets = ranks.shape[1:]
+    if steps < 2 or len(origins) < FEWEST_OWN_ORIGINS:
+        return False
+    total, before, neighbours = np.zeros((3, len(origins), targets), np.float32)
+    for step in range(steps):
+        scores = NORMAL_SCORES[ranks[:, step]]
+        total, neighbours, before = total + scores, neighbours + scores * before, scores
+    ratios, degrees = total.var(0) / steps, min(len(origins), 1 + 1.5 * np.ptp(origins) / steps)
+    alike = ratios.max() * degrees < chdtri(degrees, CHANCE / targets)
+    return bool(
+        alike and abs(ratios.mean() - 1) < WHITE_SUMS and abs(neighbours.mean()) < WHITE_NEIGHBOURS * (steps - 1)
+    )
 
 
 def _shifts(ranks: np.ndarray, errors: np.ndarray) -> np.ndarray:

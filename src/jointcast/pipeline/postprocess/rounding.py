@@ -4,6 +4,8 @@ import numpy as np
 
 from jointcast.errors import require
 from jointcast.pipeline.postprocess.base import Adjustment, Postprocess
+from jointcast.tasks.evaluation import series_blocks
+from jointcast.tasks.problem import Problem
 from jointcast.tasks.training_data import TrainingData
 from jointcast.tasks.windows import History
 
@@ -14,15 +16,23 @@ class CountRounding(Postprocess):
     """If all targets are counts, rounds the samples between 0 and 1 to one of the two. The mean stays.
 
     A smooth distribution puts a count's lowest quantiles just above zero, so its intervals would miss every zero.
+
+    Args:
+        before_inverses: Whether it acts on the model's own output, where a running total is the counts that it adds up.
+            Counts from which an effect was taken out are no longer whole there, and are rounded after the inverses.
     """
 
-    before_inverses = True
     learned = ("counts",)
 
+    def __init__(self, problem: Problem, before_inverses: bool = False) -> None:
+        super().__init__(problem)
+        self.before_inverses = before_inverses
+
     def observe(self, data: TrainingData) -> None:
-        targets = list(self.problem.targets)
-        whole = all_whole(data.values, 0) & data.never_negative
-        self.counts = whole[targets].all() and data.varies[targets].any()
+        targets = np.array(self.problem.targets)
+        blocks = (data.values[:, targets[block]] for block in series_blocks(len(targets), data.train_end))
+        whole = all(all_whole(values, 0).all() for values in blocks)
+        self.counts = whole and data.never_negative[targets].all() and data.varies[targets].any()
 
     def adjustment(self, history: History, count: int, rng: np.random.Generator) -> Adjustment:
         def round_fractions(samples: np.ndarray, block: slice) -> np.ndarray:
