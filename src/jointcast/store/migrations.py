@@ -25,6 +25,8 @@ WRAPPED = ("manf", "lstnet", "feedforward", "dlinear", "patchtst", "transformer"
 
 OLD_DEFAULTS: dict[str, Settings] = {
     "chronos": {"together": False, "known_series": False},
+    "random_walk": {"widen": False},
+    "seasonal_ensemble": {"widen": False},
     "tsb": {"only_demand": False},
 }
 
@@ -70,12 +72,18 @@ def _before_bounds(content: dict[str, Any]) -> dict[str, Any]:
     for prefix in _owners(state, "trend.level"):
         state[f"{prefix}trend.persistence"] = torch.zeros_like(state[f"{prefix}trend.level"])
     if "members" in model:
-        state[min(_owners(state, "weights"), key=len) + "optimism"] = torch.tensor(1.0)
+        blend = min(_owners(state, "weights"), key=len)
+        state |= {f"{blend}optimism": torch.tensor(1.0), f"{blend}tilts": torch.ones(len(model["members"]), 1)}
+    for prefix in _owners(state, "coupling.ranks"):
+        state[f"{prefix}coupling.white"] = torch.tensor(False)
+    for prefix in ("", *_owners(state, "rounding.counts")):  # counts were rounded before the inverses only
+        state[f"{prefix}counts.counts"] = torch.tensor(False)
 
     # The revision tells whether a plugin was edited, so it follows those of the parts around the plugin.
     models = [each for each, _ in models_in(model, {})]
     raised = sum(bool(each.get("events")) + bool(each.get("clip") or each.get("calibrate")) for each in models)
-    raised += sum(each["name"] in ("blend", "tsb") for each in models)
+    revised = {"blend": 2, "tsb": 1, "random_walk": 1, "seasonal_ensemble": 1}
+    raised += sum(revised.get(each["name"], 0) for each in models)
     return content | {
         "model": _with_old_defaults(model),
         "problem": content["problem"] | {"upper": torch.inf, "cumulative": False},

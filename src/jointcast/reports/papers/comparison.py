@@ -14,7 +14,10 @@ from jointcast.reports.render import Block, split_to_width, unless_empty
 
 Record = dict[str, Any]
 # Settings that the note on how a table was measured does not list as changes
-UNSTATED = ("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force", "experiment", "tags")
+UNSTATED = (
+    *("recipe", "budget", "coupling", "data_dir", "output_dir", "dataset.path", "force", "experiment", "tags"),
+    *("trainer.pack", "trainer.graphs"),
+)
 SPREAD = "A cell is the mean ± standard deviation over seeds."
 TUNED = "A row marked (tuned) is not the paper's method as published: it has our tuned recipe, with its aids."
 
