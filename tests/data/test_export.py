@@ -15,9 +15,9 @@ from jointcast.io.load import load_dataset
 NAMES = ("=1+1", "@x", "+a", "-2", "'=quoted", "a,b", 'say "hi"', "my time", "NA", "007", "it's")
 
 
-def read_back(panel, path):
+def read_back(panel, path, **settings):
     write_table(panel_table(panel), path)
-    return load_dataset({"path": path}, None).panel
+    return load_dataset({"path": path, **settings}, None).panel
 
 
 @pytest.mark.parametrize("file", ["out.csv", "out.CSV.gz", "out.parquet"])
@@ -35,7 +35,8 @@ def test_an_exported_panel_reads_back_unchanged(file, freq, tmp_path):
 @given(arrays(float, st.tuples(st.integers(2, 8), st.integers(1, 3)), elements=st.floats(-1e300, 1e300)))
 def test_every_number_survives_a_csv(tmp_path_factory, values):
     panel = Panel(values, tuple("abc"[: values.shape[1]]))
-    np.testing.assert_array_equal(read_back(panel, tmp_path_factory.getbasetemp() / "numbers.csv").values, values)
+    path = tmp_path_factory.getbasetemp() / "numbers.csv"
+    np.testing.assert_array_equal(read_back(panel, path, na_values=False).values, values)  # -999 too
 
 
 def test_no_cell_or_header_is_a_formula(tmp_path):

@@ -221,7 +221,7 @@ def test_a_forecast_names_the_series_and_what_happened(tmp_path, caplog):
     with caplog.at_level(logging.WARNING):
         run.forecast()
     told = ["level shift in 'doubled'", "outlier in 'outlier'", "zeros in 'stopped'", "noise in 'noisy'", "in 'ramp'"]
-    assert [each for each in [*told, "'silent' had no value"] if each not in caplog.text] == []
+    assert [each for each in [*told, "has ended and is in no sum: 'silent'"] if each not in caplog.text] == []
     assert "calm" not in caplog.text
 
 

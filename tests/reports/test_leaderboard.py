@@ -24,7 +24,7 @@ from jointcast import Forecaster, register
 
 @register("seasonal_naive")
 class SeasonalNaive(Forecaster):
-    "Eleven samples have its deciles exactly."
+    "Its 101 samples have its deciles exactly."
 
     def __init__(self, problem, *, lag: int = 1, context: int = 1000, width: float = 1.0, recent: int = 0):
         super().__init__(problem, context)
@@ -244,7 +244,7 @@ def test_a_seasonal_naive_forecast_gets_its_published_score(name, real, reproduc
         f"model.lag={task.season}",
         f"model.width={int(not task.leaderboard.startswith('chronos'))}",
         f"model.recent={1000 * task.leaderboard.startswith('fev')}",
-        "samples=11",
+        "samples=101",
     ]
     settings += [f"model.context={min(3000, task.shape.steps)}", "model=seasonal_naive", f"datasets={name}"]
     score = reproduce(*settings, f"data_dir={real}").loc[name, "score"]

@@ -87,7 +87,7 @@ def test_a_sweep_against_a_server_leaks_no_kind_of_secret(desk, tmp_path_factory
         assert main(["report"]) == 0
         statuses = sorted(run.info.status for run in Store(desk).shown_runs())
     assert statuses == ["FAILED"] * 2 + ["FINISHED"] * 3
-    assert len(list(desk.glob("server/**/checkpoint.pt"))) == 3 and len(list(desk.glob("**/jobs.json"))) == 2
+    assert len(list(desk.glob("server/**/models/**/checkpoint.pt"))) == 3 and len(list(desk.glob("**/jobs.json"))) == 2
     assert leaks(desk) == []
 
 
