@@ -60,6 +60,7 @@ def test_help_imports_nothing_heavy():
     assert "forecast" in printed and not any(f"'{name}'" in printed for name in ("numpy", "hydra", "torch"))
 
 
+@pytest.mark.slow
 def test_the_ui_serves_the_runs_on_loopback(into):
     assert main(["train", *SMALL, "model=random_walk", into]) == 0
     with subprocess.Popen([*COMMAND, "ui", into], stdout=subprocess.PIPE, text=True) as server:

@@ -51,7 +51,7 @@ def test_after_a_kill_the_same_command_ends_as_an_unbroken_one(command, out, wor
         assert_recovers(command, words, output_dir, unbroken.metrics["crps"])
 
 
-@pytest.mark.parametrize("stride", [9, pytest.param(2, marks=slow)])
+@pytest.mark.parametrize("stride", [25, pytest.param(2, marks=slow)])
 def test_a_forced_run_that_is_killed_loses_no_result(command, out, stride):
     command(*NAIVE)
     (first,) = finished(out)

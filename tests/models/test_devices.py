@@ -30,7 +30,12 @@ def networks():
     names = {config_of(f"model={name}")["model"]["name"]: name for name in reversed(choices("model"))}
     names = {name for kind, name in names.items() if issubclass(registered(kind), Network)}
     names |= {"mrn_sa", "transformer_maf", "lstm_realnvp", "vec_lstm_lowrank_copula"}
-    return [(name, recipe) for name in sorted(names) for recipe in ("tuned", "paper")]
+    quick = ("manf", "vmf", "tlae", "mrn_sa", "shared_net", "transformer_maf", "dlinear")
+    return [
+        pytest.param((name, recipe), marks=[pytest.mark.slow] * (name not in quick))
+        for name in sorted(names)
+        for recipe in ("tuned", "paper")
+    ]
 
 
 @functools.cache

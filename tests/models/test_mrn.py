@@ -65,6 +65,7 @@ def test_a_true_forecast_of_a_random_walk_stays_near_the_last_value():
     assert mrn["rmse"] == pytest.approx(last["rmse"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_several_targets_and_steps_follow_a_column_that_is_known_ahead():
     rng = np.random.default_rng(0)
     price = rng.normal(size=(1500, 1))

@@ -29,6 +29,7 @@ def test_it_comes_near_the_best_forecast_of_a_known_process():
     assert scores["coverage_90"] == pytest.approx(0.9, abs=0.04)
 
 
+@pytest.mark.slow
 def test_the_cross_sectional_mean_shows_what_one_noisy_series_cannot():
     rng = np.random.default_rng(0)
     values = 0.3 * rng.normal(size=(1500, 1)).cumsum(0) + rng.normal(size=(1500, 40))

@@ -18,6 +18,7 @@ def nonlinear_panel(steps=1500, series=40):
     return 3 + mixed + 0.05 * rng.normal(size=(steps, series))
 
 
+@pytest.mark.slow
 def test_it_beats_its_linear_ablation_on_nonlinearly_mixed_factors():
     task = task_of(nonlinear_panel(), freq=None, horizon=6, windows=20)
     same = ("recipe=paper", "model.latent=3", "model.context=24", "model.lstm_layers=1")

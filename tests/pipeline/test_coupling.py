@@ -182,6 +182,7 @@ def test_a_static_group_is_tied_closer_only_if_its_errors_went_together(shared):
     assert 0.05 < within[1] - within[0] < 0.3 if shared else abs(within[1] - within[0]) < 0.05
 
 
+@pytest.mark.slow
 def test_it_is_on_only_in_tuned_recipes_and_the_command_line_wins():
     assert {config_of(f"model={model}", "recipe=paper")["coupling"] for model in choices("model")} == {"none"}
     assert [config_of(f"model={model}")["coupling"] for model in ("vmf", "deepar", "lstm_maf")] == [

@@ -92,6 +92,7 @@ def test_a_member_that_would_take_too_long_stands_down(task, monkeypatch, caplog
     assert unwrapped(blend).weights.tolist() == [1, 0]
 
 
+@pytest.mark.slow
 def test_a_saved_run_forecasts_its_own_series_and_new_ones(tmp_path):
     table = pd.DataFrame(counts(130), pd.date_range("2024-01-01", periods=120)).add_prefix("s")
     settings = [SHARDED[2], "model.members=[seasonal_ensemble,theta]", f"output_dir={tmp_path}", "log_model=false"]

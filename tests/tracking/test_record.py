@@ -188,6 +188,7 @@ def test_the_environment_names_the_experiment(out, monkeypatch):
         jointcast.leaderboard(out, experiment="from the enviroment")
 
 
+@pytest.mark.slow
 def test_what_was_deleted_stays_deleted(train, out, caplog):
     train(seed=4)
     client, (record,) = Store(out).client, train.records()
