@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import pytest
 
+import jointcast
+from jointcast.config.compose import compose
 from jointcast.errors import UserError
 from jointcast.sweeps import launch
 from jointcast.sweeps.search import Study
 from jointcast.sweeps.space import Axis
 from jointcast.sweeps.sweep import sweep
+from jointcast.sweeps.trial import validate
 
 SMALL = ["dataset.steps=300", "dataset.series=2", "task.windows=2", "budget=smoke", "hydra/sweeper=search"]
 RATE = "train.lr=tag(log,interval(1e-4,1e-1))"
@@ -116,3 +119,10 @@ def test_drawn_values_are_those_of_hydras_syntax(values, allowed):
     axis, study = Axis(f"model.key={values}"), optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     drawn = {axis.at(axis.draw(study.ask())) for _ in range(20)}
     assert all(allowed(each.value()) for each in parsed(list(drawn))) and len(drawn) >= min(axis.size, 18)
+
+
+@pytest.mark.slow
+def test_a_trial_of_a_blend_has_the_val_crps_of_its_run(tmp_path):
+    blend = ["model=blend", "model.members=[random_walk,theta,seasonal_ensemble]", "log_model=false"]
+    settings = [*SMALL[:-1], *blend, f"output_dir={tmp_path}"]
+    assert validate(compose(settings))[1] == jointcast.train(overrides=settings).metrics["val_crps"]

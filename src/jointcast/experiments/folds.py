@@ -157,12 +157,18 @@ def _with_late_series(experiment: Experiment, forecaster: Forecaster) -> Iterato
 
 
 def _val_crps(experiment: Experiment, forecaster: Forecaster) -> float | None:
-    task, config, data = experiment.task, experiment.config, experiment.task.training_data()
-    origins = data.validation_origins(validation_windows(task))
+    task = experiment.task
+    origins = task.training_data().validation_origins(validation_windows(task))
     rows = len(task.problem.targets) * (1 + len(task.problem.features("known", "past")))
     cost = len(origins) * rows * max(1, forecaster.context / USUAL_CONTEXT)
     if not cost or (forecaster.expensive and cost > EXPENSIVE_VALIDATION):
         return None
+    return val_crps_at(origins, experiment, forecaster)
+
+
+def val_crps_at(origins: np.ndarray, experiment: Experiment, forecaster: Forecaster) -> float:
+    """The score that a run reports and a search ranks by, without the gain from choices made on these origins."""
+    config, data = experiment.config, experiment.task.training_data()
     forecaster.to(experiment.hardware.device)
     crps = validation_crps(forecaster, data, origins, min(config["samples"], VALIDATION_SAMPLES), config["seed"])
     return crps * forecaster.validation_optimism()

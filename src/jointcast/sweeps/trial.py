@@ -12,10 +12,9 @@ from jointcast.config.compose import Config
 from jointcast.errors import require
 from jointcast.experiments.borrowing import fitted_or_borrowed
 from jointcast.experiments.experiment import Experiment, prepare
-from jointcast.experiments.folds import VALIDATION_SAMPLES, nan_allowed, validation_windows
+from jointcast.experiments.folds import nan_allowed, val_crps_at, validation_windows
 from jointcast.pipeline.build import fetch_weights
 from jointcast.runner import SMALLER
-from jointcast.tasks.evaluation import validation_crps
 from jointcast.training.plan import Hardware, ignore
 
 log = logging.getLogger(__name__)
@@ -29,11 +28,8 @@ def validate(config: Config, frame: pd.DataFrame | None = None) -> tuple[str, fl
         experiment = prepare(config | {"task": config["task"] | {"refit_every": None}}, frame)  # the first fold's task
         fetch_weights(experiment.config["model"])
         log.info("A trial of %s.", experiment.title)
-        data, origins = experiment.task.training_data(), validation_origins(experiment)
-        forecaster = fitted_or_borrowed(experiment, ignore).forecaster
-        forecaster.to(experiment.hardware.device)
-        samples, seed = min(experiment.config["samples"], VALIDATION_SAMPLES), experiment.config["seed"]
-        return experiment.fit_id, validation_crps(forecaster, data, origins, samples, seed)
+        origins = validation_origins(experiment)
+        return experiment.fit_id, val_crps_at(origins, experiment, fitted_or_borrowed(experiment, ignore).forecaster)
 
 
 def validation_origins(experiment: Experiment) -> np.ndarray:
