@@ -1,6 +1,7 @@
 # In any file, the block `paper:` or `tuned:` is laid over the plain settings, and a value may be a choice:
 # {by_budget: {smoke: , quick: , full: }}, {by_dataset: {exchange: , default: }} or {by_size: {narrow: , wide: }}.
-# Wide is over 10,000 series. A later file, or a key on the command line, beats both.
+# Wide is over 10,000 series. {by_horizon: N} is N, and less in proportion beyond a horizon of 48.
+# A later file, or a key on the command line, beats both.
 defaults:
   - _self_
   - task: rolling

@@ -22,10 +22,10 @@ from docs_pages.matching import Match, matches
 import jointcast
 from jointcast._internal.files import replacing
 from jointcast.errors import UserError, require
-from jointcast.reports.cells import NAIVE
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.papers import plots
 from jointcast.reports.results import results_table
+from jointcast.store.folder import NAIVE
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -34,7 +34,7 @@ def trained(train=None, trainer=None, task=None, folder=None, report=lambda poin
     torch.manual_seed(0)
     forecaster = NetworkForecaster(kind(task.problem, **network))
     schedule = Schedule(**{"steps": 12, "checks": 4, "batch_size": 4, "lr": 0.02} | (train or {}))
-    hardware = Hardware(accelerator="cpu", **trainer or {})
+    hardware = Hardware(**{"accelerator": "cpu", "graphs": "auto"} | (trainer or {}))
     forecaster.fit(task.training_data(), Plan(schedule, hardware, folder=folder, report=report))
     return forecaster.network
 

@@ -20,7 +20,7 @@ paper:
     predicts: noise   # noise | velocity, which starts from the standard normal and needs few diffusion steps
     scaling: none
   train:
-    steps: {by_budget: {smoke: 4, quick: 1500, full: 70000}}
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 1500}, full: 70000}}
     batch_size: 8
   task:
     validation_steps: 0
@@ -36,6 +36,6 @@ tuned:
     lags: true
     damping: true
   train:
-    steps: {by_budget: {smoke: 4, quick: 1000, full: 6000}}
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 1000}, full: 6000}}
     batch_size: 8
     checks: {by_budget: {smoke: 2, quick: 2, full: 10}}

@@ -15,7 +15,7 @@ paper:
     dropout: 0.1   # the dropout rate
     lags: false
   train:
-    batch_size: 32
+    batch_size: {by_budget: {quick: {by_horizon: 32}, default: 32}}
 
 tuned:
   model:

@@ -18,7 +18,7 @@ paper:
     factors: 0   # the common factors in the flow's base density
     damping: false
   train:
-    batch_size: 64
+    batch_size: {by_budget: {quick: {by_horizon: 64}, default: 64}}
   task:
     validation_steps: 0
 

@@ -12,7 +12,7 @@ paper:
     series_per_step: 20   # the series that each training window holds
   train:
     steps: {by_budget: {smoke: 4, quick: 600, full: 10000}}
-    batch_size: 16
+    batch_size: {by_budget: {quick: {by_horizon: 16}, default: 16}}
 
 tuned:
   model:

@@ -19,7 +19,7 @@ paper:
     whole_window: true   # learn from the context's steps too; turn it off under an anchor, which has seen them
     lags: false
   train:
-    batch_size: 32
+    batch_size: {by_budget: {quick: {by_horizon: 32}, default: 32}}
     lr: 7.0e-3
 
 tuned:

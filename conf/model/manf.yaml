@@ -33,8 +33,8 @@ paper:
     clip: false
     calibrate: false
   train:
-    steps: {by_budget: {smoke: 4, quick: 600, full: 6000}}
-    batch_size: 64
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 600}, full: 6000}}
+    batch_size: {by_budget: {quick: {by_horizon: 64}, default: 64}}
     lr: {by_dataset: {default: 1.0e-3, exchange: 5.0e-4, wikipedia: 5.0e-4}}
     checks: {by_budget: {smoke: 2, quick: 10, full: 20}}
 
@@ -57,7 +57,7 @@ tuned:
     clip: true
     calibrate: true
   train:
-    steps: {by_budget: {smoke: 4, quick: 1000, full: 6000}}
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 1000}, full: 6000}}
     lr: 5.0e-3
     weight_decay: 0.05
     averaging: 0.1

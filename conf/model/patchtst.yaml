@@ -17,7 +17,7 @@ paper:
     standardise: true   # standardise each window by its own moments
   train:
     steps: {by_budget: {smoke: 4, quick: 1200, full: 6000}}
-    batch_size: 32
+    batch_size: {by_budget: {quick: {by_horizon: 32}, default: 32}}
 
 tuned:
   model:
@@ -28,5 +28,5 @@ tuned:
     dropout: 0.0
     standardise: false
   train:
-    steps: {by_budget: {smoke: 4, quick: 3000, full: 6000}}
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 3000}, full: 6000}}
   coupling: ranks

@@ -9,7 +9,7 @@ model:
   width: 32   # the width of its layers
 train:
   steps: {by_budget: {smoke: 4, quick: 1500, full: 5000}}
-  batch_size: 32
+  batch_size: {by_budget: {quick: {by_horizon: 32}, default: 32}}
 
 paper:
   model:

@@ -24,7 +24,7 @@ paper:
     damping: false
   train:
     steps: {by_budget: {smoke: 4, quick: 600, full: 6000}}
-    batch_size: 64
+    batch_size: {by_budget: {quick: {by_horizon: 64}, default: 64}}
   task:
     validation_steps: 0
 

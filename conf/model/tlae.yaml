@@ -61,7 +61,7 @@ tuned:
     clip: true
     calibrate: true
   train:
-    steps: {by_budget: {smoke: 4, quick: {by_size: {narrow: 1200, wide: 200}}, full: 6000}}
+    steps: {by_budget: {smoke: 4, quick: {by_size: {narrow: {by_horizon: 1200}, wide: 200}}, full: 6000}}
     weight_decay: 0.05
     averaging: 0.1
     patience: 4

@@ -13,7 +13,7 @@ paper:
     layers: 3   # its layers
     heads: 8   # the attention heads
   train:
-    steps: {by_budget: {smoke: 4, quick: 250, full: 6000}}
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 250}, full: 6000}}
 
 tuned:
   model:
@@ -21,4 +21,4 @@ tuned:
     layers: 2
     heads: 2
   train:
-    steps: {by_budget: {smoke: 4, quick: 1600, full: 6000}}
+    steps: {by_budget: {smoke: 4, quick: {by_horizon: 1600}, full: 6000}}

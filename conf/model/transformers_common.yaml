@@ -12,7 +12,7 @@ paper:
     dropout: 0.1   # the dropout rate
   train:
     steps: {by_budget: {smoke: 4, quick: 400, full: 5000}}
-    batch_size: 32
+    batch_size: {by_budget: {quick: {by_horizon: 32}, default: 32}}
 
 tuned:
   model:

@@ -12,7 +12,7 @@ paper:
   model:
     damping: false
   train:
-    batch_size: 16
+    batch_size: {by_budget: {quick: {by_horizon: 16}, default: 16}}
 
 tuned:
   model:

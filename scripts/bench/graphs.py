@@ -16,7 +16,7 @@ from timing import Row, table_head, table_line
 
 import jointcast
 
-PLAIN, PACK = "trainer.graphs=false", 3
+FAST, PLAIN, PACK = ["trainer.graphs=auto", "trainer.pack=auto"], "trainer.graphs=false", 3
 WIDE = ["dataset.series=370", "task.horizon=24", "task.windows=1"]
 PEER_STEP = 0.0209  # seconds for pytorch-ts's Transformer-MAF at 370 series, measured apart on an H100
 
@@ -53,13 +53,13 @@ def targets(more: list[str]) -> Iterator[Row]:
 
     def fit_seconds(*settings: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            return jointcast.train(overrides=[f"output_dir={folder}", *settings, *more]).metrics["train_seconds"]
+            return jointcast.train(overrides=[f"output_dir={folder}", *more, *settings]).metrics["train_seconds"]
 
     def sweep_seconds(seeds: int, *settings: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
             start, given = (
                 time.perf_counter(),
-                [f"output_dir={folder}", "recipe=paper", "budget=full", *settings, *more],
+                [f"output_dir={folder}", "recipe=paper", "budget=full", *more, *settings],
             )
             runs = jointcast.sweep("exchange", model="manf", seed=range(seeds), overrides=given)
             assert set(runs["status"]) == {"finished"}, runs["note"].tolist()
@@ -86,14 +86,14 @@ def main() -> int:
         )
         for model in options.models or networks():
             try:
-                cells = proof([f"model={model}", "task.windows=2", "train.steps=12", *options.settings])
+                cells = proof([f"model={model}", "task.windows=2", "train.steps=12", *FAST, *options.settings])
             except Exception as error:  # the other rows are still worth having
                 cells = [*[""] * 6, failure(error)]
             failed |= cells[-1].startswith("FAILED")
             print(table_line(f"`{model}`", *cells), flush=True)
     if options.only == "targets" or (options.only is None and torch.cuda.is_available()):
         print(table_head(device_title(), "Work", "Ours, ms", "Plain, ms", "Ratio", "Target", ""))
-        for row in targets(options.settings):
+        for row in targets([*FAST, *options.settings]):
             print(row, flush=True)
     return int(failed)
 

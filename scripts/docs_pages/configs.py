@@ -135,6 +135,8 @@ def _value(value: Any) -> str:
         value = yaml.load(value.removeprefix("${oc.create:")[:-1], yaml.BaseLoader)
     if not (isinstance(value, dict) and any(key.startswith("by_") for key in value)):
         return code(_text(value))
+    if "by_horizon" in value:
+        return f"{code(value['by_horizon'])}, less at long horizons"
     (cases,) = value.values()
     texts = {case: f"({_value(each)})" if isinstance(each, dict) else _value(each) for case, each in cases.items()}
     others = [f"else {texts.pop('default')}"] if "default" in texts else []

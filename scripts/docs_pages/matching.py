@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from jointcast.config.compose import Config
 from jointcast.config.recipes import sized
-from jointcast.reports.cells import NAIVE, Cell, Request, cells_of, composed, full_steps
+from jointcast.reports.cells import Cell, Request, cells_of, composed, full_steps
 from jointcast.reports.definitions import TableDefinition
 from jointcast.reports.results import Result
+from jointcast.store.folder import NAIVE
 
 DATA_KEYS = ("dataset.start", "dataset.end", "dataset.resample", "dataset.aggregate")
 DERIVED = ("task.horizon", "task.windows", "task.season")  # a run stores the value that an unset one took

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from docs_pages import papers
 from jointcast.plots.canvas import BLUE, INK, ORANGE, canvas, png
-from jointcast.reports.cells import NAIVE
 from jointcast.reports.papers.column import FilledColumn
 from jointcast.reports.papers.verdict import value_of
+from jointcast.store.folder import NAIVE
 
 PANELS = (
     ("manf_main", "exchange", "Exchange rates, 30 days ahead", (0.004, 0.006, 0.01, 0.02)),

@@ -69,6 +69,19 @@ def test_christmas_is_shut_after_its_rush(years, place):
     assert_forecast(times, usual * np.where(times.month == 12, factors, 1), rtol=0.08, holidays=place)
 
 
+@pytest.mark.parametrize(("years", "scatter"), [(2.2, 0.0), (6, 0.15)])
+def test_the_interval_on_a_peak_allows_for_few_and_unequal_years(years, scatter):
+    times, usual = shop("2024-04-03", years)
+    rng, peak = np.random.default_rng(0), ((times.month == 4) & (times.day == 3))[:, None]
+    sizes = rng.uniform(0.7, 2, 200) + rng.normal(0, scatter, (len(times), 200))
+    values = noisy(usual[:, None] * np.exp(peak * sizes), 0.05)
+    task = task_on(times, values, horizon=2)
+    low, high = np.quantile(samples_of(fit(task, "model=theta"), task, 100)[0], [0.05, 0.95], axis=0)
+    ordinary, on_peak = ((low < values[-2:]) & (values[-2:] < high)).mean(1)
+    print(ordinary, on_peak)
+    assert 0.83 < ordinary < 0.96 and 0.8 < on_peak < 0.97
+
+
 def test_each_moving_holiday_has_its_own_days_and_its_name():
     times, usual = shop("2025-04-27", 4.3)
     since = np.array([(day - easter(day.year)).days for day in times.date])

@@ -8,8 +8,9 @@ from support import config_of, demo_values, task_of
 from jointcast.config.compose import choices
 from jointcast.errors import UserError
 from jointcast.pipeline.build import build_forecaster
-from jointcast.reports.cells import NAIVE, Request, cells_of, full_steps
+from jointcast.reports.cells import Request, cells_of, full_steps
 from jointcast.reports.definitions import load_table
+from jointcast.store.folder import NAIVE
 
 OWN = "title: Own\nmetrics: [mse]\ndatasets: [demo]\nrows: {Ridge: [model=ridge]}\n"
 

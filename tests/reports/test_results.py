@@ -12,8 +12,9 @@ import yaml
 from docs_pages import papers, site
 
 from jointcast.config.recipes import sized
-from jointcast.reports.cells import NAIVE, Request, cells_of, composed
+from jointcast.reports.cells import Request, cells_of, composed
 from jointcast.reports.papers import mrn_plots
+from jointcast.store.folder import NAIVE
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "scripts" / "results.py"))

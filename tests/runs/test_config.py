@@ -62,6 +62,21 @@ def test_a_datasets_windows_go_with_its_own_task_and_horizon():
     assert compose(["dataset=exchange", "task.horizon=60"])["task"]["windows"] is None
 
 
+@pytest.mark.slow
+def test_the_quick_budget_does_less_at_a_long_horizon():
+    def schedule(*settings):
+        train = compose(["recipe=paper", *settings])["train"]
+        return train["steps"], train["batch_size"]
+
+    assert schedule() == schedule("task.horizon=48") == (600, 64)
+    assert schedule("task.horizon=720") == (40, 5) and schedule("dataset=etth1") == (300, 32)
+    assert schedule("task.horizon=720", "budget=full") == (6000, 64)
+    assert schedule("task.horizon=720", "train.steps=600", "train.batch_size=64") == (600, 64)
+    for aids in ("null", "none"):
+        blend = compose(["model=blend", "model.add=manf", "task.horizon=96", f"aids={aids}"])
+        assert blend["model"]["members"]["manf"]["train"]["steps"] == 500
+
+
 def test_settings_may_follow_the_number_of_series():
     narrow, wide = (sized(compose(["model=tlae"]), series)["train"]["steps"] for series in (10_000, 10_001))
     assert narrow > wide

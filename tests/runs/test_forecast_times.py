@@ -7,6 +7,8 @@ import torch
 
 import jointcast
 from jointcast import UserError
+from jointcast.data.panel import Panel
+from jointcast.serving.newer_data import latest
 from jointcast.store.checkpoint import load_fit, load_recent
 
 DAYS = pd.date_range("2024-01-01", periods=280)
@@ -94,5 +96,37 @@ def test_a_history_numbered_by_row_keeps_its_place_in_the_season(train):
     """As a served model gets it. The network reads the season's phase, which only the numbers can tell."""
     frame = pd.DataFrame({"a": np.arange(300.0) % 7 + np.random.default_rng(0).normal(size=300)})
     run = train(frame, "task.season=7", "recipe=paper", "model.context=14", model="vmf")
-    latest = pd.DataFrame({"unique_id": "a", "ds": np.arange(250, 300), "y": frame["a"][250:]})
-    np.testing.assert_allclose(run.forecast(latest, samples=5).samples, run.forecast(samples=5).samples)
+    newer = pd.DataFrame({"unique_id": "a", "ds": np.arange(250, 300), "y": frame["a"][250:]})
+    np.testing.assert_allclose(run.forecast(newer, samples=5).samples, run.forecast(samples=5).samples)
+
+
+def test_a_history_without_numbers_finds_its_place_in_the_season(train):
+    values = np.arange(400.0) % 7 + np.random.default_rng(0).normal(0, 0.5, 400)
+    run = train(pd.DataFrame({"a": values[:300]}), "task.season=7", "log_model=false")
+    fit = load_fit(run.folder / "checkpoint.pt")
+
+    def phase(newer):
+        return latest(fit, Panel(newer[:, None], ("a",))).first_row % 7
+
+    assert [phase(values[first:]) for first in range(371, 378)] == list(range(7))
+    assert not any(phase(values[first : first + 3]) for first in range(301, 390, 7))
+    newer = pd.DataFrame({"a": values[250:]})
+    assert run.forecast(newer).times[0] == run.refit(newer).forecast().times[0] == 150
+
+
+@pytest.mark.parametrize(("zone", "since"), [("Europe/Berlin", "2024-04-04"), ("America/Denver", "2024-02-01")])
+def test_a_run_that_saw_one_offset_follows_the_clock_change_in_newer_data(train, zone, since):
+    times = pd.date_range("2024-01-01", "2024-04-05 23:00", freq="h", tz=zone)
+    frame = pd.DataFrame({"time": times.astype(str), "load": 100.0 + 100 * (times.hour == 8)}, times)
+    run = train(frame[:"2024-03-08"].reset_index(drop=True), horizon=24)
+    table = run.forecast(frame[since:].reset_index(drop=True)).to_frame()
+    assert str(table["ds"][table["mean"].idxmax()])[:19] == "2024-04-06 08:00:00"
+    assert table["ds"][0] == times[-1] + pd.Timedelta(hours=1)
+
+
+@pytest.mark.slow
+def test_a_run_whose_offset_outlasted_a_clock_change_keeps_it(train):
+    times = pd.date_range("2024-03-10", "2024-04-20 23:00", freq="h", tz="+01:00")
+    frame = pd.DataFrame({"load": 100.0 + 100 * (times.hour == 8)}, times)
+    table = train(frame[:"2024-04-10"], horizon=24).forecast(frame.tz_convert("Europe/Berlin")).to_frame()
+    assert str(table["ds"][table["mean"].idxmax()]) == "2024-04-21 08:00:00+01:00"

@@ -91,6 +91,14 @@ def test_a_sweep_against_a_server_leaks_no_kind_of_secret(desk, tmp_path_factory
     assert leaks(desk) == []
 
 
+@pytest.mark.parametrize("setting", ["+hydra.job.env_set.HF_TOKEN={}", "hydra.launcher.setup=['export API_KEY={}']"])
+def test_a_secret_that_a_launcher_would_write_is_refused(desk, capsys, monkeypatch, setting):
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    assert main(["train", "-m", *SMALL, "seed=0,1", "hydra/launcher=slurm", setting.format(secret("hydra"))]) == 2
+    message = capsys.readouterr().err
+    assert "holds a secret" in message and "MARK" not in message and leaks(desk) == []
+
+
 def test_a_sweep_leaks_nothing_to_a_local_store(desk, capsys):
     sweep = ["train", "-m", *SMALL, *EVERY_KIND, *MODEL, *OF_THE_MODEL, "model.fail=false,true"]
     assert main(sweep) == 1 and main(["train", *sweep[2:-1], "--cfg", "job"]) == 0

@@ -15,21 +15,29 @@ def test_the_paired_test_is_scipys(seeds, unit):
     assert paired_t(first, second)[:2] == pytest.approx((expected.statistic, expected.pvalue))
 
 
-@pytest.mark.parametrize(("windows", "overlap", "lags"), [(10, 0, 2), (27, 0, 3), (500, 0, 7), (200, 4, 8)])
-def test_diebold_mariano_is_statsmodels(windows, overlap, lags):
-    oracle = getattr(pytest.importorskip("statsmodels.tsa.stattools"), "diebold_mariano_test", None)
-    if oracle is None:
-        pytest.skip("needs statsmodels 0.15 or later")
-    truth, first, second = np.random.default_rng(windows).normal(size=(3, windows))
-    expected = oracle(truth, first, second, lags=lags, harvey_adj=True, horizon=lags + 1)
-    assert diebold_mariano((truth - first) ** 2, (truth - second) ** 2, overlap)[:2] == pytest.approx(expected[:2])
+@pytest.mark.parametrize(("windows", "overlap", "waves"), [(10, 0, 3), (64, 0, 6), (500, 0, 25), (100, 9, 3)])
+def test_diebold_mariano_is_a_t_test_of_the_mean_against_slow_cosines(windows, overlap, waves):
+    first, second = np.random.default_rng(windows).gamma(2, size=(2, windows))
+    cosines = np.cos(np.pi * np.outer(np.arange(1, waves + 1), np.arange(windows) + 0.5) / windows)
+    variance = np.mean((cosines @ (first - second)) ** 2) * 2 / windows
+    statistic = (first - second).mean() / math.sqrt(variance / windows)
+    expected = statistic, 2 * stats.t.sf(abs(statistic), waves)
+    assert diebold_mariano(first, second, overlap)[:2] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("windows", "overlap", "most"), [(10, 0, 0.09), (28, 0, 0.09), (50, 4, 0.11), (400, 4, 0.09)])
-def test_equally_good_models_are_seldom_told_apart(windows, overlap, most):
+def rejections(windows, overlap, gap=0.0):
     shocks = np.random.default_rng(0).normal(size=(2000, 2, windows + overlap))
     losses = np.lib.stride_tricks.sliding_window_view(shocks, overlap + 1, axis=-1).sum(-1)
-    assert 0.03 < np.mean([diebold_mariano(*pair, overlap).p_value < 0.05 for pair in losses]) < most
+    return np.mean([diebold_mariano(first + gap, second, overlap).p_value < 0.05 for first, second in losses])
+
+
+@pytest.mark.parametrize(("windows", "overlap"), [(10, 0), (28, 0), (50, 4), (400, 4)])
+def test_equally_good_models_are_told_apart_one_time_in_twenty(windows, overlap):
+    assert 0.035 < rejections(windows, overlap) < 0.065
+
+
+def test_a_worse_model_is_told_apart():
+    assert rejections(28, 0, gap=1.5) > 0.9
 
 
 def test_an_undefined_score_leaves_its_pair_out():

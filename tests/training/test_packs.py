@@ -10,8 +10,10 @@ from tiny import ALONE, trained, weights
 from jointcast._internal.locks import locked
 from jointcast._internal.memory import within_memory
 from jointcast._internal.turns import Stopwatch, in_company, in_turns, together
+from jointcast.config.compose import compose
 from jointcast.errors import JointcastError
 from jointcast.training import room
+from jointcast.training.fit import _why_alone
 from jointcast.training.plan import Hardware
 
 
@@ -131,9 +133,20 @@ def test_a_call_is_charged_its_own_turns_and_a_share_of_the_common_work(monkeypa
 
 
 def test_a_gpu_takes_fits_while_half_of_its_memory_is_free(monkeypatch):
-    assert not room.has_room(Hardware(), 1) and room.has_room(Hardware(pack=3), 2) > room.has_room(Hardware(pack=3), 3)
+    assert not room.has_room(Hardware(pack="auto"), 1)
+    assert room.has_room(Hardware(pack=3), 2) > room.has_room(Hardware(pack=3), 3)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     for free, fits, expected in ((70, 5, True), (30, 1, False), (70, room.MOST_FITS, False)):
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device, free=free: (free, 80))
-        assert room.has_room(Hardware(), fits) == expected
+        assert room.has_room(Hardware(pack="auto"), fits) == expected
+
+
+def test_a_gpu_takes_lightnings_own_steps_unless_graphs_or_packs_are_asked_for(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    usual, *asked = (
+        Hardware.of(compose(given)["trainer"]) for given in ([], ["trainer.graphs=auto"], ["trainer.pack=auto"])
+    )
+    assert usual == Hardware() and _why_alone(usual) and not room.has_room(usual, 1)
+    assert not any(map(_why_alone, asked))

@@ -1,5 +1,6 @@
-"""Settings that depend on the recipe, the budget, the dataset or the number of series."""
+"""Settings that depend on the recipe, the budget, the dataset, the horizon or the number of series."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +15,7 @@ from jointcast.errors import require
 
 RECIPES = ("tuned", "paper")
 WIDE = 10_000  # series
+LONG = 48  # steps of a horizon
 
 
 @contextmanager
@@ -54,6 +56,17 @@ def chosen(value: Any, cases: Mapping[str, str]) -> Any:
         )
         return chosen(options[case if case in options else "default"], cases)
     return {key: chosen(each, cases) for key, each in value.items()}
+
+
+def for_horizon(value: Any, horizon: object) -> Any:
+    """The settings with each `{by_horizon: N}` as N, or beyond a `LONG` horizon as less in proportion."""
+    if not isinstance(value, dict):
+        return value
+    if value.keys() != {"by_horizon"}:
+        return {key: for_horizon(each, horizon) for key, each in value.items()}
+    usual = value["by_horizon"]
+    require(isinstance(usual, int), f"by_horizon takes a whole number, not {usual}.")
+    return math.ceil(usual * LONG / horizon) if isinstance(horizon, int) and horizon > LONG else usual
 
 
 def sized(config: dict[str, Any], series: int) -> dict[str, Any]:

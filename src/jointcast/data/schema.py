@@ -32,6 +32,7 @@ class Schema:
         inputs: By the name that the task gives them.
         id_types: The dtype of `unique_id` and of each attribute, where the source holds them as numbers.
         markers: By series or input, the numbers that stand for a missing value. None if none are looked for.
+        zones: If the times have one UTC offset, the zones that they may be in.
         moves: By series, the offset onto the steps that all share, and the offset back.
         own_step: If each series has a clock of its own, the microseconds that they all keep between rows.
         floor: Whether a time belongs to the step that it falls in, and not to the nearest.
@@ -65,6 +66,7 @@ class Schema:
     markers: Mapping[str, tuple[float, ...]] | None = field(default_factory=dict)
 
     timezone: str | None = None
+    zones: tuple[str, ...] = ()
     moves: Mapping[str, tuple[Offset, Offset]] = field(default_factory=dict)
     own_step: int | None = None
     freq: str | None = None

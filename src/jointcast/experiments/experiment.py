@@ -141,7 +141,7 @@ class Experiment(Setup):
 
     @cached_property
     def fit_id(self) -> str:
-        """A hash of all that the fitted model depends on. Paths, hardware, labels and unset keys are left out."""
+        """A hash of all that the fitted model depends on. Paths, the device, labels and unset keys are left out."""
         model, task = expanded(self.config["model"], "model"), self.task
         content = {
             "data": task.panel.fingerprint,
@@ -161,6 +161,7 @@ class Experiment(Setup):
             schedule, callbacks = expanded(asdict(self.schedule), "train"), expanded(self.hardware.steering_callbacks)
             content |= {"schedule": schedule, "precision": self.hardware.precision}
             content |= {"tf32": self.hardware.tf32 or None, "callbacks": callbacks or None}
+            content |= {"ranks": self.hardware.ranks} if self.hardware.ranks > 1 else {}  # each draws its own windows
             content |= {"overfit": self.hardware.overfit or None, "profiler": self.hardware.profiler}
             content |= {"sources": sorted(filter(None, map(digest_of_target, _hydra_targets(content)))) or None}
         return _hash(content)

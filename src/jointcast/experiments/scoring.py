@@ -24,7 +24,7 @@ from jointcast.scores.scaled import seasonal_error
 from jointcast.scores.scorecard import BESIDE_SCORES
 from jointcast.store.backtest import Quantiles
 from jointcast.store.checkpoint import save_fit
-from jointcast.store.folder import RunFolder
+from jointcast.store.folder import NAIVE, RunFolder
 from jointcast.store.retention import RUN_BYTES
 from jointcast.store.summary import naive_is_better
 from jointcast.tasks.evaluation import Evaluation, Sampler, evaluate_folds
@@ -105,7 +105,8 @@ def finish(
         log.warning(
             "The 90%% intervals held only %.0f%% of the test values. Do not rely on them.", 100 * metrics["coverage_90"]
         )
-    if lost := naive_is_better(metrics, reference.model, reference.metrics):
+    is_naive = setup.config["model"]["name"] in NAIVE
+    if not is_naive and (lost := naive_is_better(metrics, reference.model, reference.metrics)):
         log.warning(lost)
 
     folder.reserve(*RESULTS)

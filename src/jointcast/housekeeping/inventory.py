@@ -9,9 +9,8 @@ from pathlib import Path
 from jointcast._internal.layout import record_in
 from jointcast._internal.locks import is_locked
 from jointcast.errors import UserError, require, unknown
-from jointcast.reports.cells import NAIVE
 from jointcast.reports.results import Attempt, Result, attempts_in, results_table
-from jointcast.store.folder import EXTERNAL, RunFolder
+from jointcast.store.folder import EXTERNAL, NAIVE, RunFolder
 from jointcast.tracking.labels import groups_of, parameters
 from jointcast.tracking.results import LoggedRun, RunLog
 

@@ -11,6 +11,7 @@ from jointcast.config.compose import Config, compose
 from jointcast.config.recipes import sized
 from jointcast.errors import require, unknown
 from jointcast.reports.definitions import Column, Row, TableDefinition, require_shareable, task_of
+from jointcast.store.folder import NAIVE
 
 if TYPE_CHECKING:  # the listing of the tables should not wait for these
     import pandas as pd
@@ -18,7 +19,6 @@ if TYPE_CHECKING:  # the listing of the tables should not wait for these
     from jointcast.sweeps.search import Choice, Study
     from jointcast.sweeps.space import Axis
 
-NAIVE = ("last_value", "random_walk", "seasonal_ensemble")
 DEFAULTS = {"recipe": "paper", "budget": "full"}
 
 

@@ -15,10 +15,10 @@ from jointcast.data.benchmarks.load import local_copy
 from jointcast.errors import NotApplicableError, TooLargeError, UserError
 from jointcast.experiments.experiment import prepare
 from jointcast.io.load import load_dataset
-from jointcast.reports.cells import NAIVE, Cell
+from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import by_key
 from jointcast.reports.results import Result, RunName, results_table
-from jointcast.store.folder import RunFolder
+from jointcast.store.folder import NAIVE, RunFolder
 from jointcast.sweeps.job import Job, shown
 from jointcast.sweeps.launch import Launcher, run_all
 from jointcast.sweeps.outcome import STOPPED

@@ -24,8 +24,7 @@ import pandas as pd
 from jointcast._internal.layout import METRICS, RECORD
 from jointcast.config.compose import Config
 from jointcast.errors import UserError, require, unknown
-from jointcast.reports.cells import NAIVE
-from jointcast.store.folder import EXTERNAL, RunFolder, folder_of
+from jointcast.store.folder import EXTERNAL, NAIVE, RunFolder, folder_of
 from jointcast.store.shapes import StoredRun
 from jointcast.tracking.labels import groups_of
 from jointcast.tracking.results import LoggedRun, RunLog

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct
 from scipy.special import stdtr
 
 FEWEST_WINDOWS = 10
@@ -25,19 +26,20 @@ def paired_t(first: np.ndarray, second: np.ndarray) -> Verdict:
     differences = _differences(first, second)
     if len(differences) < 2:
         return Verdict(why="too few seeds")
-    return _mean_is_zero(differences, lags=0)
+    return _mean_is_zero(differences, degrees=len(differences) - 1)
 
 
 def diebold_mariano(first: np.ndarray, second: np.ndarray, overlap: int = 0) -> Verdict:
     """Test one loss per window, in order of time. Each window's horizon reaches into the next `overlap` windows.
 
-    The variance is Newey and West's, over the cube root of the number of windows or twice the overlap, whichever is
-    more. It has the small-sample correction of Harvey, Leybourne and Newbold.
+    The variance is the equal-weighted cosine estimate (Lazarus et al. 2018), which keeps the test's level on few
+    windows. It uses only waves that are much longer than the overlap.
     """
     differences = _differences(first, second)
     if len(differences) < FEWEST_WINDOWS * (overlap + 1):
         return Verdict(why="too few windows")
-    return _mean_is_zero(differences, lags=max(2 * overlap, int(np.cbrt(len(differences)))))
+    waves = max(3, int(0.4 * len(differences) ** (2 / 3)))
+    return _mean_is_zero(differences, degrees=min(waves, len(differences) // (3 * (overlap + 1))))
 
 
 def wilcoxon(differences: np.ndarray) -> Verdict:
@@ -70,14 +72,9 @@ def _differences(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first[defined] - second[defined]) / (size or 1)
 
 
-def _mean_is_zero(differences: np.ndarray, lags: int) -> Verdict:
-    """With no lags, this is the t-test exactly."""
-    count, centred = len(differences), differences - differences.mean()
-    if np.abs(centred).max() < ROUNDING:
+def _mean_is_zero(differences: np.ndarray, degrees: int) -> Verdict:
+    """The mean against the slowest `degrees` cosines. With all of them, this is the t-test exactly."""
+    constant, *waves = dct(differences, norm="ortho")[: degrees + 1]
+    if (noise := math.sqrt(np.mean(np.square(waves)))) < ROUNDING:
         return Verdict(why="same scores" if abs(differences.mean()) < ROUNDING else "no variation")
-    span = lags + 1
-    shared = sum((1 - lag / span) * (centred[lag:] @ centred[:-lag]) for lag in range(1, span))
-    variance = (centred @ centred + 2 * shared) / count**2
-    correction = (count + 1 - 2 * span + span * lags / count) / count
-    statistic = float(differences.mean() * math.sqrt(correction / variance))
-    return Verdict(statistic, float(2 * stdtr(count - 1, -abs(statistic))))
+    return Verdict(float(constant / noise), float(2 * stdtr(degrees, -abs(constant / noise))))

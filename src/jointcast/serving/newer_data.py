@@ -11,10 +11,12 @@ import pandas as pd
 
 from jointcast._internal.wording import counted, listed
 from jointcast.data.calendars import Counted, OpeningHours
+from jointcast.data.clock import zone_name
 from jointcast.data.gaps import UNLIKELY
 from jointcast.data.panel import Panel, filled_steps
 from jointcast.errors import require
-from jointcast.serving.overlay import covered, laid, laid_covariate, positions, rows_between
+from jointcast.serving.overlay import covered, laid, laid_covariate, positions, rows_between, start_of
+from jointcast.serving.phase import phase_of
 from jointcast.store.checkpoint import Fit, first_needed, useful_history
 from jointcast.tasks.task import observed_rows
 
@@ -43,9 +45,9 @@ def latest(fit: Fit, newer: Panel | None) -> Latest:
     problem, trained = fit.forecaster.problem, fit.recent
     steps = max(fit.forecaster.context, useful_history(problem))
     targets = [trained.names[column] for column in problem.targets]
-    panel, first_row, names = trained, fit.first_row, trained.names
+    panel, first_row, names, phase = trained, fit.first_row, trained.names, 0
     if newer is not None:
-        panel, first_row = on_the_calendar_of(trained, newer), _first_row(newer, fit)
+        panel, first_row, phase = on_the_calendar_of(trained, newer), _first_row(newer, fit), phase_of(newer, fit)
         new = _new_targets(panel, fit)
         targets, names = _present_targets(targets + new, panel, fit), (*names, *new)
     origin = int(observed_rows(panel, tuple(positions(targets, panel.names)))[-1]) + 1
@@ -57,7 +59,7 @@ def latest(fit: Fit, newer: Panel | None) -> Latest:
         whole = joined(trained, panel, names, origin, reach=0 if after_break else max(0, steps - origin))
         panel, first_row = whole, first_row - (whole.steps - panel.steps)
     counter = (panel.counter or Counted(first_row)) if panel.times is None else None
-    return Latest(replace(panel, counter=counter), first_row, positions(names, targets) >= 0)
+    return Latest(replace(panel, counter=counter), first_row + phase, positions(names, targets) >= 0)
 
 
 def to_train_on(fit: Fit, newer: Panel, older: Callable[[], Panel | None] | None) -> tuple[Panel, int]:
@@ -81,7 +83,9 @@ def to_train_on(fit: Fit, newer: Panel, older: Callable[[], Panel | None] | None
             "The refit learns from %s, where the run had %s. Give the whole history if you have it.",
             *(counted(panel.steps, "step"), f"{fit.first_row + fit.recent.steps:,}"),
         )
-    return panel, first_row - (panel.steps - steps)
+    if phase := phase_of(newer, fit):
+        panel = replace(panel, counter=Counted())  # its rows keep their own numbers
+    return panel, first_row + phase - (panel.steps - steps)
 
 
 def joined(older: Panel, newer: Panel, names: tuple[str, ...], origin: int, reach: int) -> Panel:
@@ -218,7 +222,7 @@ def _with_earlier_labels(newer: Panel, older: Panel, shift: int, lead: int) -> P
     if not lead:
         return newer
     if newer.times is not None and older.times is not None:
-        before = older.calendar.range(older.times[0], shift)[-lead:]
+        before = older.calendar.range(start_of(older.times, newer.times), shift)[-lead:]
         return replace(newer, times=before.as_unit(newer.times.unit).append(newer.times))
     counter = newer.counter or Counted()
     return replace(newer, counter=Counted(counter.first - lead * counter.stride, counter.stride))
@@ -241,7 +245,7 @@ def _with_closed_steps(newer: Panel, trained: Panel) -> Panel:
 def _first_row(newer: Panel, fit: Fit) -> int:
     """The row of the run's data at which the newer data begins, which fixes its position in the season.
 
-    It follows from the step numbers if both have them. Other data is taken to start where the run's did.
+    It follows from the step numbers if both have them. Other data has its `phase_of`, and counts from 0.
     """
     own, theirs = fit.recent.counter, newer.counter
     if own is None or theirs is None:
@@ -254,10 +258,10 @@ def _first_row(newer: Panel, fit: Fit) -> int:
 
 
 def _in_time_zone_of(trained: Panel, times: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
-    """Convert the times to the training data's time zone, in which the model learned the time of day."""
+    """Convert the times to the training data's time zone, unless they are in a zone that its one offset fits."""
     if times is None or trained.times is None:
         return times
     if (times.tz is None) != (trained.times.tz is None):
         log.warning("Only one of this data and the run's has a time zone. Both are taken to show the same clock.")
         return times
-    return times if times.tz is None else times.tz_convert(trained.times.tz)
+    return times if times.tz is None or zone_name(times) in trained.schema.zones else times.tz_convert(trained.times.tz)

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from jointcast.data.clock import zone_name
 from jointcast.data.covariates import Covariate
 from jointcast.data.panel import Panel
 
@@ -30,8 +32,15 @@ def rows_between(first: Panel, second: Panel) -> int | None:
     if second.times[0] < first.times[0]:
         back = rows_between(second, first)
         return None if back is None else -back
-    found = np.flatnonzero(first.calendar.range(first.times[0], 2 * first.steps + 1) == second.times[0])
+    found = np.flatnonzero(
+        first.calendar.range(start_of(first.times, second.times), 2 * first.steps + 1) == second.times[0]
+    )
     return int(found[-1]) if len(found) else None
+
+
+def start_of(times: pd.DatetimeIndex, later: pd.DatetimeIndex) -> pd.Timestamp:
+    """The first of the times, in the zone of the later ones if those have a zone and not only an offset."""
+    return times[0].tz_convert(later.tz) if zone_name(later) else times[0]
 
 
 def laid(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ from jointcast.tasks.task import Task
 log = logging.getLogger(__name__)
 
 SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # the one in C is several times faster
+NAIVE = ("last_value", "random_walk", "seasonal_ensemble")
 EXTERNAL = "external"  # the `model.name` of another tool's forecasts, whose folder has no checkpoint
 
 

@@ -23,7 +23,7 @@ from jointcast.errors import JointcastError, import_extra, require
 from jointcast.sweeps.job import Job, run_here
 from jointcast.sweeps.outcome import Outcome
 from jointcast.sweeps.remote import Shares
-from jointcast.sweeps.secrets import hidden
+from jointcast.sweeps.secrets import hidden, require_no_secret
 from jointcast.sweeps.workers import cpu_workers, gpus_for
 
 log = logging.getLogger(__name__)
@@ -93,6 +93,7 @@ def _launch(jobs: list[Job], launcher: Launcher, folder: Path, frame: pd.DataFra
         # A worker with a GPU gets its jobs all at once, so that they can train together.
         shares = Shares(jobs, workers if gpus and workers > 0 else len(jobs), folder, frame, gpus)
     elif "submitit" in settings.hydra.launcher._target_:
+        require_no_secret(settings.hydra)
         jobs, variables = hidden(jobs)
         # SQLite is not safe between machines.
         local_store = os.environ.get("MLFLOW_TRACKING_URI", "sqlite:").startswith("sqlite:")

@@ -4,7 +4,10 @@ import json
 import os
 from dataclasses import replace
 
+from omegaconf import DictConfig, OmegaConf
+
 from jointcast._internal.secrets import leaves, mapped, masked
+from jointcast.errors import require
 from jointcast.sweeps.job import Job
 
 VARIABLE = "JOINTCAST_SWEEP_SECRETS"
@@ -19,6 +22,19 @@ def hidden(jobs: list[Job]) -> tuple[list[Job], dict[str, str]]:
         secrets.append({key: value for key, value in leaves(job.config).items() if written[key] != value})
     distinct = list({json.dumps(each): each for each in secrets}.values())  # a variable's size is limited
     return safe, {VARIABLE: json.dumps([distinct, [distinct.index(each) for each in secrets]])}
+
+
+def require_no_secret(hydra: DictConfig) -> None:
+    """Hydra's own settings are written as they are, and the launcher's with their references filled in."""
+    written = {"launcher": OmegaConf.to_container(hydra.launcher, resolve=True)}
+    written["job"] = OmegaConf.to_container(hydra.job)
+    safe = leaves(masked(written), "hydra")
+    for key, value in leaves(written, "hydra").items():
+        require(
+            safe[key] == value,
+            f"{key} holds a secret, which the launcher would write to the jobs' files. "
+            "Export it in your shell instead: the jobs inherit the environment.",
+        )
 
 
 def restored(job: Job, number: int) -> Job:

@@ -37,7 +37,7 @@ def fit_network(network: Network, batches: TrainingBatches, plan: Plan, validate
     if (reason := _why_alone(hardware)) is None:
         best = train_in_pack(network, batches, plan, validate, resumed)
     else:
-        if hardware.device.type == "cuda" or hardware.pack not in ("auto", 1):
+        if hardware.graphs or hardware.pack != 1:
             log.info("With %s, a fit trains alone and without a CUDA graph.", reason)
         if resumed is not None and "loops" not in resumed:
             log.warning("The fit was begun without %s, so training starts again.", reason)
@@ -62,6 +62,7 @@ def _why_alone(hardware: Hardware) -> str | None:
         "trainer.precision=16-mixed": hardware.precision == "16-mixed",
         "several devices": hardware.ranks > 1,
         "Apple's GPU": hardware.device.type == "mps",
+        "trainer.graphs=false": hardware.device.type == "cuda" and not hardware.graphs and hardware.pack == 1,
     }
     return next((setting for setting, needed in needs.items() if needed), None)
 

@@ -107,8 +107,8 @@ class Hardware:
     compile: bool = False
     tf32: bool = False
     deterministic: bool = False
-    graphs: bool | Literal["auto"] = "auto"
-    pack: Count | Literal["auto"] = "auto"
+    graphs: bool | Literal["auto"] = False
+    pack: Count | Literal["auto"] = 1
     overfit: bool = False
     profiler: Literal["simple", "pytorch"] | None = None
     callbacks: Targets = field(default_factory=list)

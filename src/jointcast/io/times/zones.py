@@ -1,5 +1,6 @@
 """Time zones: the one that the user names, or one whose clock changes match the offsets in the file."""
 
+from collections.abc import Iterator, Sequence
 from datetime import timedelta, timezone
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -30,11 +31,10 @@ def in_matching_zone(instants: pd.DatetimeIndex, offsets: np.ndarray, guesses: G
     earliest = timezone(timedelta(seconds=float(offsets[seen.argmin()]) if len(seen) else 0))
     if len(set(offsets)) < 2 or guesses.settings.timezone:
         return instants.tz_convert(earliest)
-    for name in _ZONES:
-        if all(np.array_equal(utc_offsets(seen[::step].tz_convert(name)), offsets[::step]) for step in (999, 1)):
-            evidence = f"The offsets change as in {name}, so that is the zone. dataset.timezone sets another."
-            guesses.settle("timezone", name, evidence, warn=not guesses.recent)
-            return instants.tz_convert(ZoneInfo(name))
+    if name := next(_matching(seen, offsets, _ZONES), None):
+        evidence = f"The offsets change as in {name}, so that is the zone. dataset.timezone sets another."
+        guesses.settle("timezone", name, evidence, warn=not guesses.recent)
+        return instants.tz_convert(ZoneInfo(name))
     evidence = f"The times have several offsets, and are shown at {earliest}. dataset.timezone sets a zone."
     guesses.settle("timezone", str(earliest), evidence, warn=True)
     return instants.tz_convert(earliest)
@@ -53,10 +53,9 @@ def in_zone(readings: Readings, guesses: Guesses) -> pd.DatetimeIndex:
     """The times on the clock that `dataset.timezone` names, else on that of a saved run, else on their own."""
     times, name = pd.DatetimeIndex(readings.times), guesses.settings.timezone
     if name is None:
-        trained = guesses.recent.times if guesses.recent else None
         if times.tz and not zone_name(times) and np.ptp(offsets := utc_offsets(times)):  # dateutil's tell no name
             times = in_matching_zone(times, offsets, guesses)
-        return times.tz_convert(trained.tz) if times.tz and trained is not None and trained.tz else times
+        return _on_the_runs_clock(times, guesses) if times.tz else times
     try:
         zone = ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -74,3 +73,26 @@ def in_zone(readings: Readings, guesses: Guesses) -> pd.DatetimeIndex:
             "Check dataset.timezone, or leave it out."
         )
     return local
+
+
+def _on_the_runs_clock(times: pd.DatetimeIndex, guesses: Guesses) -> pd.DatetimeIndex:
+    """A run that has seen only one offset follows the clock change that newer data shows. Plain UTC shows none."""
+    trained = guesses.recent.times if guesses.recent else None
+    if trained is None or trained.tz is None:
+        if not zone_name(times):
+            guesses.settle("zones", tuple(_matching(seen := times.unique().dropna(), utc_offsets(seen), _ZONES)))
+        return times
+    if guesses.run.zones:
+        offsets, own = utc_offsets(seen := times.unique().dropna()), utc_offsets(trained[:1])
+        zones = tuple(_matching(seen, offsets, guesses.run.zones)) if offsets.any() or not own.any() else ()
+        guesses.settle("zones", zones)
+        if zones and (offsets != own).any():
+            return times.tz_convert(ZoneInfo(zones[0]))
+    return times.tz_convert(trained.tz)
+
+
+def _matching(instants: pd.DatetimeIndex, offsets: np.ndarray, zones: Sequence[str]) -> Iterator[str]:
+    """Those of the zones that have these offsets. A few instants rule most of them out."""
+    for name in zones:
+        if all(np.array_equal(utc_offsets(instants[::step].tz_convert(name)), offsets[::step]) for step in (999, 1)):
+            yield name

@@ -23,12 +23,14 @@ class Effect:
     Attributes:
         size: `[..., time, series]`: the log of a factor where a series `multiplies`, else an amount in its `unit`.
         faintest: A value under a smaller factor says too little of the series' level, and becomes missing.
+        doubt: The standard deviation of `size` over the horizon, by which the forecast is widened.
     """
 
     size: np.ndarray
     multiplies: np.ndarray
     unit: np.ndarray
     faintest: float = FAINTEST
+    doubt: np.ndarray | None = None
 
     def removed_from(self, data: TrainingData) -> TrainingData:
         return replace(data, windows=data.windows.transformed(self._removed))
@@ -46,7 +48,8 @@ class Effect:
         factor, amount = self._affine(slice(past, None), history.targets)
 
         def inverse(samples: np.ndarray, block: slice) -> np.ndarray:
-            return samples * factor[:, None, :, block] + amount[:, None, :, block]
+            samples = samples * factor[:, None, :, block] + amount[:, None, :, block]
+            return self._widened(samples, history.targets[block])
 
         return history._replace(past_values=values, past_observed=observed), inverse
 
@@ -64,6 +67,19 @@ class Effect:
         for name, part in parts:
             shares[name] = shares.get(name, 0) + part[:, steps][..., targets] * slope
         return shares
+
+    def _widened(self, samples: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """Stretch the samples about their mean, in place, until they have the variance of the doubt too."""
+        if self.doubt is None:
+            return samples
+        doubt = self.doubt[..., series]
+        window, step, place = np.nonzero(doubt)
+        cells, own = samples[window, :, step, place], series[place, None]
+        mean, spread = cells.mean(1, keepdims=True), cells.std(1, keepdims=True)
+        added = doubt[window, step, place, None] * np.where(self.multiplies[own], mean, self.unit[own])
+        stretch = np.hypot(1, added / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf))
+        samples[window, :, step, place] = mean + (cells - mean) * stretch
+        return samples
 
     def _removed(self, values: np.ndarray) -> np.ndarray:
         result, steps = np.empty(values.shape), slice(values.shape[-2])

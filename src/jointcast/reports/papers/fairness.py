@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from jointcast._internal.wording import counted
-from jointcast.reports.cells import NAIVE, Cell
+from jointcast.reports.cells import Cell
 from jointcast.reports.papers.column import FilledColumn
+from jointcast.store.folder import NAIVE
 
 Trait = Callable[[Cell], str | None]  # None for a row to which it does not apply
 

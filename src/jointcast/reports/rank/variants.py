@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 from jointcast.config.compose import Config
 from jointcast.config.members import flattened
 from jointcast.data.roles import as_names
-from jointcast.reports.cells import NAIVE
 from jointcast.reports.migrations import shown_fingerprint
 from jointcast.reports.results import Result
 from jointcast.scores.scorecard import BESIDE_SCORES
-from jointcast.store.folder import EXTERNAL
+from jointcast.store.folder import EXTERNAL, NAIVE
 from jointcast.tracking.labels import INPUTS
 
 Item = TypeVar("Item")

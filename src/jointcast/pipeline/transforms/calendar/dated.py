@@ -156,6 +156,22 @@ def dated_effects(
     return effects
 
 
+def doubts_of(effects: np.ndarray, rest: np.ndarray, terms: list[Terms], week: int) -> np.ndarray:
+    """The standard deviation `[series, term]` of each effect at its next occurrence, beyond the series' usual noise.
+
+    It follows from how few the occurrences were, and how they scatter in the `rest` of the values. An effect that was
+    kept has stood out from that scatter, so its doubt is at most half of it.
+    """
+    errors, doubts = residuals(rest, week), np.zeros(effects.shape)
+    noise = _noise(errors)
+    for each in (each for each in terms if effects[:, each.place].any()):
+        own = each.gathered(errors)
+        counts = np.count_nonzero(~np.isnan(own), axis=-1).clip(1)
+        scatter = np.nansum((own - observed_mean(own, (2,))[..., None]) ** 2, -1) / (counts - 1).clip(1)
+        doubts[:, each.place] = np.sqrt(noise**2 / counts + (scatter - noise**2).clip(0) * (1 + 2 / counts))
+    return np.minimum(doubts, np.abs(effects) / 2)
+
+
 def residuals(values: np.ndarray, week: int, apart: np.ndarray | bool = False) -> np.ndarray:
     """`[series, time]` less a moving level and a moving weekly profile.
 

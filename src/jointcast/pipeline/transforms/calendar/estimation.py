@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointcast.data.frequency import DAY, YEAR
-from jointcast.pipeline.transforms.calendar.dated import Terms, closures, dated_effects, residuals
+from jointcast.pipeline.transforms.calendar.dated import Terms, closures, dated_effects, doubts_of, residuals
 from jointcast.pipeline.transforms.calendar.months import month_effects
 from jointcast.pipeline.transforms.calendar.series import (
     WHOLE_DAY,
@@ -42,6 +42,7 @@ class Common(NamedTuple):
 
 class Estimates(NamedTuple):
     coefficients: np.ndarray  # [series, term], then those of the `YEARLY` profile and the `HOURLY` shape
+    doubts: np.ndarray  # [series, term]
     multiplies: np.ndarray
     unit: np.ndarray
 
@@ -73,6 +74,7 @@ class Estimator:
         terms = Terms.of(families(first, length, self.step, self.holidays))
         learning, common = common is None, common or Common.empty(terms[-1].place.stop)
         coefficients = np.zeros((len(values), len(common.shut) - YEARLY.start))
+        doubts = np.zeros((len(values), len(common.shut)))
 
         values, is_long = without_usual_zeros(values, week).copy(), self.step >= LONG_STEP
         shut = False if is_long else closures(values, terms, common.shut, learning)
@@ -86,7 +88,7 @@ class Estimator:
             period, each = max(1, round(YEAR / DAY / self.step)), [each.family for each in terms]
             effects = month_effects(scaled, each, period, multiplies, pooled, common.prior, learning)
             coefficients[:, : YEARLY.start] = effects
-            return Estimates(coefficients, multiplies, scale.unit[:, 0]), common
+            return Estimates(coefficients, doubts, multiplies, scale.unit[:, 0]), common
 
         middles = first + length / 2
 
@@ -106,10 +108,13 @@ class Estimator:
                 profiles = profiles_beside(effects)
             coefficients[:, YEARLY] = profiles
         coefficients[:, : YEARLY.start], dated = np.where(shut, SHUT, scale.sizes(effects)), _total(terms, effects)
-        if raw.shape[1] > len(np.unique(days)) and len(some := np.flatnonzero(dated.any(1))):
-            own = Scale(*(each[some] for each in scale)).scaled(raw[some])
-            coefficients[some, HOURLY] = _hourly_shape(own, dated[some], days, hours_of(self.dates))
-        return Estimates(coefficients, multiplies, scale.unit[:, 0]), common
+        if len(some := np.flatnonzero(dated.any(1))):
+            rest = scaled[some] - dated[some] - coefficients[some, YEARLY] @ harmonics(middles).T
+            doubts[some] = doubts_of(effects[some], rest, terms, week)
+            if raw.shape[1] > len(np.unique(days)):
+                own = Scale(*(each[some] for each in scale)).scaled(raw[some])
+                coefficients[some, HOURLY] = _hourly_shape(own, dated[some], days, hours_of(self.dates))
+        return Estimates(coefficients, doubts, multiplies, scale.unit[:, 0]), common
 
 
 def hours_of(dates: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,11 +32,11 @@ class CalendarEffects(Transform):
 
     Attributes:
         step: The mean length of a step in days, and 1 if that is less. 0 if nothing was learned.
-        coefficients: Sparse, as in `Estimates`.
+        table: Sparse, `[series, column]`: the `doubts` of `Estimates`, and then its `coefficients`.
     """
 
     setting = "calendar_effects"
-    revision = 2
+    revision = 3
     outermost = True
     learned = ("step", "multiplies", "unit")
 
@@ -51,7 +52,7 @@ class CalendarEffects(Transform):
 
     def fit_transform(self, data: TrainingData) -> TrainingData:
         self.step, self.holidays, self.common = 0.0, {}, Common.empty(0)
-        self.coefficients, self.multiplies, self.unit = csr_array((0, 0)), np.zeros(0, bool), np.zeros(0)
+        self.table, self.multiplies, self.unit = csr_array((0, 0)), np.zeros(0, bool), np.zeros(0)
         if data.windows.dates is None or data.train_end < FEWEST_STEPS:
             return data
         dates = data.windows.dates[: data.train_end]
@@ -70,7 +71,7 @@ class CalendarEffects(Transform):
             return other, mapping.data
         other._estimate(mapping.data, mapping.targets[mapping.new], self.common)
         rows = np.where(mapping.columns < 0, mapping.fitted.series + np.arange(len(mapping.columns)), mapping.columns)
-        other.coefficients = vstack([self.coefficients, other.coefficients], format="csr")[rows]
+        other.table = vstack([self.table, other.table], format="csr")[rows]
         other.multiplies = mapping.per_series(self.multiplies, other.multiplies)
         other.unit = mapping.per_series(self.unit, other.unit)
         return other, other._removed_from(mapping.data)
@@ -79,6 +80,7 @@ class CalendarEffects(Transform):
         if self.is_negligible or not history.future_dates.size:
             return history, lambda samples, block: samples
         effect = self._effect(np.concatenate([history.past_dates, history.future_dates], 1))
+        effect = replace(effect, doubt=self._doubt(history.future_dates))
         return effect.applied_to(history, self.problem.week_or_season)
 
     def explain(self, history: History, before: np.ndarray, inner: Shares) -> Shares:
@@ -88,10 +90,14 @@ class CalendarEffects(Transform):
 
     @property
     def is_negligible(self) -> bool:
-        return not self.coefficients.nnz
+        return not self.table.nnz
+
+    @property
+    def coefficients(self) -> csr_array:
+        return self.table[:, len(self.common.shut) :]
 
     def state(self) -> State:
-        table = self.coefficients.tocoo()
+        table = self.table.tocoo()
         own = {"values": table.data, "places": np.array(table.coords), "shape": np.array(table.shape)}
         own["holidays"] = np.frombuffer(json.dumps(self.holidays).encode(), np.uint8)
         return super().state() | own | nested("common", self.common._asdict())
@@ -99,7 +105,7 @@ class CalendarEffects(Transform):
     def load_state(self, state: State) -> None:
         super().load_state(state)
         self.step, self.holidays = float(self.step), json.loads(state["holidays"].tobytes())
-        self.coefficients = csr_array((state["values"], tuple(state["places"])), tuple(state["shape"]))
+        self.table = csr_array((state["values"], tuple(state["places"])), tuple(state["shape"]))
         self.common = Common(**unnested("common", state))
 
     def _rows(self, data: TrainingData) -> slice:
@@ -121,11 +127,11 @@ class CalendarEffects(Transform):
         for chunk in filter(len, chunks):
             estimates, common = estimator(np.ascontiguousarray(data.windows.values[rows, chunk].T), common)
             self.common, self.multiplies[chunk], self.unit[chunk] = common, estimates.multiplies, estimates.unit
-            tables.append(csr_array(estimates.coefficients.astype(np.float32)))
+            tables.append(csr_array(np.hstack([estimates.doubts, estimates.coefficients], dtype=np.float32)))
         places = np.full(count, len(series))
         places[np.concatenate(chunks)] = np.arange(len(series))
-        none = csr_array((1, len(self.common.shut) - YEARLY.start), dtype=np.float32)
-        self.coefficients = vstack([*tables, none], format="csr")[places]
+        none = csr_array((1, 2 * len(self.common.shut) - YEARLY.start), dtype=np.float32)
+        self.table = vstack([*tables, none], format="csr")[places]
 
     def _removed_from(self, data: TrainingData) -> TrainingData:
         dates = data.windows.dates
@@ -134,11 +140,19 @@ class CalendarEffects(Transform):
     def _effect(self, dates: np.ndarray) -> Effect:
         """At `dates[..., 2]`."""
         first, length, places = _distinct(dates)
-        design = hstack([_design(each) for each in families(first, length, self.step, self.holidays)], format="csr")
-        size = self._by_hour((design @ self.coefficients[:, : YEARLY.start].T).toarray()[places], dates)
+        by_step = self._design(first, length) @ self.coefficients[:, : YEARLY.start].T
+        size = self._by_hour(by_step.toarray()[places], dates)
         if self.coefficients[:, YEARLY].nnz:
             size += self._yearly(first, length)[places]
         return Effect(size, self.multiplies, self.unit)
+
+    def _doubt(self, dates: np.ndarray) -> np.ndarray:
+        first, length, places = _distinct(dates)
+        variances = self._design(first, length) @ self.table[:, : len(self.common.shut)].power(2).T
+        return np.sqrt(variances.toarray()[places])
+
+    def _design(self, first: np.ndarray, length: np.ndarray) -> csr_array:
+        return hstack([_design(each) for each in families(first, length, self.step, self.holidays)], format="csr")
 
     def _parts(self, dates: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         (first, length, places), start = _distinct(dates), 0
