@@ -82,6 +82,14 @@ def test_neither_a_spike_nor_a_shared_trend_is_taken_for_an_effect():
     np.testing.assert_allclose(lift(fit(task, *NAIVE), task, "x", items=slice(None))[2], 1, atol=0.03)
 
 
+def test_an_input_that_drifts_is_not_taken_for_the_cause_of_steady_growth():
+    rng, days = np.random.default_rng(0), np.linspace(0, 1, 300)[:, None]
+    index = 100 + 10 * days + rng.normal(0, 0.02, (300, 30)).cumsum(0)
+    sales = 100 * np.exp(rng.uniform(0, 1.5, 30) * days + rng.normal(0, 0.05, (300, 30)))
+    effects = fit(task_with(sales, x=Covariate(index)), *NAIVE).transforms["regression"].effects
+    assert np.abs(effects.coefficients.sum(0)).max() < 0.1  # over the index's whole range
+
+
 def test_effects_add_where_series_are_signed():
     rng = np.random.default_rng(0)
     x, slopes = rng.normal(size=(300, 6)), np.array([2.0, -1, 0.5, 30, 0, -4])

@@ -85,6 +85,8 @@ def linearised(
     Where effects multiply, a value's share in the sum of itself and its references is binomial, with a chance that
     depends on the effects alone. That share is bounded and is defined for counts, so neither spikes nor zeros harm.
     Where they add, it is the value's distance from their mean, under Huber's loss.
+
+    Each series has a constant of its own, which is its steady growth. Else any input that drifts would explain that.
     """
     observed, effect = ~np.isnan(values), np.einsum("kts,ks->ts", terms, coefficients)
     factor = np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT)) * observed if multiplicative else 1.0 * observed
@@ -105,7 +107,10 @@ def linearised(
     weight, residual = np.where(usable, weight, 0), np.where(usable, residual, 0)
     root = np.sqrt(weight / _dispersion(weight * residual**2, usable))
     contrasts *= root
-    return Linearised(contrasts, (fitted + residual) * root)
+    response, constant = (fitted + residual) * root, root / np.linalg.norm(root, axis=0).clip(1e-300)
+    for each in (*contrasts, response):
+        each -= constant * np.einsum("ts,ts->s", each, constant)
+    return Linearised(contrasts, response)
 
 
 def _dispersion(squares: np.ndarray, usable: np.ndarray) -> np.ndarray:
