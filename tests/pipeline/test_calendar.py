@@ -78,7 +78,6 @@ def test_the_interval_on_a_peak_allows_for_few_and_unequal_years(years, scatter)
     task = task_on(times, values, horizon=2)
     low, high = np.quantile(samples_of(fit(task, "model=theta"), task, 100)[0], [0.05, 0.95], axis=0)
     ordinary, on_peak = ((low < values[-2:]) & (values[-2:] < high)).mean(1)
-    print(ordinary, on_peak)
     assert 0.83 < ordinary < 0.96 and 0.8 < on_peak < 0.97
 
 

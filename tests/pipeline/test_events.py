@@ -203,6 +203,14 @@ def unheard_of():
     return frame
 
 
+def test_an_input_without_effect_does_not_hide_unusual_noise():
+    promo = Covariate(1.0 * (np.random.default_rng(0).random((314, 4)) < 0.1))
+    panel = replace(panel_of(unheard_of(), "D"), covariates={"promo": promo})
+    task = build_task(Dataset("test", panel), horizon=14, windows=3, known=["promo"])
+    events = fit(task, "model=theta").recent_events(task.windows, task.split.test_origins[-1])
+    assert 0 not in events and events[1] == "high noise"
+
+
 def test_the_interval_widens_where_the_recent_past_is_unlike_training():
     frame = unheard_of()
     samples, alone = (forecast(frame, "D", 14, *BLEND, f"model.events={on}") for on in ("true", "false"))

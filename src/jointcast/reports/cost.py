@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
+from jointcast._internal.quiet import quiet
 from jointcast.config.compose import Config
 from jointcast.data.benchmarks.catalog import BENCHMARKS
 from jointcast.errors import NotApplicableError
@@ -20,7 +21,6 @@ from jointcast.experiments.fitting import saved_curve
 from jointcast.experiments.folds import VALIDATION_SAMPLES, validation_windows
 from jointcast.reports.cells import Cell
 from jointcast.reports.definitions import TableDefinition
-from jointcast.sweeps.trial import without_warnings
 from jointcast.tasks.evaluation import batches_of, evaluate
 from jointcast.training.plan import Plan
 
@@ -50,7 +50,7 @@ def time_missing(cells: list[Cell]) -> None:
     for cell in (cell for cell in cells if cell.missing):
         build = prepare if cell.downloaded else surrogate_experiment
         try:
-            with without_warnings():
+            with quiet():
                 cell.seconds = seconds_left(cell, build(cell.config(cell.seeds[0])), counted_fits)
         except NotApplicableError:
             cell.seconds = 0.0

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from jointcast._internal.quiet import quiet
 from jointcast._internal.secrets import scrubbed
 from jointcast.config.aids import aids_of
 from jointcast.config.overrides import spelled
@@ -24,7 +25,7 @@ from jointcast.sweeps.launch import Launcher, run_all
 from jointcast.sweeps.outcome import STOPPED
 from jointcast.sweeps.search import Choice, Effort, Study, tune
 from jointcast.sweeps.space import Axis, settings_at
-from jointcast.sweeps.trial import built_anywhere, without_warnings
+from jointcast.sweeps.trial import built_anywhere
 
 LEFT_OUT = "A run was deleted in MLflow or is damaged, and is left out. Restore it, or add force=true."
 TUNING_SEED = 0  # whichever seeds are asked for, so that a part of a table has the settings of the whole
@@ -191,7 +192,7 @@ def _name_runs(cell: Cell, elsewhere: bool) -> None:
     """With `force=true` no finished run will do, so none is named. Nor is one that only another machine can build."""
     config = cell.config(cell.seeds[0])
     try:
-        with without_warnings():
+        with quiet():
             experiment = prepare(config)
     except UserError:
         if not elsewhere:

@@ -1,13 +1,12 @@
 """Trying settings without testing them: building a run ahead of time, and fitting and validating it."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
 from jointcast._internal.memory import within_memory
+from jointcast._internal.quiet import quiet
 from jointcast.config.compose import Config
 from jointcast.errors import require
 from jointcast.experiments.borrowing import fitted_or_borrowed
@@ -40,16 +39,5 @@ def validation_origins(experiment: Experiment) -> np.ndarray:
 
 def built_anywhere(config: Config, frame: pd.DataFrame | None = None) -> Experiment:
     """Check the settings and build the run as for a CPU, since a cluster's login node may lack the GPU."""
-    with without_warnings():
+    with quiet():
         return prepare(config, frame, Hardware.of(config["trainer"] | ON_ANY_MACHINE))
-
-
-@contextmanager
-def without_warnings() -> Iterator[None]:
-    """For building a run ahead of time. The run itself will give them."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(before)

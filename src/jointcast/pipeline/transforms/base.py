@@ -88,3 +88,9 @@ class Transform(Stateful, ABC):
     def is_negligible(self) -> bool:
         """Whether the model's errors are nearly the same without it, so that a surrogate can skip it."""
         return False
+
+
+def is_plain(problem: Problem, settings: Mapping[str, Any]) -> bool:
+    """Whether every series is a target, and the effects of any inputs are taken out."""
+    explained = settings.get("regression") or not problem.features("known", "past")
+    return len(problem.targets) == problem.series and bool(explained)

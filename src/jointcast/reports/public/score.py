@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from jointcast._internal.layout import SCORES
+from jointcast._internal.quiet import quiet
 from jointcast.config.compose import compose
 from jointcast.errors import require
 from jointcast.experiments.experiment import load_task
@@ -13,7 +14,6 @@ from jointcast.scores.marginal import observed_mean, pooled
 from jointcast.scores.scaled import seasonal_error
 from jointcast.store.folder import RunFolder
 from jointcast.store.stored_scores import StoredScores
-from jointcast.sweeps.trial import without_warnings
 
 
 def public_score(task: PublicTask, folder: Path, job: list[str]) -> float:
@@ -26,7 +26,7 @@ def public_score(task: PublicTask, folder: Path, job: list[str]) -> float:
     )
     if task.metric == "WQL":  # over all windows at once, unlike the run's own `wql`
         return float(pooled(sums.decile_pinball, sums.size))
-    with without_warnings():
+    with quiet():
         data = load_task(compose(job)).task
     scale = seasonal_error(data.panel.values, data.problem.targets, data.split.test_origins, task.season)
     ratios = (sums.decile_pinball if task.metric == "SQL" else sums.absolute_error) / scale

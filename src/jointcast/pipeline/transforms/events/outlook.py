@@ -81,10 +81,14 @@ class Outlook(NamedTuple):
         return np.where(rng.permutation(levels)[:, None] < self.other_share, self.other(samples), self.likely(samples))
 
 
-def outlooks(analysis: Analysis, raw: np.ndarray, trained: Trained, problem: Problem) -> dict[int, Outlook]:
-    """The outlook of each series that needs one. Also moves `analysis.values` to the levels of training."""
+def outlooks(
+    analysis: Analysis, raw: np.ndarray, trained: Trained, problem: Problem, plain: bool
+) -> dict[int, Outlook]:
+    """The outlook of each series that needs one. Also moves `analysis.values` to the levels of training.
+
+    Unless the series are `plain`, an input may explain a far level or unusual noise.
+    """
     levels, result = latest_level(analysis.values, problem), {}
-    plain = len(problem.targets) == problem.series and not problem.features("known", "past")  # no input explains it
     far = (np.abs(levels - trained.level) > FAR * trained.deviation) & (np.isnan(raw).mean(1) < 0.5)
     far &= plain & ~trained.detrended
     foreign = _foreign(analysis.values, trained)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jointcast.pipeline.transforms.base import Inverse, Transform
+from jointcast.pipeline.transforms.base import Inverse, Transform, is_plain
 from jointcast.pipeline.transforms.events.analysis import Analysis
 from jointcast.pipeline.transforms.events.intermittency import with_zeros
 from jointcast.pipeline.transforms.events.novelty import largest_volatility
@@ -22,6 +22,7 @@ class Events(Transform):
 
     Args:
         add_zeros: Whether the inverse also gives intermittent series their share of exact zeros.
+        plain: Whether the series have no inputs, or come without their effects.
 
     Attributes:
         extremes: `[kind, target]`, the largest that were ordinary in training.
@@ -33,16 +34,17 @@ class Events(Transform):
     shareable = False  # the level at which a model learns a series depends on the model's context
     learned = ("extremes", "level", "deviation", "volatility")
 
-    def __init__(self, problem: Problem, add_zeros: bool = True) -> None:
+    def __init__(self, problem: Problem, add_zeros: bool = True, plain: bool = True) -> None:
         super().__init__(problem)
-        self._add_zeros = add_zeros
+        self._add_zeros, self._plain = add_zeros, plain
         self._steps = self._context = lookback(problem)
         self._later: Sequence[Transform] = ()
         self._examined: tuple[np.ndarray, np.ndarray] | None = None  # the past of new series, and which have events
 
     @classmethod
     def of(cls, problem: Problem, settings: Mapping[str, Any]) -> Self:
-        return cls(problem, add_zeros=settings.get("clip") is not False)
+        plain = is_plain(problem, settings) and not settings.get("first_transforms")
+        return cls(problem, settings.get("clip") is not False, plain)
 
     def precede(self, later: Sequence[Transform], context: int) -> int:
         self._later, self._context = later, max(context, self._steps)
@@ -102,7 +104,7 @@ class Events(Transform):
         trained = Trained(
             *(np.tile(each, windows) for each in (self.level, self.deviation, self.volatility, detrended))
         )
-        ahead = outlooks(analysis, raw, trained, self.problem)
+        ahead = outlooks(analysis, raw, trained, self.problem, self._plain)
         series = np.array(list(ahead), int)
         return history_with(history, series, analysis.values[series]), ahead
 

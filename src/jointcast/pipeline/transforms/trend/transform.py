@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jointcast.nn.quantiles import strata
-from jointcast.pipeline.transforms.base import Inverse, Transform
+from jointcast.pipeline.transforms.base import Inverse, Transform, is_plain
 from jointcast.pipeline.transforms.layout import chunks, data_with, history_with, in_block, lookback, series_of
 from jointcast.pipeline.transforms.trend.curve import FEWEST_DEGREES, MULTIPLICATIVE, Curve, chosen_form, persistence_of
 from jointcast.scores.marginal import observed_mean
@@ -49,9 +49,8 @@ class Trend(Transform):
 
     @classmethod
     def of(cls, problem: Problem, settings: Mapping[str, Any]) -> Self | None:
-        """Every series must be a target, and any inputs' effects must be out: a curve would mistake them for trend."""
-        unexplained = problem.features("known", "past") and not settings.get("regression")
-        return cls(problem) if len(problem.targets) == problem.series and not unexplained else None
+        """A curve would mistake the effects of inputs for a trend."""
+        return cls(problem) if is_plain(problem, settings) else None
 
     def precede(self, later: Sequence[Transform], context: int) -> int:
         return max(context, self._steps)
