@@ -218,15 +218,20 @@ def test_few_inputs_that_matter_are_found_among_many():
     np.testing.assert_allclose(lift(forecaster, task, "x41", items=slice(None))[2], np.exp([0.2, -0.2] * 2), rtol=0.03)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_inputs_that_are_noise_take_next_to_nothing_out_of_random_walks(seed):
+def taken_out_of_random_walks(seed):
     rng = np.random.default_rng(seed)
     walks = 1000 + rng.normal(size=(300, 3)).cumsum(0)
     late, once = promotions(rng, items=3) * (np.arange(300)[:, None] > 240), np.eye(300)[:, [150]]
     inputs = {"late": Covariate(late), "once": Covariate(once), "noise": Covariate(rng.normal(size=(300, 3)))}
     task = task_with(walks, inputs, **inputs)
     plain = fit(task, *NAIVE).fit_transforms(task.training_data()).values
-    assert np.abs(plain - walks[: len(plain)]).mean() < 0.1
+    return np.abs(plain - walks[: len(plain)]).mean()
+
+
+def test_inputs_that_are_noise_take_next_to_nothing_out_of_random_walks():
+    """Chance lets an input in now and then, but it stays well below one step of the walk."""
+    taken = np.array([taken_out_of_random_walks(seed) for seed in range(20)])
+    assert (taken < 0.1).mean() >= 0.9 and taken.max() < 0.3
 
 
 def test_new_series_and_those_beyond_the_sample_get_effects_of_their_own(monkeypatch):

@@ -1,5 +1,6 @@
 """What a series says of its inputs' effects, whatever its level: each value is compared with earlier ones."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,14 @@ class Linearised(NamedTuple):
                 folds = np.where(inside[term], FOLDS * (shares[term].cumsum() - shares[term] / 2), folds).astype(int)
         return folds.clip(max=FOLDS - 1)
 
+    def without(self, regressor: np.ndarray) -> "Linearised":
+        """In place, take out what a `regressor[time, series]` explains of each series within each fold."""
+        for start, stop in pairwise(np.searchsorted(self.folds(), np.arange(FOLDS + 1))):
+            unit = regressor[start:stop] / np.linalg.norm(regressor[start:stop], axis=0).clip(1e-300)
+            for each in (*self.contrasts[:, start:stop], self.response[start:stop]):
+                each -= unit * np.einsum("ts,ts->s", each, unit)
+        return self
+
     def brief(self) -> np.ndarray:
         """Whether each term varies in hardly more than one third of the time, as an input that began late does."""
         return (self._shares() @ np.eye(FOLDS)[self.folds()]).max(1) > LOPSIDED
@@ -86,7 +95,7 @@ def linearised(
     depends on the effects alone. That share is bounded and is defined for counts, so neither spikes nor zeros harm.
     Where they add, it is the value's distance from their mean, under Huber's loss.
 
-    Each series has a constant of its own, which is its steady growth. Else any input that drifts would explain that.
+    Each series has a constant for each third of the time: its growth, which any input that drifts would else explain.
     """
     observed, effect = ~np.isnan(values), np.einsum("kts,ks->ts", terms, coefficients)
     factor = np.exp(effect.clip(-LARGEST_EFFECT, LARGEST_EFFECT)) * observed if multiplicative else 1.0 * observed
@@ -107,10 +116,7 @@ def linearised(
     weight, residual = np.where(usable, weight, 0), np.where(usable, residual, 0)
     root = np.sqrt(weight / _dispersion(weight * residual**2, usable))
     contrasts *= root
-    response, constant = (fitted + residual) * root, root / np.linalg.norm(root, axis=0).clip(1e-300)
-    for each in (*contrasts, response):
-        each -= constant * np.einsum("ts,ts->s", each, constant)
-    return Linearised(contrasts, response)
+    return Linearised(contrasts, (fitted + residual) * root).without(root)
 
 
 def _dispersion(squares: np.ndarray, usable: np.ndarray) -> np.ndarray:
