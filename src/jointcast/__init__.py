@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from jointcast.tasks.windows import History, Windows
     from jointcast.training.plan import Hardware, Plan, Schedule
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Forecast", "JointcastError", "NotApplicableError", "Run", "UserError", "__version__", "load", "train"]
 __all__ += ["Batch", "Diagnostic", "Feature", "Future", "Network", "Prediction", "Problem"]
 __all__ += ["Forecaster", "Hardware", "History", "Plan", "Schedule", "SeriesMapping", "TrainingData", "Windows"]
