@@ -72,6 +72,12 @@ SIZES = {
     "kvae": "model.width=4 model.latent=2 model.states=2",
     "nkf": "model.width=4 model.flow_width=4 model.flow_blocks=2",
     "vrnn": "model.width=4 model.latent=2",
+    "timegrad": "model.width=4 model.layers=1 model.channels=2 model.blocks=1 model.diffusion_steps=4",
+    "csdi": "model.width=4 model.heads=1 model.layers=1 model.diffusion_steps=4",
+    "itransformer": "model.width=4 model.hidden=4 model.heads=2 model.layers=1 model.context=24",
+    "nhits": "model.width=4 model.layers=1 model.context=24",
+    "dlinear_point": "model.context=24",
+    "patchtst_point": "model.width=4 model.hidden=4 model.heads=2 model.layers=1 model.patch=8 model.context=24",
 }
 ON_WALKS = ("manf", "vmf", "mrn_csg", "tlae", "lstm_maf", "vec_lstm_lowrank_copula", "lstnet", "deepar", "transformer")
 

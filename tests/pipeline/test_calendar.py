@@ -81,6 +81,15 @@ def test_the_interval_on_a_peak_allows_for_few_and_unequal_years(years, scatter)
     assert 0.83 < ordinary < 0.96 and 0.77 < on_peak < 0.97
 
 
+def test_the_doubt_about_a_peak_that_multiplies_does_not_reach_zero():
+    rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", "2026-01-01")
+    sizes = (times.day == 1)[:, None] * rng.normal(1.5, 0.6, (len(times), 60))
+    task = task_on(times, noisy(100 * np.exp(sizes), 0.05), horizon=1)
+    samples = samples_of(fit(task, "model=theta"), task, 200)
+    np.testing.assert_allclose(np.quantile(samples, [0.05, 0.95]), 100 * np.exp([1.5 - 1, 1.5 + 1]), rtol=0.3)
+    assert samples.min() > 10
+
+
 def test_each_moving_holiday_has_its_own_days_and_its_name():
     times, usual = shop("2025-04-27", 4.3)
     since = np.array([(day - easter(day.year)).days for day in times.date])

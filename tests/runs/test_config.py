@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 from support import config_of, demo_values, task_of
 
@@ -5,7 +7,7 @@ from jointcast.config.aids import AIDS, aids_of, with_aids
 from jointcast.config.compose import choices, compose
 from jointcast.config.recipes import sized
 from jointcast.errors import UserError
-from jointcast.experiments.experiment import prepare
+from jointcast.experiments.experiment import load_task, prepare
 from jointcast.pipeline.build import build_forecaster
 
 SMALL = ("dataset.steps=400", "dataset.series=2", "task.windows=2")
@@ -65,7 +67,7 @@ def test_a_datasets_windows_go_with_its_own_task_and_horizon():
 @pytest.mark.slow
 def test_the_quick_budget_does_less_at_a_long_horizon():
     def schedule(*settings):
-        train = compose(["recipe=paper", *settings])["train"]
+        train = sized(compose(["recipe=paper", *settings]), series=1)["train"]
         return train["steps"], train["batch_size"]
 
     assert schedule() == schedule("task.horizon=48") == (600, 64)
@@ -74,7 +76,13 @@ def test_the_quick_budget_does_less_at_a_long_horizon():
     assert schedule("task.horizon=720", "train.steps=600", "train.batch_size=64") == (600, 64)
     for aids in ("null", "none"):
         blend = compose(["model=blend", "model.add=manf", "task.horizon=96", f"aids={aids}"])
-        assert blend["model"]["members"]["manf"]["train"]["steps"] == 500
+        assert sized(blend, series=1)["model"]["members"]["manf"]["train"]["steps"] == 500
+
+
+def test_the_quick_budget_follows_a_horizon_that_comes_from_the_data():
+    frame = pd.DataFrame({"a": np.arange(3000.0) % 96}, pd.date_range("2024-01-01", periods=3000, freq="15min"))
+    config = load_task(compose(["dataset=file", "model=manf"]), frame).config
+    assert (config["task"]["horizon"], config["train"]["steps"]) == (96, 500)
 
 
 def test_settings_may_follow_the_number_of_series():

@@ -9,6 +9,7 @@ import jointcast
 from jointcast import UserError
 from jointcast.data.panel import Panel
 from jointcast.serving.newer_data import latest
+from jointcast.serving.phase import phase_of
 from jointcast.store.checkpoint import load_fit, load_recent
 
 DAYS = pd.date_range("2024-01-01", periods=280)
@@ -112,6 +113,26 @@ def test_a_history_without_numbers_finds_its_place_in_the_season(train):
     assert not any(phase(values[first : first + 3]) for first in range(301, 390, 7))
     newer = pd.DataFrame({"a": values[250:]})
     assert run.forecast(newer).times[0] == run.refit(newer).forecast().times[0] == 150
+
+
+def test_a_long_noisy_history_that_begins_where_the_runs_did_keeps_its_place_in_the_season(train):
+    rng, season = np.random.default_rng(0), 100 + np.sin(2 * np.pi * np.arange(5024) / 24)
+    values = season + rng.normal(size=5024)
+    run = train(pd.DataFrame({"a": values[:5000]}), "task.season=24", "log_model=false")
+    fit = load_fit(run.folder / "checkpoint.pt")
+    for newer in (values, *(season + rng.normal(size=(10, 5024)))):
+        assert phase_of(Panel(newer[:, None], ("a",)), fit) == 0
+
+
+@pytest.mark.parametrize("since", ["2024-01-05", "2024-03-25"])
+def test_steps_of_six_hours_on_the_local_clock_go_on_after_it_changes(train, since):
+    times = pd.date_range("2024-01-05", "2024-04-20 18:00", freq="6h").tz_localize("Europe/Berlin")
+    frame = pd.DataFrame({"time": times.astype(str), "load": 100.0 + 50 * (times.hour == 6)}, times)
+    run = train(frame[:"2024-03-20"].reset_index(drop=True), "log_model=false", horizon=4)
+    newer = frame[since:].reset_index(drop=True)
+    for table in (run.forecast(newer).to_frame(), run.refit(newer).forecast().to_frame()):
+        assert table["ds"].astype(str).tolist() == [f"2024-04-21 {hour:02}:00:00+02:00" for hour in (0, 6, 12, 18)]
+        np.testing.assert_allclose(table["mean"], [100, 150, 100, 100], rtol=0.02)
 
 
 @pytest.mark.parametrize(("zone", "since"), [("Europe/Berlin", "2024-04-04"), ("America/Denver", "2024-02-01")])

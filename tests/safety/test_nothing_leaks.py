@@ -13,11 +13,14 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from mishaps import COMMAND
+from omegaconf import OmegaConf
 from servers import HOST, free_port, mlflow_server
 
 import jointcast
 from jointcast._internal.secrets import masked, scrubbed
 from jointcast.cli.main import main
+from jointcast.errors import UserError
+from jointcast.sweeps.secrets import require_no_secret
 from jointcast.tracking.store import Store
 
 SMALL = ["task.horizon=4", "task.windows=2", "budget=smoke", "samples=10", "plugins=[vault.py]"]
@@ -97,6 +100,16 @@ def test_a_secret_that_a_launcher_would_write_is_refused(desk, capsys, monkeypat
     assert main(["train", "-m", *SMALL, "seed=0,1", "hydra/launcher=slurm", setting.format(secret("hydra"))]) == 2
     message = capsys.readouterr().err
     assert "holds a secret" in message and "MARK" not in message and leaks(desk) == []
+
+
+@pytest.mark.parametrize("value", ["$HF_TOKEN", '"$(cat ~/.hf)"', "`cat token`"])
+def test_a_launcher_may_take_a_secret_from_the_shell_but_not_beside_it(value):
+    def hydra(line):
+        return OmegaConf.create({"launcher": {"setup": [line]}, "job": {}})
+
+    require_no_secret(hydra(f"export HF_TOKEN={value}"))
+    with pytest.raises(UserError, match="holds a secret"):
+        require_no_secret(hydra(f"export HF_TOKEN={value} API_KEY={secret('hydra')}"))
 
 
 def test_a_sweep_leaks_nothing_to_a_local_store(desk, capsys):

@@ -37,7 +37,7 @@ def test_a_plugins_maps_reach_it_whole(sales, forget):
 
 @given(st.recursive(st.integers(), lambda inner: st.dictionaries(WORDS, inner) | st.lists(inner), max_leaves=8))
 def test_only_an_explicit_choice_is_made(value):
-    assert sized({"model": {"own": value}, "train": {}}, 1)["model"]["own"] == value
+    assert sized({"model": {"own": value}, "train": {}, "task": {"horizon": 1}}, 1)["model"]["own"] == value
     assert chosen({"by_budget": {"full": 0, "default": value}}, {"by_budget": "quick"}) == value
 
 

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Silence the log below errors, for work whose warnings the user sees at another time."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
+    """Silence our log below errors, for work whose warnings the user sees at another time."""
+    logger = logging.getLogger("jointcast")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
     try:
         yield
     finally:
-        logging.disable(before)
+        logger.setLevel(level)

@@ -22,7 +22,7 @@ from jointcast.config.environment import with_references
 from jointcast.config.members import spelled_out
 from jointcast.config.model_files import model_settings
 from jointcast.config.overrides import SEARCH_PATH, config_folders, parsed, spelled
-from jointcast.config.recipes import RECIPES, chosen, for_horizon, reading_files
+from jointcast.config.recipes import RECIPES, chosen, reading_files
 from jointcast.errors import UserError, require, unknown
 
 Config = dict[str, Any]
@@ -98,7 +98,7 @@ def load_named_plugins(overrides: list[str]) -> None:
 
 
 def _resolved(raw: DictConfig, extra_keys: Iterable[str], overrides: list[str]) -> Config:
-    """Make each choice by budget, dataset and horizon, and give the task the dataset's defaults."""
+    """Make each choice by budget and dataset, and give the task the dataset's defaults."""
     raw = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
     config = _plain(raw)
     require(
@@ -137,7 +137,6 @@ def _resolved(raw: DictConfig, extra_keys: Iterable[str], overrides: list[str]) 
             task[key] = value
     if "members" in config["model"]:
         config |= spelled_out(config, partial(_alone, config, config_folders(overrides)))
-    config |= {group: for_horizon(config[group], task["horizon"]) for group in ("model", "train")}
     remember(config)
     return config
 
@@ -204,7 +203,7 @@ def _plain(raw: DictConfig) -> Any:
 
 
 def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
-    """The settings that a model would have by itself, with the same dataset, horizon, recipe, budget and aids."""
+    """The settings that a model would have by itself, with the same dataset, recipe, budget and aids."""
     if model not in choices("model", folders):
         raise unknown("member", model, choices("model", folders))
     files = {"model": model, "dataset": config["dataset"]["name"]}
@@ -212,7 +211,6 @@ def _alone(config: Config, folders: Sequence[Path], model: str) -> Config:
         cases = {"by_budget": config["budget"], "by_dataset": files["dataset"]}
         return chosen(model_settings(CONF, model, config["recipe"]), cases)
     shared = [f"{key}={config[key]}" for key in ("recipe", "budget", "aids") if config[key]]
-    shared += [f"task.horizon={horizon}"] if (horizon := config["task"]["horizon"]) else []
     shared += [f"--config-dir={each}" for each in folders]
     return compose([*(f"{group}={name}" for group, name in files.items()), *shared])
 

@@ -58,21 +58,21 @@ def chosen(value: Any, cases: Mapping[str, str]) -> Any:
     return {key: chosen(each, cases) for key, each in value.items()}
 
 
-def for_horizon(value: Any, horizon: object) -> Any:
+def _for_horizon(value: Any, horizon: object) -> Any:
     """The settings with each `{by_horizon: N}` as N, or beyond a `LONG` horizon as less in proportion."""
     if not isinstance(value, dict):
         return value
     if value.keys() != {"by_horizon"}:
-        return {key: for_horizon(each, horizon) for key, each in value.items()}
+        return {key: _for_horizon(each, horizon) for key, each in value.items()}
     usual = value["by_horizon"]
     require(isinstance(usual, int), f"by_horizon takes a whole number, not {usual}.")
     return math.ceil(usual * LONG / horizon) if isinstance(horizon, int) and horizon > LONG else usual
 
 
 def sized(config: dict[str, Any], series: int) -> dict[str, Any]:
-    """Make the choices that depend on the number of series, once the data has been read."""
-    size = {"by_size": "wide" if series > WIDE else "narrow"}
-    return config | {group: chosen(config[group], size) for group in ("model", "train")}
+    """Make the choices that depend on the number of series and on the horizon, once the data has been read."""
+    size, horizon = {"by_size": "wide" if series > WIDE else "narrow"}, config["task"]["horizon"]
+    return config | {group: _for_horizon(chosen(config[group], size), horizon) for group in ("model", "train")}
 
 
 def for_recipe(file: DictConfig, recipe: str) -> DictConfig:

@@ -175,12 +175,11 @@ def load_task(config: Config, frame: pd.DataFrame | None = None, split_of: Split
     file = data_file(config["dataset"])
     stamp = file_stamp(file)
     dataset = load_dataset(config["dataset"], config["data_dir"], frame, roles=Roles.of(question))
-    config = sized(config, dataset.panel.series)
     task = build_task(dataset, config["seed"], split_of, **question)
 
     derived = {"horizon": task.problem.horizon, "season": task.problem.season}
     derived |= {"windows": config["task"]["windows"] or len(task.split.test_origins)} if task.name == "rolling" else {}
-    config["task"] = config["task"] | derived
+    config = sized(config | {"task": config["task"] | derived}, dataset.panel.series)
     if config["dataset"].get("path") and config["dataset"]["name"] not in registered_datasets():
         path = file or expanded_path(config["dataset"]["path"]).resolve()
         config["dataset"] = config["dataset"] | {"path": str(path)}

@@ -175,7 +175,7 @@ def ends_earlier(trained: Panel, newer: Panel) -> bool:
 def on_the_calendar_of(trained: Panel, newer: Panel) -> Panel:
     newer = _with_closed_steps(newer, trained)
     require(
-        trained.freq in (None, newer.freq),
+        trained.freq in (None, newer.freq) or _is_on_the_local_clock(newer, trained.freq),
         f"The run was trained on steps of {trained.freq}, but this data has {newer.freq or 'rows without times'}. "
         "Give data with the same step, or set dataset.freq or dataset.resample.",
     )
@@ -235,11 +235,19 @@ def _with_closed_steps(newer: Panel, trained: Panel) -> Panel:
     if times is None or never_closed is None or trained.freq != never_closed:
         return newer
     every, kept = pd.date_range(times[0], times[-1], freq=trained.freq, unit=times.unit), ~times.duplicated(keep="last")
+    if not times.isin(every).all():
+        return newer
     rows, columns = np.r_[np.flatnonzero(kept), -1][times[kept].get_indexer(every)], np.arange(newer.series)
     covariates = {name: laid_covariate(each, rows, columns) for name, each in newer.covariates.items()}
     spans = None if newer.spans is None else np.maximum.accumulate(rows).searchsorted(newer.spans)
     values = laid(newer.values, rows, columns)
     return replace(newer, values=values, times=every, freq=trained.freq, covariates=covariates, spans=spans)
+
+
+def _is_on_the_local_clock(panel: Panel, step: str | None) -> bool:
+    """Whether it has this step all week, but for a longer or shorter one where the clocks change."""
+    calendar = panel.calendar
+    return isinstance(calendar, OpeningHours) and calendar.alias == step and calendar.seconds == calendar.step
 
 
 def _first_row(newer: Panel, fit: Fit) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import replace
 
 from omegaconf import DictConfig, OmegaConf
@@ -11,6 +12,7 @@ from jointcast.errors import require
 from jointcast.sweeps.job import Job
 
 VARIABLE = "JOINTCAST_SWEEP_SECRETS"
+_FROM_THE_SHELL = re.compile(r'\w+="?(\$\w+|\$\{\w+\}|\$\([^)]*\)|`[^`]*`)"?(?=$|[\s;])')  # as in TOKEN=$(cat FILE)
 
 
 def hidden(jobs: list[Job]) -> tuple[list[Job], dict[str, str]]:
@@ -28,6 +30,7 @@ def require_no_secret(hydra: DictConfig) -> None:
     """Hydra's own settings are written as they are, and the launcher's with their references filled in."""
     written = {"launcher": OmegaConf.to_container(hydra.launcher, resolve=True)}
     written["job"] = OmegaConf.to_container(hydra.job)
+    written = mapped(written, lambda _, value: _FROM_THE_SHELL.sub("", value) if isinstance(value, str) else value)
     safe = leaves(masked(written), "hydra")
     for key, value in leaves(written, "hydra").items():
         require(

@@ -69,16 +69,23 @@ class Effect:
         return shares
 
     def _widened(self, samples: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """Stretch the samples about their mean, in place, until they have the variance of the doubt too."""
+        """Spread the samples about their mean, in place, until they have the variance of the doubt too.
+
+        Where the effect multiplies, so does the doubt: a sample keeps its sign.
+        """
         if self.doubt is None:
             return samples
         doubt = self.doubt[..., series]
         window, step, place = np.nonzero(doubt)
         cells, own = samples[window, :, step, place], series[place, None]
         mean, spread = cells.mean(1, keepdims=True), cells.std(1, keepdims=True)
-        added = doubt[window, step, place, None] * np.where(self.multiplies[own], mean, self.unit[own])
-        stretch = np.hypot(1, added / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf))
-        samples[window, :, step, place] = mean + (cells - mean) * stretch
+        multiplies = self.multiplies[own] & (mean > 0)
+        unit = np.where(self.multiplies[own], np.abs(mean), self.unit[own])
+        scores = (cells - mean) / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf)
+        lacking = np.hypot(spread, doubt[window, step, place, None] * unit) - spread
+        positive, factor = cells.clip(0), np.exp(scores.clip(-3, 3) * lacking / np.where(multiplies, mean, np.inf))
+        factor *= positive.sum(1, keepdims=True) / (positive * factor).sum(1, keepdims=True).clip(1e-30)
+        samples[window, :, step, place] = cells + np.where(multiplies, positive * (factor - 1), scores * lacking)
         return samples
 
     def _removed(self, values: np.ndarray) -> np.ndarray:
