@@ -93,6 +93,7 @@ bench: .venv/.benchmarking $(PEER)/.installed
 	$(if $(ARGS),,$(BENCH) scripts/bench/accuracy.py $(LEADERBOARD))
 
 bench-scale: .venv/.developing
+	$(BENCH) scripts/bench/interfaces.py
 	$(BENCH) scripts/bench/growth.py
 	$(BENCH) scripts/bench/large.py
 	$(BENCH) scripts/bench/large.py million

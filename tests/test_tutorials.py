@@ -69,7 +69,7 @@ def test_the_nightly_job_starts_after_the_newest_day_with_the_new_item_and_witho
 
 
 def test_the_crontab_line_is_the_nightly_command():
-    assert blocks(SALES, "text")[0].rstrip().endswith("jointcast " + " ".join(commands(SALES)[-1]))
+    assert blocks(SALES, "text")[0].rstrip().endswith(f"jointcast {' '.join(commands(SALES)[-1])} >> forecast.log 2>&1")
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from support import panel_of
+from support import evaluated, fit, panel_of, task_of
 
 from jointcast._internal.diagnostic import Diagnostic
 from jointcast.plots import canvas, figures
@@ -25,6 +25,15 @@ def test_a_curve_has_the_colour_of_its_legend():
     assert len(set(colours.values())) == 3
     for axes, lines in zip(figure.axes, panels.values(), strict=True):
         assert [each.get_color() for each in axes.lines] == [colours[label] for label in lines]
+
+
+def test_the_totals_forecast_has_a_gap_where_no_series_was_observed(monkeypatch):
+    values, fans = 10 + np.random.default_rng(0).random((60, 2)), []
+    values[-2] = np.nan
+    task = task_of(values, "D", horizon=4, windows=1)
+    monkeypatch.setattr(figures, "draw_fans", lambda given, *_: fans.extend(given))
+    figures.draw_test_windows(task, evaluated(fit(task, "model=last_value"), task).scorecard, "", None)
+    assert [np.isnan(fan.forecasts[0][2]).tolist() for fan in fans[1:]] == [[False] * 4, [False, False, True, False]]
 
 
 def test_cjk_and_long_names_are_drawn_within_their_panels_with_their_ends():

@@ -72,7 +72,8 @@ def draw_test_windows(task: Task, scorecard: Scorecard, title: str, path: Path) 
     def fan(name: str, truth: np.ndarray, summary: QuantileSummary, column: int) -> Fan:
         parts = [starts[windows, None] + np.arange(steps)]
         centre = summary.mean if np.isnan(summary.q50).all() else summary.q50
-        parts += [quantile[windows, :, column] for quantile in (summary.q05, centre, summary.q95)]
+        empty = np.isnan(summary.target[windows, :, column]) & (summary is not cells)  # a total of no series
+        parts += [np.where(empty, np.nan, each[windows, :, column]) for each in (summary.q05, centre, summary.q95)]
         return Fan(
             name, rows, truth, [tuple(part[:, 0] for part in parts)] if steps == 1 else list(zip(*parts, strict=True))
         )

@@ -155,7 +155,8 @@ def _with_plan(panel: Panel, targets: np.ndarray, plan: PlannedInputs, problem: 
         require(
             plan.columns or own.shared or targets.sum() == 1,
             f"{plan.source} names no series of the data, such as {listed(panel.names[:2])}, but {quoted(name)} differs "
-            "between them. Check their spelling, or name their columns with future.id_columns.",
+            "between them. Give it a row for each series. If it has, check their spelling, or name their columns with "
+            "future.id_columns.",
         )
         if plan.columns:
             values = laid(np.broadcast_to(over.values, theirs.values.shape), rows, columns)

@@ -122,11 +122,13 @@ class Forecast:
         return draw_forecast(self._paths, self._columns(series), self._title, self._image_path(path))
 
     def plot_effects(self, path: str | Path | None = None, series: Chosen = None) -> "Figure":
-        """Draw the table of `explain`, with the arguments of `plot`."""
+        """Draw the table of `explain`, with the arguments of `plot`. By default it shows the most affected series."""
         from jointcast.serving.drawing import draw_explanation
 
-        paths = self._paths
-        return draw_explanation(paths, paths.effects(), self._columns(series), self._title, self._image_path(path))
+        effects = self._paths.effects()
+        sizes = sum((np.abs(each[:, : len(self.names)]).sum(0) for each in effects.values()), np.zeros(len(self.names)))
+        columns = self._columns(series, sizes)
+        return draw_explanation(self._paths, effects, columns, self._title, self._image_path(path))
 
     def __repr__(self) -> str:
         kind, count = "sums" if self._paths.is_summed else "series", self._paths.draws.shape[0]
@@ -138,11 +140,13 @@ class Forecast:
         check_image_path(path := guarded(path, self._inputs))
         return path
 
-    def _columns(self, series: Chosen) -> list[int]:
-        """The columns to plot. The one after the last stands for the total."""
+    def _columns(self, series: Chosen, sizes: np.ndarray | None = None) -> list[int]:
+        """The columns to plot: those named, those of the largest `sizes`, or a few. After the last is the total."""
         names = as_names(checked_value("series", series, Names | None))
         if not names:
             shown = shown_series(len(self.names))
+            if sizes is not None and sizes.any():
+                shown = sorted(np.argsort(-sizes, kind="stable")[: len(shown)].tolist())
             return shown + [len(self.names)] * (len(self.names) > 1 and not set(shown) & set(self._total_positions))
         require(len(names) <= MOST_SHOWN, f"A plot shows at most {MOST_SHOWN} series, and series names {len(names)}.")
         column = {name: number for number, name in enumerate(self._series(total=True)[SERIES])}

@@ -69,6 +69,7 @@ def attempt(job: Job, frame: pd.DataFrame | None, log_later: LogLater | None) ->
     try:
         if job.trial:
             fit_id, score = validate(job.config, frame)
+            log.info("The trial has val_crps %.4g, with %s.", score, " ".join(job.settings))
             return replace(outcome, status="finished", note=UNTESTED, metrics={"val_crps": score}, fit_id=fit_id)
         folder = run(job.config, frame, job.group, log_later)
         metrics = {name: value for name, value in folder.metrics().items() if math.isfinite(value)}

@@ -55,6 +55,10 @@ def test_a_plot_shows_the_series_that_are_named(forecast, monkeypatch, held):
     np.testing.assert_allclose([each.lines[1].get_ydata()[0] for each in axes], [600, 2800, 200], rtol=0.05)
 
 
+def test_the_plot_of_the_effects_shows_the_series_with_the_largest(forecast):
+    assert [each.get_title("left") for each in forecast.plot_effects().axes[::2]] == [*"cdefg", "Total"]
+
+
 def test_effects_are_stacked_from_zero_and_the_smallest_share_a_colour(forecast):
     effects = {f"e{size}": np.array([size, -size]) for size in range(11)}
     part = Explained("a", np.arange(2), np.ones(2), np.array([2, 3]), np.array([60, -50]), effects)
