@@ -6,6 +6,7 @@ import sys
 import tempfile
 from contextlib import chdir
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,18 +24,18 @@ def sales(series: int, days: int) -> pd.DataFrame:
     week = rng.uniform(0.6, 1.4, (series, 7))[:, np.arange(days) % 7]
     rate = rng.lognormal(2, 1, (series, 1)) * week * np.exp(rng.normal(0, 0.02, week.shape).cumsum(1))
     keys = [[f"item {number}" for number in range(series)], pd.date_range("2023-03-01", periods=days)]
-    return (
-        pd.MultiIndex.from_product(keys, names=["unique_id", "ds"]).to_frame(False).assign(y=rng.poisson(rate).ravel())
-    )
+    rows = pd.MultiIndex.from_product(keys, names=["unique_id", "ds"]).to_frame(index=False)
+    return rows.assign(y=rng.poisson(rate).ravel())
 
 
 def served(history: pd.DataFrame) -> float:
     """The second request to the logged model, without HTTP."""
     import mlflow
 
-    mlflow.set_tracking_uri(f"sqlite:///{os.getcwd()}/outputs/mlflow.db")
+    mlflow.set_tracking_uri(f"sqlite:///{Path.cwd()}/outputs/mlflow.db")
     run_id = mlflow.search_runs(experiment_names=["jointcast"], filter_string="params.model = 'blend'")["run_id"][0]
     request = timer(partial(mlflow.pyfunc.load_model(f"runs:/{run_id}/model").predict, history))
+    mlflow.set_tracking_uri(None)
     request()
     return request()
 

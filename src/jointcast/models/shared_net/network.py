@@ -102,15 +102,15 @@ class SharedNet(Network):
 
     def _inputs(self, batch: Batch) -> tuple[Tensor, ...]:
         past, zero = self._past(batch, 0), batch.zero[..., 0]
-        base, shifts, scatters, traits, usual_error = self._read(past, zero)
-        unit = usual_error[:, None] + self.floor
+        pasts = [past, self._past(batch, -1)] if self.reads_cross_section else [past]
+        read = self._read(torch.cat(pasts), zero.repeat(len(pasts), 1))  # at once, since it is many small operations
+        own, common = slice(len(past)), slice(len(past), None)
+        base, shifts, scatters, traits = read.base[own], read.shifts[:, own], read.scatters[:, own], read.traits[:, own]
+        unit = read.usual_error[own, None] + self.floor
         if self.reads_cross_section:
-            common = self._read(self._past(batch, -1), zero)
             shown = self._shown(unit)
-            shifts, traits = (
-                torch.cat([shifts, common.shifts * shown]),
-                torch.cat([traits, common.traits * shown[:, 0]]),
-            )
+            shifts = torch.cat([shifts, read.shifts[:, common] * shown])
+            traits = torch.cat([traits, read.traits[:, common] * shown[:, 0]])
         shifts = 2 * asinh((shifts / unit / 2).nan_to_num(0, 0, 0))
         changes, levels, attributes = covariate_features(batch)
         if attributes.shape[1]:
