@@ -9,4 +9,4 @@ rows:
   MANF: [model=manf]
 notes:
   - These are not the paper's data, so no published figure compares. The table tests the paper's claim that MANF beats
-    Transformer-MAF on seasonal data.
+    Transformer-MAF on seasonal data. For a fair Transformer-MAF on solar_ny and taxi_200, add model.dequantise=1.

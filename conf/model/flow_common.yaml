@@ -13,7 +13,7 @@ paper:
     flow_blocks: 3   # the blocks of the flow
     flow_width: 100   # the units of a block's hidden layers
     batch_norm: true   # add a batch-norm bijection to each block
-    dequantise: {by_dataset: {default: 0.0, solar: 1.0, wikipedia: 1.0}}
+    dequantise: {by_dataset: {default: 0.0, solar: 1.0, taxi: 1.0, wikipedia: 1.0}}
     lags: false
     factors: 0   # the common factors in the flow's base density
     damping: false
