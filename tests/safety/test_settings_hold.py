@@ -50,7 +50,7 @@ def test_a_recipes_block_beats_its_own_file_and_gives_way_to_later_ones():
         Path(f"conf/{name}.yaml").write_text(f"# @package _global_\n{text}")
 
     def settings(*overrides):
-        config = compose(["--config-dir=conf", "model=mine", *overrides])
+        config = sized(compose(["--config-dir=conf", "model=mine", *overrides]), series=1)
         return *(config["model"][key] for key in ("heads", "width", "flow_width")), config["train"]["steps"]
 
     assert settings() == (1, 8, 32, 1000)
