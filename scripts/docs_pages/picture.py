@@ -23,7 +23,7 @@ def drawn(results: Path) -> bytes:
             axes.set_title(title)
             axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             axes.minorticks_off()
-        axes.text(0.03, 0.03, "A nowcast sees the\nstocks of that minute", transform=axes.transAxes)
+        axes.text(0.03, 0.56, "A nowcast sees the\nstocks of that minute", transform=axes.transAxes)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
         return png(figure)
 
